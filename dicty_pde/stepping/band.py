@@ -37,6 +37,7 @@ class BandScheme(Scheme):
         self.table = BAND_SCHEMES[numerics.band_scheme]
         self.order, self.needs_history = self.table.order, bool(self.work.plan.band_inputs)
         self.radius = self._speed = 0.0
+        self.upwind = False
         layout, low = self.work.layout, numerics.band_threshold
         self._limits = {"membrane": (low, 1 - low), "inside": (low, math.inf)}
         self._central = any(one.stencil == "central" for one in plan.species)
@@ -189,7 +190,7 @@ class BandScheme(Scheme):
         for one in plan.species:
             if values.item(one.backward) > 0:
                 raise Breakdown(one.name, "backward")
-        upwind = any(values.item(one.peclet) > 0 for one in plan.species)
+        self.upwind = upwind = any(values.item(one.peclet) > 0 for one in plan.species)
         if upwind:
             values[plan.centred] = 0.0
             self._run(plan.prepare, values)

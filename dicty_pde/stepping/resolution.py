@@ -43,7 +43,7 @@ def interface_warning(name: str, field: np.ndarray, t: float) -> str | None:
     return (
         f"The cell {name} is under-resolved at t = {t:.6g}: {name} changes by {jump:.2f} from one "
         f"node to the next, and more than {LARGEST_JUMP} makes the cell feel the grid. Raise "
-        f"grid.shape to about {_finer(field.shape, factor)}, or widen the interface "
+        f"grid.shape to about {finer_shape(field.shape, factor)}, or widen the interface "
         f"{factor:.2g}-fold."
     )
 
@@ -56,12 +56,12 @@ def tail_warning(name: str, tail: float, shape: tuple[int, ...], t: float) -> st
     return (
         f"The field {name} is under-resolved at t = {t:.6g}: its shortest third of waves hold "
         f"{tail:.0%} of its range, where {LARGEST_TAIL:.0%} is the limit. Raise grid.shape to "
-        f"{_finer(shape, factor)} or more. If that does not help, {name} has a jump, or it needs "
-        "a shorter time.dt."
+        f"{finer_shape(shape, factor)} or more. If that does not help, {name} has a jump, or "
+        "it needs a shorter time.dt."
     )
 
 
-def _finer(shape: tuple[int, ...], factor: float) -> list[int]:
+def finer_shape(shape: tuple[int, ...], factor: float) -> list[int]:
     return [
         scipy.fft.next_fast_len(math.ceil(n * factor), real=True) if n > 1 else 1 for n in shape
     ]

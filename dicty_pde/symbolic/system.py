@@ -121,3 +121,7 @@ class System:
     observables: Mapping[str, sp.Expr]
     events: tuple[Event, ...] = ()
     track: Track | None = None
+
+    @property
+    def unknowns(self) -> tuple[Field | Scalar, ...]:
+        return (*self.fields, *self.scalars)

@@ -18,9 +18,9 @@ from ..model.schema import Table
 from ..model.validation import validate
 from ..symbolic import build_system
 from .checks import KINDS
-from .checks.noise import has_noise
 from .checks.site import Shared, Site
 from .schema import CaseKeys
+from .silence import has_noise
 
 _Keys = TypeVar("_Keys", bound=Table)
 
@@ -35,17 +35,46 @@ class Case:
     warnings: tuple[str, ...]
 
 
+@dataclass(frozen=True)
+class Choices:
+    """`tolerance` and `horizon` replace those of the checks that use a short run.
+
+    With `mutate`, the mutation test takes the place of all checks.
+    """
+
+    tolerance: float | None = None
+    horizon: float | None = None
+    mutate: bool = False
+
+    def keys_for(self, kind: str) -> dict[str, float]:
+        keys = {"at": self.horizon} if kind in ("settings", "terms") else {}
+        keys |= {"rtol": self.tolerance} if kind == "settings" else {}
+        return {name: value for name, value in keys.items() if value is not None}
+
+
+DEFAULT_CHOICES = Choices()
+_MUTATION = {
+    "description": "Would the checks notice a wrong parameter in the solver?",
+    "checks": [{"kind": "mutation"}],
+}
+
+
 def shipped_cases() -> dict[str, Path]:
     return dict(sorted((path.stem, path) for path in data_folder("verify").glob("*.toml")))
 
 
-def load_case(target: str | os.PathLike[str], overrides: Overrides = ()) -> Case:
+def load_case(
+    target: str | os.PathLike[str],
+    overrides: Overrides = (),
+    choices: Choices = DEFAULT_CHOICES,
+) -> Case:
     """Load a case or a model, by path or by shipped name. Bad input raises InputError."""
     path = _find(os.fspath(target))
     document = read_document(path)
     own = {key: document.data.pop(key) for key in CaseKeys.model_fields if key in document.data}
     model = checked_model(document, str(path), overrides)
-    keys = _validated(document, (), own or _automatic_checks(model), CaseKeys)
+    wanted = _MUTATION if choices.mutate else own or _automatic_checks(model)
+    keys = _validated(document, (), wanted, CaseKeys)
     shared = Shared()
     sites = []
     for index, table in enumerate(keys.checks):
@@ -55,7 +84,7 @@ def load_case(target: str | os.PathLike[str], overrides: Overrides = ()) -> Case
                 f"'{shorten(kind)}' is not a kind of check." if kind else "a check needs a kind."
             )
             raise document.error((*key, "kind"), f"{cause} {suggest(kind, KINDS)}")
-        check = _validated(document, key, table, KINDS[kind][0])
+        check = _validated(document, key, table | choices.keys_for(kind), KINDS[kind][0])
         sites.append(Site(check, key, model, document, shared))
     # A case defines names for its checks, which the model cannot see in use.
     warnings = tuple(line for line in model.warnings if not (own and "is never used" in line))
@@ -77,10 +106,11 @@ def _find(name: str) -> Path:
 
 
 def _automatic_checks(model: Model) -> dict[str, Any]:
-    noise = [{"kind": "noise"}] if has_noise(build_system(model)) else []
+    noise = ["noise"] * has_noise(build_system(model))
+    kinds = [{"kind": kind} for kind in ("terms", "manufactured", *noise, "settings")]
     return {
         "description": "The checks that suit any model.",
-        "checks": [{"kind": "manufactured"}, *noise, {"kind": "refinement", "full": True}],
+        "checks": [*kinds, {"kind": "refinement", "full": True}],
     }
 
 

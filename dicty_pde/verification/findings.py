@@ -24,7 +24,10 @@ class Ladder:
 
 @dataclass(frozen=True)
 class Finding:
-    """One verdict, with the figures behind it as a table."""
+    """One verdict, with the figures behind it as a table.
+
+    `note` explains it, and `caveat` says what it leaves out or had to change, even if it passes.
+    """
 
     title: str
     status: Status
@@ -34,6 +37,7 @@ class Finding:
     columns: tuple[str, ...] = ()
     rows: tuple[tuple[float | str | None, ...], ...] = ()
     ladder: Ladder | None = None
+    caveat: str = ""
 
 
 @dataclass(frozen=True)

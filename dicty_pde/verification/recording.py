@@ -6,24 +6,20 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-import sympy as sp
-
 from ..errors import RunError
 from ..stepping import ModelPDE, Simulation
 from ..stepping.soundness import check_axes
 from ..symbolic import System
-from ..symbolic.graph import holds
-from ..symbolic.nodes import Ddt
-from .program import Value
-from .state import State, nodes
+from .reference import Formula, Value
+from .reference.formula import T, find
+from .state import State, bands_of
 
 Samples = Callable[[], list[list[Value]]]  # for each time, the value of each expression
 
 
 @dataclass
 class _Request:
-    expressions: Sequence[sp.Expr]
+    expressions: Sequence[Formula]
     times: Sequence[float]
     since: float
     values: dict[float, list[Value]] = field(default_factory=dict)
@@ -42,7 +38,7 @@ class Recording:
         self._failure: RunError | None = None
 
     def request(
-        self, expressions: Sequence[sp.Expr], times: Sequence[float], since: float = 0.0
+        self, expressions: Sequence[Formula], times: Sequence[float], since: float = 0.0
     ) -> Samples:
         request = _Request(expressions, times, since)
         self._requests.append(request)
@@ -68,8 +64,9 @@ class Recording:
                 starts[t] = state
             for request in self._requests:
                 if t in request.times:
-                    seen = replace(state, start=starts[request.since])
-                    request.values[t] = [seen.evaluate(e) for e in request.expressions]
+                    seen = state.changed({})
+                    seen.start = starts[request.since]
+                    request.values[t] = seen.values(request.expressions)
 
     def _states(self, times: list[float]) -> Iterator[State]:
         if self._solver:
@@ -93,20 +90,8 @@ class Recording:
         return Simulation(replace(self.system, time=replace(self.system.time, end=end)), self._seed)
 
     def _state(self, simulation: Simulation) -> State:
-        needs_rates = any(holds(e, Ddt) for request in self._requests for e in request.expressions)
-        return State(
-            simulation.t,
-            self.system.grid,
-            np.ix_(*simulation.coordinates()),
-            {**simulation.parameters(), **simulation.scalars(), **simulation.fields()},
-            self._bands(simulation),
-            simulation.rates() if needs_rates else {},
-            simulation.observables(),
-        )
-
-    def _bands(self, simulation: Simulation) -> dict[str, np.ndarray]:
-        names = (field.name for field in self.system.fields if field.carrier is not None)
-        return {name: simulation.band(name) for name in names}
+        wanted = (e for request in self._requests for e in request.expressions)
+        return State.of(simulation, with_rates=any(map(reads_rates, wanted)))
 
     def _stock_states(self, times: list[float]) -> Iterator[State]:
         system = self.system
@@ -122,5 +107,8 @@ class Recording:
             now, data = t, list(state.data.copy())
             values = {field.name: data.pop(0) for field in system.fields}
             values |= {scalar.name: data.pop(0).mean() for scalar in system.scalars}
-            values, bands = {**system.parameters, **values}, self._bands(pde.simulation)
-            yield State(t, system.grid, nodes(system.grid), values, bands)
+            yield State(t, system.grid, system.parameters, values, bands_of(pde.simulation))
+
+
+def reads_rates(formula: Formula) -> bool:
+    return any(T in node.label[1] for node in find(formula, "field", "scalar"))

@@ -64,16 +64,15 @@ def _finite(value: Any) -> Any:
 def table(outcome: Outcome, every_finding: bool) -> str:
     """A line for the case, and one for each finding, or for each that did not succeed."""
     lines = [f"{_word(outcome.status)} {outcome.name}: {outcome.title} ({outcome.seconds:.1f} s)"]
-    shown = [f for f in outcome.findings if every_finding or not is_success(f.status)]
+    shown = [f for f in outcome.findings if every_finding or f.caveat or not is_success(f.status)]
     width = max((len(finding.title) for finding in shown), default=0)
     for finding in shown:
         expected = f"  (expected {finding.expected})" if finding.expected else ""
         title = f"{finding.title:<{width}}"
         lines.append(f"  {_word(finding.status)} {title}  {finding.measured}{expected}")
-        if finding.note and not is_success(finding.status):
-            lines += textwrap.wrap(
-                finding.note, 100, initial_indent=" " * 15, subsequent_indent=" " * 15
-            )
+        note = "" if is_success(finding.status) else finding.note
+        for text in (note, finding.caveat):
+            lines += textwrap.wrap(text, 100, initial_indent=" " * 15, subsequent_indent=" " * 15)
     return "\n".join(map(printable, lines))
 
 

@@ -67,6 +67,7 @@ class Check(Table):
     kind: str
     title: str = ""
     full: bool = False
+    regression: bool = False
     set: Settings = {}
     seed: int | None = Field(None, ge=0, lt=2**62)
 
@@ -118,6 +119,19 @@ class ManufacturedCheck(Check):
     orders: Annotated[dict[str, Positive], BeforeValidator(_dotted)] = {}
 
 
+class TermsCheck(Check):
+    at: Positive | None = None
+
+
+class SettingsCheck(Check):
+    at: Positive | None = None
+    rtol: Positive = 0.05
+
+
+class MutationCheck(Check):
+    parameters: list[str] | None = Field(None, min_length=1)
+
+
 class NoiseCheck(Check):
     pass
 
@@ -127,3 +141,4 @@ class RefinementCheck(Tolerant):
     measure: Vector | None = None
     ladders: list[RefinementLadder] | None = Field(None, min_length=1)
     width: str | None = None
+    extrapolate: bool = True

@@ -1,35 +1,25 @@
-"""A run at one instant, and the value of any expression there."""
+"""A run at one instant, and the value of any formula there."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import lru_cache
+from collections.abc import Mapping, Sequence
 
 import numpy as np
-import sympy as sp
 
-from ..symbolic.nodes import (
-    COORDINATES,
-    TIME,
-    Ddt,
-    DomainIntegral,
-    Initial,
-    MembraneMin,
-    Operator,
-    Partial,
-)
-from ..symbolic.sharing import shared
+from ..stepping import Simulation
 from ..symbolic.system import Grid
-from .program import Program, Value
+from .reference import Evaluation, Formula, Value
+from .reference.formula import T, make
 
 
-class Observable(Operator):
-    """``Observable(name)``: an observable as the generated kernels compute it."""
+def observable(name: str) -> Formula:
+    """An observable as the generated kernels compute it."""
+    return make("observable", label=name)
 
 
-class OnBand(Operator):
-    """``OnBand(u)``: 1 on the band of the field u, and 0 off it."""
+def on_band(name: str) -> Formula:
+    """1 on the band of a field, and 0 off it."""
+    return make("on_band", label=name)
 
 
 def nodes(grid: Grid) -> tuple[np.ndarray, ...]:
@@ -38,95 +28,52 @@ def nodes(grid: Grid) -> tuple[np.ndarray, ...]:
     return np.ix_(*(low + (np.arange(n) + 0.5) * h for (low, _), n, h in axes))
 
 
-@lru_cache(maxsize=256)
-def _program(expression: sp.Expr) -> Program:
-    return Program([expression])
+class State(Evaluation):
+    """`data` holds the fields and scalars. What no formula needs may be left out."""
+
+    def __init__(
+        self,
+        t: float,
+        grid: Grid,
+        parameters: Mapping[str, float],
+        data: Mapping[str, Value],
+        bands: Mapping[str, np.ndarray] | None = None,
+        points: Sequence[np.ndarray] | None = None,
+    ) -> None:
+        super().__init__(t, points or nodes(grid), grid.spacing, parameters)
+        self.grid, self.data, self.bands = grid, data, bands or {}
+        self.rates: Mapping[str, Value] = {}
+
+    @classmethod
+    def of(cls, simulation: Simulation, *, with_rates: bool = False) -> State:
+        state = cls(
+            simulation.t,
+            simulation.system.grid,
+            simulation.parameters(),
+            {**simulation.scalars(), **simulation.fields()},
+            bands_of(simulation),
+            np.ix_(*simulation.coordinates()),
+        )
+        state.given |= {observable(name): v for name, v in simulation.observables().items()}
+        state.rates = simulation.rates() if with_rates else {}
+        return state
+
+    def unknowns(self, inputs: Sequence[Formula]) -> list[Value]:
+        return [self._derivative(*node.label) for node in inputs]
+
+    def band(self, name: str) -> Value | None:
+        return self.bands.get(name)
+
+    def _derivative(self, name: str, variables: tuple[int, ...]) -> Value:
+        values = self.rates[name] if T in variables else self.data[name]
+        for axis in set(variables) - {T}:
+            shape = [-1 if k == axis else 1 for k in range(len(self.shape))]
+            wave = 2 * np.pi * np.fft.fftfreq(self.shape[axis], self.spacing[axis]).reshape(shape)
+            spectrum = np.fft.fft(values, axis=axis) * (1j * wave) ** variables.count(axis)
+            values = np.fft.ifft(spectrum, axis=axis).real
+        return values
 
 
-@dataclass(frozen=True, eq=False)
-class State:
-    """`values` holds fields, scalars and parameters. What no expression needs may be left out.
-
-    `initial(...)` is taken in the state `start`, or in this one if there is none.
-    """
-
-    t: float
-    grid: Grid
-    coordinates: tuple[np.ndarray, ...]
-    values: Mapping[str, Value]
-    bands: Mapping[str, np.ndarray] = field(default_factory=dict)
-    rates: Mapping[str, Value] = field(default_factory=dict)
-    observables: Mapping[str, float] = field(default_factory=dict)
-    start: State | None = None
-
-    def evaluate(self, expression: sp.Expr) -> Value:
-        return _Evaluation(self).value(expression)
-
-    def on_grid(self, expression: sp.Expr) -> np.ndarray:
-        return np.broadcast_to(self.evaluate(expression), self.grid.shape)
-
-
-class _Evaluation:
-    """One request to a state. An operator that several others hold is worked out once."""
-
-    def __init__(self, state: State) -> None:
-        self._state = state
-        self._known: dict[sp.Expr, Value] = {}
-        self._at_start = self if state.start is None else _Evaluation(state.start)
-
-    def value(self, expression: sp.Expr) -> Value:
-        return _program(shared(expression))(self._lookup)[0]
-
-    def on_grid(self, expression: sp.Expr) -> np.ndarray:
-        return np.broadcast_to(self.value(expression), self._state.grid.shape)
-
-    def _lookup(self, node: sp.Expr) -> Value:
-        if node not in self._known:
-            self._known[node] = self._work_out(node)
-        return self._known[node]
-
-    def _work_out(self, node: sp.Expr) -> Value:
-        state = self._state
-        if node == TIME:
-            return state.t
-        if node in COORDINATES:
-            return state.coordinates[COORDINATES.index(node)]
-        if node.is_Symbol:
-            return state.values[node.name]
-        inner = node.args[0]
-        if isinstance(node, Observable):
-            return state.observables[inner.name]
-        if isinstance(node, OnBand):
-            return state.bands[inner.name]
-        if isinstance(node, Ddt):
-            return state.rates[inner.name]
-        if isinstance(node, Initial):
-            return self._at_start.value(inner)
-        if isinstance(node, DomainIntegral):
-            return self.on_grid(inner).sum() * np.prod(state.grid.spacing)
-        if isinstance(node, Partial):
-            return self._derivative(self.on_grid(inner), node.orders)
-        values = _on_contour(self.on_grid(inner), self.on_grid(node.args[1]))
-        if not values.size:
-            return np.nan
-        return values.min() if isinstance(node, MembraneMin) else values.max()
-
-    def _derivative(self, values: np.ndarray, orders: tuple[int, ...]) -> np.ndarray:
-        axes = zip(self._state.grid.shape, self._state.grid.spacing, strict=True)
-        waves = np.ix_(*(2 * np.pi * np.fft.fftfreq(n, h) for n, h in axes))
-        spectrum = np.fft.fftn(values)
-        for wave, order in zip(waves, orders, strict=True):
-            spectrum *= (1j * wave) ** order
-        return np.fft.ifftn(spectrum).real
-
-
-def _on_contour(values: np.ndarray, level: np.ndarray) -> np.ndarray:
-    """The values at the points where level = 1/2 crosses a grid line."""
-    found = []
-    for axis in range(level.ndim):
-        here, there = (np.moveaxis(level, axis, 0)[part] for part in (np.s_[:-1], np.s_[1:]))
-        low, high = (np.moveaxis(values, axis, 0)[part] for part in (np.s_[:-1], np.s_[1:]))
-        crossed = (here < 0.5) != (there < 0.5)
-        fraction = (0.5 - here[crossed]) / (there[crossed] - here[crossed])
-        found.append(low[crossed] + fraction * (high[crossed] - low[crossed]))
-    return np.concatenate(found)
+def bands_of(simulation: Simulation) -> dict[str, np.ndarray]:
+    names = (field.name for field in simulation.system.fields if field.carrier is not None)
+    return {name: simulation.band(name) for name in names}

@@ -5,11 +5,13 @@ from __future__ import annotations
 import os
 import time
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from ..errors import RunError
+from ..model import shipped_models
 from ..model.overrides import Overrides
 from ..symbolic import latex_equations
-from .case import Case, load_case, shipped_cases
+from .case import DEFAULT_CHOICES, Case, Choices, load_case, shipped_cases
 from .checks import KINDS
 from .checks.site import Job, Site
 from .findings import Finding, Outcome
@@ -26,11 +28,13 @@ class Suite:
         targets: Sequence[str | os.PathLike[str]] = (),
         full: bool = False,
         overrides: Overrides = (),
+        choices: Choices = DEFAULT_CHOICES,
     ) -> None:
         self.cases: list[Case] = []
         self._jobs: list[list[tuple[Site, Job]]] = []
-        for target in targets or shipped_cases().values():
-            case = load_case(target, overrides)
+        shipped = shipped_models() if choices.mutate else shipped_cases()
+        for target in targets or shipped.values():
+            case = load_case(target, overrides, choices)
             sites = [site for site in case.sites if full or not site.check.full]
             if targets:
                 sites = sites or list(case.sites)
@@ -45,6 +49,7 @@ class Suite:
             findings = [finding for site, job in jobs for finding in _findings(site, job)]
             jobs.clear()  # they hold the fields that they sampled
             case.sites[0].shared.recordings.clear()
+            case.sites[0].shared.short_runs.clear()
             yield Outcome(
                 case.name,
                 case.model.title,
@@ -58,6 +63,8 @@ class Suite:
 def _findings(site: Site, job: Job) -> Iterator[Finding]:
     """A run that breaks down fails its own check and no other."""
     try:
-        yield from job()
+        for finding in job():
+            label = " (bound from our own earlier results)" * site.check.regression
+            yield replace(finding, title=finding.title + label)
     except RunError as error:
         yield Finding(site.check.title or site.check.kind, "fail", "no result", note=str(error))

@@ -33,14 +33,14 @@ def results(folder):
 def test_a_model_needs_no_other_input_and_its_report_works_offline(verify, tmp_path, open_page):
     result = verify(MODEL)
     assert result.exit_code == 0, result.output
-    assert "u in time" in result.stdout and "3 passed, 0 failed" in result.stdout
+    assert "u in time" in result.stdout and "6 passed, 0 failed" in result.stdout
     stored = results(tmp_path / "runs" / "verify")
     assert (stored["format"], stored["status"]) == (1, "pass")
-    ladder = stored["cases"][0]["findings"][1]["ladder"]
+    ladder = stored["cases"][0]["findings"][3]["ladder"]
     assert ladder["measured_order"] == pytest.approx(2, abs=0.2)
 
     page = open_page(tmp_path / "runs" / "verify" / "report.html")
-    assert page.locator("#verdicts .badge").all_inner_texts() == ["pass"] * 3
+    assert page.locator("#verdicts .badge").all_inner_texts() == ["pass"] * 6
     assert page.locator("#case-1").inner_text().startswith("<script>alert(1)</script> $decay")
     assert page.locator("svg.math").first.is_visible()
     widths = page.locator("img").evaluate_all("images => images.map(image => image.naturalWidth)")
@@ -78,3 +78,18 @@ def test_another_report_is_not_replaced_unasked(verify, tmp_path):
     assert verify(MODEL + VALUE, "--out", ".").exit_code == 2
     assert (tmp_path / "report.html").read_text() == "a run"
     assert verify(MODEL + VALUE, "--out", ".", "--overwrite").exit_code == 0
+
+
+def test_the_tolerance_and_the_horizon_can_be_set(verify):
+    # Steps of 0.01 leave an error of about 1e-5.
+    assert "u up to t = 0.5 " in verify(MODEL, "--horizon", "0.5", "--tolerance", "1e-3").stdout
+    result = verify(MODEL, "--tolerance", "1e-7")
+    assert result.exit_code == 1 and "comes from time.dt" in result.stdout
+    assert verify(MODEL, "--tolerance", "0").exit_code == 2
+    assert verify(MODEL, "--horizon", "nan").exit_code == 2
+
+
+def test_mutations_are_listed(verify):
+    result = verify(MODEL.replace("k = 1", "k = 1, unread = 2"), "--mutate")
+    assert result.exit_code == 0 and "1 of 2 caught" in result.stdout
+    assert "listed as not checked: unread" in result.stdout

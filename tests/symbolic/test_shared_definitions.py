@@ -4,7 +4,9 @@ Written out, a chain of 60 has 2^60 nodes or more. Its value is checked against 
 in numpy, and its cost is counted in function calls.
 """
 
+import functools
 import itertools
+import math
 import sys
 from contextlib import contextmanager
 
@@ -15,17 +17,32 @@ import sympy as sp
 from dicty_pde.model import parse_model
 from dicty_pde.symbolic import build_system, latex_equations
 from dicty_pde.symbolic.graph import find, substitute, walk
+from dicty_pde.symbolic.nodes import Ddt, DomainIntegral, Partial
 from dicty_pde.symbolic.sharing import depth
-from dicty_pde.verification.checks.noise import without_noise
 from dicty_pde.verification.manufactured.expectations import in_both
-from dicty_pde.verification.manufactured.fields import differentiates_normal, exact_fields
+from dicty_pde.verification.manufactured.fields import exact_fields
 from dicty_pde.verification.manufactured.solution import Solution, SolutionOnGrid
-from dicty_pde.verification.state import State, nodes
+from dicty_pde.verification.reference import Equations
+from dicty_pde.verification.silence import without_noise
 
 SIZE = 8
 X, Y = np.meshgrid(*[(np.arange(SIZE) + 0.5) * 2 * np.pi / SIZE] * 2, indexing="ij")
 U, K = 0.5 + np.sin(X + 0.3) / 5 + np.cos(Y + 0.2) / 7, 0.7
 AREA = 4 * np.pi**2
+OPERATIONS = {
+    sp.Add: np.add,
+    sp.Mul: np.multiply,
+    sp.Pow: np.power,
+    sp.Min: np.minimum,
+    sp.Max: np.maximum,
+    sp.Gt: np.greater,
+    sp.Lt: np.less,
+    sp.Le: np.less_equal,
+    sp.Ge: np.greater_equal,
+    sp.And: np.logical_and,
+    sp.Or: np.logical_or,
+    sp.atan2: np.arctan2,
+}
 
 # One link, in which @ is the last definition, and the same link in numpy.
 LINKS = {
@@ -75,8 +92,28 @@ def iterate(link, length, value):
 def rates(text):
     """The rate of each field, on the grid, where u = U and ddt(u) = -U."""
     system = build_system(parse_model(text))
-    state = State(0.0, system.grid, nodes(system.grid), {"u": U, "k": K}, rates={"u": -U})
-    return {field.name: state.on_grid(field.rate) for field in system.fields}
+    waves = np.ix_(*[1j * np.fft.fftfreq(SIZE, 1 / SIZE)] * 2)
+
+    @functools.cache
+    def value(node):
+        if node.is_Symbol or isinstance(node, Ddt):
+            return {"u": U, "k": K, "x": X, "y": Y, "Ddt(u)": -U}[str(node)]
+        if not node.args:
+            return float(node) if node.is_number else bool(node)
+        if isinstance(node, sp.Piecewise):
+            (first, condition), (second, _) = (map(value, case.args) for case in node.args)
+            return np.where(condition, first, second)
+        parts = [value(part) for part in node.args]
+        if isinstance(node, Partial):
+            factor = math.prod(map(pow, waves, node.orders))
+            return np.fft.ifft2(factor * np.fft.fft2(parts[0] + 0 * X)).real
+        if isinstance(node, DomainIntegral):
+            return AREA * np.mean(parts[0])
+        if node.is_Function and len(parts) == 1:
+            return getattr(np, type(node).__name__.lower().replace("not", "invert"))(parts[0])
+        return functools.reduce(OPERATIONS[type(node)], parts)
+
+    return {field.name: value(field.rate) + 0 * X for field in system.fields}
 
 
 def equations(**rights):
@@ -128,12 +165,13 @@ def work_through(text):
     model = parse_model(text)
     system = without_noise(build_system(model))
     assert len(latex_equations(model)) > 12
-    solution = Solution(system, exact_fields(system, {}, tapered=True))
-    on_grid = SolutionOnGrid(solution, system.grid, pace=1.0)
+    text = Equations(model)
+    solution = Solution(text, exact_fields(system, text, {}, tapered=True), 2e-3)
+    start = SolutionOnGrid(solution, system.grid, pace=1.0).start
     for field in system.fields:
-        assert not differentiates_normal(field)
         assert in_both(system, field).order > 0
-        assert np.isfinite(on_grid.value(field.rate, 0.0, field)).any()
+        rate = text.rates[field.name]
+        assert np.isfinite(start.value(rate.formula, rate.whole)).any()
     return sum(1 for _ in walk(*(field.rate for field in system.fields)))
 
 

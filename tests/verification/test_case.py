@@ -37,6 +37,10 @@ LADDER = "kind = 'convergence'\nat = 1\nmeasure = 's'\norder = 2\n"
         (LADDER + "vary = { time.dt = [0.4, 0.3, 0.2, 0.1] }", "constant factor"),
         (LADDER + "vary = { time.dt = [0.1, 0.2, 0.4, 0.8] }", "must be positive and shrink"),
         (LADDER + "vary = { time.end = [8, 4, 2, 1] }", "the first key must be"),
+        ("kind = 'settings'\nrtol = 0", "rtol"),
+        ("kind = 'settings'\nat = 1e300", "checks.0.at"),
+        ("kind = 'terms'\nat = 1e300", "checks.0.at"),
+        ("kind = 'mutation'\nparameters = ['d']", "Did you mean 'D'"),
         ("kind = 'noise'", "no noise"),
         ("kind = 'manufactured'\nexact = { v = 'x' }", "no such field"),
         ("kind = 'manufactured'\nexact = { s = 'x' }", "cannot depend on position"),
@@ -61,7 +65,8 @@ def test_an_unknown_name_gets_the_nearest_case():
 
 def test_a_model_gets_the_automatic_checks():
     kinds = [(site.check.kind, site.check.full) for site in load_case("dicty").sites]
-    assert kinds == [("manufactured", False), ("noise", False), ("refinement", True)]
+    quick = [(kind, False) for kind in ("terms", "manufactured", "noise", "settings")]
+    assert kinds == [*quick, ("refinement", True)]
 
 
 def test_slow_checks_run_only_when_asked_for(write_case):

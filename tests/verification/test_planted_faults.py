@@ -7,7 +7,8 @@ import sympy as sp
 
 from dicty_pde.kernels import build
 from dicty_pde.plan import stencils
-from dicty_pde.stepping import noise, schemes
+from dicty_pde.stepping import damping, noise, schemes
+from dicty_pde.symbolic import vectors
 from dicty_pde.symbolic.nodes import Ddt
 from dicty_pde.symbolic.system import Grid
 
@@ -54,6 +55,53 @@ def test_a_term_that_is_wrong_by_a_millionth(verify, monkeypatch):
     k = sp.Symbol("k", real=True)
     miscompile(monkeypatch, "u", lambda rate: rate.xreplace({k: 1.000001 * k}))
     assert failures(verify(SPACE)) == {"u in space"}
+
+
+def test_a_fault_in_the_symbolic_stage(verify, monkeypatch):
+    laplace = vectors.laplace
+    monkeypatch.setattr(vectors, "laplace", lambda *arguments: 1.1 * laplace(*arguments))
+    findings = verify("checks = [{ kind = 'terms' }, { kind = 'manufactured' }]")
+    assert failures(findings) == {"terms of u", "u in space", "u in space and time"}
+    for title in ("terms of u", "u in space"):
+        assert "+10% in the term D*laplace(u) in fields.u.equation" in findings[title].note
+
+
+def test_a_small_term_beside_a_large_one(verify, monkeypatch):
+    # The truncation error of the diffusion is larger than this whole term.
+    text = """parameters.weak = 1e-4
+    fields.u.equation = "ddt(w*u) = 0.2*div(w*grad(u)) + weak*div(w*grad_par(u))"
+    checks = [{ kind = 'terms' }]"""
+    assert not verify(text, "cell")["terms of u"].caveat
+    weak = sp.Symbol("weak", real=True)
+    miscompile(monkeypatch, "u", lambda rate: rate.xreplace({weak: 0}))
+    monkeypatch.setattr(build, "compiled", {})
+    findings = verify(text, "cell")
+    assert failures(findings) == {"terms of u"}
+    assert "-100% in the parameter weak" in findings["terms of u"].note
+
+
+def test_a_wrong_saturation_that_only_the_real_run_reaches(verify, monkeypatch):
+    miscompile(monkeypatch, "u", lambda rate: rate.xreplace({sp.Integer(300): sp.Integer(330)}))
+    text = 'fields.u = { initial = "400*sin(x)^2", equation = "ddt(u) = -min(u, 300)/1000" }\n'
+    findings = verify(text + "checks = [{ kind = 'terms' }, { kind = 'manufactured' }]")
+    assert failures(findings) == {"terms of u"}
+    assert "+10% in the term 300" in findings["terms of u"].note
+
+
+def test_far_too_much_added_damping(verify, monkeypatch):
+    text = """fields.u = { initial = "2 + sin(x)", equation = "ddt(u) = div(u*grad(u))" }
+    numerics.adaptive = false
+    time.dt = 0.025
+    checks = [{ kind = 'settings' }]"""
+    assert not failures(verify(text))
+    monkeypatch.setattr(damping, "MARGIN", 300)
+    findings = verify(text)
+    assert "comes from time.dt" in findings["u up to t = 1"].note
+
+
+def test_an_observable_that_vanishes_by_symmetry_raises_no_alarm(verify):
+    text = "observables.none = 'integral(sin(x)*sin(2*x) + 0*u)'\nchecks = [{ kind = 'terms' }]"
+    assert not failures(verify(text))
 
 
 def test_a_first_order_stencil(verify, monkeypatch):

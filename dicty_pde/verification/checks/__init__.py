@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .. import schema
-from . import convergence, manufactured, noise, refinement, values
+from . import convergence, manufactured, mutation, noise, refinement, settings, terms, values
 from .site import Job, Site
 
 KINDS: dict[str, tuple[type[schema.Check], Callable[[Any, Site], Job]]] = {
@@ -14,6 +14,9 @@ KINDS: dict[str, tuple[type[schema.Check], Callable[[Any, Site], Job]]] = {
     "compare": (schema.CompareCheck, values.prepare_compare),
     "convergence": (schema.ConvergenceCheck, convergence.prepare),
     "manufactured": (schema.ManufacturedCheck, manufactured.prepare),
+    "terms": (schema.TermsCheck, terms.prepare),
+    "settings": (schema.SettingsCheck, settings.prepare),
+    "mutation": (schema.MutationCheck, mutation.prepare),
     "noise": (schema.NoiseCheck, noise.prepare),
     "refinement": (schema.RefinementCheck, refinement.prepare),
 }

@@ -7,15 +7,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import sympy as sp
 
 from ...model import Model
-from ...symbolic.algebra import product
-from ...symbolic.graph import holds
-from ...symbolic.nodes import Ddt, is_uniform
-from ..program import Value, root_mean_square
+from ..recording import reads_rates
+from ..reference import Value, root_mean_square
+from ..reference.formula import REDUCTIONS, find
 from ..schema import Measuring
-from ..state import Observable, OnBand
+from ..state import observable, on_band
 from .site import Site
 
 
@@ -62,29 +60,20 @@ def read(
         *site.expressions(model, name, formulas),
         *site.expressions(model, "weight", [check.weight]),
     ]
-    if solver and any(holds(expression, Ddt) for expression in expressions):
+    if solver and any(map(reads_rates, expressions)):
         raise site.error(name, "ddt(...) cannot be measured in the run of a stock solver.")
     recording = site.recording(model, solver)
     # A band field is zero off its band, and that zero is no result to be judged.
-    varying = set().union(*map(_varying_symbols, expressions[:-1]))
-    on_bands = (OnBand(f.symbol) for f in recording.system.fields if f.carrier is not None)
-    expressions[-1] = product(expressions[-1], *(b for b in on_bands if b.args[0] in varying))
+    read_at_nodes = (find(e, "field", stop_at=REDUCTIONS) for e in expressions[:-1])
+    varying = {node.label[0] for found in read_at_nodes for node in found}
+    for field in recording.system.fields:
+        if field.carrier is not None and field.name in varying:
+            expressions[-1] *= on_band(field.name)
     for position, formula in enumerate(formulas):
         if formula in model.file.observables and not solver:
-            expressions[position] = Observable(sp.Symbol(formula))
+            expressions[position] = observable(formula)
     samples = recording.request(expressions, check.at, check.since)
     return lambda: [Reading(values[:-1], values[-1]) for values in samples()]
-
-
-def _varying_symbols(expression: sp.Basic) -> set[sp.Basic]:
-    """The fields that the expression reads node by node, and not through a reduction."""
-    found, waiting = set(), [expression]
-    while waiting:
-        node = waiting.pop()
-        if node not in found and not is_uniform(node):
-            found.add(node)
-            waiting += node.args
-    return {node for node in found if node.is_Symbol}
 
 
 def read_expected(site: Site, check: Measuring, model: Model) -> Readings | None:

@@ -7,20 +7,17 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-import sympy as sp
 
 from ...stepping import Simulation
-from ...symbolic import System
-from ...symbolic.algebra import add, square
-from ...symbolic.derivatives import pointwise_derivative
-from ...symbolic.graph import find, holds, substitute
-from ...symbolic.nodes import Ddt, Noise, Operator
-from ...symbolic.system import Field, Grid
+from ...symbolic.system import Grid
 from ..findings import Finding
-from ..manufactured.fields import Unknown, moving_unknowns
 from ..manufactured.solution import SolutionOnGrid
-from ..manufactured.study import Study
+from ..manufactured.study import Study, weight_of
+from ..reference import Equation, Equations, Formula
+from ..reference.calculus import partial
+from ..reference.formula import REDUCTIONS, T, find, total
 from ..schema import NoiseCheck
+from ..silence import has_noise
 from .site import Job, Site
 
 # Nodes, and the length of the run as a multiple of the shortest: dt, h_x and h_y change in turn.
@@ -30,69 +27,48 @@ _BREVITY = 1e-9  # of the model's own time scale, so that no other term has time
 _STANDARD_ERRORS = 4.5  # a sound solver fails one figure in 150,000
 
 
-def without_noise(system: System) -> System:
-    """The system with its noise off: by a parameter if one does just that, to keep its kernels."""
-    noisy = [unknown.rate for unknown in moving_unknowns(system) if holds(unknown.rate, Noise)]
-    if not noisy:
-        return system
-    silent = dict.fromkeys(find(sp.Tuple(*noisy), Noise), sp.S.Zero)
-    unknowns: list[Unknown] = [*system.fields, *system.scalars]
-    everything = [*(u.rate for u in moving_unknowns(system)), *system.observables.values()]
-    everything += [u.initial for u in unknowns if isinstance(u.initial, sp.Expr)]
-    for name in system.parameters:
-        zero = {sp.Symbol(name, real=True): sp.S.Zero}
-        if all(substitute(e, zero) == substitute(e, silent) for e in (*noisy, *everything)):
-            events = [replace(e, parameters={**e.parameters, name: 0.0}) for e in system.events]
-            return replace(system, parameters={**system.parameters, name: 0.0}, events=(*events,))
-    return replace(
-        system,
-        fields=tuple(replace(f, rate=substitute(f.rate, silent)) for f in system.fields),
-        scalars=tuple(replace(s, rate=substitute(s.rate, silent)) for s in system.scalars),
-    )
-
-
-def has_noise(system: System) -> bool:
-    return any(holds(unknown.rate, Noise) for unknown in moving_unknowns(system))
-
-
 def prepare(check: NoiseCheck, site: Site) -> Job:
     system = site.system()
     if not has_noise(system):
         raise site.error("kind", "the model has no noise() to check.")
-
-    def job() -> Iterator[Finding]:
-        study = Study(system, {})
-        for unknown in moving_unknowns(system):
-            if not holds(unknown.rate, Noise):
-                continue
-            title = f"{check.title + ': ' if check.title else ''}noise in {unknown.name}"
-            if isinstance(unknown, Field) and (variance := _variance(system, unknown)) is not None:
-                yield _judge(title, study, unknown, variance, site.seed)
-            else:
-                note = "Only noise that is added to a field's rate, node by node, has a test."
-                yield Finding(title, "estimate", "not checked", note=note)
-
-    return job
+    return lambda: findings(Study(system, site.equations(), {}), site.seed, check.title)
 
 
-def _variance(system: System, field: Field) -> sp.Expr | None:
-    """The sum of the squared amplitudes of the field's noise, if that is all there is to it."""
-    noisy = [Ddt(u.symbol) for u in moving_unknowns(system) if holds(u.rate, Noise)]
-    streams = find(field.rate, Noise)
-    others = [node for node in find(field.rate, Operator) if node not in streams]
-    if holds(sp.Tuple(*others), Noise) or any(node in noisy for node in others):
+def findings(study: Study, seed: int, title: str) -> Iterator[Finding]:
+    for name, rate in study.rates.items():
+        if not find(rate.formula, "noise"):
+            continue
+        heading = f"{title + ': ' if title else ''}noise in {name}"
+        if variance := _variance(study.equations, rate):
+            yield _judge(heading, study, rate, variance, seed)
+        else:
+            note = "Only noise that is added to a field's rate, node by node, has a test."
+            yield Finding(heading, "estimate", "not checked", note=note)
+
+
+def _variance(equations: Equations, rate: Equation) -> Formula | None:
+    """The sum of the squared amplitudes of a field's noise, if that is all there is to it."""
+    noisy = [name for name, other in equations.rates.items() if find(other.formula, "noise")]
+    unknowns = (node.label for node in find(rate.formula, "field", "scalar"))
+    streams = find(rate.formula, "noise")
+    if (
+        equations.unknown(rate.name).uniform
+        or any(name in noisy and T in variables for name, variables in unknowns)
+        or any(stream.label[1] for stream in streams)
+        or any(find(node, "noise") for node in find(rate.formula, *REDUCTIONS))
+    ):
         return None
-    variance = add(*(square(pointwise_derivative(field.rate, stream)) for stream in streams))
-    return None if holds(variance, Noise) else variance
+    variance = total(partial(rate.formula, stream) ** 2 for stream in streams)
+    return None if find(variance, "noise") else variance
 
 
-def _judge(title: str, study: Study, field: Field, variance: sp.Expr, seed: int) -> Finding:
+def _judge(title: str, study: Study, rate: Equation, variance: Formula, seed: int) -> Finding:
     rows = []
     for number, (shape, length) in enumerate(_SETTINGS):
         grid = Grid(study.system.grid.bounds, shape)
         exact = SolutionOnGrid(study.exact().solution, grid, pace=0.0)
         duration = length * _BREVITY * study.duration
-        deviates = _deviates(study, exact, field, variance, duration, seed + 2 * number)
+        deviates = _deviates(study, exact, rate, variance, duration, seed + 2 * number)
         count = int(np.isfinite(deviates).sum())
         if count == 0:
             return Finding(title, "estimate", "not checked", note="Its amplitude is zero.")
@@ -103,7 +79,9 @@ def _judge(title: str, study: Study, field: Field, variance: sp.Expr, seed: int)
         rows.append((duration / _STEPS, *grid.spacing, count, *figures))
     counts, variances, correlations = np.array(rows).T[3:]
     allowed = _STANDARD_ERRORS * np.sqrt(2 / counts)
-    right_variance = (abs(variances - 1) <= allowed).all()
+    # Together the settings show an error of 10% in the amplitude, which one alone may not.
+    pooled = abs(np.average(variances, weights=counts) - 1) / np.sqrt(2 / counts.sum())
+    right_variance = (abs(variances - 1) <= allowed).all() and pooled <= _STANDARD_ERRORS
     white = (abs(correlations) <= _STANDARD_ERRORS / np.sqrt(counts)).all()
     return Finding(
         title,
@@ -117,7 +95,12 @@ def _judge(title: str, study: Study, field: Field, variance: sp.Expr, seed: int)
 
 
 def _deviates(
-    study: Study, exact: SolutionOnGrid, field: Field, variance: sp.Expr, duration: float, seed: int
+    study: Study,
+    exact: SolutionOnGrid,
+    rate: Equation,
+    variance: Formula,
+    duration: float,
+    seed: int,
 ) -> np.ndarray:
     """The difference of two runs in units of its expected deviation; NaN where it has none."""
     time = replace(study.system.time, end=duration, dt=duration / _STEPS)
@@ -126,9 +109,9 @@ def _deviates(
     for own_seed in (seed, seed + 1):
         simulation = Simulation(system, seed=own_seed)
         simulation.advance(_STEPS)
-        ends.append(simulation.fields()[field.name])
-    per_time = np.broadcast_to(exact.value(variance, 0.0, field), exact.grid.shape)
-    per_time = np.where(study.weight(exact, field, 0.0) > 0, per_time, 0.0)
+        ends.append(simulation.fields()[rate.name])
+    per_time = exact.start.on_grid(variance, rate.whole)
+    per_time = np.where(weight_of(study.equations, rate.name, exact.start) > 0, per_time, 0.0)
     per_time = np.where(per_time > 1e-4 * per_time.max(), per_time, np.nan)
     return (ends[0] - ends[1]) / np.sqrt(2 * per_time * duration / math.prod(exact.grid.spacing))
 

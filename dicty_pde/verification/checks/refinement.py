@@ -13,15 +13,17 @@ from ...errors import InputError
 from ...model import Model
 from ...model.places import suggest
 from ...symbolic import System, build_system
-from ...symbolic.graph import holds, uses
-from ...symbolic.nodes import Deviate, DomainIntegral, Operator, is_uniform
+from ...symbolic.graph import holds
+from ...symbolic.nodes import Deviate
 from ..findings import Finding, Ladder
 from ..manufactured.fields import phase_fields
 from ..orders import richardson
 from ..recording import Recording
+from ..reference import Equations, Formula
+from ..reference.formula import REDUCTIONS, find, integral
 from ..schema import RefinementCheck
-from ..state import Observable, State, nodes
-from .noise import without_noise
+from ..silence import without_noise
+from ..state import State, observable
 from .site import Job, Site
 
 _LEVELS = 4
@@ -82,35 +84,33 @@ def _refined(system: System, ladder: str, name: str, factor: float) -> tuple[flo
 def _measures(check: RefinementCheck, site: Site, model: Model, system: System) -> dict:
     if check.measure:
         expressions = site.expressions(model, "measure", check.measure)
-        if not all(map(is_uniform, expressions)):
+        if not all(expression.uniform for expression in expressions):
             raise site.error("measure", "each must be one number. Reduce fields with integral.")
         return dict(zip(map(str, check.measure), expressions, strict=True))
-    measures = {scalar.name: scalar.symbol for scalar in system.scalars}
-    measures |= {name: Observable(sp.Symbol(name)) for name in system.observables}
-    return measures or {f"integral({f.name}^2)": DomainIntegral(f.symbol**2) for f in system.fields}
+    unknown = Equations(model).unknown
+    measures = {scalar.name: unknown(scalar.name) for scalar in system.scalars}
+    measures |= {name: observable(name) for name in system.observables}
+    squares = {f"integral({f.name}^2)": integral(unknown(f.name) ** 2) for f in system.fields}
+    return measures or squares
 
 
 def _width_parameter(model: Model, system: System) -> str | None:
     """The parameter that steepens a phase field's initial profile without moving its contour."""
 
-    def steepens(start: sp.Expr, name: str) -> bool:
-        state = State(0.0, system.grid, nodes(system.grid), system.parameters)
+    def steepens(start: Formula, name: str) -> bool:
         try:
             halved = model.with_overrides({name: system.parameters[name] / 2}).parameters
         except InputError:
             return False
-        wide, thin = (s.on_grid(start) - 0.5 for s in (state, replace(state, values=halved)))
+        states = (State(0.0, system.grid, values, {}) for values in (system.parameters, halved))
+        wide, thin = (state.on_grid(start) - 0.5 for state in states)
         same_contour = (np.sign(wide) == np.sign(thin)).all()
         return bool(same_contour and abs(thin).sum() > abs(wide).sum() and abs(thin).max() < 0.501)
 
-    unknowns = [unknown.symbol for unknown in system.fields] + [s.symbol for s in system.scalars]
-    for field in system.fields:
-        start = field.initial
-        is_formula = isinstance(start, sp.Expr) and not (
-            holds(start, Operator) or uses(start, *unknowns)
-        )
-        if field.name in phase_fields(system) and is_formula:
-            return next((name for name in system.parameters if steepens(start, name)), None)
+    for start in Equations(model).starts:
+        is_plain = not find(start.formula, "field", "scalar", "random", *REDUCTIONS)
+        if start.name in phase_fields(system) and is_plain:
+            return next((name for name in system.parameters if steepens(start.formula, name)), None)
     return None
 
 
@@ -125,6 +125,9 @@ def _estimate(
     ladder = None
     if spread <= _ROUNDING * max(abs(values[0]), 1.0):
         error, measured, note = spread, f"{values[0]:.6g}, unchanged", ""
+    elif not check.extrapolate and abs(values[-1] - values[-2]) <= spread / 2:
+        error, measured = spread, f"{values[0]:.6g}, varies by {spread:.1e}"
+        note = "The spread of the levels stands for the error."
     elif found := richardson(values, sizes[0] / sizes[1]):
         distances = tuple(abs(value - found.limit) for value in values)
         ladder = Ladder(name, tuple(sizes), distances, None, found.order)

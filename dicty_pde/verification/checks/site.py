@@ -6,12 +6,11 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import sympy as sp
-
 from ...errors import InputError
 from ...kernels import compile_system
 from ...model import Model, limits
 from ...model.document import Document
+from ...model.parser import parse
 from ...model.places import KeyPath
 from ...model.syntax import Written
 from ...symbolic import System, build_expressions, build_system
@@ -19,7 +18,11 @@ from ...symbolic.graph import holds
 from ...symbolic.nodes import Deviate, Noise
 from ..findings import Finding
 from ..recording import Recording
+from ..reference import Equations, Formula
+from ..reference.formula import as_formula
 from ..schema import Check
+from ..short_run import ShortRun, default_horizon
+from ..silence import without_noise
 
 # A check reads and refuses its input first, and returns the work that is left to do.
 Job = Callable[[], Iterable[Finding]]
@@ -30,7 +33,8 @@ class Shared:
     """What the checks of one case compute once."""
 
     recordings: dict[tuple, Recording] = field(default_factory=dict)
-    expressions: dict[str, dict[str, sp.Expr]] = field(default_factory=dict)
+    expressions: dict[str, dict[str, Formula]] = field(default_factory=dict)
+    short_runs: dict[tuple, ShortRun] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -78,17 +82,30 @@ class Site:
         compile_system(system)
         return system
 
-    def expressions(self, model: Model, name: str, formulas: Sequence[Any]) -> list[sp.Expr]:
-        """The formulas written at the key `name`, read by the model language's parser."""
+    def equations(self, *, marked: bool = False) -> Equations:
+        """The check's model as its text reads, apart from the solver."""
+        return Equations(self.model(), marked=marked)
+
+    def short_run(self, horizon: float | None) -> ShortRun:
+        """The model from its own start with its own settings, but without noise."""
+        key = self.model().to_toml(), self.seed, horizon
+        if key not in self.shared.short_runs:
+            system = without_noise(self.system())
+            run = ShortRun.until(system, self.seed, horizon or default_horizon(system.time))
+            self.shared.short_runs[key] = run
+        return self.shared.short_runs[key]
+
+    def expressions(self, model: Model, name: str, texts: Sequence[Any]) -> list[Formula]:
+        """The formulas written at the key `name`. The symbolic stage refuses any with no sense."""
         key = (*self.key, *name.split("."))
         # The levels of a ladder differ in numbers only, so they need translating only once.
         scope = repr(model.file.model_dump(include={"definitions", "fields", "observables"}))
         known = self.shared.expressions.setdefault(scope, {})
-        known |= {str(f): sp.Float(f, 17) for f in formulas if not isinstance(f, str)}
-        if new := [formula for formula in formulas if str(formula) not in known]:
+        known |= {str(text): as_formula(text) for text in texts if not isinstance(text, str)}
+        if new := [text for text in texts if str(text) not in known]:
             written = [Written(text, key, self.document.place(key)) for text in new]
-            known |= zip(new, build_expressions(model, written), strict=True)
-        expressions = [known[str(formula)] for formula in formulas]
-        if any(holds(expression, Noise | Deviate) for expression in expressions):
-            raise self.error(name, "a check cannot draw random numbers.")
-        return expressions
+            if any(holds(one, Noise | Deviate) for one in build_expressions(model, written)):
+                raise self.error(name, "a check cannot draw random numbers.")
+            equations = Equations(model)
+            known |= {one.text: equations.read(parse(one)) for one in written}
+        return [known[str(text)] for text in texts]

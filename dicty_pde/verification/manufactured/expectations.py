@@ -6,7 +6,7 @@ import sympy as sp
 
 from ...symbolic import System
 from ...symbolic.graph import find, holds
-from ...symbolic.nodes import Ddt, MembraneMax, MembraneMin, Partial
+from ...symbolic.nodes import Ddt, Partial
 from ...symbolic.sharing import once_per_node
 from ...symbolic.system import Field
 from ..orders import Expectation
@@ -41,8 +41,6 @@ def _own_space(unknown: Unknown) -> Expectation:
     on_band = isinstance(unknown, Field) and unknown.carrier is not None
     if on_band and differentiated:
         return at_least(BAND_ORDER)
-    if holds(unknown.rate, MembraneMin | MembraneMax):
-        return at_least(1, erratic=True)  # h^2 times a factor set by where the nodes fall
     return at_least(BULK_ORDER)
 
 
@@ -56,6 +54,11 @@ def in_time(system: System, unknown: Unknown) -> Expectation:
     """For the error of a run on one grid: the lowest order among all that feed the unknown."""
     order = min(_order_of(_scheme(system, other)) for other in _upstream(system, unknown))
     return Expectation(order, at_least=True, floor=STEP_FLOOR)
+
+
+def order_in_time(system: System) -> int:
+    """The lowest of all. A step that couples two schemes is of second order at most."""
+    return min([2, *(_order_of(_scheme(system, unknown)) for unknown in moving_unknowns(system))])
 
 
 def in_both(system: System, unknown: Unknown) -> Expectation:

@@ -8,23 +8,31 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from functools import partial
+from graphlib import TopologicalSorter
 
 import sympy as sp
 
 from ...symbolic import System
-from ...symbolic.graph import find, holds, rewrite, uses
-from ...symbolic.nodes import COORDINATES, TIME, MembraneMax, MembraneMin, Partial
+from ...symbolic.graph import find, rewrite, uses
+from ...symbolic.nodes import COORDINATES, MembraneMax, MembraneMin, Partial
 from ...symbolic.system import Field, Scalar
+from ..reference import Equations, Formula, formula
+from ..reference.formula import ONE, TIME, ZERO, coordinate, make, parameter
+from ..short_run import Range
 
 Unknown = Field | Scalar
 
-PACE = sp.Dummy("pace", real=True)  # the fields change markedly over a time of 1/PACE
-_PHASE = PACE * TIME
+# No model can have these names. The fields change markedly over a time of 1/PACE.
+PACE, OFFSET = parameter("pace of"), parameter("offset of")
+_PHASE = PACE * TIME + OFFSET
+# The patterns stay above the first of these, and pass the second at a few nodes.
+USUAL = Range(0.3, 0.75)
+sin, cos = partial(make, "sin"), partial(make, "cos")
 
 
 def moving_unknowns(system: System) -> list[Unknown]:
-    unknowns: list[Unknown] = [*system.fields, *system.scalars]
-    return [unknown for unknown in unknowns if unknown.rate != 0]
+    return [unknown for unknown in system.unknowns if unknown.rate != 0]
 
 
 def phase_fields(system: System) -> set[str]:
@@ -37,79 +45,101 @@ def phase_fields(system: System) -> set[str]:
     return names
 
 
-def differentiates_normal(unknown: Unknown) -> bool:
-    """Whether a bulk rate has a term like div(grad(u)/norm(grad(u)))."""
-    powers = find(sp.Tuple(*find(unknown.rate, Partial)), sp.Pow)
-    in_bulk = isinstance(unknown, Field) and unknown.carrier is None
-    bases = [power.base for power in powers if not _is_polynomial(power)]
-    return in_bulk and holds(sp.Tuple(*bases), Partial)
-
-
 def _is_polynomial(node: sp.Expr) -> bool:
     return bool(node.is_Pow and node.exp.is_Integer and node.exp > 0)
 
 
 def exact_fields(
-    system: System, stated: Mapping[sp.Symbol, sp.Expr], tapered: bool
-) -> dict[sp.Symbol, sp.Expr]:
-    """An expression for every unknown, and for the helper symbols that they use.
+    system: System,
+    equations: Equations,
+    stated: Mapping[str, Formula],
+    *,
+    tapered: bool,
+    stretchable: bool = False,
+) -> dict[str, Formula]:
+    """A formula of position and time for every unknown.
 
     A `tapered` band field fades out towards the edge of its band. It then meets the condition of
     no flux there, whatever its equation, and nodes that enter the band start with the right value.
+    `stretchable` fields take their ranges from the numbers that `stretched` gives.
     """
     u, v = [
-        2 * sp.pi * (coordinate - (low + high) / 2) / (high - low)
-        for coordinate, (low, high) in zip(COORDINATES, system.grid.bounds, strict=False)
+        2 * math.pi / (high - low) * (coordinate(axis) - (low + high) / 2)
+        for axis, (low, high) in enumerate(system.grid.bounds)
     ]
+
+    def in_range(name: str, pattern: Formula) -> Formula:
+        low, slope = _stretch_of(name)
+        return low + slope * (pattern - USUAL.low) if stretchable else pattern
+
     shapes = phase_fields(system)
     # Steep enough that the band ends before the gradient vanishes, where there is no normal.
     steepness = max(4.0, 1.28 * math.atanh(1 - 2 * system.numerics.band_threshold))
     exact = {}
     for index, field in enumerate(system.fields):
-        phase = _PHASE if field.rate != 0 else sp.S.Zero
-        # A symbol for the inner function keeps the derivatives of the outer one short.
-        inner = sp.Dummy(real=True)
+        phase = _PHASE if field.name in equations.rates else ZERO
         if field.name in shapes:
-            exact[inner] = steepness * _level(u, v, phase, index)
-            exact[field.symbol] = (1 + sp.tanh(inner)) / 2
+            exact[field.name] = (1 + make("tanh", steepness * _level(u, v, phase, index))) / 2
         else:
-            exact[inner] = _waves(u, v, phase, index)
-            envelope = _envelope(system, field, u, v, tapered)
-            exact[field.symbol] = sp.exp(inner) * envelope / 2
+            pattern = in_range(field.name, make("exp", _waves(u, v, phase, index)) / 2)
+            exact[field.name] = pattern * _envelope(system, equations, field, u, v, tapered)
     for index, scalar in enumerate(system.scalars):
-        phase = _PHASE if scalar.rate != 0 else sp.S.Zero
-        exact[scalar.symbol] = 0.55 + 0.2 * sp.sin(2 * phase + 0.4 + 1.3 * index)
-    return exact | dict(stated)
+        phase = _PHASE if scalar.name in equations.rates else ZERO
+        exact[scalar.name] = in_range(scalar.name, 0.55 + 0.2 * sin(2 * phase + 0.4 + 1.3 * index))
+    return written_out(exact | dict(stated))
 
 
-def _level(u: sp.Expr, v: sp.Expr, phase: sp.Expr, index: int) -> sp.Expr:
+def written_out(exact: Mapping[str, Formula]) -> dict[str, Formula]:
+    """The formulas with no unknown left in them. Raises graphlib.CycleError."""
+    inputs = {name: formula.find(one, "field", "scalar") for name, one in exact.items()}
+    needs = {name: [node.label[0] for node in nodes] for name, nodes in inputs.items()}
+    done: dict[str, Formula] = {}
+    for name in TopologicalSorter(needs).static_order():
+        done[name] = formula.substitute(exact[name], {n: done[n.label[0]] for n in inputs[name]})
+    return done
+
+
+def stretched(ranges: Mapping[str, Range]) -> dict[Formula, float]:
+    numbers: dict[Formula, float] = {}
+    for name, (low, high) in ranges.items():
+        slope = (high - low) / (USUAL.high - USUAL.low)
+        numbers |= dict(zip(_stretch_of(name), (low, slope), strict=True))
+    return numbers
+
+
+def _stretch_of(name: str) -> tuple[Formula, Formula]:
+    return parameter(f"low of {name}"), parameter(f"slope of {name}")
+
+
+def _level(u: Formula, v: Formula, phase: Formula, index: int) -> Formula:
     """Positive in a tilted oval, half as wide as the box, that drifts and swells; 1 at its top."""
-    u -= 0.4 * sp.sin(2.4 * index) + 0.11 + 0.09 * phase
-    v -= 0.4 * sp.sin(1.7 * index) - 0.07 - 0.05 * phase
-    oval = sp.cos(u) + sp.cos(v) + 0.15 * sp.sin(u) * sp.sin(v)
-    return oval - 1 + 0.06 * sp.sin(2 * phase)
+    u -= 0.4 * math.sin(2.4 * index) + 0.11 + 0.09 * phase
+    v -= 0.4 * math.sin(1.7 * index) - 0.07 - 0.05 * phase
+    oval = cos(u) + cos(v) + 0.15 * sin(u) * sin(v)
+    return oval - 1 + 0.06 * sin(2 * phase)
 
 
-def _waves(u: sp.Expr, v: sp.Expr, phase: sp.Expr, index: int) -> sp.Expr:
-    first = sp.sin(2 * u + 0.3 + 1.1 * index + 2 * phase) * sp.cos(v - 0.5 + 0.7 * index)
-    second = sp.cos(u + 0.9 * index) * sp.sin(2 * v + 0.8 - 1.5 * phase)
+def _waves(u: Formula, v: Formula, phase: Formula, index: int) -> Formula:
+    first = sin(2 * u + 0.3 + 1.1 * index + 2 * phase) * cos(v - 0.5 + 0.7 * index)
+    second = cos(u + 0.9 * index) * sin(2 * v + 0.8 - 1.5 * phase)
     return 0.3 * first + 0.2 * second
 
 
-def _envelope(system: System, field: Field, u: sp.Expr, v: sp.Expr, tapered: bool) -> sp.Expr:
+def _envelope(
+    system: System, equations: Equations, field: Field, u: Formula, v: Formula, tapered: bool
+) -> Formula:
     """A factor that takes the field to zero at an edge, where it needs to be."""
     if not _may_vanish(system, field):
-        return sp.S.One
+        return ONE
     if field.carrier is None:
         # In div([x, y]*w), the jump of x at the box's edge does no harm only if w is zero there.
         fluxes = [node for other in system.fields for node in find(other.rate, Partial)]
         if any(uses(flux, field.symbol) and uses(flux, *COORDINATES) for flux in fluxes):
-            return ((1 + sp.cos(u)) * (1 + sp.cos(v)) / 4) ** 6
+            return ((1 + cos(u)) * (1 + cos(v)) / 4) ** 6
     if field.carrier is None or not tapered:
-        return sp.S.One
-    if field.region == "inside":
-        return field.carrier**2
-    return 16 * field.carrier**2 * (1 - field.carrier) ** 2
+        return ONE
+    carrier = equations.unknown(field.carrier.name)
+    return carrier**2 if field.region == "inside" else 16 * carrier**2 * (1 - carrier) ** 2
 
 
 def _may_vanish(system: System, field: Field) -> bool:

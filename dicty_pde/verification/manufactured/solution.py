@@ -1,157 +1,158 @@
-"""An exact solution, and the forcing that makes it solve a model's continuous equations."""
+"""An exact solution, and the forcing that makes it solve a model's equations as written."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import copy
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 import sympy as sp
 
 from ...symbolic import System
-from ...symbolic.algebra import where
-from ...symbolic.nodes import Ddt, DomainIntegral, Initial, MembraneMin, Noise
-from ...symbolic.system import Field, Grid, Scalar
-from ..program import Program, Value
-from ..state import OnBand, nodes
-from .extremes import greatest_on_contour
-from .fields import PACE, Unknown, moving_unknowns
-from .jets import VARIABLES, Jet, Jets
+from ...symbolic.system import Grid
+from ..reference import Equation, Equations, Evaluation, Formula, Value
+from ..reference.calculus import along
+from ..reference.formula import T
+from ..state import nodes
+from .fields import OFFSET, PACE
 
 
 class Solution:
-    """Exact fields for a system. Nothing here comes from the planner or the kernels."""
+    """`exact` has each unknown as a formula of position and time.
 
-    def __init__(self, system: System, exact: Mapping[sp.Symbol, sp.Expr]) -> None:
-        self.system = system
-        self._jets = Jets(exact)
-        self.band_fields = {f.symbol: f for f in system.fields if f.carrier is not None}
-        self._programs: dict[tuple, Program] = {}
+    `threshold` is that of the bands. Without `events` the parameters keep their first values.
+    """
 
-    def program(self, expressions: tuple[sp.Expr, ...], reader: Unknown | None = None) -> Program:
-        """The expressions as the equation of `reader` sees them."""
-        key = (expressions, reader)
-        if key not in self._programs:
-            self._programs[key] = Program(expressions, partial(self._define, reader))
-        return self._programs[key]
+    def __init__(
+        self,
+        equations: Equations,
+        exact: Mapping[str, Formula],
+        threshold: float,
+        *,
+        events: bool = False,
+    ) -> None:
+        self.equations, self.exact, self.threshold = equations, exact, threshold
+        self.events = events
 
-    def _define(self, reader: Unknown | None, node: sp.Expr) -> sp.Expr | None:
-        is_rate = isinstance(node, Ddt)
-        field = self.band_fields.get(node.args[0] if is_rate else node)
-        if field is None or _covers(field, reader):
-            return self._jets.define(node)
-        # A band field is zero off its band by definition, not by discretisation.
-        on_band = sp.Gt(OnBand(field.symbol), 0, evaluate=False)
-        return where(on_band, Jet(field.symbol, 0, 0, int(is_rate)), sp.S.Zero)
-
-
-def _covers(field: Field, reader: Unknown | None) -> bool:
-    """Whether the field lives wherever the reader does."""
-    if not isinstance(reader, Field) or reader.carrier != field.carrier:
-        return False
-    return field.region in (reader.region, "inside")
+    def change(self, name: str) -> Formula:
+        return along(self.equations.unknown(name), T)
 
 
 class SolutionOnGrid:
-    """A solution at one pace, on one grid.
+    """A solution on one grid, whose phase is pace*t, plus `offset` after the start.
 
-    Integrals sum the exact integrand over this grid's nodes. That is accurate to rounding for a
-    smooth integrand, and cuts a band field off at the same nodes as the model does.
+    `numbers` has the values of further inputs of the exact formulas.
     """
 
-    def __init__(self, solution: Solution, grid: Grid, pace: float) -> None:
-        self.solution, self.grid, self.pace = solution, grid, pace
-        self._nodes = nodes(grid)
-        self._uniform: dict[tuple[sp.Expr, float], float] = {}
-        self._bands: dict[tuple[str, float], np.ndarray] = {}
+    def __init__(
+        self,
+        solution: Solution,
+        grid: Grid,
+        pace: float,
+        offset: float = 0.0,
+        numbers: Mapping[Formula, float] | None = None,
+    ) -> None:
+        self.solution, self.grid = solution, grid
+        numbers = {**(numbers or {}), PACE: pace}
+        self.start = _Instant(solution, grid, 0.0, {**numbers, OFFSET: 0.0}, None)
+        self._later = lru_cache(maxsize=2)(
+            partial(_Instant, solution, grid, numbers={**numbers, OFFSET: offset}, start=self.start)
+        )
 
-    def value(self, expression: sp.Expr, t: float, reader: Unknown | None = None) -> Value:
-        """The expression at the nodes."""
-        x, y = self._nodes
-        return self._at((expression,), reader, x, y, t)[0]
+    def at(self, t: float) -> _Instant:
+        return self._later(t) if t else self.start
 
-    def unknown(self, unknown: Unknown, t: float) -> Value:
+    def unknown(self, name: str, t: float) -> Value:
         """The exact value of a field on the whole grid, or of a scalar."""
-        value = self.value(unknown.symbol, t, unknown)
-        if isinstance(unknown, Scalar):
-            return float(value)
-        return np.broadcast_to(value, self.grid.shape).copy()
+        unknown = self.solution.equations.unknown(name)
+        if unknown.uniform:
+            return float(self.at(t).value(unknown))
+        return self.at(t).on_grid(unknown, {name}).copy()
 
     def started(self, system: System) -> System:
         """The system on this grid, starting from the exact solution."""
         return replace(
             system,
             grid=self.grid,
-            fields=tuple(replace(f, initial=self.unknown(f, 0.0)) for f in system.fields),
+            fields=tuple(replace(f, initial=self.unknown(f.name, 0.0)) for f in system.fields),
             scalars=tuple(
-                replace(s, initial=sp.Float(self.unknown(s, 0.0), 17)) for s in system.scalars
+                replace(s, initial=sp.Float(self.unknown(s.name, 0.0), 17)) for s in system.scalars
             ),
         )
 
     def sources(self) -> dict[str, Callable[..., Value]]:
-        """For each unknown that moves, its exact time derivative less its continuous rate."""
-        return {
-            unknown.name: partial(self._forcing, unknown)
-            if isinstance(unknown, Field)
-            else partial(self._forcing, unknown, 0.0, 0.0)
-            for unknown in moving_unknowns(self.solution.system)
-        }
+        """For each unknown that moves, its exact time derivative less its rate by the text."""
+        rates = self.solution.equations.rates
+        return {name: partial(self._forcing, rate) for name, rate in rates.items()}
 
-    def _forcing(self, unknown: Unknown, x: Value, y: Value, t: float) -> Value:
-        change, rate = self._at((Ddt(unknown.symbol), unknown.rate), unknown, x, y, t)
-        return change - rate + np.zeros(np.broadcast(x, y).shape)
+    def _forcing(self, rate: Equation, *place_and_time: Value) -> Value:
+        *points, t = place_and_time
+        instant = self.at(t)
+        if points and np.broadcast(*points).shape != self.grid.shape:
+            instant = instant.at_points(points)
+        forcing = instant.value(self.solution.change(rate.name) - rate.formula, rate.whole)
+        return forcing + np.zeros(instant.shape if points else ())
 
-    def _at(
-        self, expressions: tuple[sp.Expr, ...], reader: Unknown | None, x: Value, y: Value, t: float
-    ) -> list[Value]:
-        given = dict(zip((*VARIABLES, PACE), (x, y, t, self.pace), strict=True))
 
-        def lookup(node: sp.Expr) -> Value:
-            if node in given:
-                return given[node]
-            if node.is_Symbol:
-                return self.solution.system.parameters[node.name]
-            if isinstance(node, OnBand):
-                return self._on_band(self.solution.band_fields[node.args[0]], x, y, t)
-            return 0.0 if isinstance(node, Noise) else self._reduced(node, t)
+class _Instant(Evaluation):
+    """Integrals and extremes are taken over the grid's own nodes.
 
-        return self.solution.program(expressions, reader)(lookup)
+    A sum is accurate to rounding for a smooth integrand, and cuts a band field off at the same
+    nodes as the model does.
+    """
 
-    def _on_band(self, field: Field, x: Value, y: Value, t: float) -> Value:
-        """A band is made of the grid cells whose four corners all lie within its limits."""
-        if (field.name, t) not in self._bands:
-            threshold = self.solution.system.numerics.band_threshold
-            carrier = np.broadcast_to(self.value(field.carrier, t), self.grid.shape)
-            band = carrier > threshold
-            if field.region == "membrane":
-                band &= carrier < 1 - threshold
-            for combine, shift in ((np.logical_and, -1), (np.logical_or, 1)):
-                for axis in (0, 1):
-                    band = combine(band, np.roll(band, shift, axis))
-            self._bands = {key: old for key, old in self._bands.items() if key[1] == t}
-            self._bands[field.name, t] = band
-        axes = zip((x, y), self.grid.bounds, self.grid.spacing, self.grid.shape, strict=True)
-        nearest = (np.floor((at - low) / h).astype(int) % n for at, (low, _), h, n in axes)
-        return self._bands[field.name, t][*nearest]
+    def __init__(
+        self,
+        solution: Solution,
+        grid: Grid,
+        t: float,
+        numbers: Mapping[Formula, float],
+        start: Evaluation | None,
+    ) -> None:
+        parameters = solution.equations.parameters_at(t if solution.events else -1.0)
+        super().__init__(t, nodes(grid), grid.spacing, parameters, start)
+        self.solution, self.grid = solution, grid
+        self.given |= numbers
+        self._bands: dict[str, np.ndarray] = {}
+        self._whole: _Instant | None = None
 
-    def _reduced(self, node: sp.Expr, t: float) -> float:
-        key = (node, 0.0 if isinstance(node, Initial) else t)
-        if key not in self._uniform:
-            self._uniform[key] = float(self._reduce(*key))
-        return self._uniform[key]
+    def at_points(self, points: Sequence[Value]) -> _Instant:
+        """The same instant at some of its nodes."""
+        part = copy.copy(self)
+        part.move_to(points)
+        part._whole = self
+        return part
 
-    def _reduce(self, node: sp.Expr, t: float) -> Value:
-        inner = node.args[0]
-        if isinstance(node, Initial):
-            return self.value(inner, t)
-        if isinstance(node, DomainIntegral):
-            values = np.broadcast_to(self.value(inner, t), self.grid.shape)
-            return values.sum() * np.prod(self.grid.spacing)
-        sign, carrier = -1 if isinstance(node, MembraneMin) else 1, node.args[1]
-        level = (carrier, Jet(carrier, 1, 0, 0), Jet(carrier, 0, 1, 0))
-        return sign * greatest_on_contour(
-            lambda x, y: sign * self._at((inner,), None, x, y, t)[0],
-            lambda x, y: self._at(level, None, x, y, t),
-            self.grid,
-        )
+    def unknowns(self, inputs: Sequence[Formula]) -> list[Value]:
+        exact = self.solution.exact
+        return self.values([along(exact[node.label[0]], *node.label[1]) for node in inputs])
+
+    def reduce(self, node: Formula) -> float:
+        return float(self._whole.value(node)) if self._whole else super().reduce(node)
+
+    def band(self, name: str) -> Value | None:
+        equations = self.solution.equations
+        if name not in equations.carriers:
+            return None
+        if name not in self._bands:
+            self._bands[name] = (self._whole or self)._find_band(name)
+        if not self._whole:
+            return self._bands[name]
+        axes = zip(self.points, self.grid.bounds, self.grid.spacing, self.grid.shape, strict=True)
+        return self._bands[name][
+            *(((at - low) // h).astype(int) % n for at, (low, _), h, n in axes)
+        ]
+
+    def _find_band(self, name: str) -> np.ndarray:
+        """A band is made of the grid cells whose corners all lie within its limits."""
+        equations, threshold = self.solution.equations, self.solution.threshold
+        carrier = self.on_grid(equations.unknown(equations.carriers[name]))
+        band = carrier > threshold
+        if equations.model.file.fields[name].membrane:
+            band &= carrier < 1 - threshold
+        for combine, shift in ((np.logical_and, -1), (np.logical_or, 1)):
+            for axis in range(band.ndim):
+                band = combine(band, np.roll(band, shift, axis))
+        return band

@@ -5,7 +5,7 @@ import pytest
 from dicty_pde.model import load_model
 from dicty_pde.symbolic import build_system
 from dicty_pde.symbolic.nodes import Noise
-from dicty_pde.verification.checks.noise import without_noise
+from dicty_pde.verification.silence import without_noise
 
 STEPS = """[[checks]]
 kind = "convergence"

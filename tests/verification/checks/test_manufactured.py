@@ -23,4 +23,20 @@ def test_awkward_equations_pass(verify, rate):
 
 def test_a_singular_equation_does_not_pass_and_is_told_why(verify):
     finding = in_space(verify, "norm(grad(u))*div(grad(u)/norm(grad(u)))")
-    assert finding.status != "pass" and "unit normal" in finding.note
+    assert (
+        finding.status != "pass"
+        and "norm(grad(u)) in fields.u.equation, which divides" in finding.note
+    )
+
+
+def test_a_singular_angle_is_named_with_its_place(verify):
+    finding = in_space(verify, "div((2 + cos(4*atan2(diff(u, y), diff(u, x))))*grad(u))")
+    assert finding.status != "pass"
+    assert "A likely cause is atan2(diff(u, y), diff(u, x))" in finding.note
+    assert "The error is greatest at x = " in finding.note
+
+
+def test_a_retry_is_reported(verify):
+    # The whole operator is stated to be explicit, so long steps are unstable on the finer grids.
+    text = 'fields.u.implicit = 0\nchecks = [{ kind = "manufactured", ladders = ["both"] }]'
+    assert "Retried with runs" in verify(text)["u in space and time"].caveat

@@ -4,18 +4,22 @@ import sympy as sp
 
 from dicty_pde.model import parse_model
 from dicty_pde.symbolic import build_system
-from dicty_pde.symbolic.nodes import COORDINATES, TIME
 from dicty_pde.verification.manufactured.fields import exact_fields
 from dicty_pde.verification.manufactured.solution import Solution, SolutionOnGrid
+from dicty_pde.verification.reference import Equations
 
-X, Y, _ = COORDINATES
+X, Y, TIME = sp.symbols("x y t")
 BOX = "grid = { bounds = [[-3, 3], [-2, 2]], shape = [96, 80] }\ntime = { end = 1, dt = 0.1 }\n"
 
 
 def solution(text, **exact):
-    system = build_system(parse_model(BOX + text))
-    stated = {u.symbol: exact[u.name] for u in (*system.fields, *system.scalars) if u.name in exact}
-    return SolutionOnGrid(Solution(system, exact_fields(system, stated, True)), system.grid, 1.0)
+    model = parse_model(
+        BOX + text + "".join(f'\ndefinitions.{n}_is = "{e}"' for n, e in exact.items())
+    )
+    system, equations = build_system(model), Equations(model)
+    stated = {name: equations.read(model.definitions[f"{name}_is"]) for name in exact}
+    fields = exact_fields(system, equations, stated, tapered=True)
+    return SolutionOnGrid(Solution(equations, fields, 2e-3), system.grid, 1.0)
 
 
 def test_forcing_equals_that_of_sympys_own_calculus():
@@ -44,18 +48,19 @@ def test_forcing_of_pfhub_7a_has_the_published_value():
 
 
 @pytest.mark.parametrize(
-    ("rate", "wanted"),
+    ("rate", "wanted", "error"),
     [
-        ("membrane_max(3*x + 4*y, p)", 5 * 1.2),
-        ("membrane_min(3*x + 4*y, p)", -5 * 1.2),
-        ("integral(p) - initial(integral(p))", np.pi * (1.2**2 - 1)),
+        # The contour is cut by grid lines, the nearest within h/2 of the extreme: 5 h^2/(8 R).
+        ("membrane_max(3*x + 4*y, p)", 5 * 1.2, 2e-3),
+        ("membrane_min(3*x + 4*y, p)", -5 * 1.2, 2e-3),
+        ("integral(p) - initial(integral(p))", np.pi * (1.2**2 - 1), 1e-5),
     ],
 )
-def test_reductions_over_a_growing_disc(rate, wanted):
+def test_reductions_over_a_growing_disc(rate, wanted, error):
     disc = (1 + sp.tanh(8 * (1 + TIME - sp.sqrt(X**2 + Y**2)))) / 2
     text = f'fields.p.equation = "ddt(p) = 1"\nscalars.s.equation = "ddt(s) = {rate}"'
     assert -solution(text, p=disc, s=sp.S.One).sources()["s"](0.2) == pytest.approx(
-        wanted, rel=1e-5
+        wanted, abs=error
     )
 
 
@@ -64,5 +69,5 @@ def test_a_band_field_fades_out_unless_its_equation_forbids_zero(reaction, fades
     exact = solution(
         f'fields.p = {{}}\nfields.u = {{membrane = "p", equation = "ddt(u) = {reaction}"}}'
     )
-    u = exact.unknown(exact.solution.system.fields[1], 0.0)
+    u = exact.unknown("u", 0.0)
     assert (u.min() < 1e-4) == fades and u.max() > 0.5

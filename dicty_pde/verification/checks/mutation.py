@@ -1,0 +1,71 @@
+"""Test the checks themselves: change each parameter in the solver alone, and see if they notice."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+from ...model.places import suggest
+from ...symbolic import System
+from ..findings import Finding
+from ..manufactured.diagnosis import changed_value
+from ..manufactured.study import Study
+from ..manufactured.terms import TermStudy
+from ..schema import MutationCheck
+from ..silence import has_noise, without_noise
+from . import noise, terms
+from .site import Job, Site
+
+_MISSED = "missed"
+
+
+def mutated(system: System, name: str) -> System:
+    def changed(parameters: Mapping[str, float]) -> dict[str, float]:
+        return {**parameters, name: changed_value(parameters[name])}
+
+    events = tuple(replace(event, parameters=changed(event.parameters)) for event in system.events)
+    return replace(system, parameters=changed(system.parameters), events=events)
+
+
+def prepare(check: MutationCheck, site: Site) -> Job:
+    system = site.system()
+    for name in set(check.parameters or ()) - set(system.parameters):
+        raise site.error("parameters", f"no parameter '{name}'. {suggest(name, system.parameters)}")
+
+    def job() -> Iterator[Finding]:
+        """The exact fields are those that were chosen for the sound solver."""
+        quiet = without_noise(system)
+        study = TermStudy(quiet, site.equations(marked=True), site.short_run(None))
+        sound = list(terms.findings(study, list(study.compare(quiet, site.seed)), check.title))
+        yield from (finding for finding in sound if finding.status == "fail")
+        listed = {row[0]: row[2] for f in sound if f.columns[0] == "parameter" for row in f.rows}
+        rows = tuple(
+            (name, listed[name], _outcome(mutated(system, name), study, site))
+            for name in check.parameters or system.parameters
+        )
+        missed = [row[:2] for row in rows if row[2] == _MISSED]
+        unlisted = ", ".join(name for name, verdict in missed if verdict == terms.CHECKED)
+        listed_too = ", ".join(name for name, verdict in missed if verdict != terms.CHECKED)
+        yield Finding(
+            check.title or "parameters changed by 10% in the solver alone",
+            "fail" if unlisted else "pass",
+            f"{len(rows) - len(missed)} of {len(rows)} caught",
+            "all that are listed as checked",
+            f"Missed, although listed as checked: {unlisted}." if unlisted else "",
+            ("parameter", "listed as", "outcome"),
+            rows,
+            caveat=f"Missed, and listed as not checked: {listed_too}." if listed_too else "",
+        )
+
+    return job
+
+
+def _outcome(faulty: System, study: TermStudy, site: Site) -> str:
+    for comparison in study.compare(without_noise(faulty), site.seed):
+        if comparison.fails:
+            return f"caught in {comparison.equation.key}"
+    if has_noise(faulty):
+        for finding in noise.findings(Study(faulty, site.equations(), {}), site.seed, ""):
+            if finding.status == "fail":
+                return f"caught by the check of {finding.title}"
+    return _MISSED

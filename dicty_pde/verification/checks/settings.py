@@ -1,0 +1,245 @@
+"""Judge a model's own grid, step and threshold, from its own start, against finer ones."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...stepping.resolution import finer_shape
+from ...symbolic import System
+from ...symbolic.graph import holds
+from ...symbolic.nodes import Deviate
+from ..conserved import Amount, conserved_amounts
+from ..findings import Finding
+from ..interpolation import interpolate
+from ..manufactured.expectations import order_in_time
+from ..reference import Equations, root_mean_square
+from ..reference.formula import without_cancellation
+from ..schema import SettingsCheck
+from ..short_run import ShortRun
+from ..state import State, nodes, observable
+from .site import Job, Site
+
+_STEP, _GRID, _THRESHOLD = "time.dt", "grid.shape", "numerics.band_threshold"
+_FACTORS = {_STEP: 4.0, _GRID: 1.5, _THRESHOLD: 4.0}
+# A band field is compared where u(1 - u), or u for an inside field, is above this.
+_CORE = 0.1
+_STEADY, _CANCELLED, _ROUNDING = 0.1, 0.1, 1e-9
+
+
+@dataclass(frozen=True)
+class _Finer:
+    """A run with one setting refined. The error goes as that setting to the power `order`."""
+
+    key: str
+    order: float
+    run: ShortRun
+
+    @property
+    def gain(self) -> float:
+        """Richardson's factor from the difference of two runs to the error of the coarser."""
+        return float(1 / (1 - _FACTORS[self.key] ** -self.order))
+
+
+def prepare(check: SettingsCheck, site: Site) -> Job:
+    system, equations = site.system(), site.equations()
+    if check.at:
+        site.check_end(site.model(), _FACTORS[_STEP] * check.at)
+
+    def job() -> Iterator[Finding]:
+        own = site.short_run(check.at)
+        if own.failure:
+            raise own.failure
+        finer = list(_finer_runs(own, site.seed))
+        prefix = f"{check.title}: " if check.title else ""
+        horizon = f"up to t = {own.times[-1]:.4g}"
+        caveat = " ".join(own.warnings.values())
+        for name in (*equations.rates, *system.observables):
+            errors = _errors(name, own, finer, equations)
+            finding = _judge(f"{prefix}{name} {horizon}", errors, own, finer, check.rtol)
+            yield replace(finding, caveat=caveat)
+            caveat = ""
+        for amount in conserved_amounts(own.system, equations, own):
+            title = f"{prefix}amount of {amount.name} {horizon}"
+            yield _judge_drift(title, amount, own, finer, check.rtol)
+
+    return job
+
+
+def _finer_runs(own: ShortRun, seed: int) -> Iterator[_Finer]:
+    system = own.system
+    orders = {_STEP: order_in_time(system), _GRID: 2, _THRESHOLD: 1}
+    for key, order in orders.items():
+        if key == _THRESHOLD and not any(field.carrier for field in system.fields):
+            continue
+        refined = _refined(system, key, _FACTORS[key])
+        if key == _GRID:
+            refined = _with_start_of(own.states[0], refined)
+        run = ShortRun(refined, seed, own.times)
+        if run.failure and not system.numerics.adaptive:
+            numerics = replace(refined.numerics, adaptive=True)
+            run = ShortRun(replace(refined, numerics=numerics), seed, own.times)
+        if run.failure:
+            run.failure.args = (f"With {_setting(refined, key)}: {run.failure}",)
+            raise run.failure
+        yield _Finer(key, order, run)
+
+
+def _refined(system: System, key: str, factor: float) -> System:
+    time, grid, numerics = system.time, system.grid, system.numerics
+    if key == _GRID:
+        return replace(system, grid=replace(grid, shape=(*finer_shape(grid.shape, factor),)))
+    if key == _THRESHOLD:
+        threshold = numerics.band_threshold / factor
+        return replace(system, numerics=replace(numerics, band_threshold=threshold))
+    numerics = replace(numerics, tolerance=numerics.tolerance / factor**2)
+    return replace(system, time=replace(time, dt=time.dt / factor), numerics=numerics)
+
+
+def _setting(system: System, key: str) -> str:
+    if key == _GRID:
+        return f"{key} = {list(system.grid.shape)}"
+    if key == _THRESHOLD:
+        return f"{key} = {system.numerics.band_threshold:.2g}"
+    tolerance = f" and numerics.tolerance = {system.numerics.tolerance:.2g}"
+    return f"{key} = {system.time.dt:.2g}{tolerance * system.numerics.adaptive}"
+
+
+def _with_start_of(start: State, system: System) -> System:
+    """A start that is random or comes from data has no formula for another grid."""
+    fields = []
+    for field in system.fields:
+        initial = field.initial
+        if isinstance(initial, np.ndarray) or holds(initial, Deviate):
+            points = 1 if field.carrier else None
+            initial = interpolate(start.data[field.name], start.points, nodes(system.grid), points)
+        fields.append(replace(field, initial=initial))
+    return replace(system, fields=tuple(fields))
+
+
+def _errors(name: str, own: ShortRun, finer: list[_Finer], equations: Equations) -> list[float]:
+    """The greatest relative error that each setting leaves at any of the times."""
+    difference = _field_difference if name in equations.model.file.fields else _number_difference
+    return [
+        one.gain * float(np.max([difference(name, own, *pair, equations) for pair in pairs]))
+        for one in finer
+        if (pairs := list(zip(own.states[1:], one.run.states[1:], strict=True)))
+    ]
+
+
+def _field_difference(
+    name: str, run: ShortRun, own: State, finer: State, equations: Equations
+) -> float:
+    """The RMS difference, over the greatest RMS change of the field since the start.
+
+    Against its size, a front that is stuck would look right for a long time. A field that hardly
+    changes is measured against a tenth of its variation in space.
+    """
+
+    def weight(state: State) -> np.ndarray:
+        if name not in equations.carriers:
+            return np.ones(state.shape)
+        carrier = state.data[equations.carriers[name]]
+        inside = equations.model.file.fields[name].inside
+        return np.maximum((carrier if inside else carrier * (1 - carrier)) - _CORE, 0)
+
+    def beside(state: State, other: State) -> np.ndarray:
+        points = 4 if name in equations.carriers else None
+        return state.data[name] - interpolate(other.data[name], other.points, state.points, points)
+
+    sizes = []
+    for state in run.states:
+        values, counted = state.data[name], weight(state)
+        parts = (
+            beside(state, run.states[0]),
+            _STEADY * (values - np.average(values, weights=counted)),
+        )
+        sizes += [root_mean_square(part, counted) for part in (*parts, _ROUNDING * values)]
+    return _share(root_mean_square(beside(own, finer), weight(own)), max(sizes))
+
+
+def _number_difference(
+    name: str, run: ShortRun, own: State, finer: State, equations: Equations
+) -> float:
+    """The difference, over the number's greatest magnitude.
+
+    A number that is near zero because its parts cancel has no size of its own, and gets a share of
+    theirs: a tenth for an observable, and for a scalar only enough to excuse rounding.
+    """
+    if name in equations.rates:
+        formula, parts = equations.unknown(name), equations.rates[name].formula
+        share, state = _ROUNDING * run.times[-1], run.states[0]
+    else:
+        parts = next(one.formula for one in equations.observables if one.name == name)
+        formula, share, state = observable(name), _CANCELLED, own
+    sizes = [abs(float(one.value(formula))) for one in run.states]
+    sizes.append(share * float(state.value(without_cancellation(parts))))
+    values = float(own.value(formula)), float(finer.value(formula))
+    scale = max(filter(math.isfinite, sizes), default=0.0)
+    return 0.0 if np.isnan(values).all() else _share(abs(values[0] - values[1]), scale)
+
+
+def _share(error: float, scale: float) -> float:
+    return error / scale if scale else math.inf if error else 0.0
+
+
+def _judge(
+    title: str, errors: list[float], own: ShortRun, finer: list[_Finer], tolerance: float
+) -> Finding:
+    error = math.hypot(*errors)
+    rows = tuple(
+        (_setting(own.system, one.key), _setting(one.run.system, one.key), f"{100 * part:.2g}%")
+        for one, part in zip(finer, errors, strict=True)
+    )
+    return Finding(
+        title,
+        "pass" if error <= tolerance else "fail",
+        f"off by about {100 * error:.2g}%",
+        f"≤ {100 * tolerance:g}%",
+        "" if error <= tolerance else _advice(errors, own, finer, tolerance),
+        columns=("setting", "compared with", "error"),
+        rows=rows,
+    )
+
+
+def _advice(errors: list[float], own: ShortRun, finer: list[_Finer], tolerance: float) -> str:
+    """For each setting with more than its share of the tolerance, a value that should do."""
+    share, changes = tolerance / math.sqrt(len(errors)), []
+    for error, one in sorted(zip(errors, finer, strict=True), key=lambda pair: -pair[0]):
+        if not error <= share:
+            needed = (error / share) ** (1 / one.order) if math.isfinite(error) else math.inf
+            factor = min(max(needed, _FACTORS[one.key] ** 0.5), _FACTORS[one.key] ** 3)
+            changes.append(_setting(_refined(own.system, one.key, factor), one.key))
+    worst = finer[int(np.argmax(errors))].key
+    return (
+        f"Most of the error comes from {worst}. Try {', with '.join(changes)}. If the model is "
+        "chaotic, judge it over a shorter --horizon."
+    )
+
+
+def _judge_drift(
+    title: str, amount: Amount, own: ShortRun, finer: list[_Finer], tolerance: float
+) -> Finding:
+    def drift(run: ShortRun) -> float:
+        values, sizes = np.array([s.values([amount.formula, amount.size]) for s in run.states]).T
+        return _share(float(np.abs(values - values[0]).max()), float(sizes.max()))
+
+    drifts = {one.key: drift(one.run) for one in finer}
+    best = min(finer, key=lambda one: drifts[one.key])
+    found = drift(own)
+    advice = f"It drifts by {drifts[best.key]:.1e} with {_setting(best.run.system, best.key)}."
+    return Finding(
+        title,
+        "pass" if found <= tolerance else "fail",
+        f"drifts by {found:.1e}",
+        f"≤ {100 * tolerance:g}%",
+        "" if found <= tolerance else f"The equations conserve this amount. {advice}",
+        columns=("settings", "drift"),
+        rows=(
+            ("the model's own", found),
+            *((_setting(one.run.system, one.key), drifts[one.key]) for one in finer),
+        ),
+    )

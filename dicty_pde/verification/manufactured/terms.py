@@ -1,0 +1,268 @@
+"""Check each term of each equation, however small it is beside the others.
+
+The solver's rate is compared with the text's on four grids that share their coarsest nodes. At
+those nodes the error is extrapolated to zero spacing, which removes the truncation error of the
+large terms. The difference between two such extrapolations says how well that limit is known.
+A term counts as checked only if a change of 10% in it would stand out clearly against that.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import takewhile
+
+import numpy as np
+
+from ...errors import InputError, RunError
+from ...stepping import Simulation
+from ...symbolic import System
+from ..reference import Equation, Equations, Evaluation, Formula, Value, root_mean_square
+from ..reference.formula import coordinate, find, without_cancellation
+from ..short_run import Range, ShortRun
+from ..state import State
+from .diagnosis import Probe, signals
+from .fields import USUAL, exact_fields, phase_fields, stretched
+from .solution import Solution, SolutionOnGrid
+from .study import on_fixed_steps, paces_of, uneven_grid, weight_of
+
+# Odd multiples of a grid of cell centres hold all its nodes.
+_MULTIPLES = (3, 5, 7, 9)
+_COARSEST, _COARSEST_WITH_INTERFACE = 16, 32
+# An error is real if it is above rounding, and this many times its uncertainty. What extrapolation
+# leaves of an error of first order is 7 times the uncertainty.
+_SIGNIFICANT, _ROUNDING = 8, 1e-9
+# This share of the nodes, the most uncertain, is left out. They lie beside kinks.
+_ROUGH = 0.05
+# A start that differentiates another field is compared with spectral derivatives, to this share.
+_START_DERIVATIVES = 2e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """One quantity of the solver against its text, at the nodes of `exact` that have `weight`.
+
+    `miss` is their difference in the limit of zero spacing. Its RMS must be within `allowed`.
+    """
+
+    equation: Equation
+    exact: Evaluation
+    miss: Value
+    weight: Value
+    allowed: float
+    signals: Mapping[Probe, float]
+
+    @cached_property
+    def error(self) -> float:
+        return root_mean_square(self.miss, self.weight)
+
+    @property
+    def fails(self) -> bool:
+        return not self.error <= self.allowed
+
+    def margin(self, probe: Probe) -> float:
+        """Above 1, a change of the probe would fail, even if it doubled the uncertainty."""
+        hidden = 2 * self.allowed + (0.0 if self.fails else self.error)
+        signal = self.signals.get(probe, 0.0)
+        return signal / hidden if hidden and math.isfinite(signal) else 0.0
+
+
+class Scene:
+    """Exact fields with given ranges at one time, on each grid.
+
+    `speed` is their pace, as a share of the way from the slowest unknown's to the fastest's; with
+    None they stand still.
+    """
+
+    def __init__(
+        self, study: TermStudy, ranges: Mapping[str, Range], t: float, speed: float | None
+    ) -> None:
+        self.study, self.t = study, t
+        equations, numbers = study.equations, stretched(ranges)
+        pace = 0.0
+        if speed is not None:
+            still = SolutionOnGrid(study.solution, study.grids[0], 0.0, numbers=numbers).start
+            paces = [paces_of(equations, rate, still)[0] for rate in equations.rates.values()]
+            paces = [pace for pace in paces if 0 < pace < math.inf] or [0.0]
+            pace = min(paces) ** (1 - speed) * max(paces) ** speed
+        # The phase is 1 at this time and 0 at the start, so that initial(...) differs.
+        self.coarsest, *self.levels = (
+            SolutionOnGrid(study.solution, grid, pace, 1 - pace * t, numbers)
+            for grid in study.grids
+        )
+        self._signals: dict[Equation, dict[Probe, Value]] = {}
+
+    def compare(self, system: System) -> list[Comparison]:
+        """Nothing if the model has no meaning at these fields."""
+        try:
+            levels, schemes = zip(*(self._misses(system, one) for one in self.levels), strict=True)
+        except (InputError, RunError):
+            return []
+        exact = self.coarsest.at(self.t)
+        comparisons: list[Comparison] = []
+        alike = len(list(takewhile(schemes[-1].__eq__, reversed(schemes))))
+        for equation in levels[0]:
+            if equation not in self._signals:
+                self._signals[equation] = signals(equation, exact)
+            is_rate = equation.weight is not None
+            weight = weight_of(self.study.equations, equation.name, exact) if is_rate else 1.0
+            miss, doubt, weight = _limit([level[equation] for level in levels], alike, weight)
+            comparisons += _comparison(
+                equation, exact, miss, doubt, weight, self._signals[equation]
+            )
+        return comparisons
+
+    def _misses(
+        self, system: System, level: SolutionOnGrid
+    ) -> tuple[dict[Equation, Value], list[bool]]:
+        """The solver's values less the text's, at the coarsest nodes; NaN where there is none.
+
+        Also says which bands have taken their advection upwind.
+        """
+        equations, exact = self.study.equations, level.at(self.t)
+        excess: dict[str, Value] = {}
+        sources = {n: _less(source, excess, n) for n, source in level.sources().items()}
+        simulation = Simulation(level.started(system), sources=sources)
+        names = [unknown.name for unknown in system.unknowns]
+        simulation.set_state({name: level.unknown(name, self.t) for name in names}, self.t)
+        # The forcing is a part of each rate, and makes it the exact change.
+        wanted = {r: exact.value(level.solution.change(n), {n}) for n, r in equations.rates.items()}
+        rates = simulation.rates()
+        # Other equations read ddt of a bulk field. Its own error is taken out for them.
+        bulk = {n: r for n, r in equations.rates.items() if n not in equations.carriers}
+        bulk = {n: r for n, r in bulk.items() if n in equations.read_rates and np.ndim(rates[n])}
+        excess |= {name: rates[name] - wanted[rate] for name, rate in bulk.items()}
+        if bulk:
+            rates = simulation.rates() | {name: rates[name] for name in bulk}
+        observed = simulation.observables()
+        found = {rate: rates[name] for name, rate in equations.rates.items()}
+        found |= {one: observed[one.name] for one in equations.observables}
+        written = {one: exact.value(one.formula, one.whole) for one in found}
+        multiple = level.grid.shape[0] // self.coarsest.grid.shape[0]
+        shared = (slice(multiple // 2, None, multiple),) * len(level.grid.shape)
+        misses = {}
+        for equation, value in found.items():
+            miss = value - wanted.get(equation, written[equation])
+            miss = np.where(np.isfinite(miss), miss, np.inf)
+            # A transform spreads a value that is not finite over the box.
+            meaningful = np.isfinite(written[equation])
+            miss = np.where(meaningful if equation.whole else np.all(meaningful), miss, np.nan)
+            misses[equation] = miss[shared] if miss.ndim else miss
+        return misses, [band.upwind for band in simulation.state.scheme.bands]
+
+
+def _less(
+    source: Callable[..., Value], excess: Mapping[str, Value], name: str
+) -> Callable[..., Value]:
+    return lambda *place_and_time: source(*place_and_time) - excess.get(name, 0.0)
+
+
+def _limit(misses: Sequence[Value], alike: int, weight: Value) -> tuple[Value, float, Value]:
+    """The error at zero spacing, the RMS of its uncertainty, and the weights of the nodes kept.
+
+    Neville's scheme extrapolates in h^2, from the finest levels, of which so many are `alike` in
+    their scheme. An error of high order, or an erratic one, is better taken as it is on the finest
+    grid, so the least uncertain of all the estimates is chosen.
+    """
+    weight = np.where(np.isnan(misses).any(axis=0), 0.0, weight)
+    if np.isinf(misses[-1])[weight > 0].any():
+        return misses[-1], 0.0, weight
+    column, estimates = list(misses), [(misses[-1], misses[-1] - misses[-3])]
+    with np.errstate(all="ignore"):
+        for depth in range(1, alike):
+            ratios = [(f / c) ** 2 for c, f in zip(_MULTIPLES, _MULTIPLES[depth:], strict=False)]
+            pairs = zip(column, column[1:], ratios, strict=False)
+            better = [fine + (fine - coarse) / (ratio - 1) for coarse, fine, ratio in pairs]
+            estimates.append((better[-1], better[-1] - column[-1]))
+            column = better
+    limits = []
+    for miss, change in estimates:
+        counted = np.abs(change)[weight > 0]
+        cut = np.quantile(counted, 1 - _ROUGH, method="higher") if counted.size else 0.0
+        kept = np.where(np.abs(change) <= cut, weight, 0.0)
+        limits.append((miss, root_mean_square(change, kept), kept))
+    return min(limits, key=lambda limit: limit[1] if math.isfinite(limit[1]) else math.inf)
+
+
+def _comparison(
+    equation: Equation,
+    exact: Evaluation,
+    miss: Value,
+    doubt: float,
+    weight: Value,
+    changes: Mapping[Probe, Value],
+) -> Iterator[Comparison]:
+    sizes = {probe: root_mean_square(change, weight) for probe, change in changes.items()}
+    parts = exact.value(without_cancellation(equation.formula), equation.whole)
+    own = root_mean_square(parts, weight)
+    scale = max(filter(math.isfinite, (own, *sizes.values())), default=math.nan)
+    if np.any(weight > 0) and math.isfinite(doubt + scale):
+        allowed = max(_SIGNIFICANT * doubt, _ROUNDING * scale)
+        yield Comparison(equation, exact, miss, weight, allowed, sizes)
+
+
+class TermStudy:
+    """`equations` must be marked. `run` gives the ranges that the unknowns really take."""
+
+    def __init__(self, system: System, equations: Equations, run: ShortRun) -> None:
+        self.equations, self.run = equations, run
+        count = _COARSEST_WITH_INTERFACE if phase_fields(system) else _COARSEST
+        coarsest = uneven_grid(system.grid, count)
+        self.grids = [
+            replace(coarsest, shape=tuple(multiple * n for n in coarsest.shape))
+            for multiple in (1, *_MULTIPLES)
+        ]
+        exact = exact_fields(system, equations, {}, tapered=False, stretchable=True)
+        threshold = on_fixed_steps(system).numerics.band_threshold
+        self.solution = Solution(equations, exact, threshold, events=True)
+        self._end = system.time.end
+
+    @cached_property
+    def scenes(self) -> list[Scene]:
+        """Their times are spread over the run, and avoid round numbers, where conditions switch.
+
+        In the last one all band fields are uniform and nothing moves. Transport then has no
+        truncation error, which leaves the reactions in plain view.
+        """
+        whole, last = self.run.ranges(), self.run.ranges(last=True)
+        unknowns = [*self.equations.model.file.fields, *self.equations.model.file.scalars]
+        usual = dict.fromkeys(unknowns, USUAL)
+        whole, last = usual | whole, usual | last
+        flat = last | {name: last[name].middle() for name in self.equations.carriers}
+        settings = ((whole, 0.0137, 0.0), (last, 0.5137, 0.5), (usual, 0.9137, 0.0))
+        return [
+            Scene(self, ranges, share * self._end, speed)
+            for ranges, share, speed in (*settings, (flat, 0.2137, None))
+        ]
+
+    def compare(self, system: System, seed: int) -> Iterator[Comparison]:
+        """All comparisons, for the system that the solver is given."""
+        yield from self._starts(State.of(Simulation(system, seed)))
+        for scene in self.scenes:
+            yield from scene.compare(on_fixed_steps(system))
+
+    def _starts(self, state: State) -> Iterator[Comparison]:
+        """A node on the very edge of a jump may fall either way, so such nodes are left out."""
+        axes = enumerate(zip(state.points, state.spacing, strict=True))
+        nudge = {coordinate(k): (along, 1e-11 * (k + 1) * h) for k, (along, h) in axes}
+        for start in self.equations.starts:
+            if find(start.formula, "random"):
+                continue
+            wanted, *nudged = (
+                state.changed(_moved(nudge, sign)).value(start.formula, start.whole)
+                for sign in (0, 1, -1)
+            )
+            found, band = state.data[start.name], state.band(start.name)
+            size = np.max(np.abs(found))
+            steady = np.abs(nudged[0] - nudged[1]) <= _ROUNDING * size
+            weight = 1.0 * (steady & (True if band is None else band))
+            inputs = find(start.formula, "field")
+            doubt = _START_DERIVATIVES * size * any(node.label[1] for node in inputs)
+            changes = signals(start, state)
+            yield from _comparison(start, state, found - wanted, doubt, weight, changes)
+
+
+def _moved(nudge: Mapping[Formula, tuple[Value, float]], sign: int) -> dict[Formula, Value]:
+    return {axis: along + sign * shift for axis, (along, shift) in nudge.items()}

@@ -1,0 +1,163 @@
+"""Formulas as a graph in which equal parts are one object."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+# Inputs that vary in space. The label of a field, a scalar or noise is a name and the variables by
+# which it is differentiated: the number of an axis, or T.
+VARYING = frozenset({"field", "noise", "random", "coordinate", "on_band"})
+# Operations that give one number for the whole box.
+REDUCTIONS = frozenset({"integral", "initial", "box_max", "contour_max"})
+T = 3
+
+_ARITHMETIC = {"add": operator.add, "multiply": operator.mul}
+
+
+@dataclass(frozen=True, eq=False, slots=True, repr=False)
+class Formula:
+    """An operation on arguments, or an input with a label. Build one with `make`.
+
+    Arguments are made before what uses them, so `serial` sorts a graph from the inside out.
+    """
+
+    op: str
+    args: tuple[Formula, ...]
+    label: Any
+    serial: int
+    uniform: bool
+
+    def __add__(self, other: Formula | float) -> Formula:
+        return _combined("add", self, other)
+
+    def __mul__(self, other: Formula | float) -> Formula:
+        return _combined("multiply", self, other)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __neg__(self) -> Formula:
+        return self * -1
+
+    def __sub__(self, other: Formula | float) -> Formula:
+        return self + -other
+
+    def __rsub__(self, other: float) -> Formula:
+        return -self + other
+
+    def __truediv__(self, other: Formula | float) -> Formula:
+        return self * other**-1
+
+    def __rtruediv__(self, other: float) -> Formula:
+        return self**-1 * other
+
+    def __pow__(self, exponent: Formula | float) -> Formula:
+        exponent = as_formula(exponent)
+        if exponent is ZERO or self is ONE:
+            return ONE
+        return self if exponent is ONE else make("power", self, exponent)
+
+
+_made: dict[tuple[str, tuple[Formula, ...], Hashable], Formula] = {}
+
+
+def make(op: str, *arguments: Formula | float, label: Hashable = None) -> Formula:
+    args = tuple(map(as_formula, arguments))
+    key = op, args, label
+    if key not in _made:
+        uniform = op in REDUCTIONS or (op not in VARYING and all(a.uniform for a in args))
+        _made[key] = Formula(op, args, label, len(_made), uniform)
+    return _made[key]
+
+
+def as_formula(value: Formula | float) -> Formula:
+    return value if isinstance(value, Formula) else make("number", label=float(value))
+
+
+ZERO, ONE, TIME = as_formula(0), as_formula(1), make("time")
+
+
+def parameter(name: str) -> Formula:
+    return make("parameter", label=name)
+
+
+def coordinate(axis: int) -> Formula:
+    return make("coordinate", label=axis)
+
+
+def where(condition: Formula, if_true: Formula | float, if_false: Formula | float) -> Formula:
+    if_true, if_false = as_formula(if_true), as_formula(if_false)
+    return if_true if if_true is if_false else make("where", condition, if_true, if_false)
+
+
+def integral(integrand: Formula) -> Formula:
+    return ZERO if integrand is ZERO else make("integral", integrand)
+
+
+def total(terms: Iterable[Formula]) -> Formula:
+    return sum(terms, ZERO)
+
+
+def _combined(op: str, first: Formula, other: Formula | float) -> Formula:
+    if not isinstance(other, Formula | int | float):
+        return NotImplemented  # an array of formulas then does it entry by entry
+    second, neutral = as_formula(other), ZERO if op == "add" else ONE
+    if op == "multiply" and ZERO in (first, second):
+        return ZERO
+    if neutral in (first, second):
+        return second if first is neutral else first
+    if first.op == second.op == "number":
+        value = _ARITHMETIC[op](first.label, second.label)
+        if math.isfinite(value):
+            return as_formula(value)
+    return make(op, *sorted((first, second), key=operator.attrgetter("serial")))
+
+
+def walk(
+    *roots: Formula, stop_at: Collection[str] = (), skip: Collection[Formula] = ()
+) -> list[Formula]:
+    """Each distinct part, after its arguments. The inside of a `stop_at` operation is left out."""
+    seen, waiting = set(), list(roots)
+    while waiting:
+        node = waiting.pop()
+        if node not in seen and node not in skip:
+            seen.add(node)
+            waiting += () if node.op in stop_at else node.args
+    return sorted(seen, key=operator.attrgetter("serial"))
+
+
+def find(formula: Formula, *ops: str, stop_at: Collection[str] = ()) -> list[Formula]:
+    return [node for node in walk(formula, stop_at=stop_at) if node.op in ops]
+
+
+def substitute(
+    formula: Formula,
+    replacements: Mapping[Formula, Formula] | Callable[[Formula], Formula | None],
+    done: dict[Formula, Formula] | None = None,
+) -> Formula:
+    """The formula with some of its inputs replaced. Calls that replace alike may share `done`."""
+    rule = replacements if callable(replacements) else replacements.get
+    done = {} if done is None else done
+    for node in walk(formula, skip=done):
+        args = [done[argument] for argument in node.args]
+        if not args:
+            done[node] = rule(node) or node
+        elif node.op in _ARITHMETIC:
+            done[node] = _combined(node.op, *args)
+        else:
+            done[node] = integral(*args) if node.op == "integral" else make(node.op, *args)
+    return done[formula]
+
+
+def without_cancellation(formula: Formula) -> Formula:
+    """The formula with each term and each integrand counted as positive."""
+    sizes: dict[Formula, Formula] = {}
+    for node in walk(formula):
+        if node.op in ("add", "multiply", "integral", "initial"):
+            sizes[node] = make(node.op, *(sizes[argument] for argument in node.args))
+        else:
+            sizes[node] = make("abs", node)
+    return sizes[formula]

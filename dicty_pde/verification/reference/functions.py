@@ -1,0 +1,99 @@
+"""What the functions of the language mean, on formulas and on arrays of them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from .calculus import along, partial, variation
+from .formula import TIME, Formula, T, integral, make, where
+
+Tensor = Any  # a formula, or a numpy array of formulas
+
+
+def each(function: Callable[..., Formula], *values: Tensor) -> Tensor:
+    return np.frompyfunc(function, len(values), 1)(*values)
+
+
+class Functions:
+    """The method ``f_NAME`` is the function NAME, if it is more than a function of numbers.
+
+    `carrier` is the field that gives the projections their normal by default.
+    """
+
+    def __init__(self, dimensions: int, carrier: Formula | None) -> None:
+        self.axes, self.carrier = range(dimensions), carrier
+
+    def __call__(self, name: str, *arguments: Tensor) -> Tensor:
+        if own := getattr(self, f"f_{name}", None):
+            return own(*arguments)
+        if name in ("min", "max"):
+            return reduce(lambda a, b: make(name, a, b), arguments)
+        return make(name, *arguments)
+
+    def f_mod(self, a: Formula, b: Formula) -> Formula:
+        return a - b * make("floor", a / b)
+
+    def f_where(self, condition: Formula, a: Tensor, b: Tensor) -> Tensor:
+        return each(where, condition, a, b)
+
+    def f_grad(self, value: Tensor) -> Tensor:
+        return np.stack([np.asarray(self._along(value, axis)) for axis in self.axes], axis=-1)
+
+    def f_div(self, value: Tensor) -> Tensor:
+        return sum(self._along(value.T[axis], axis) for axis in self.axes)
+
+    def f_laplace(self, value: Tensor) -> Tensor:
+        return sum(self._along(value, axis, axis) for axis in self.axes)
+
+    def f_dot(self, a: Tensor, b: Tensor) -> Tensor:
+        return np.dot(a, b)
+
+    def f_norm(self, value: Tensor) -> Formula:
+        return make("sqrt", np.sum(value * value))
+
+    def f_grad_perp(self, value: Formula, carrier: Formula | None = None) -> Tensor:
+        return np.dot(self._across(carrier), self.f_grad(value))
+
+    def f_grad_par(self, value: Formula, carrier: Formula | None = None) -> Tensor:
+        return self.f_grad(value) - self.f_grad_perp(value, carrier)
+
+    def f_div_perp(self, value: Tensor, carrier: Formula | None = None) -> Formula:
+        return np.sum(self._across(carrier) * self.f_grad(value))  # type: ignore[no-any-return]
+
+    def f_div_par(self, value: Tensor, carrier: Formula | None = None) -> Tensor:
+        return self.f_div(value) - self.f_div_perp(value, carrier)
+
+    def f_ddt(self, value: Tensor) -> Tensor:
+        return self._along(value, T)
+
+    def f_diff(self, value: Tensor, by: Formula) -> Tensor:
+        if by is TIME or by.op == "coordinate":
+            return self._along(value, T if by is TIME else by.label)
+        return each(lambda entry: partial(entry, by), value)
+
+    def f_variation(self, energy: Formula, field: Tensor) -> Tensor:
+        return each(lambda entry: variation(energy, entry.label[0]), field)
+
+    def f_integral(self, value: Tensor) -> Tensor:
+        return each(integral, value)
+
+    def f_initial(self, value: Tensor) -> Tensor:
+        return each(lambda entry: make("initial", entry), value)
+
+    def f_membrane_max(self, value: Formula, carrier: Formula) -> Formula:
+        return make("contour_max", value, carrier)
+
+    def f_membrane_min(self, value: Formula, carrier: Formula) -> Formula:
+        return -make("contour_max", -value, carrier)
+
+    def _along(self, value: Tensor, *variables: int) -> Tensor:
+        return each(lambda entry: along(entry, *variables), value)
+
+    def _across(self, carrier: Formula | None) -> Tensor:
+        """The projection n n^T on the normal."""
+        gradient = self.f_grad(carrier or self.carrier)
+        return np.outer(gradient, gradient) / np.dot(gradient, gradient)

@@ -1,0 +1,185 @@
+"""Turn syntax trees into formulas. The symbolic stage has already refused what has no meaning."""
+
+from __future__ import annotations
+
+import math
+import operator
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from ...model import Model
+from ...model.places import Span
+from ...model.syntax import Expression, Node
+from ...model.vocabulary import AXES, CONSTANTS
+from .formula import TIME, Formula, as_formula, coordinate, make, parameter
+from .functions import Functions, Tensor
+
+_BRANCHING = {"where": 1, "min": 0, "max": 0}  # with the first argument that is a branch
+_PROJECTIONS = ("grad_par", "grad_perp", "div_par", "div_perp")
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """A summand, a whole side of an equation, or a `branch` of where, min or max."""
+
+    expression: Expression
+    span: Span
+    branch: bool = False
+
+    @property
+    def factor(self) -> Formula:
+        """The input that multiplies the term. It is 1 unless it is changed."""
+        return make("term", label=(self.expression.key, self.span))
+
+    @property
+    def text(self) -> str:
+        return " ".join(self.expression.text[slice(*self.span)].split())
+
+    @property
+    def key(self) -> str:
+        return ".".join(map(str, self.expression.key))
+
+    def holds(self, other: Term) -> bool:
+        within = self.span[0] <= other.span[0] and other.span[1] <= self.span[1]
+        return within and self.expression is other.expression
+
+
+@dataclass(frozen=True)
+class Hazard:
+    """A piece of text that is not smooth where `gauge` is zero. `fault` says in what way.
+
+    One that is `mild` stays continuous there.
+    """
+
+    text: str
+    key: str
+    fault: str
+    gauge: Formula
+    mild: bool
+
+
+class Reader:
+    """Reads expressions with the normal of one carrier. With `marked`, each term has its factor.
+
+    `terms` and `hazards` list what has been met in each expression, by its key.
+    """
+
+    def __init__(self, model: Model, carrier: str | None, marked: bool) -> None:
+        file, self.model, self.marked = model.file, model, marked
+        self.names: dict[str, Tensor] = {
+            **{name: make("field", label=(name, ())) for name in file.fields},
+            **{name: make("scalar", label=(name, ())) for name in file.scalars},
+            **{name: parameter(name) for name in file.parameters},
+            **{name: coordinate(axis) for axis, name in enumerate(AXES)},
+            **{name: as_formula(value) for name, value in CONSTANTS.items()},
+            "t": TIME,
+        }
+        self.functions = Functions(len(model.constants.shape), self.names.get(carrier or ""))
+        self.terms: dict[object, list[Term]] = {}
+        self.hazards: dict[object, list[Hazard]] = {}
+
+    def sources(self, expression: Expression) -> list[Expression]:
+        """The definitions that an expression needs, each after its own, and then itself."""
+        definitions, needed, waiting = self.model.definitions, set(), expression.names()
+        while waiting:
+            if (name := waiting.pop()) in definitions and name not in needed:
+                needed.add(name)
+                waiting += definitions[name].names()
+        return [*(one for name, one in definitions.items() if name in needed), expression]
+
+    def read(self, expression: Expression) -> Tensor:
+        """The value of an expression, or an equation's left side less its right."""
+        for definition in self.sources(expression)[:-1]:
+            if (name := str(definition.key[1])) not in self.names:
+                self.names[name] = _Walk(self, definition).value(definition.tree)
+        return _Walk(self, expression).value(expression.tree)
+
+
+class _Walk:
+    def __init__(self, reader: Reader, expression: Expression) -> None:
+        self.reader, self.expression = reader, expression
+        self.terms = reader.terms[expression.key] = []
+        self.hazards = reader.hazards[expression.key] = []
+
+    def value(self, node: Node) -> Tensor:
+        match node.kind, node.children:
+            case "number", _:
+                return as_formula(float(node.text))
+            case "name", _:
+                return self.reader.names[node.text]
+            case "group", (inner,):
+                return self.value(inner)
+            case "negative", (inner,):
+                return -self.value(inner)
+            case "vector", entries:
+                return np.array([self.value(entry) for entry in entries])
+            case "equation", (left, right):
+                return self._term(left) - self._term(right)
+            case "sum", terms:
+                return reduce(operator.add, map(self._term, terms))
+            case "product", factors:
+                return reduce(operator.mul, map(self.value, factors))
+            case "inverse", (inner,):
+                divisor = self.value(inner)
+                self._hazard(inner, "divides, and is zero", divisor)
+                return 1 / divisor
+            case "power", (base, exponent):
+                root, degree = self.value(base), self.value(exponent)
+                if not (degree.op == "number" and degree.label >= 0 and degree.label % 1 == 0):
+                    self._hazard(node, "is singular, since its base is zero", root)
+                return root**degree
+            case "compare", (left, right):
+                sides = self.value(left), self.value(right)
+                self._hazard(node, "switches", sides[0] - sides[1])
+                return make(node.text, *sides)
+            case "logic", (inner,):
+                return make("not", self.value(inner))
+            case "logic", conditions:
+                return reduce(lambda a, b: make(node.text, a, b), map(self.value, conditions))
+        return self._call(node)
+
+    def _term(self, node: Node, *, branch: bool = False) -> Tensor:
+        if node.kind == "negative":
+            return -self._term(node.children[0], branch=branch)
+        value = self.value(node)
+        while node.kind == "group":
+            node = node.children[0]
+        if node.kind == "sum" or (node.kind == "number" and not float(node.text)):
+            return value
+        self.terms.append(term := Term(self.expression, node.span, branch))
+        return value * term.factor if self.reader.marked else value
+
+    def _call(self, node: Node) -> Tensor:
+        name, functions = node.text, self.reader.functions
+        if name == "noise":
+            return make("noise", label=((self.expression.key, node.span), ()))
+        if name.startswith("random_"):
+            return make("random", label=(self.expression.key, node.span))
+        first_branch = _BRANCHING.get(name, math.inf)
+        arguments = [
+            self._term(child, branch=True) if k >= first_branch else self.value(child)
+            for k, child in enumerate(node.children)
+        ]
+        value = functions(name, *arguments)
+        if name == "atan2":
+            gauge = functions("norm", np.array(arguments))
+            self._hazard(node, "is singular, since both of its arguments are zero", gauge)
+        elif name in ("sqrt", "log", "log10", "norm"):
+            gauge = value if name == "norm" else arguments[0]
+            self._hazard(
+                node, "is singular, since its argument is zero", gauge, mild="log" not in name
+            )
+        elif name in ("abs", "sign", "min", "max"):
+            gauge = arguments[0] - arguments[1] if arguments[1:] else arguments[0]
+            self._hazard(node, "switches", gauge, mild=name != "sign")
+        elif name in _PROJECTIONS:
+            carrier = arguments[1] if arguments[1:] else functions.carrier
+            self._hazard(node, "has no normal", functions("norm", functions("grad", carrier)))
+        return value
+
+    def _hazard(self, node: Node, fault: str, gauge: Formula, *, mild: bool = False) -> None:
+        if not gauge.uniform:
+            written = Term(self.expression, node.span)
+            self.hazards.append(Hazard(written.text, written.key, fault, gauge, mild))

@@ -1,0 +1,49 @@
+"""Seeded samples of what is too slow to run whole: `verify --mutate` and `verify --full`."""
+
+import random
+
+import pytest
+
+from dicty_pde.model import load_model, shipped_models
+from dicty_pde.verification import Suite, shipped_cases
+from dicty_pde.verification.case import load_case
+from dicty_pde.verification.checks import KINDS
+
+SEED = 0
+SLOW = [
+    (name, index)
+    for name in shipped_cases()
+    for case in [load_case(name)]
+    for index, site in enumerate(case.sites)
+    if case.full or site.check.full
+]
+
+
+def mutate(tmp_path, model, parameters):
+    path = tmp_path / "case.toml"
+    path.write_text(
+        f"extends = '{model}'\n[[checks]]\nkind = 'mutation'\nparameters = {parameters}"
+    )
+    (outcome,) = Suite([path]).run()
+    assert outcome.status == "pass", outcome.findings
+    return {name: rest for name, *rest in outcome.findings[0].rows}
+
+
+def test_the_faintest_parameters_of_the_flagship_are_checked_and_caught(tmp_path):
+    outcomes = mutate(tmp_path, "dicty", ["D_a", "D_c", "s_a", "source_x", "source_y", "d_r"])
+    assert outcomes.pop("d_r") == ["not checked", "caught by the check of noise in a"]
+    assert all(listed == "checked" and "caught" in fate for listed, fate in outcomes.values())
+
+
+@pytest.mark.parametrize("model", random.Random(SEED).sample(sorted(shipped_models()), 3))
+def test_a_sample_of_the_mutations(tmp_path, model):
+    names = list(load_model(model).parameters)
+    chosen = random.Random(SEED).sample(names, min(3, len(names)))
+    assert list(mutate(tmp_path, model, chosen)) == chosen
+
+
+@pytest.mark.parametrize(("name", "index"), random.Random(SEED).sample(SLOW, 3))
+def test_a_sample_of_the_slow_checks(name, index):
+    site = load_case(name).sites[index]
+    findings = list(KINDS[site.check.kind][1](site.check, site)())
+    assert {finding.status for finding in findings} == {"pass"}, findings
