@@ -38,10 +38,10 @@ def seconds_by_phase(simulation: Simulation, steps: int) -> dict[str, float]:
     running = [""]
 
     def clocked(function: Callable[..., Any], phase: str) -> Callable[..., Any]:
-        def wrapper(*arguments: Any) -> Any:
+        def wrapper(*arguments: Any, **options: Any) -> Any:
             running.append(phase)
             began = time.perf_counter_ns()
-            result = function(*arguments)
+            result = function(*arguments, **options)
             elapsed = time.perf_counter_ns() - began
             seconds[running.pop()] += elapsed
             seconds[running[-1]] -= elapsed

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..model import load_model
-from . import flagship, patterns, studies
+from . import flagship, flow, patterns, studies
 from .flagship import Result
 from .phases import seconds_by_phase
 from .stock_cell import stock_run
@@ -35,6 +35,7 @@ def run_benchmark(*, full: bool, out: Path) -> Iterator[str]:
     yield f"\nStart to first step: {warm:.1f} s warm, {cold:.1f} s cold"
     if memory:
         yield f"Peak memory after the run: {memory:.0f} MB"
+    yield from _flow(unit)
     yield from _patterns()
     if full:
         yield from _scaling()
@@ -63,6 +64,16 @@ def _phases(ours: Result, steps: int, unit: float) -> Iterator[str]:
     phases["output, analysis, report and rest"] = ours.seconds / steps - sum(phases.values())
     for phase, seconds in phases.items():
         yield f"{phase:<34}{seconds * steps / unit:>12,.0f}{seconds / unit:>9.2f}"
+
+
+def _flow(unit: float) -> Iterator[str]:
+    seconds, error = flow.oscillating_cell()
+    yield f"\n{'t = 0 to 100':<34}{'F':>12}{'seconds':>9}  error of the area"
+    yield f"{'oscillating_cell':<34}{seconds / unit:>12,.0f}{seconds:>9,.1f}  {error:.2%}"
+    yield f"\n{'One step, in F':<34}{'walls':>12}{'periodic':>9}  ratio"
+    for name in flow.WALLED_MODELS:
+        walled, periodic = (seconds / unit for seconds in flow.step_seconds(name))
+        yield f"{name:<34}{walled:>12.2f}{periodic:>9.2f}  {walled / periodic:.2f}"
 
 
 def _patterns() -> Iterator[str]:

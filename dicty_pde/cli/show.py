@@ -31,7 +31,7 @@ def command(model: str, latex: bool, code: bool, overrides: tuple[str, ...]) -> 
     system = build_system(loaded)
     plan = make_plan(system)
     if latex:
-        for label, formula in (*latex_equations(loaded), *implicit_latex(system)):
+        for label, formula in (*latex_equations(loaded), *implicit_latex(system, plan)):
             echo_source(f"% {label}\n\\[ {formula} \\]")
     elif code:
         for name, source in generate_sources(plan).items():

@@ -38,7 +38,8 @@ def _structure(system: System) -> Hashable:
     """All that a plan depends on."""
     starts = tuple(f.initial if isinstance(f.initial, sp.Expr) else None for f in system.fields)
     fields = tuple(
-        (f.symbol, f.rate, f.region, f.carrier, f.implicit, f.weight) for f in system.fields
+        (f.symbol, f.rate, f.region, f.carrier, f.implicit, f.weight, f.balance, f.conditions)
+        for f in system.fields
     )
     grid, numerics = system.grid, system.numerics
     return (
@@ -46,9 +47,10 @@ def _structure(system: System) -> Hashable:
             starts,
             fields,
             system.scalars,
+            system.outputs,
             tuple(system.parameters),
             tuple(system.observables.items()),
         ),
-        (len(grid.shape), grid.fit and (grid.follow,), numerics.derivatives),
+        (len(grid.shape), grid.walled, grid.fit and (grid.follow,), numerics.derivatives),
         (numerics.band_stencil, numerics.band_scheme),
     )

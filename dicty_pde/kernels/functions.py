@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
+from numba import types
+from numba.extending import overload
 
 from .lanes import INT32, LANES, VECTOR, call_function, greater_or_nan, lanewise
 
@@ -94,3 +96,16 @@ asinh = _from_c("asinh", np.arcsinh)
 acosh = _from_c("acosh", np.arccosh)
 atanh = _from_c("atanh", np.arctanh)
 erf = _from_c("erf", np.vectorize(math.erf, otypes=[float]))
+
+
+def scaled(factor: float, z: Any) -> Any:
+    """A real or complex number times a real one, which numba would first make complex."""
+    return factor * z
+
+
+@overload(scaled)
+def _scaled(factor: float, z: Any) -> Callable[..., Any]:
+    def by_parts(factor: float, z: Any) -> Any:
+        return complex(factor * z.real, factor * z.imag)
+
+    return by_parts if isinstance(z, types.Complex) else scaled

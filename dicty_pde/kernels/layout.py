@@ -22,27 +22,41 @@ POSITION = np.uint32  # unsigned, so that numba does not look out for negative i
 
 
 class Layout:
-    """The positions of a periodic grid's nodes. Get one from `layout_of`."""
+    """The positions of a grid's nodes. Get one from `layout_of`.
 
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        self.shape = shape
-        self.padded = tuple(n + 2 * HALO for n in shape)
+    Along the `walled` axes, loops compute `margin` nodes beyond each end, and the halo is as much
+    deeper. Along the others it is filled from the opposite edge.
+    """
+
+    def __init__(self, shape: tuple[int, ...], walled: tuple[int, ...], margin: int) -> None:
+        self.shape, self.walled, self.depth = shape, walled, HALO + margin
+        self.padded = tuple(n + 2 * self.depth for n in shape)
         self.strides = tuple(math.prod(self.padded[axis + 1 :]) for axis in range(len(shape)))
         self._count = math.prod(self.padded)
         # Whole words, since masks are scanned eight bytes at a time.
         self.size = 8 * ((self._count + 2 * LANES) // 8 + 1)
-        self._own = tuple(slice(HALO, HALO + n) for n in shape)
+        self._own = self._block(0, 0)
 
         positions = np.arange(self.size, dtype=POSITION)
         # The first position of each line of nodes along the last axis, and of each chunk of lanes.
         self.lines = self.view(positions)[..., 0].ravel().astype(np.int64)
-        self.chunks = self.view(positions)[..., ::LANES].ravel().astype(np.int64)
-        # The node that each position stands for, and for the halo alone, both positions.
+        computed = self.with_halo(positions)[self._block(margin, 0)]
+        self.chunks = computed[..., ::LANES].ravel().astype(np.int64)
+        # The node that each position stands for, and for the periodic halo alone, both positions.
         self.home = positions.copy()
-        self.with_halo(self.home)[...] = np.pad(self.view(positions), HALO, mode="wrap")
+        widths = [(0, 0) if axis in walled else (self.depth,) * 2 for axis in range(len(shape))]
+        unwrapped = self.with_halo(positions)[self._block(self.depth, 0)]
+        self.with_halo(self.home)[...] = np.pad(unwrapped, widths, mode="wrap")
         copies = np.flatnonzero(self.home != positions)
         self.halo = np.array([copies, self.home[copies]], dtype=POSITION)
         self.no_halo = self.halo[:, :0].copy()
+
+    def _block(self, beyond_walls: int, beyond_edges: int) -> tuple[slice, ...]:
+        widths = [
+            beyond_walls if k in self.walled else beyond_edges for k in range(len(self.shape))
+        ]
+        ends = zip(self.shape, widths, strict=True)
+        return tuple(slice(self.depth - width, self.depth + n + width) for n, width in ends)
 
     def with_halo(self, array: np.ndarray) -> np.ndarray:
         return array[: self._count].reshape(self.padded)
@@ -67,13 +81,26 @@ class Layout:
         """The positions of the nodes that have a neighbour across an edge."""
         marks = np.zeros(self.size, bool)
         self.view(marks)[...] = True
-        self.view(marks)[(slice(1, -1),) * len(self.shape)] = False
+        self.with_halo(marks)[self._block(0, -1)] = False
         return np.flatnonzero(marks).astype(POSITION)
+
+    @cached_property
+    def within_walls(self) -> np.ndarray:
+        """A mask of the nodes and their periodic copies."""
+        mask = np.zeros(self.size, np.uint8)
+        self.with_halo(mask)[self._block(0, self.depth)] = 1
+        return mask
+
+    @cached_property
+    def faces(self) -> dict[int, np.ndarray]:
+        """For each walled axis, the positions of its first layer of nodes and that layer's halo."""
+        positions = self.with_halo(np.arange(self.size))
+        return {axis: positions.take(self.depth, axis).ravel() for axis in self.walled}
 
 
 @lru_cache(maxsize=16)
-def layout_of(shape: tuple[int, ...]) -> Layout:
-    return Layout(shape)
+def layout_of(shape: tuple[int, ...], walled: tuple[int, ...] = (), margin: int = 0) -> Layout:
+    return Layout(shape, walled, margin)
 
 
 @kernel

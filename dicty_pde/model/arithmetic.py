@@ -79,7 +79,7 @@ def evaluate(expression: Expression, values: Mapping[str, float]) -> float:
                 return number(if_true if condition(test) else if_false)
             case "call", arguments if node.text in ELEMENTARY:
                 return ELEMENTARY[node.text](*map(number, arguments))
-        what = f"'{node.text}'" if node.text else "a vector"
+        what = f"'{node.text}'" if node.text and node.kind != "index" else "a vector"
         cause = f"{what} cannot stand here: this value is one constant, made of numbers and "
         raise expression.error(cause + "parameters. Use [definitions] for the rest.", node.span)
 

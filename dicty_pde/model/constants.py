@@ -13,6 +13,7 @@ from .ordering import in_order
 from .places import KeyPath
 from .schema import ModelFile
 from .syntax import Expression
+from .walls import periodic_axes
 
 Expressions = Mapping[KeyPath, Expression]
 
@@ -25,6 +26,7 @@ class Constants:
     events: tuple[tuple[float, dict[str, float]], ...]
     bounds: tuple[tuple[float, float], ...]
     shape: tuple[int, ...]
+    periodic: tuple[bool, ...]
     time: dict[str, float]
 
 
@@ -56,7 +58,8 @@ def work_out(file: ModelFile, document: Document, expressions: Expressions) -> C
             fixed[name] = evaluate(expressions["events", index, "set", name], current)
         events[at] = current = parameters(fixed)
     bounds, shape = _grid(file, document, numbers)
-    return Constants(start, tuple(events.items()), bounds, shape, _times(document, numbers))
+    periodic, times = periodic_axes(file, document), _times(document, numbers)
+    return Constants(start, tuple(events.items()), bounds, shape, periodic, times)
 
 
 def _grid(

@@ -44,10 +44,13 @@ class Document:
         name: Any = key[-1]
         old = table[name] if isinstance(table, list) else table.get(name)
         field = field_at(key)
-        removes = value is False and not (field and field.annotation is bool)
+        is_switch = (field and field.annotation is bool) or key[:2] == ("grid", "periodic")
+        removes = value is False and not is_switch
+        # A start or a wall's condition is one choice among several keys, so it is not merged.
+        is_choice = key[2:] == ("initial",) or (key[2:3] == ("boundary",) and len(key) == 4)
         if removes and old is not None:
             del table[name]
-        elif isinstance(value, dict) and isinstance(old, dict) and key[2:] != ("initial",):
+        elif isinstance(value, dict) and isinstance(old, dict) and not is_choice:
             for inner, item in value.items():
                 self.put(old, (*key, inner), item, source)
         elif not (removes and field and not field.is_required()):

@@ -22,6 +22,7 @@ _PATTERNS = (
     *(("fields", None, key) for key in ("initial", "equation", "implicit")),
     *(("fields", None, "initial", key) for key in ("time", "width", "scale", "frame", "label")),
     *(("fields", None, "initial", key, None) for key in ("center", "scale", "frame")),
+    *(("fields", None, "boundary", None, key) for key in ("value", "derivative")),
     *(("scalars", None, key) for key in ("initial", "equation")),
     ("scalars", None, "initial", "time"),
     ("observables", None),

@@ -11,6 +11,7 @@ from typing import Any
 from .constants import Constants, work_out
 from .document import Document
 from .expressions import parse_all
+from .kinds import derived_unknowns, field_ranks
 from .library import find_model
 from .names import check_names
 from .ordering import in_order
@@ -39,11 +40,14 @@ class Model:
     origin: str
     warnings: tuple[str, ...]
     # The keys as written, their syntax trees by key, and the numbers worked out from them.
-    # `definitions`, among which observables count, lists each after those that it uses.
+    # `definitions`, among which observables and the `derived` unknowns count, lists each after
+    # those that it uses. `ranks` has the rank of each field.
     # `starts` has the initial values that come from data.
     file: ModelFile = field(repr=False)
     expressions: Mapping[KeyPath, Expression] = field(repr=False)
     definitions: Mapping[str, Expression] = field(repr=False)
+    derived: frozenset[str] = field(repr=False)
+    ranks: Mapping[str, int] = field(repr=False)
     used_names: frozenset[str] = field(repr=False)
     constants: Constants = field(repr=False)
     starts: Mapping[str, Start] = field(repr=False)
@@ -166,18 +170,24 @@ def checked_model(
     for name in file.observables:
         if name not in file.parameters:
             written.setdefault(name, expressions["observables", name])
+    derived = derived_unknowns(file, document, expressions, written)
+    written |= derived
     order = in_order({name: e.names() for name, e in written.items()}, written, "definitions")
+    definitions = {name: written[name] for name in order}
+    ranks = field_ranks(file, expressions, definitions)
     constants = work_out(file, document, expressions)
     used = used_names(file, expressions)
     warnings = unused_warnings(document, used, added)
-    starts = load_starts(file, document, expressions, constants, read)
+    starts = load_starts(file, document, expressions, constants, ranks, read)
     warnings += dict.fromkeys(f"{origin}: {s.warning}" for s in starts.values() if s.warning)
     return Model(
         origin=origin,
         warnings=tuple(warnings),
         file=file,
         expressions=expressions,
-        definitions={name: written[name] for name in order},
+        definitions=definitions,
+        derived=frozenset(derived),
+        ranks=ranks,
         used_names=frozenset(used),
         constants=constants,
         starts=starts,

@@ -11,6 +11,7 @@ from .schema import ModelFile
 from .syntax import Expression, Node
 from .tokens import is_name
 from .vocabulary import ARITY, AXES, CONSTANTS, OTHER_SPELLINGS, RESERVED
+from .walls import check_walls
 
 SECTIONS = ("parameters", "definitions", "fields", "scalars", "observables")
 
@@ -23,6 +24,7 @@ def check_names(
     for expression in expressions.values():
         check_uses(expression, known)
     _check_references(file, document)
+    check_walls(file, document)
 
 
 def known_names(file: ModelFile) -> dict[str, None]:
@@ -72,6 +74,7 @@ def _check_call(node: Node, expression: Expression, known: Mapping[str, None]) -
     name, span = node.text, (node.span[0], node.span[0] + len(node.text))
     if name in known:
         cause = f"'{name}' is not a function. Write a product as {name}*(...)."
+        cause += f" For the function {name}, rename the model's own '{name}'." * (name in ARITY)
         raise expression.error(cause, span)
     if name not in ARITY:
         meant = OTHER_SPELLINGS.get(name.lower())

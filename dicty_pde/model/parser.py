@@ -93,7 +93,7 @@ class _Parser:
             elif sign.text == "not":
                 node = Node("logic", span, "not", (node,))
         else:
-            node = self.atom()
+            node = self.indexed(self.atom())
             if self.next.kind == "raised":
                 node = _join("power", [node, self.number()])
             elif self.next.text == "^":
@@ -123,6 +123,20 @@ class _Parser:
         text = first.text if kind == "call" else ""
         return Node(kind, (first.span[0], self.last.span[1]), text, children)
 
+    def indexed(self, node: Node) -> Node:
+        """A component, as in u[0] or S[0][1]; S[0, 1] is the same. No tensor has more indices."""
+        count = 0
+        while self.next.text == "[" and node.kind != "number":
+            opening = self.next
+            for index in self.items("]") or [Node("none", opening.span)]:
+                count += 1
+                if index.kind != "number" or not index.text.isdecimal() or count > 2:
+                    cause = "an index is a whole number from 0, as in u[0] or S[0, 1]. Call a "
+                    cause += "function with round brackets, and write a product with *."
+                    raise self.written.error(cause, (opening.span[0], self.last.span[1]))
+                node = Node("index", (node.span[0], self.last.span[1]), index.text, (node,))
+        return node
+
     def number(self) -> Node:
         token = self.take()
         value = float(token.text)
@@ -143,8 +157,6 @@ class _Parser:
         token = self.next
         if token.text == "," and self.last.kind == "number":
             cause = "unexpected comma. Write a decimal point, as in 0.5, not a decimal comma."
-        elif token.text == "[" and self.last.kind == "name":
-            cause = "unexpected '['. Call with round brackets; take a component as dot(F, [1, 0])."
         elif token.kind in ("number", "name") or token.text in ("(", "["):
             cause = f"an operator is missing before '{token.text}'. Write a product with *, as 2*a."
         elif token.text == "=":

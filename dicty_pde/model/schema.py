@@ -46,6 +46,21 @@ Names = Annotated[
 ]
 
 
+def _periodic(value: Any) -> Any:
+    if not all(
+        isinstance(entry, bool) for entry in (value if isinstance(value, list) else [value])
+    ):
+        raise ValueError("expected true or false, or a list with one for each axis")
+    return value
+
+
+Periodic = Annotated[
+    Any,
+    PlainValidator(_periodic),
+    WithJsonSchema({"type": ["boolean", "array"], "items": {"type": "boolean"}}),
+]
+
+
 class Table(BaseModel):
     model_config = ConfigDict(
         extra="forbid", strict=True, frozen=True, allow_inf_nan=False, defer_build=True
@@ -53,12 +68,16 @@ class Table(BaseModel):
 
 
 class GridTable(Table):
-    """A periodic box whose nodes are cell centres."""
+    """A box whose nodes are cell centres."""
 
     bounds: list[Pair] = Field(
         min_length=1, max_length=3, description="[[x_min, x_max], [y_min, y_max]]"
     )
     shape: list[Formula] = Field(description="The number of nodes along each axis.")
+    periodic: Periodic | None = Field(
+        None,
+        description="For each axis, true if it wraps round and false for walls. Default: true.",
+    )
     follow: str | None = Field(None, description="A field that the window keeps in its middle.")
     fit: bool = Field(False, description="Compute only on the part that the followed cell covers.")
 
@@ -93,6 +112,12 @@ class NumericsTable(Table):
     scalar_scheme: Literal["rk4", "euler"] = Field("rk4", description="The step of scalars.")
     adaptive: bool = Field(True, description="Whether a step is split where its error is large.")
     tolerance: float = Field(1e-2, gt=0, description="The error above which a step is split.")
+    solve_tolerance: float | None = Field(
+        None,
+        ge=1e-14,
+        lt=1,
+        description="The residual, as a share of the source, to which a balance is solved: 1e-6.",
+    )
 
 
 def _one_or_list(item: Callable[[Any], Any], length: int | None = None) -> tuple[Any, Any]:
@@ -181,14 +206,31 @@ AbsoluteTolerance = Annotated[
 ]
 
 
+class WallTable(Table):
+    """What a field does at a wall. Give one key."""
+
+    value: Formula | None = Field(None, description="Its value, from the position and the time.")
+    derivative: Formula | None = Field(None, description="Its slope along the outward normal.")
+    flux: Literal[0] | None = Field(None, description="0 lets nothing through, as by default.")
+
+
 class FieldTable(Table):
     """A function of position and time."""
 
+    rank: Literal[0, 1, 2] | None = Field(
+        None,
+        description="0 for a scalar, 1 for a vector, 2 for a tensor. Default: that of initial.",
+    )
     membrane: str | None = Field(None, description="The field on whose interface this one lives.")
     inside: str | None = Field(None, description="The field inside which this one lives.")
     initial: Start = Field(0, description="The value at t = 0.")
     equation: str | None = Field(
-        None, description="An equation in ddt(field). Without one the field stays as it starts."
+        None,
+        description="An equation in ddt(field), or one without ddt that holds at every instant. "
+        "Without any the field stays as it starts.",
+    )
+    boundary: dict[str, WallTable] | None = Field(
+        None, description='Conditions by wall: "x-", "x+", "x" for both, and so on, or "*" for all.'
     )
     implicit: Formula | None = Field(
         None, description="The linear part of ddt(field) to take implicitly. Found by default."
@@ -200,7 +242,7 @@ class ScalarTable(Table):
     """One number that changes in time."""
 
     initial: Start = Field(0, description="The value at t = 0.")
-    equation: str | None = Field(None, description="An equation in ddt(scalar).")
+    equation: str | None = Field(None, description="An equation in ddt(scalar), or scalar = ...")
     absolute_tolerance: AbsoluteTolerance = None
 
 
@@ -268,7 +310,9 @@ def table_at(key: KeyPath, root: type[Table] = ModelFile) -> type[Table] | None:
         if table is None or part not in table.model_fields:
             return None
         annotation = table.model_fields[str(part)].annotation
-        if typing.get_origin(annotation) in (dict, list) and next(parts, None) is None:
+        kinds = map(typing.get_origin, (annotation, *typing.get_args(annotation)))
+        named = bool({dict, list} & set(kinds) and table_in(annotation))
+        if (named or typing.get_origin(annotation) in (dict, list)) and next(parts, None) is None:
             return None
         table = table_in(annotation)
     return table

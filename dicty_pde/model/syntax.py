@@ -18,6 +18,7 @@ class Node:
     name      the name
     call      the function         arguments
     vector                         components
+    index     its digits           what the component is taken of
     group                          what is in the brackets
     sum                            terms
     negative                       operand

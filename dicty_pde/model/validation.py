@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import typing
 from typing import Any, TypeVar
 
@@ -14,6 +15,7 @@ from .schema import Table, table_at, table_in
 
 Root = TypeVar("Root", bound=Table)
 
+_WALL_WORDS = re.compile(r"bcs?(_\w+)?|boundar\w*|walls?|dirichlet|neumann|no_?flux")
 _EXPECTED = {
     "dict_type": "a table",
     "model_type": "a table",
@@ -75,6 +77,11 @@ def _keys_beside(key: KeyPath, root: type[Table]) -> dict[str, Any]:
 
 def _key_hint(key: KeyPath, root: type[Table]) -> str:
     name = str(key[-1])
+    if _WALL_WORDS.fullmatch(name.casefold()) and key[2:3] != ("boundary",):
+        return (
+            "Walls are made by periodic = [false, true] in [grid], and a field's conditions at "
+            'them by boundary = { "x-" = { value = 0 } } in [fields.NAME].'
+        )
     if name.casefold() not in _keys_beside(key, root):
         if name in root.model_fields:
             return f"'{name}' belongs at the top level: a key goes before the first [table]."

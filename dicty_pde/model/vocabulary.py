@@ -26,8 +26,8 @@ ELEMENTARY: dict[str, Callable[..., float]] = {
     "max": max,
 }
 
-# The least and the greatest number of arguments.
-ARITY: dict[str, tuple[int, int]] = (
+# The least and the greatest number of arguments, of the functions whose names are reserved.
+_FIRST_FUNCTIONS: dict[str, tuple[int, int]] = (
     dict.fromkeys(ELEMENTARY, (1, 1))
     | dict.fromkeys(("grad", "div", "laplace", "norm", "ddt", "integral", "initial"), (1, 1))
     | dict.fromkeys(("atan2", "mod", "dot", "diff", "variation"), (2, 2))
@@ -36,6 +36,12 @@ ARITY: dict[str, tuple[int, int]] = (
     | dict.fromkeys(("noise", "random_normal", "random_uniform"), (0, 0))
     | dict.fromkeys(("min", "max"), (2, 20))
     | {"where": (3, 3)}
+)
+# A model may use the name of any later function for something of its own, which then hides it.
+ARITY = (
+    _FIRST_FUNCTIONS
+    | dict.fromkeys(("transpose", "trace", "curl", "mean", "box_min", "box_max"), (1, 1))
+    | {"outer": (2, 2), "identity": (0, 0)}
 )
 
 # What other tools call them.
@@ -51,11 +57,15 @@ OTHER_SPELLINGS = {
     "randn": "random_normal",
     "heaviside": "where",
     "if": "where",
+    "eye": "identity",
+    "tr": "trace",
+    "rot": "curl",
+    "average": "mean",
     **{f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "tan2")},
 }
 
 RESERVED = (
-    dict.fromkeys(ARITY, "a function")
+    dict.fromkeys(_FIRST_FUNCTIONS, "a function")
     | dict.fromkeys(AXES, "a coordinate")
     | dict.fromkeys(CONSTANTS, "a constant")
     | dict.fromkeys(KEYWORDS, "a logical operator")

@@ -13,11 +13,12 @@ import sympy as sp
 from ..symbolic.derivatives import pointwise_derivative
 from ..symbolic.graph import find, holds, substitute, uses
 from ..symbolic.nodes import Noise, Partial, Reduction
+from .band_freezing import Freezer
 from .band_lowering import BandLowering
-from .band_plan import Balance, BandPlan, RegionPlan, SpeciesPlan
+from .band_plan import BandPlan, Budget, RegionPlan, SpeciesPlan
 from .band_programs import BandPrograms, FrozenSpecies
 from .band_terms import BandTerms
-from .buffers import Buffer, Read
+from .buffers import Buffer, FrozenField, Read
 from .calculus import UNIFORM_OPERATORS, pointwise_symbols
 from .calls import UnsoundError, absolute, finite_part
 from .conservation import confine_membrane_terms, without_dilution
@@ -55,11 +56,19 @@ class BandPlanner:
             for region in ("membrane", "inside")
             if any(names.fields[u].region == region for u in self.fields)
         }
+        self.twins = {
+            u: FrozenField(
+                declared.buffer(f"{u}_frozen", support="band"),
+                self.regions[names.fields[u].region].nodes.now,
+            )
+            for u in self.fields
+        }
+        self._frozen: set[sp.Symbol] = set()
         self.lower = BandLowering(names, parts.held, "middle")
         self.step, self.centred = declared.value("step"), declared.value("centred")
         self.table = PackedTable({Read(names.storage[u].now) for u in self.fields})
         self._prepared: list[Store | Fold] = []
-        self._balances: dict[tuple[object, ...], tuple[Balance, sp.Expr]] = {}
+        self._budgets: dict[tuple[object, ...], tuple[Budget, sp.Expr]] = {}
 
     def plan(self) -> tuple[BandPlan, list[Reduction]]:
         """Also returns the reductions that the stepper has to provide at the midpoint."""
@@ -86,7 +95,12 @@ class BandPlanner:
         for setting in ("step", "centred", "first_stage", "halfway_time", "missing_drift"):
             members[setting] = declared.slot(declared.value(setting))
         regions, plans = tuple(self.regions.values()), tuple(one.plan for one in species)
-        plan = BandPlan(self.carrier.name, moments, regions, plans, **members)
+        shares = (
+            tuple(map(self.lower.corner_share, range(declared.dimensions)))
+            if names.walls.all
+            else ()
+        )
+        plan = BandPlan(self.carrier.name, moments, regions, plans, shares, **members)
         return plan, self.lower.reductions
 
     def _split(self, field: sp.Symbol) -> tuple[Transport, bool]:
@@ -100,6 +114,8 @@ class BandPlanner:
             )
         if any(holds(term, Noise) for term in find(rate, Partial)):
             raise UnsoundError("on a band, noise cannot stand inside a derivative")
+        rate = Freezer(field, self.twins, written.name).linearised(rate)
+        self._frozen |= pointwise_symbols(rate)
         splitter = TransportSplitter(
             field, set(self.fields), written.name, self.declared.dimensions
         )
@@ -130,7 +146,7 @@ class BandPlanner:
         region = self.regions[self.names.fields[field].region]
         terms = BandTerms(transport, region, self.lower, self.centred)
         weights = terms.weights()
-        balance, crowding = self._balance(terms, conserves)
+        budget, crowding = self._budget(terms, conserves)
         bounds = {
             "radius": sp.Add(*map(absolute, weights.values()), self._stiffness(field, transports)),
             "speed": sp.Add(*terms.speeds(), crowding),
@@ -152,11 +168,12 @@ class BandPlanner:
             values=self.names.storage[field],
             region=region,
             stencil="central" if transport.central else "symmetric",
-            balance=balance,
+            budget=budget,
             forcing=band_buffer("forcing"),
             rate=band_buffer("rate"),
             stages=(band_buffer("stage"), band_buffer("stage_before")),
             halfway=band_buffer("halfway"),
+            frozen=self.twins[field].buffer if self.twins[field] in self._frozen else None,
             **{
                 role: declared.slot(declared.value(f"{field}_{role}"))
                 for role in (*bounds, "nudge", "deficit", "bend", "size", "change")
@@ -165,6 +182,7 @@ class BandPlanner:
         parts = sp.Add.make_args(self.lower(transport.reaction))
         varying = [part for part in parts if uses(part, *self.table.fields)]
         constant = sp.Add(*(part for part in parts if part not in varying), Read(plan.forcing))
+        constant += terms.driven()
         return FrozenSpecies(
             plan,
             transport,
@@ -174,18 +192,18 @@ class BandPlanner:
             self._noise_drift(field, transports),
         )
 
-    def _balance(self, terms: BandTerms, conserves: bool) -> tuple[Balance | None, sp.Expr]:
+    def _budget(self, terms: BandTerms, conserves: bool) -> tuple[Budget | None, sp.Expr]:
         transport = terms.transport
         diluted = conserves and uses(transport.weight, *self.names.evolving)
         if not (diluted or terms.advects):
             return None, sp.S.Zero
         key = (transport.weight, transport.flow, transport.velocity, terms.region, conserves)
-        if key not in self._balances:
-            name = f"{self.carrier}_weight{len(self._balances)}"
-            balance, outputs = terms.balance(name, self.carrier, self.step, conserves=conserves)
+        if key not in self._budgets:
+            name = f"{self.carrier}_weight{len(self._budgets)}"
+            budget, outputs = terms.budget(name, self.carrier, self.step, conserves=conserves)
             self._prepared += outputs
-            self._balances[key] = balance, terms.crowding(outputs, balance, self.step)
-        return self._balances[key]
+            self._budgets[key] = budget, terms.crowding(outputs, budget, self.step)
+        return self._budgets[key]
 
     def _stiffness(self, field: sp.Symbol, transports: dict[sp.Symbol, Transport]) -> sp.Expr:
         """The reaction's share in a row sum of the Jacobian J.

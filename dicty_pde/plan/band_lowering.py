@@ -7,13 +7,17 @@ from typing import Literal
 
 import sympy as sp
 
+from ..symbolic.graph import holds
 from ..symbolic.nodes import COORDINATES, Ddt, Noise, Partial, SpatialSymbol, is_uniform
 from . import stencils
-from .buffers import Buffer, Read
+from .band_stencil import central_weights
+from .buffers import Buffer, FrozenField, Read
 from .builder import Builder
-from .calls import translated
+from .calculus import expand_derivatives
+from .calls import UnsoundError, translated
 from .canonical import Canonical
 from .lowering import FrozenLowering
+from .stencils import neighbour
 from .steps import Draw, DrawKind, Fold, Loop, Step, Store, Wrap
 
 Moment = Literal["start", "middle", "end"]
@@ -56,6 +60,9 @@ class BandLowering(FrozenLowering):
             self._corners[lowered] = self.declared.buffer(name, support="band")
         return self._corners[lowered]
 
+    def corner_share(self, axis: int) -> Buffer:
+        return self.declared.buffer(f"corner_share{axis}")
+
     def steps(self, *outputs: Store | Fold) -> tuple[Step, ...]:
         """All that these results of a loop over the band need, and then that loop."""
         steps: list[Step] = [*self.builder.ordered(), *self._draws.values()]
@@ -70,6 +77,16 @@ class BandLowering(FrozenLowering):
             return self(expression)
         if expression in COORDINATES:
             return self(expression) + spacing[COORDINATES.index(expression)] / 2
+        if isinstance(expression, FrozenField):
+            return Read(expression.buffer, stencils.within_cell(dimensions))
+        if isinstance(expression, Partial) and isinstance(expression.args[0], FrozenField):
+            if sum(expression.orders) > 1:
+                raise UnsoundError(
+                    "on a band, a flux may hold first derivatives of its fields only"
+                )
+            axis = expression.orders.index(1)
+            slope = Read(expression.args[0].buffer, stencils.within_cell(dimensions, axis))
+            return slope / spacing[axis]
         if isinstance(expression, Partial) and sum(expression.orders) == 1:
             axis = expression.orders.index(1)
             array = self.builder.wrapped(self(expression.args[0]))
@@ -78,7 +95,22 @@ class BandLowering(FrozenLowering):
             return Read(self.builder.wrapped(self(expression)), stencils.at_corner(dimensions))
         return translated(expression, self.at_corner)
 
+    def _by_stencil(self, derivative: Partial) -> sp.Expr:
+        field, orders = derivative.args[0], derivative.orders
+        if not holds(field, FrozenField):
+            return super()._by_stencil(derivative)
+        if not isinstance(field, FrozenField):
+            return self(expand_derivatives(derivative))
+        if sum(orders) > 2:
+            raise UnsoundError("on a band, derivatives of its fields go up to second order")
+        weights = central_weights(
+            {orders: sp.S.One}, self.declared.spacing, lambda at: Read(field.nodes, neighbour(at))
+        )
+        return sp.Add(*(w * Read(field.buffer, neighbour(at)) for at, w in weights.items()))
+
     def _field(self, field: sp.Symbol) -> sp.Expr:
+        if isinstance(field, FrozenField):
+            return Read(field.buffer)
         storage = self.names.storage[field]
         if field not in self.names.midpoints or self._moment == "end":
             return Read(storage.now)

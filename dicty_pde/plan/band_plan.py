@@ -19,7 +19,7 @@ class RegionPlan:
 
 
 @dataclass(frozen=True, eq=False)
-class Balance:
+class Budget:
     """The weight w and the flow of a field whose amount is w*u. Fields may share one.
 
     The band's programs fill `start` and `middle` with w, `change` with its change over the step
@@ -53,7 +53,8 @@ class Balance:
 class SpeciesPlan:
     """One field on a band.
 
-    `stages` are the last two stages and `halfway` one near the middle of the step. The stepper
+    `stages` are the last two stages and `halfway` one near the middle of the step. If any
+    transport depends on the field, it reads it from `frozen`. The stepper fills that, and
     sets `nudge`, a small number in the field's units. The programs give the other values:
 
     - `radius` bounds the eigenvalues of its rate, and `speed` is in nodes per unit of time.
@@ -68,11 +69,12 @@ class SpeciesPlan:
     values: Stepped
     region: RegionPlan
     stencil: str
-    balance: Balance | None
+    budget: Budget | None
     forcing: Buffer
     rate: Buffer
     stages: tuple[Buffer, Buffer]
     halfway: Buffer
+    frozen: Buffer | None
     nudge: Slot
     radius: Slot
     speed: Slot
@@ -92,7 +94,8 @@ class BandPlan:
     `carrier` has the carrier at the start, middle and end of a step. `prepare` freezes all
     coefficients at the middle; `begin`, `stages` and `finish` take a substep; `reaction_before`
     and `reaction_after` compare the two ends. `faces` serves upwind advection, and `rates` gives
-    the rates with no step taken.
+    the rates with no step taken. In a box with walls, `shares` has for each axis the width of the
+    path along it that each corner stands for, in spacings.
 
     The stepper sets the values `step` (its length), `centred` (1 if advection is in the stencil,
     else 0), `first_stage` (that stage's step), `halfway_time` (as a share of the substep) and
@@ -103,6 +106,7 @@ class BandPlan:
     carrier: tuple[Buffer, Buffer, Buffer]
     regions: tuple[RegionPlan, ...]
     species: tuple[SpeciesPlan, ...]
+    shares: tuple[Buffer, ...]
     prepare: Program
     begin: Program
     stages: Program

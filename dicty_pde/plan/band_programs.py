@@ -8,7 +8,7 @@ import sympy as sp
 
 from ..symbolic.graph import substitute
 from .band_lowering import BandLowering
-from .band_plan import Balance, SpeciesPlan
+from .band_plan import Budget, SpeciesPlan
 from .band_terms import BandTerms
 from .buffers import Packed, Read
 from .calls import absolute, least, masked
@@ -18,7 +18,7 @@ from .stencils import Offset, neighbour
 from .steps import BEFORE, NOW, RATE, START, START_RATE, Fold, Loop, Step, Store, Wrap
 from .transport import Transport
 
-_TAIL = 0.25  # errors count in full where the carrier is at least this far from its limits
+TAIL = 0.25  # errors count in full where the carrier is at least this far from its limits
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class BandPrograms:
             mask, (now, before) = Read(plan.region.nodes.now), map(Read, plan.stages)
             start, start_rate, source = (self.table.column(plan.name, role) for role in range(3))
             constant = one.constant + value("missing_drift") * one.noise_drift
-            constant -= Read(plan.balance.dilution) * u if plan.balance else 0
+            constant -= Read(plan.budget.dilution) * u if plan.budget else 0
             rate = self._rate(one, in_stage=False) + constant
             begin += [
                 Store(start, u),
@@ -71,14 +71,14 @@ class BandPrograms:
                 Store(before.buffer, masked(mask, u)),
                 Store(now.buffer, masked(mask, u + value("first_stage") * rate)),
             ]
-            if plan.balance:
+            if plan.budget:
                 lowest = least([u, u + value("step") * (one.reaction + one.constant)])
                 begin.append(Fold(value(f"{plan.name}_deficit"), masked(mask, -lowest), "bound"))
             combined = NOW * now + BEFORE * before + START * start + START_RATE * start_rate
             rate = self._rate(one, in_stage=True) + source
             stage.append(Store(before.buffer, masked(mask, combined + RATE * rate)))
 
-            new = u + Read(plan.balance.gain) * (now - u) if plan.balance else now
+            new = u + Read(plan.budget.gain) * (now - u) if plan.budget else now
             time = value("halfway_time")
             bend = (Read(plan.halfway) - u - time * (now - u)) / (time * (1 - time))
             finish += [
@@ -117,30 +117,30 @@ class BandPrograms:
         """The band's edge moves by jumps, which no shorter step would smooth, so it counts less."""
         phase = self.lower(self.carrier)
         depth = phase if species.region.region == "inside" else least([phase, 1 - phase])
-        return masked(Read(species.region.nodes.now), error * least([depth / _TAIL, 1]) ** 2)
+        return masked(Read(species.region.nodes.now), error * least([depth / TAIL, 1]) ** 2)
 
-    def _balanced(self) -> tuple[BandLowering, list[tuple[BandTerms, Balance]]]:
-        """A new program, and for each balance its terms in that program."""
+    def _budgeted(self) -> tuple[BandLowering, list[tuple[BandTerms, Budget]]]:
+        """A new program, and for each budget its terms in that program."""
         lower = BandLowering(self.names, self.lower.held, "middle")
-        holders = {one.plan.balance: one for one in self.species}
+        holders = {one.plan.budget: one for one in self.species}
         return lower, [
             (
                 BandTerms(one.transport, one.plan.region, lower, self.declared.value("centred")),
-                balance,
+                budget,
             )
-            for balance, one in holders.items()
-            if balance
+            for budget, one in holders.items()
+            if budget
         ]
 
     def _faces(self) -> tuple[Step, ...]:
-        lower, balanced = self._balanced()
-        stores = [store for terms, balance in balanced for store in terms.faces(balance)]
-        faces = tuple(b for _, balance in balanced for b in (*balance.faces, *balance.velocity))
+        lower, budgeted = self._budgeted()
+        stores = [store for terms, budget in budgeted for store in terms.faces(budget)]
+        faces = tuple(b for _, budget in budgeted for b in (*budget.faces, *budget.velocity))
         return (*lower.steps(*stores), Wrap(faces, "band")) if stores else ()
 
     def _rates(self) -> tuple[Step, ...]:
-        lower, balanced = self._balanced()
-        stores = [store for terms, balance in balanced for store in terms.instant(balance)]
+        lower, budgeted = self._budgeted()
+        stores = [store for terms, budget in budgeted for store in terms.instant(budget)]
         for one in self.species:
             rate = self._rate(one, in_stage=False) + one.constant
             stores.append(Store(one.plan.rate, rate))

@@ -11,7 +11,7 @@ from ..symbolic.graph import holds
 from ..symbolic.nodes import Partial
 from . import band_stencil
 from .band_lowering import BandLowering
-from .band_plan import Balance, RegionPlan
+from .band_plan import Budget, RegionPlan
 from .band_stencil import Corner, Weights, corners_of_node
 from .buffers import Read
 from .calculus import UNIFORM_OPERATORS, slope_along
@@ -58,17 +58,26 @@ class BandTerms:
         ]
         if transport.tensor:
             entries = band_stencil.corner_entries(*self._tensor_at_corner(), self.spacing)
-            corners = {key: self._corner(entry) for key, entry in entries.items()}
+            corners = {
+                (own, other): self._corner(
+                    entry * (self._share(own[0]) if own == other and not own[1:] else 1)
+                )
+                for (own, other), entry in entries.items()
+            }
             weights = band_stencil.diffusion_weights(corners, self.dimensions)
             parts.append({at: lower(transport.multiplier) * w for at, w in weights.items()})
         if self.flows:
-            weights = band_stencil.advection_weights(self._per_spacing(transport.flow))
+            weights = band_stencil.advection_weights(self._fluxes(transport.flow))
             parts.append({at: self.centred / self.weight * w for at, w in weights.items()})
         return band_stencil.add_weights(*parts)
 
+    def driven(self) -> sp.Expr:
+        """What the flux of frozen fields adds to the rate."""
+        return self._divergence(self._fluxes(self.transport.drive)) / self.weight
+
     def speeds(self) -> list[sp.Expr]:
         """The speed along each axis, over the spacing."""
-        flow = self._per_spacing(self.transport.flow)
+        flow = self._fluxes(self.transport.flow)
         return [
             absolute(self._at_node(corner) / self.weight) + absolute(self.lower(speed) / h)
             for corner, speed, h in zip(flow, self.transport.velocity, self.spacing, strict=True)
@@ -86,10 +95,10 @@ class BandTerms:
         in_body = call("less", _TAIL, self.lower(carrier))
         return masked(in_body, -smallest - _ROUNDING * absolute(trace))
 
-    def balance(
+    def budget(
         self, name: str, carrier: sp.Symbol, step: sp.Symbol, *, conserves: bool
-    ) -> tuple[Balance, list[Store | Fold]]:
-        """The field's balance, and the outputs of `prepare` that fill it."""
+    ) -> tuple[Budget, list[Store | Fold]]:
+        """The field's budget, and the outputs of `prepare` that fill it."""
         transport, lower, declared = self.transport, self.lower, self.lower.declared
         sign = self._sign()
 
@@ -101,7 +110,7 @@ class BandTerms:
         ends = [lower.at(m if conserves else "middle")(transport.weight) for m in ("start", "end")]
         lower.builder.output(Store(start.buffer, absolute(ends[0])))
         change = (absolute(ends[1]) - start) / step if conserves else sp.S.Zero
-        outflow = sign * self._divergence(self._per_spacing(transport.flow))
+        outflow = sign * self._divergence(self._fluxes(transport.flow))
         spurious = change + outflow - sign * self._spreading() if self.flows else sp.S.Zero
         values = {
             "middle": absolute(self.weight),
@@ -118,7 +127,7 @@ class BandTerms:
             value = declared.value(f"{name}_{role}")
             outputs.append(Fold(value, self.on_band(absolute(lower(term))), "max"))
             slots.append(declared.slot(value))
-        balance = Balance(
+        budget = Budget(
             start=start.buffer,
             **{role: band_buffer(role).buffer for role in (*values, "dilution", "gain")},
             faces=tuple(band_buffer(f"face{axis}").buffer for axis in range(self.dimensions)),
@@ -129,34 +138,32 @@ class BandTerms:
             conserves=conserves,
             divergence_form=all(speed == 0 for speed in transport.velocity),
         )
-        return balance, outputs
+        return budget, outputs
 
-    def crowding(
-        self, outputs: Sequence[Store | Fold], balance: Balance, step: sp.Symbol
-    ) -> sp.Expr:
+    def crowding(self, outputs: Sequence[Store | Fold], budget: Budget, step: sp.Symbol) -> sp.Expr:
         """How fast the flow and its correction could use up the weight of a node."""
         stored = {output.target: output.expression for output in outputs}
-        start = Read(balance.start)
-        lightest = least([start, start + step * stored[balance.change]])
-        flows = absolute(stored[balance.outflow]) + absolute(stored[balance.spurious])
+        start = Read(budget.start)
+        lightest = least([start, start + step * stored[budget.change]])
+        flows = absolute(stored[budget.outflow]) + absolute(stored[budget.spurious])
         return flows / lightest if self.flows else sp.S.Zero
 
-    def instant(self, balance: Balance) -> list[Store]:
+    def instant(self, budget: Budget) -> list[Store]:
         """The weight's change with no step taken, in place of its change over a step."""
         names, sign = self.lower.names, self._sign()
-        exact = change_through_fields(self.transport.weight, names) if balance.conserves else 0
+        exact = change_through_fields(self.transport.weight, names) if budget.conserves else 0
         change = sign * self.lower(sp.sympify(exact))
-        spurious = change + Read(balance.outflow) - sign * self._spreading() if self.flows else 0
-        return [Store(balance.change, change), Store(balance.spurious, sp.sympify(spurious))]
+        spurious = change + Read(budget.outflow) - sign * self._spreading() if self.flows else 0
+        return [Store(budget.change, change), Store(budget.spurious, sp.sympify(spurious))]
 
-    def faces(self, balance: Balance) -> list[Store]:
+    def faces(self, budget: Budget) -> list[Store]:
         """The velocity at each node, and the flow through its upper faces from their corners."""
         transport = self.transport
         pairs = zip(transport.flow, transport.velocity, strict=True)
-        flow = self._per_spacing(tuple(own + transport.weight * speed for own, speed in pairs))
-        velocity = zip(balance.velocity, self._whole_velocity(), self.spacing, strict=True)
+        flow = self._fluxes(tuple(own + transport.weight * speed for own, speed in pairs))
+        velocity = zip(budget.velocity, self._whole_velocity(), self.spacing, strict=True)
         stores = [Store(buffer, self.lower(part) / h) for buffer, part, h in velocity]
-        for axis, (face, corner) in enumerate(zip(balance.faces, flow, strict=True)):
+        for axis, (face, corner) in enumerate(zip(budget.faces, flow, strict=True)):
             around = [
                 corner(at) for at, sides in corners_of_node(self.dimensions) if sides[axis] > 0
             ]
@@ -234,6 +241,15 @@ class BandTerms:
     def _at_node(self, corner: Corner) -> sp.Expr:
         """The mean of two opposite corners, which is good enough for a bound."""
         return (corner(self.centre) + corner((-1,) * self.dimensions)) / 2
+
+    def _fluxes(self, vector: Vector) -> list[Corner]:
+        parts = enumerate(zip(vector, self.spacing, strict=True))
+        return [self._corner(self.lower.at_corner(v) / h * self._share(k)) for k, (v, h) in parts]
+
+    def _share(self, axis: int) -> sp.Expr:
+        """No corner lies on a wall, so those next to it also carry the flux that runs along it."""
+        beside = any(other != axis for other, _ in self.lower.names.walls.all)
+        return Read(self.lower.corner_share(axis)) if beside else sp.S.One
 
     def _per_spacing(self, vector: Vector) -> list[Corner]:
         pairs = zip(vector, self.spacing, strict=True)

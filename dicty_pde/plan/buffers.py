@@ -50,6 +50,18 @@ class Read(SpatialSymbol):
         return (self.name, self._identity)
 
 
+class FrozenField(SpatialSymbol):
+    """A field on a band, as the transport of a step sees it. It has values at its `nodes` alone."""
+
+    buffer: Buffer
+    nodes: Buffer
+
+    def __new__(cls, buffer: Buffer, nodes: Buffer) -> FrozenField:
+        symbol = sp.Symbol.__xnew__(cls, f"{buffer.name}_on_{nodes.name}", real=True)
+        symbol.buffer, symbol.nodes = buffer, nodes
+        return symbol
+
+
 class Packed(SpatialSymbol):
     """One column of the table that holds a band's coefficients, node after node."""
 

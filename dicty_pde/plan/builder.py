@@ -9,7 +9,7 @@ from itertools import count
 import sympy as sp
 
 from .buffers import Buffer, Declarations, Kind, Read
-from .steps import Assign, Datum, Fold, Loop, Step, Store, Wrap, inputs_of
+from .steps import Assign, Datum, Fold, Loop, Mirror, Signs, Step, Store, Wrap, inputs_of
 
 
 @dataclass(frozen=True)
@@ -63,6 +63,13 @@ class Builder:
         if array not in self._wrapped:
             self._wrapped.add(array)
             self.add(Wrap((array,)), {array}, array)
+        return array
+
+    def mirrored(self, lowered: sp.Expr, signs: Signs) -> Buffer:
+        """A buffer of its own that holds the expression, and its mirror images beyond walls."""
+        array = self.scratch()
+        self.output(Store(array, lowered))
+        self.add(Mirror(array, signs), {array}, array)
         return array
 
     def ordered(self) -> tuple[Step, ...]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
@@ -15,16 +15,16 @@ from ..symbolic.graph import find, rewrite, uses
 from ..symbolic.nodes import DomainIntegral, Operator, Partial, is_uniform
 from ..symbolic.variation import variation
 from .buffers import Buffer, Slot, Stepped
-from .calculus import UNIFORM_OPERATORS, is_rough, pointwise_symbols, response
+from .calculus import UNIFORM_OPERATORS, is_rough, linked_groups, pointwise_symbols, response
 from .calls import absolute, finite_part, greatest, least
 from .canonical import Canonical
 from .linear import LinearForm, add_forms, derivatives_of, frozen_form, implicit_part, scale_form
 from .lowering import Lowering
 from .noise import NoiseParts, drift
-from .steps import Orders, Program
+from .steps import Orders, Program, Signs
 
 # The cosine of the greatest angle between a direction and the nearest axis or diagonal.
-_NEAREST_DIRECTION = {2: math.cos(math.pi / 8), 3: 0.886}
+_NEAREST_DIRECTION = {1: 1.0, 2: math.cos(math.pi / 8), 3: 0.886}
 _FLAT = 1e-6  # a squared gradient below this share of its peak is too small to linearise about
 
 
@@ -55,7 +55,8 @@ class BulkPlan:
 
     `slope` is its change over the last step divided by that step, and `rate` the spectrum of its
     drift. `implicit` has the coefficient of each implicit derivative, and `stated` says that the
-    file chose them. `speeds` has the greatest speed of its explicit advection along each axis.
+    file chose them. `coupled` has the same for the derivatives of other fields.
+    `speeds` has the greatest speed of its explicit advection along each axis.
     `quasilinear` says that the coefficients of its highest derivatives depend
     on the field itself.
     """
@@ -68,7 +69,9 @@ class BulkPlan:
     slope_spectrum: Stepped
     rate: Stepped
     last_rate: Buffer
+    signs: Signs
     implicit: dict[Orders, Slot]
+    coupled: dict[tuple[str, Orders], Slot]
     stated: bool
     decay: tuple[Decay, ...]
     speeds: dict[Orders, Slot]
@@ -90,8 +93,36 @@ class FeedbackPlan:
     program: Program
 
 
-def plan_bulk(field: sp.Symbol, rates: Lowering, noise: Lowering, parts: NoiseParts) -> BulkPlan:
-    """Add the field's drift to the program `rates`, and its noise to the program `noise`."""
+def coupled_groups(names: Canonical) -> list[list[sp.Symbol]]:
+    """The groups of bulk fields that act on each other through terms that could be implicit."""
+    free = [u for u in names.evolving if names.fields[u].implicit is None]
+    needs = {}
+    for u in free:
+        with names.blaming(f"{names.key(u)}.equation"):
+            read = pointwise_symbols(names.rate(u))
+            needs[u] = [v for v in free if v in read and _written(u, v, None, names)]
+    return [group for group in linked_groups(needs) if len(group) > 1]
+
+
+def _written(
+    row: sp.Symbol, column: sp.Symbol, stated: sp.Expr | None, names: Canonical
+) -> LinearForm:
+    """The terms of one field's rate that are linear in another, and that a transform can invert."""
+    form = implicit_part(drift(names.rate(row)), stated, column, names.declared.dimensions)
+    return {o: c for o, c in form.items() if names.walls.keeps_signs(row, column, o)}
+
+
+def plan_bulk(
+    field: sp.Symbol,
+    partners: Collection[sp.Symbol],
+    rates: Lowering,
+    noise: Lowering,
+    parts: NoiseParts,
+) -> BulkPlan:
+    """Add the field's drift to the program `rates`, and its noise to the program `noise`.
+
+    It is stepped implicitly together with its `partners`.
+    """
     names, declared = rates.names, rates.declared
     key, stated = names.key(field), names.fields[field].implicit
     with names.blaming(f"{key}.equation"):
@@ -100,15 +131,16 @@ def plan_bulk(field: sp.Symbol, rates: Lowering, noise: Lowering, parts: NoisePa
         quiet = drift(names.rate(field))
         form = frozen_form(quiet, field, declared.dimensions)
         linearisation = {orders: c for orders, c in form.items() if sum(orders) != 1}
-        decay = tuple(_decay(field, linearisation, rates))
+        others = {v: _written(field, v, None, names) for v in partners if v != field}
+        decay = (*_decay(field, linearisation, rates), *_cross_decay(field, others, rates))
         noise_plan = None
         if (part := parts.of_unknown(field)) != 0:
             spectrum = declared.stepped(f"{field}_noise", "spectrum")
-            noise.transform(part, spectrum.now)
+            noise.transform_rate(field, part, spectrum.now)
             noise_plan = NoisePlan(spectrum, milstein_size(field, noise, parts))
     with names.blaming(f"{key}.implicit"):
         given = None if stated is None else names.stepped(stated)
-        written = implicit_part(quiet, given, field, declared.dimensions)
+        written = _written(field, field, given, names)
         implicit = {
             orders: rates.assign(f"{field}_implicit_{_label(orders)}", coefficient)
             for orders, coefficient in written.items()
@@ -131,7 +163,13 @@ def plan_bulk(field: sp.Symbol, rates: Lowering, noise: Lowering, parts: NoisePa
         slope_spectrum=declared.stepped(f"{field}_slope_spectrum", "spectrum"),
         rate=rate,
         last_rate=declared.buffer(f"{field}_last_rate", "spectrum"),
+        signs=names.walls.signs[field],
         implicit=implicit,
+        coupled={
+            (other.name, orders): rates.assign(f"{field}_from_{other}_{_label(orders)}", c)
+            for other, form in others.items()
+            for orders, c in form.items()
+        },
         stated=stated is not None,
         decay=decay,
         speeds=speeds,
@@ -194,6 +232,30 @@ def _decay(field: sp.Symbol, form: LinearForm, lower: Lowering) -> Iterator[Deca
                 yield Decay(tuple(2 * n for n in halves), ways * widening, *ends)
 
 
+def _cross_decay(
+    field: sp.Symbol, implicit: Mapping[sp.Symbol, LinearForm], lower: Lowering
+) -> Iterator[Decay]:
+    """Bound what the explicit second derivatives of a vector's other components add to the decay.
+
+    A term c k_i k_j is at most |c| (k_i^2 + k_j^2)/2.
+    """
+    names, dimensions = lower.names, lower.declared.dimensions
+    sizes: dict[int, sp.Expr] = {}
+    for other in names.evolving:
+        if other == field or names.fields[other].whole != names.fields[field].whole:
+            continue
+        form = frozen_form(drift(names.rate(field)), other, dimensions)
+        explicit = add_forms(form, scale_form(implicit.get(other, {}), sp.S.NegativeOne))
+        for orders, c in explicit.items():
+            for axis in range(dimensions) if sum(orders) == 2 and not is_rough(c) else ():
+                sizes[axis] = sizes.get(axis, 0) + orders[axis] * absolute(lower(c)) / 2
+    for axis, size in sizes.items():
+        if size != 0:
+            least_slot = lower.maximum(f"{field}_no_decay", sp.S.Zero)
+            orders = tuple(2 * (k == axis) for k in range(dimensions))
+            yield Decay(orders, 1.0, least_slot, lower.maximum(f"{field}_cross{axis}", size))
+
+
 def _directions(dimensions: int) -> list[tuple[int, ...]]:
     """One of each pair of opposite axes and diagonals."""
     return [d for d in product((1, 0, -1), repeat=dimensions) if d > (0,) * dimensions]
@@ -244,6 +306,6 @@ def plan_feedback(names: Canonical) -> FeedbackPlan:
                     if term != 0:
                         spectrum = declared.buffer(f"{u}_{role}{count}", "spectrum")
                         spectra[count, u.name] = spectrum
-                        lower.transform(term, spectrum)
+                        lower.transform(term, spectrum, names.walls.signs[u])
             count += 1
     return FeedbackPlan(count, effects, variations, lower.program("feedback"))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import random
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import cache
 
 import sympy as sp
@@ -54,6 +54,49 @@ def response(
         return sp.S.Zero
 
     return chain_rule(expression, leaf)
+
+
+def is_linear(expression: sp.Expr, counts: Callable[[sp.Basic], bool]) -> bool:
+    """Whether the expression is linear, or constant, in the nodes that count."""
+
+    @cache
+    def degree(node: sp.Basic) -> int:
+        if counts(node):
+            return 1
+        degrees = [degree(argument) for argument in node.args]
+        if node.is_Mul:
+            return sum(degrees)
+        if node.is_Add or isinstance(node, Partial | DomainIntegral | sp.Piecewise | sp.Tuple):
+            return max(degrees)
+        return 2 * any(degrees)
+
+    return degree(expression) <= 1
+
+
+def without(expression: sp.Expr, counts: Callable[[sp.Basic], bool]) -> sp.Expr:
+    """The expression with zero for the nodes that count."""
+    done: dict[sp.Basic, sp.Basic] = {}
+
+    def rule(node: sp.Basic) -> sp.Basic | None:
+        if isinstance(node, Partial) and any(map(counts, walk(node))):
+            return space_derivative(rewrite(node.args[0], rule, done), node.orders)
+        return sp.S.Zero if counts(node) else None
+
+    return rewrite(expression, rule, done)
+
+
+def linked_groups(needs: Mapping[sp.Symbol, Collection[sp.Symbol]]) -> list[list[sp.Symbol]]:
+    """The groups of those that need each other, each group after all that it needs."""
+    reach = {u: {u} for u in needs}
+    for u, reached in reach.items():
+        waiting = [u]
+        while waiting:
+            waiting += (new := set(needs[waiting.pop()]) - reached)
+            reached |= new
+    groups = {
+        frozenset(reached): [v for v in needs if reach[v] == reached] for reached in reach.values()
+    }
+    return [groups[reached] for reached in sorted(groups, key=len)]
 
 
 def slope_along(expression: sp.Expr, axis: int, dimensions: int) -> sp.Expr:

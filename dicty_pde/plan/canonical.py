@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 
 import sympy as sp
 
@@ -21,6 +22,7 @@ from .buffers import Declarations
 from .calculus import split_off_coordinates, split_off_rough
 from .calls import UnsoundError
 from .switches import Switches
+from .walls import Walls
 
 
 class Canonical:
@@ -43,16 +45,35 @@ class Canonical:
             for u, field in self.fields.items()
         }
         self.evolving = [u for u, f in self.fields.items() if not f.carrier and f.rate != 0]
+        self.balanced = [u for u, f in self.fields.items() if f.balance is not None]
+        self.walls = Walls(system.grid.walled, self.fields, declared)
+        self.spacing = tuple(self.number(h.name) for h in declared.spacing)
         self.on_band = {u for u, field in self.fields.items() if field.carrier}
         self.spectra = {u: declared.stepped(f"{u}_spectrum", "spectrum") for u in self.evolving}
         self.slopes = {u: declared.stepped(f"{u}_slope") for u in self.evolving}
-        self.midpoints = {u: declared.buffer(f"{u}_midpoint") for u in self.evolving}
+        self.midpoints = {
+            u: declared.buffer(f"{u}_midpoint") for u in (*self.evolving, *self.balanced)
+        }
         self.switches = Switches(declared, set(self.parameters))
         self._symbols = {
             **{unknown.symbol: new for new, unknown in self.unknowns.items()},
             **{sp.Symbol(old, real=True): new for new, old in self.parameters.items()},
         }
         self._done: dict[sp.Basic, sp.Basic] = dict(self._symbols)
+
+    @cached_property
+    def spectral(self) -> bool:
+        """Whether derivatives are taken from spectra.
+
+        A cosine series suits only fields that are their own mirror images, and have no kink where
+        they drift into a wall.
+        """
+        if self.system.numerics.derivatives != "spectral" or not self.walls.all_even:
+            return False
+        for u in (*self.evolving, *self.balanced) if self.walls.all else ():
+            with self.blaming(f"{self.key(u)}.equation"):
+                self.walls.sealed(u, self.law(u), self.law(u), self.stepped(self.fields[u].weight))
+        return not self.walls.tapers
 
     def number(self, name: str) -> sp.Symbol:
         """A symbol for continuous expressions, which stands for the value of this name."""
@@ -70,13 +91,18 @@ class Canonical:
         """The rate of an unknown. A scalar's includes the value of its forcing."""
         return self.stepped(self.unknowns[unknown].rate) + self.forcing.get(unknown, 0)
 
+    def law(self, unknown: sp.Symbol) -> sp.Expr:
+        """The rate of an unknown, or its balance."""
+        return self.stepped(self.unknowns[unknown].law) + self.forcing.get(unknown, 0)
+
     def original(self, expression: sp.Expr) -> sp.Expr:
         """The expression in the model's own names."""
         return substitute(expression, {new: old for old, new in self._symbols.items()})
 
     def key(self, unknown: sp.Symbol) -> str:
-        section = "fields" if unknown in self.fields else "scalars"
-        return f"{section}.{self.unknowns[unknown].name}"
+        if unknown in self.fields:
+            return f"fields.{self.fields[unknown].whole}"
+        return f"scalars.{self.scalars[unknown].name}"
 
     @contextmanager
     def blaming(self, key: str) -> Iterator[None]:
@@ -102,6 +128,12 @@ class Canonical:
     def _time_derivative(self, unknown: sp.Symbol) -> sp.Expr:
         if is_uniform(unknown):
             return self.rate(unknown)
+        if unknown in self.balanced:
+            name = self.fields[unknown].whole
+            raise UnsoundError(
+                f"{name} is solved for at every instant, so ddt({name}) is not known. Give {name} "
+                "an equation in ddt, or write this one without that derivative"
+            )
         if self.fields[unknown].rate == 0:
             return sp.S.Zero
         if unknown in self.on_band:

@@ -10,6 +10,7 @@ import sympy as sp
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
+from ..model.walls import wall_name
 from ..symbolic.graph import rebuilt
 from ..symbolic.nodes import Partial, partial
 from ..symbolic.sharing import are_small, once_per_node
@@ -25,6 +26,8 @@ _NAMES = {
     "MembraneMax": "membrane_max",
     "Initial": "initial",
     "Noise": "noise",
+    "TimeNoise": "noise_in_time",
+    "BoxMax": "box_max",
 }
 
 
@@ -75,40 +78,61 @@ def as_text(expression: sp.Expr) -> str:
     return f"{whole}{named}".replace("**", "^")
 
 
-def _implicit(field: Field, system: System) -> sp.Expr:
-    form = implicit_part(field.rate, field.implicit, field.symbol, len(system.grid.shape))
-    tidied = {o: sp.factor_terms(c) if are_small(c) else c for o, c in form.items()}
-    return sp.Add(*(c * partial(field.symbol, orders) for orders, c in tidied.items()))
+def _implicit(field: Field, system: System, plan: Plan) -> sp.Expr:
+    symbols = {other.name: other.symbol for other in system.fields}
+    (own,) = (bulk for bulk in plan.bulk if plan.names[bulk.name] == field.name)
+    terms = []
+    for name, orders in (*((own.name, orders) for orders in own.implicit), *own.coupled):
+        symbol = symbols[plan.names[name]]
+        c = implicit_part(field.rate, field.implicit, symbol, len(orders)).get(orders, sp.S.Zero)
+        terms.append((sp.factor_terms(c) if are_small(c) else c) * partial(symbol, orders))
+    return sp.Add(*terms)
 
 
 def _moving_bulk(system: System) -> list[Field]:
     return [field for field in system.fields if field.region == "bulk" and field.rate != 0]
 
 
-def implicit_latex(system: System) -> Iterator[tuple[str, str]]:
+def implicit_latex(system: System, plan: Plan) -> Iterator[tuple[str, str]]:
     for field in _moving_bulk(system):
-        yield f"implicit in ddt({field.name})", _Latex().doprint(_implicit(field, system))
+        yield f"implicit in ddt({field.name})", _Latex().doprint(_implicit(field, system, plan))
 
 
 def describe(system: System, plan: Plan) -> Iterator[list[str]]:
     """Some lines for each unknown."""
     numerics = system.numerics
     stencils = {plan.names[u.name]: u.stencil for band in plan.bands for u in band.species}
+    direct = {plan.names[u.name]: one.direct for one in plan.balances for u in one.fields}
     for field in system.fields:
         equation = f"ddt({field.name}) = {as_text(field.rate)}"
         if field.carrier:
             scheme = f"explicit ({numerics.band_scheme}), {stencils[field.name]} stencil"
             place = "the membrane of" if field.region == "membrane" else "the inside of"
             yield [f"{field.name}: field on {place} {field.carrier}; {scheme}", equation]
+        elif field.balance is not None:
+            way = "directly by transform" if direct[field.name] else "by iteration"
+            heading = f"{field.name}: bulk field, solved for at every instant, {way}"
+            yield [heading, f"0 = {as_text(field.balance)}", *_conditions(field, plan)]
         elif field.rate == 0:
             yield [f"{field.name}: bulk field, held as it starts"]
         else:
-            scheme = f"semi-implicit ({numerics.bulk_scheme}), {numerics.derivatives} derivatives"
+            derivatives = "spectral" if plan.spectral else "stencil"
+            scheme = f"semi-implicit ({numerics.bulk_scheme}), {derivatives} derivatives"
             lines = [f"{field.name}: bulk field; {scheme}", equation]
-            lines.append(f"implicit: {as_text(_implicit(field, system))}")
+            lines.append(f"implicit: {as_text(_implicit(field, system, plan))}")
             if field.implicit is None:
                 lines.append("and as much further damping as the present state needs to be stable")
-            yield lines
+            yield [*lines, *_conditions(field, plan)]
+    for output in system.outputs:
+        if output.derived:
+            yield [f"{output.name}: derived field", *map(as_text, output.entries)]
     for scalar in system.scalars:
         heading = f"{scalar.name}: scalar; explicit ({numerics.scalar_scheme})"
         yield [heading, f"ddt({scalar.name}) = {as_text(scalar.rate)}"]
+
+
+def _conditions(field: Field, plan: Plan) -> Iterator[str]:
+    stated = {one.wall: f"{one.kind} = {as_text(one.data)}" for one in field.conditions}
+    for wall in plan.walls:
+        default = "value = 0" if field.index.count(wall[0]) % 2 else "no flux"
+        yield f"at {wall_name(wall)}: {stated.get(wall, default)}"

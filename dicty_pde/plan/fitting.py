@@ -18,6 +18,8 @@ def check_fit(system: System) -> None:
     cell = system.grid.follow
     if cell is None:
         raise UnsoundError("a window can fit only a cell that it follows; set grid.follow")
+    if system.grid.walled:
+        raise UnsoundError("a box with walls keeps its size; set grid.fit = false")
     fields = {field.symbol for field in system.fields}
 
     @cache

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 import sympy as sp
 
-from ..symbolic.graph import find, holds
+from ..symbolic.derivatives import pointwise_derivative
+from ..symbolic.graph import find, holds, substitute
 from ..symbolic.nodes import (
     COORDINATES,
+    BoxMax,
     Ddt,
     Deviate,
     DomainIntegral,
@@ -19,6 +21,7 @@ from ..symbolic.nodes import (
     Partial,
     Reduction,
     SpatialSymbol,
+    TimeNoise,
     is_uniform,
     split_uniform,
 )
@@ -26,13 +29,15 @@ from ..symbolic.sharing import shared
 from . import steps
 from .buffers import Buffer, Read
 from .builder import Builder
-from .calculus import UNIFORM_OPERATORS, is_rough, pointwise_symbols
+from .calculus import UNIFORM_OPERATORS, is_rough, pointwise_symbols, vanishes
 from .calls import UnsoundError, call, masked, translated
 from .canonical import Canonical
+from .checkerboard import SixthDifference, checkerboard_damping
 from .linear import split_derivatives
 from .noise import drift
-from .stencils import central_difference
-from .steps import Orders, Program, inputs_of
+from .stencils import central_difference, sixth_difference
+from .steps import Orders, Program, Signs, inputs_of
+from .walls import Mirrored
 
 # A squared gradient below this counts as none. Its powers down to -2 are still finite.
 _FLAT = 1e-150
@@ -57,7 +62,7 @@ class Lowering:
         stepped = (*names.storage.values(), *names.slopes.values())
         with_halo = (*(buffer for pair in stepped for buffer in pair), *names.midpoints.values())
         self.builder = builder or Builder(self.declared, with_halo)
-        self.spectral = names.system.numerics.derivatives == "spectral"
+        self.spectral = names.spectral
         self.held, self._whole_rates = held, whole_rates
         self._lowered: dict[sp.Basic, sp.Expr] = {}
         self._differentiated: set[sp.Expr] = set()
@@ -99,18 +104,29 @@ class Lowering:
         if field not in self._rates:
             spectrum = self._rates[field] = spectrum or self.builder.scratch("spectrum")
             rate = self.names.rate(field)
-            self.transform(rate if self._whole_rates else drift(rate), spectrum)
-            self.builder.add(steps.Force(field.name, spectrum), {spectrum}, spectrum)
+            self.transform_rate(field, rate if self._whole_rates else drift(rate), spectrum)
+            force = steps.Force(field.name, spectrum, self.names.walls.signs[field])
+            self.builder.add(force, {spectrum}, spectrum)
         return self._rates[field]
 
-    def transform(self, expression: sp.Expr, spectrum: Buffer) -> None:
+    def transform_rate(self, field: sp.Symbol, part: sp.Expr, spectrum: Buffer) -> None:
+        """Transform a part of a field's rate, with no flux through the walls that are closed."""
+        names = self.names
+        weight = names.stepped(names.fields[field].weight)
+        sealed = names.walls.sealed(field, part, names.rate(field), weight)
+        self.transform(sealed, spectrum, names.walls.signs[field])
+
+    def transform(self, expression: sp.Expr, spectrum: Buffer, signs: Signs) -> None:
         if self.spectral and expression != 0:
             self._combine(expression, spectrum)
             return
-        # What is differentiated has to be stored, so its other uses can read it too.
+        array = self.builder.array(self.by_stencils(expression))
+        self.builder.add(steps.Forward(array, spectrum, signs), {array}, spectrum)
+
+    def by_stencils(self, expression: sp.Expr) -> sp.Expr:
+        """What is differentiated has to be stored, so its other uses are made to read it too."""
         self._differentiated |= {term.args[0] for term in find(expression, Partial)}
-        array = self.builder.array(self(expression))
-        self.builder.add(steps.Forward(array, spectrum), {array}, spectrum)
+        return self(expression)
 
     def _lower(self, expression: sp.Basic) -> sp.Expr:
         if isinstance(expression, Read):
@@ -126,6 +142,11 @@ class Lowering:
                 return sp.S.Zero
             spectral = self._is_spectral(expression)
             return self._by_transform(expression) if spectral else self._by_stencil(expression)
+        if isinstance(expression, Mirrored):
+            return Read(self.builder.mirrored(self(expression.args[0]), expression.signs))
+        if isinstance(expression, SixthDifference):
+            stencil = sixth_difference(int(expression.args[1]), self.declared.dimensions)
+            return Read(self.builder.wrapped(self._beyond_bands(expression.args[0])), stencil)
         if isinstance(expression, DomainIntegral):
             factor, integrand = split_uniform(expression.args[0])
             if factor != 1:
@@ -139,6 +160,10 @@ class Lowering:
             return self._time_derivative(expression.args[0])
         if isinstance(expression, Noise):
             kind: steps.DrawKind = "held" if expression in self.held else "white"
+            if isinstance(expression, TimeNoise):
+                value = self.declared.value(f"time_noise{expression.args[0]}")
+                self.builder.add(steps.DrawNumber(int(expression.args[0]), kind, value), (), value)
+                return value
             noise = self._draw(2 * int(expression.args[0]), kind)
             return noise / sp.sqrt(self.declared.node_volume)
         if isinstance(expression, Deviate):
@@ -166,7 +191,7 @@ class Lowering:
         return self.declared.initial(expression)
 
     def _time_derivative(self, field: sp.Symbol) -> sp.Expr:
-        return self._inverse(self.rate_spectrum(field))
+        return self._inverse(self.rate_spectrum(field), self.names.walls.signs[field])
 
     def _draw(self, stream: int, kind: steps.DrawKind) -> sp.Expr:
         array = self.builder.scratch()
@@ -176,8 +201,10 @@ class Lowering:
     def _reduction(self, reduction: Reduction) -> sp.Symbol:
         """The value of an extreme, or of an integral before it is multiplied by a node's volume."""
         value, operand = self.declared.reduction(reduction), self(reduction.args[0])
-        if isinstance(reduction, DomainIntegral):
-            self.builder.output(steps.Fold(value, operand, "sum"))
+        if isinstance(reduction, DomainIntegral | BoxMax):
+            self.builder.output(
+                steps.Fold(value, operand, "max" if isinstance(reduction, BoxMax) else "sum")
+            )
             return value
         # One pass finds both ends of the range.
         ends = [self.declared.reduction(end(*reduction.args)) for end in (MembraneMin, MembraneMax)]
@@ -186,22 +213,26 @@ class Lowering:
         return value
 
     def _is_spectral(self, node: sp.Expr) -> bool:
-        return self.spectral and isinstance(node, Partial) and not is_rough(node.args[0])
+        if not (self.spectral and isinstance(node, Partial)):
+            return False
+        operand, walls = node.args[0], self.names.walls
+        if is_rough(operand) or pointwise_symbols(operand) & self.names.on_band:
+            return False
+        return not any(node.orders[axis] % 2 for axis, _ in walls.all) and walls.is_even(operand)
 
     def _by_stencil(self, derivative: Partial) -> sp.Expr:
-        self._refuse_band_fields(derivative.args[0])
-        result, scale = self(derivative.args[0]), sp.S.One
+        result, scale = self._beyond_bands(derivative.args[0]), sp.S.One
         for axis, order in enumerate(derivative.orders):
             for part in [2] * (order // 2) + [1] * (order % 2):
                 stencil = central_difference(axis, part, self.declared.dimensions)
                 result = Read(self.builder.wrapped(result), stencil)
             scale /= self.declared.spacing[axis] ** order
-        return scale * result
+        return scale * result + self(checkerboard_damping(derivative, self.names.spacing))
 
     def _by_transform(self, expression: sp.Expr) -> sp.Expr:
         spectrum = self.builder.scratch("spectrum")
         self._combine(expression, spectrum)
-        return self._inverse(spectrum)
+        return self._inverse(spectrum, self.names.walls.even)
 
     def _combine(self, expression: sp.Expr, spectrum: Buffer) -> None:
         """Sum in Fourier space, so that each operand is transformed once at most."""
@@ -210,28 +241,51 @@ class Lowering:
         for coefficient, orders, operand in split_derivatives(
             expression, dimensions, self._is_spectral
         ):
-            if any(orders):
-                self._refuse_band_fields(operand)
             array = self.builder.array(self(operand))
             if array not in self._spectra:
                 own = self._spectra[array] = self.builder.scratch("spectrum")
-                self.builder.add(steps.Forward(array, own), {array}, own)
+                self.builder.add(steps.Forward(array, own, self.names.walls.even), {array}, own)
             terms.append((self(coefficient), orders, self._spectra[array]))
         needs = inputs_of(*(term[0] for term in terms)) | {term[2] for term in terms}
         self.builder.add(steps.Combine(tuple(terms), spectrum), needs, spectrum)
 
-    def _inverse(self, spectrum: Buffer) -> sp.Expr:
+    def _inverse(self, spectrum: Buffer, signs: Signs) -> sp.Expr:
         array = self.builder.scratch()
-        self.builder.add(steps.Inverse(spectrum, array), {spectrum}, array)
+        self.builder.add(steps.Inverse(spectrum, array, signs), {spectrum}, array)
         return Read(array)
 
-    def _refuse_band_fields(self, operand: sp.Expr) -> None:
-        for symbol in pointwise_symbols(operand) & self.names.on_band:
-            name = self.names.fields[symbol].name
-            raise UnsoundError(
-                f"it differentiates {name}, which ends at the edge of its band; derivatives of "
-                f"{name} can stand only in its own equation"
-            )
+    def _beyond_bands(self, operand: sp.Expr) -> sp.Expr:
+        """Lower what is to be differentiated. A band's field needs a weight that hides its edge."""
+        names, mirrored = self.names, {}
+        for symbol in sorted(pointwise_symbols(operand) & names.on_band, key=str):
+            if not _hides_edge(operand, symbol, names):
+                field = names.fields[symbol]
+                carrier = field.carrier
+                weight = carrier if field.region == "inside" else f"{carrier}*(1 - {carrier})"
+                raise UnsoundError(
+                    f"it differentiates {field.whole}, which ends at the edge of its band. Outside "
+                    "the equations of that band it needs a weight that vanishes there, inside the "
+                    f"derivative, as in grad({weight}*{field.whole})"
+                )
+            if names.walls.all and not holds(operand, Mirrored):
+                mirrored[symbol] = Mirrored(symbol, *names.walls.even)
+        return self(substitute(operand, mirrored))
+
+
+def _hides_edge(operand: sp.Expr, field: sp.Symbol, names: Canonical) -> bool:
+    """Whether the operand does not depend on a band's field where its carrier is flat."""
+    carrier = names(names.fields[field].carrier)
+    inner = find(operand, Partial, stop_at=UNIFORM_OPERATORS)
+
+    def flat_at(level: float) -> Callable[[sp.Basic], float | None]:
+        slopes = {node for node in inner if node.args[0] == carrier}
+        return lambda node: level if node == carrier else 0.0 if node in slopes else None
+
+    while isinstance(operand, Mirrored):
+        operand = operand.args[0]
+    levels = (0.0,) if names.fields[field].region == "inside" else (0.0, 1.0)
+    slope = pointwise_derivative(operand, field)
+    return all(vanishes(slope, flat_at(level)) for level in levels)
 
 
 def _is_length_of_gradient(base: sp.Expr) -> bool:

@@ -2,45 +2,28 @@
 
 from __future__ import annotations
 
-from functools import cache
-
 import sympy as sp
 
 from ..symbolic.algebra import negative, product
-from ..symbolic.derivatives import integral, pointwise_derivative, space_derivative
-from ..symbolic.graph import find, holds, rewrite, substitute, uses
-from ..symbolic.nodes import Ddt, DomainIntegral, Noise, Operator, Partial
-from .calculus import response
+from ..symbolic.derivatives import integral, pointwise_derivative
+from ..symbolic.graph import find, holds, substitute, uses
+from ..symbolic.nodes import Ddt, DomainIntegral, Noise, Operator, Partial, TimeNoise
+from .calculus import is_linear, response, without
 from .canonical import Canonical
+
+
+def _is_noise(node: sp.Basic) -> bool:
+    return isinstance(node, Noise)
 
 
 def drift(expression: sp.Expr) -> sp.Expr:
     """The expression without noise. In it, Ddt stands for the drift of a field."""
-    done: dict[sp.Basic, sp.Basic] = {}
-
-    def rule(node: sp.Basic) -> sp.Basic | None:
-        if isinstance(node, Partial) and holds(node, Noise):
-            return space_derivative(rewrite(node.args[0], rule, done), node.orders)
-        return sp.S.Zero if isinstance(node, Noise) else None
-
-    return rewrite(expression, rule, done)
+    return without(expression, _is_noise)
 
 
 def is_linear_in_noise(expression: sp.Expr) -> bool:
     """White noise has no square, sign or size, so only a linear use of it has a meaning."""
-
-    @cache
-    def degree(node: sp.Basic) -> int:
-        if isinstance(node, Noise):
-            return 1
-        degrees = [degree(argument) for argument in node.args]
-        if node.is_Mul:
-            return sum(degrees)
-        if node.is_Add or isinstance(node, Partial | DomainIntegral | sp.Piecewise | sp.Tuple):
-            return max(degrees)
-        return 2 * any(degrees)
-
-    return degree(expression) <= 1
+    return is_linear(expression, _is_noise)
 
 
 def direct_noise(expression: sp.Expr) -> sp.Expr:
@@ -85,7 +68,7 @@ class NoiseParts:
         """The sum of g dh/du over the streams, where `source` holds g and `of` holds h.
 
         The first result is for noise at each node and has yet to be divided by a node's volume.
-        The second is for noise that is integrated over the box.
+        The second is for noise that is one number for the box.
         """
         at_nodes, integrated = [], []
         for stream in find(of, Operator, stop_at=Operator):
@@ -94,7 +77,9 @@ class NoiseParts:
                 continue
             slope = pointwise_derivative(pointwise_derivative(of, stream), unknown)
             term = product(pointwise_derivative(source, stream), slope)
-            if isinstance(stream, Noise):
+            if isinstance(stream, TimeNoise):
+                integrated.append(term)
+            elif isinstance(stream, Noise):
                 at_nodes.append(term)
             elif isinstance(stream, DomainIntegral):
                 squares = (pointwise_derivative(stream.args[0], s) ** 2 for s in streams)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Collection
+
 import sympy as sp
 
-from ..symbolic.graph import holds, uses
+from ..symbolic.graph import holds, rebuilt, uses
 from ..symbolic.nodes import SpatialSymbol
 from .buffers import Packed, Read
 from .steps import Store
@@ -32,17 +34,28 @@ class PackedTable:
 
     def freeze(self, expression: sp.Expr, done: dict[sp.Expr, sp.Expr]) -> sp.Expr:
         """Move all that stays the same from stage to stage into the packed table."""
-        if expression in self.fields or not holds(expression, SpatialSymbol):
-            return expression
-        if not uses(expression, *self.fields):
-            return self.pack(expression)
-        if expression not in done:
-            parts = list(expression.args)
-            if expression.is_Add or expression.is_Mul:
-                varying = [part for part in parts if uses(part, *self.fields)]
-                parts = [
-                    expression.func(*(part for part in parts if part not in varying)),
-                    *varying,
-                ]
-            done[expression] = expression.func(*(self.freeze(part, done) for part in parts))
-        return done[expression]
+        return frozen(expression, self.fields, self.pack, done)
+
+
+def frozen(
+    expression: sp.Expr,
+    changing: Collection[sp.Symbol],
+    keep: Callable[[sp.Expr], sp.Expr],
+    done: dict[sp.Expr, sp.Expr],
+    *,
+    uniform_too: bool = False,
+) -> sp.Expr:
+    """The expression with `keep` applied to its greatest parts that hold nothing `changing`."""
+    if expression in changing or not (uniform_too or holds(expression, SpatialSymbol)):
+        return expression
+    if not uses(expression, *changing):
+        return keep(expression)
+    if expression not in done:
+        parts = list(expression.args)
+        if expression.is_Add or expression.is_Mul:
+            varying = [part for part in parts if uses(part, *changing)]
+            parts = [expression.func(*(part for part in parts if part not in varying)), *varying]
+        parts = [frozen(part, changing, keep, done, uniform_too=uniform_too) for part in parts]
+        is_choice = isinstance(expression, sp.Piecewise | sp.Tuple)
+        done[expression] = rebuilt(expression, parts) if is_choice else expression.func(*parts)
+    return done[expression]

@@ -4,13 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
+from ..model.walls import Wall
+from .balances import BalancePlan
 from .band_plan import BandPlan
 from .buffers import Buffer, Slot, Stepped
 from .bulk import BulkPlan, FeedbackPlan
+from .conditions import BoundaryPlan, margin_of
 from .probes import Probe
 from .steps import Program
 from .switches import TimePlan
+from .walls import Taper
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,11 @@ class Plan:
     the reductions `band_inputs` to a step's midpoint, and has `scalar_inputs` computed again by
     `scalar_ends` at its end. `differentiated` lists the bulk fields of which a derivative is
     taken, and `cautions` has, by key, what cannot be guaranteed of an equation.
+
+    `coupled` has the groups of bulk fields with one implicit part, and `vectors` the components of
+    each vector or tensor. `outputs` has the buffers of each field that is saved, by the model's
+    name; `deriving` fills those of derived fields. `sealed` has each field and axis for which a
+    flux has to be stopped at a wall.
     """
 
     names: Mapping[str, str]
@@ -48,13 +58,22 @@ class Plan:
     coordinates: tuple[Buffer, ...]
     interior: Buffer
     fields: Mapping[str, Stepped]
+    walls: tuple[Wall, ...]
+    sealed: frozenset[tuple[str, int]]
+    tapers: Mapping[Buffer, Taper]
+    boundaries: Mapping[str, BoundaryPlan]
+    spectral: bool
+    balances: tuple[BalancePlan, ...]
     bulk: tuple[BulkPlan, ...]
+    coupled: tuple[tuple[str, ...], ...]
+    vectors: tuple[tuple[str, ...], ...]
     feedback: FeedbackPlan
     bands: tuple[BandPlan, ...]
     band_inputs: tuple[Slot, ...]
     scalars: tuple[ScalarPlan, ...]
     scalar_inputs: tuple[Slot, ...]
     observed: tuple[Slot, ...]
+    outputs: Mapping[str, tuple[Buffer, ...]]
     timing: TimePlan
     probes: tuple[Probe, ...]
     differentiated: frozenset[str]
@@ -66,11 +85,28 @@ class Plan:
     scalar_ends: Program
     scalar_rates: Program
     observables: Program
+    deriving: Program
     probing: Program
 
     @property
     def programs(self) -> tuple[Program, ...]:
         on_bands = (program for band in self.bands for program in band.programs)
         stepping = (self.rates, self.noise, self.feedback.program, *on_bands)
-        others = (self.scalar_ends, self.scalar_rates, self.observables, self.probing)
-        return (*stepping, *others, *self.start.values(), self.remember)
+        balancing = (program for one in self.balances for program in (one.source, one.apply))
+        at_walls = (one.program for own in self.boundaries.values() for one in own.conditions)
+        others = (
+            self.scalar_ends,
+            self.scalar_rates,
+            self.observables,
+            self.deriving,
+            self.probing,
+        )
+        return (*balancing, *stepping, *at_walls, *others, *self.start.values(), self.remember)
+
+    @cached_property
+    def margin(self) -> int:
+        """The nodes beyond a wall that loops compute."""
+        walled = tuple(axis for axis, _ in self.walls)
+        chains = [program.steps for program in self.programs]
+        chains += [one.source.steps + one.apply.steps for one in self.balances]
+        return max(margin_of(steps, walled) for steps in chains) if walled else 0

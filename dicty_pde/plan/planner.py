@@ -10,11 +10,13 @@ import sympy as sp
 from ..symbolic.graph import find, walk
 from ..symbolic.nodes import Partial, Reduction
 from ..symbolic.system import System
+from .balances import plan_balances
 from .band import BandPlanner
-from .buffers import Slot
-from .bulk import milstein_size, plan_bulk, plan_feedback
+from .buffers import Buffer, Slot
+from .bulk import coupled_groups, milstein_size, plan_bulk, plan_feedback
 from .calculus import pointwise_symbols
 from .canonical import Canonical
+from .conditions import plan_boundary
 from .fitting import check_fit
 from .lowering import FrozenLowering, InitialLowering, Lowering
 from .noise import NoiseParts, drift
@@ -50,11 +52,17 @@ class _Planner:
     def plan(self) -> Plan:
         names, declared = self.names, self.declared
         lowerings = (self.rates, self.noise, self.parts)
-        bulk = tuple(plan_bulk(field, *lowerings) for field in names.evolving)
+        balances, groups = plan_balances(names), coupled_groups(names)
+        partners = {field: group for group in groups for field in group}
+        bulk = tuple(plan_bulk(u, partners.get(u, ()), *lowerings) for u in names.evolving)
+        boundaries = {
+            u.name: plan_boundary(u, names) for u in names.fields if u not in names.on_band
+        }
         carriers = dict.fromkeys(names(f.carrier) for f in names.fields.values() if f.carrier)
         bands = [BandPlanner(carrier, *lowerings).plan() for carrier in carriers]
         scalars = tuple(map(self._scalar, names.scalars))
         observed, observables = self._observables()
+        outputs, deriving = self._outputs()
         start = self._start()
         with names.blaming("grid.fit"):
             check_fit(names.system)
@@ -77,13 +85,22 @@ class _Planner:
             coordinates=declared.coordinates,
             interior=declared.interior,
             fields={field.name: storage for field, storage in names.storage.items()},
+            walls=tuple(names.walls.all),
+            sealed=frozenset(names.walls.sealed_at),
+            tapers=names.walls.tapers,
+            boundaries=boundaries,
+            spectral=names.spectral,
+            balances=balances,
             bulk=bulk,
+            coupled=tuple(tuple(field.name for field in group) for group in groups),
+            vectors=self._vectors(),
             feedback=feedback,
             bands=tuple(band for band, _ in bands),
             band_inputs=self._slots(r for _, reductions in bands for r in reductions),
             scalars=scalars,
             scalar_inputs=self._slots(self.scalar_rates.reductions),
             observed=observed,
+            outputs=outputs,
             timing=timing,
             probes=probes,
             differentiated=self._differentiated(),
@@ -95,6 +112,7 @@ class _Planner:
             scalar_ends=self.scalar_ends.program("scalar_ends"),
             scalar_rates=self.scalar_rates.program("scalar_rates"),
             observables=observables,
+            deriving=deriving,
             probing=probing,
         )
 
@@ -124,6 +142,27 @@ class _Planner:
             with self.names.blaming(f"observables.{name}"):
                 slots.append(lower.assign(f"o{k}", self.names(expression)))
         return tuple(slots), lower.program("observables")
+
+    def _outputs(self) -> tuple[dict[str, tuple[Buffer, ...]], Program]:
+        names, outputs = self.names, {}
+        lower = Lowering(names, self.parts.held, whole_rates=True)
+        for k, output in enumerate(names.system.outputs):
+            with names.blaming(f"fields.{output.name}.equation"):
+                entries = [names(entry) for entry in output.entries]
+                if not output.derived:
+                    outputs[output.name] = tuple(names.storage[u].now for u in entries)
+                    continue
+                buffers = (self.declared.buffer(f"derived{k}_{n}") for n in range(len(entries)))
+                outputs[output.name] = tuple(buffers)
+                for buffer, entry in zip(outputs[output.name], entries, strict=True):
+                    lower.store(buffer, entry)
+        return outputs, lower.program("deriving", compiled=False)
+
+    def _vectors(self) -> tuple[tuple[str, ...], ...]:
+        components: dict[str, list[str]] = {}
+        for symbol, field in self.names.fields.items():
+            components.setdefault(field.whole, []).append(symbol.name)
+        return tuple(tuple(own) for own in components.values() if len(own) > 1)
 
     def _start(self) -> dict[str, Program]:
         """A program per unknown, each after those that it reads. Given data needs no steps."""
@@ -158,15 +197,17 @@ class _Planner:
 
     def _differentiated(self) -> frozenset[str]:
         names = self.names
-        rates = (names.rate(unknown) for unknown in names.unknowns)
+        rates = (names.law(unknown) for unknown in names.unknowns)
         operands = (node.args[0] for rate in rates for node in find(rate, Partial))
         read = {symbol for operand in operands for symbol in pointwise_symbols(operand)}
-        return frozenset(field.name for field in read & (set(names.fields) - names.on_band))
+        return frozenset(
+            field.name for field in read & set(names.fields) - names.on_band - set(names.balanced)
+        )
 
     def _cautions(self) -> Iterator[tuple[str, str]]:
         for unknown in self.names.unknowns:
             key = f"{self.names.key(unknown)}.equation"
-            if self.names.switches.unlocated(self.names.rate(unknown)):
+            if self.names.switches.unlocated(self.names.law(unknown)):
                 yield key, _UNLOCATED
             if unknown in self.parts.nonlinear:
                 yield key, _NONLINEAR_NOISE

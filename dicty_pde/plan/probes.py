@@ -40,7 +40,7 @@ class Probe:
 
 def plan_probes(names: Canonical) -> tuple[tuple[Probe, ...], Program]:
     lower = Lowering(names)
-    held = set(names.fields) - set(names.evolving) - names.on_band
+    held = set(names.fields) - {*names.evolving, *names.balanced, *names.on_band}
     axes_of: dict[tuple[sp.Expr, bool], set[int]] = {}
     keys: dict[tuple[sp.Expr, bool], str] = {}
     for key, node in _operators(names):
@@ -52,7 +52,7 @@ def plan_probes(names: Canonical) -> tuple[tuple[Probe, ...], Program]:
         if not integrated:
             along = {axis for axis, order in enumerate(node.orders) if order}
             placed = along if symbols & held else along & placed
-        if placed:
+        if placed := placed - set(names.system.grid.walled):
             axes_of.setdefault((operand, integrated), set()).update(placed)
             keys.setdefault((operand, integrated), key)
     probes = tuple(
@@ -73,7 +73,7 @@ def plan_probes(names: Canonical) -> tuple[tuple[Probe, ...], Program]:
 def _operators(names: Canonical) -> Iterator[tuple[str, Partial | DomainIntegral]]:
     """The derivatives and integrals over the whole grid. A band's own derivatives are local."""
     for unknown in names.unknowns:
-        rate, key = names.rate(unknown), f"{names.key(unknown)}.equation"
+        rate, key = names.law(unknown), f"{names.key(unknown)}.equation"
         on_grid = find(rate, DomainIntegral, Initial) if unknown in names.on_band else [rate]
         for part in on_grid:
             yield from ((key, node) for node in find(part, Partial | DomainIntegral, Initial))

@@ -7,6 +7,8 @@ from collections.abc import Mapping, Sequence
 from itertools import product
 from typing import NamedTuple
 
+import numpy as np
+
 Offset = tuple[int, ...]
 Line = Mapping[int, float]  # weights along one axis, by offset
 
@@ -18,6 +20,7 @@ CENTRAL: dict[int, Line] = {
     2: {sign * n: w for n, w in enumerate(_SECOND) for sign in (1, -1)},
 }
 REACH = len(_FIRST)
+SIXTH: Line = {n: (-1.0) ** (n + 1) * math.comb(6, n + 3) for n in range(-3, 4)}
 
 # Fourth-order value and slope half a cell above node 0.
 _HALFWAY: Line = {-1: -1 / 16, 0: 9 / 16, 1: 9 / 16, 2: -1 / 16}
@@ -48,6 +51,26 @@ def central_difference(axis: int, order: int, dimensions: int) -> Stencil:
     """The first or second derivative along an axis, to eighth order."""
     lines = [CENTRAL[order] if k == axis else THREE_POINT[0] for k in range(dimensions)]
     return Stencil("d_" + AXIS_NAMES[axis] * order, tensor_product(lines))
+
+
+def sixth_difference(axis: int, dimensions: int) -> Stencil:
+    lines = [SIXTH if k == axis else THREE_POINT[0] for k in range(dimensions)]
+    return Stencil(f"sixth_{AXIS_NAMES[axis]}", tensor_product(lines))
+
+
+def centre_weight(first: int, second: int, sixth: int) -> float:
+    """The weight of a node itself, after so many first, second and sixth differences."""
+    weights = np.ones(1)
+    for line in [CENTRAL[1]] * first + [CENTRAL[2]] * second + [SIXTH] * sixth:
+        weights = np.convolve(weights, [line.get(n, 0.0) for n in range(-REACH, REACH + 1)])
+    return float(weights[len(weights) // 2])
+
+
+def within_cell(dimensions: int, slope_along: int | None = None) -> Stencil:
+    """As `at_corner`, but to second order, from the nodes round the corner alone."""
+    lines = [{0: -1.0, 1: 1.0} if k == slope_along else {0: 0.5, 1: 0.5} for k in range(dimensions)]
+    name = "cell" if slope_along is None else f"cell_{AXIS_NAMES[slope_along]}"
+    return Stencil(name, tensor_product(lines))
 
 
 def at_corner(dimensions: int, slope_along: int | None = None) -> Stencil:

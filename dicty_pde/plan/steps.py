@@ -12,6 +12,10 @@ from .buffers import Buffer, Packed, Read, Support
 
 Orders = tuple[int, ...]  # how often a derivative is taken along each axis
 Datum: TypeAlias = Buffer | sp.Symbol
+# For each axis, how many first, second and sixth differences are taken along it.
+Differences = tuple[tuple[int, int, int], ...]
+# For each wall, the sign of an array's mirror image in it. They choose the waves of its spectrum.
+Signs = tuple[int, ...]
 DrawKind = Literal["white", "held", "standard"]
 
 # A stage is now*NOW + before*BEFORE + start*START + rate(now)*RATE + rate(start)*START_RATE.
@@ -67,15 +71,25 @@ class Wrap:
 
 
 @dataclass(frozen=True)
+class Mirror:
+    """Put a buffer's mirror image beyond each wall whose sign is not 0."""
+
+    buffer: Buffer
+    signs: Signs
+
+
+@dataclass(frozen=True)
 class Forward:
     array: Buffer
     spectrum: Buffer
+    signs: Signs
 
 
 @dataclass(frozen=True)
 class Inverse:
     spectrum: Buffer
     array: Buffer
+    signs: Signs
 
 
 @dataclass(frozen=True)
@@ -92,6 +106,7 @@ class Force:
 
     field: str
     spectrum: Buffer
+    signs: Signs
 
 
 @dataclass(frozen=True)
@@ -119,13 +134,34 @@ class Draw:
 
 
 @dataclass(frozen=True)
+class DrawNumber:
+    """Draw one random number for the whole box, of a kind as for `Draw`."""
+
+    stream: int
+    kind: DrawKind
+    value: sp.Symbol
+
+
+@dataclass(frozen=True)
 class Assign:
     """Compute some numbers for the whole box, in order."""
 
     values: tuple[tuple[sp.Symbol, sp.Expr], ...]
 
 
-Step = Loop | Wrap | Forward | Inverse | Combine | Force | ContourRange | Draw | Assign
+Step = (
+    Loop
+    | Wrap
+    | Mirror
+    | Forward
+    | Inverse
+    | Combine
+    | Force
+    | ContourRange
+    | Draw
+    | DrawNumber
+    | Assign
+)
 
 
 @dataclass(frozen=True, eq=False)

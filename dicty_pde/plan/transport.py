@@ -9,9 +9,10 @@ from dataclasses import dataclass
 import sympy as sp
 
 from ..symbolic.derivatives import space_derivative
-from ..symbolic.graph import find
+from ..symbolic.graph import find, holds
 from ..symbolic.nodes import Partial, is_uniform, split_uniform
-from .calculus import UNIFORM_OPERATORS, pointwise_symbols
+from .buffers import FrozenField
+from .calculus import UNIFORM_OPERATORS, expand_derivatives, pointwise_symbols
 from .calls import UnsoundError
 from .linear import LinearForm, add_forms, add_orders, scale_form
 from .stencils import unit
@@ -25,11 +26,13 @@ Tensor = tuple[Vector, ...]
 class Transport:
     """The rate of a field u, as the sum
 
-        multiplier*div(tensor grad u) + central - div(flow*u)/weight - velocity.grad u
+        multiplier*div(tensor grad u) + central - div(flow*u - drive)/weight - velocity.grad u
         + local*u + reaction.
 
     `central` is a linear form in the derivatives of u, for diffusion that is no divergence. Only
-    `reaction` may hold the band's fields. `pointwise` repeats all the terms without a derivative.
+    `reaction` may hold the band's fields, unless they are frozen. `drive` is the flux that frozen
+    fields cause by themselves, as in cross-diffusion. `pointwise` repeats all the terms without a
+    derivative.
     """
 
     multiplier: sp.Expr
@@ -37,6 +40,7 @@ class Transport:
     central: LinearForm
     weight: sp.Expr
     flow: Vector
+    drive: Vector
     velocity: Vector
     local: sp.Expr
     reaction: sp.Expr
@@ -61,19 +65,28 @@ class TransportSplitter:
             for term in expression.args:
                 yield from self.terms(term, factor)
         else:
-            coefficient, inner = self._single_factor(expression)
+            holders = [f for f in sp.Mul.make_args(expression) if self.has_derivative(f)]
+            inner = next(filter(self._has_species, holders), holders[0])
+            if inner is expression:  # a function of frozen derivatives
+                yield factor, expression
+                return
+            coefficient = sp.Mul(*(f for f in expression.args if f != inner))
             yield from self.terms(inner, factor * coefficient)
 
     def has_derivative(self, expression: sp.Expr) -> bool:
         derivatives = find(expression, Partial, stop_at=(Partial, *UNIFORM_OPERATORS))
-        return any(map(self._has_species, derivatives))
+        return any(self._has_species(one) or holds(one, FrozenField) for one in derivatives)
 
     def weight(self, rate: sp.Expr, written: sp.Expr) -> sp.Expr:
         """The weight w of the amount w*u: what multiplies ddt(u), or divides the divergences."""
         if not is_uniform(written) and not self._has_species(written):
             return split_uniform(written)[1]
         for multiplier, core in self.terms(rate, sp.S.One):
-            if self.has_derivative(core) and core.args[0] != self.field:
+            if (
+                isinstance(core, Partial)
+                and self.has_derivative(core)
+                and core.args[0] != self.field
+            ):
                 factors = sp.Mul.make_args(split_uniform(multiplier)[1])
                 if all(factor.is_Pow and factor.exp.is_negative for factor in factors):
                     return 1 / sp.Mul(*factors)
@@ -81,18 +94,20 @@ class TransportSplitter:
 
     def split(self, rate: sp.Expr, weight: sp.Expr, *, central: bool) -> Transport:
         zeros = [sp.S.Zero] * len(self.axes)
-        flow, velocity = zeros.copy(), zeros.copy()
+        flow, drive, velocity = zeros.copy(), zeros.copy(), zeros.copy()
         diffusion: list[tuple[sp.Expr, int, LinearForm]] = []
         local = reaction = pointwise = sp.S.Zero
         for multiplier, core in self.terms(rate, sp.S.One):
-            if not self.has_derivative(core):
+            if not (isinstance(core, Partial) and self.has_derivative(core)):
                 coefficient, rest = self._pointwise(multiplier * core)
                 local, reaction = local + coefficient, reaction + rest
-                pointwise += multiplier * core
+                pointwise += 0 if holds(multiplier * core, FrozenField) else multiplier * core
                 continue
             form, rest = self._linear(core.args[0])
-            reaction += multiplier * space_derivative(rest, core.orders)
-            pointwise += multiplier * space_derivative(rest, core.orders)
+            frozen = holds(multiplier * rest, FrozenField)
+            drives = holds(rest, FrozenField) and split_uniform(multiplier)[1] * weight == 1
+            reaction += 0 if drives else multiplier * space_derivative(rest, core.orders)
+            pointwise += 0 if frozen else multiplier * space_derivative(rest, core.orders)
             if max(map(sum, form), default=0) + sum(core.orders) > 2:
                 raise UnsoundError(
                     f"it differentiates {self.name} more than twice, which explicit stages on "
@@ -102,6 +117,9 @@ class TransportSplitter:
             axes = [axis for axis, order in enumerate(core.orders) if order]
             for axis in axes:
                 inner = tuple(n - (a == axis) for a, n in enumerate(core.orders))
+                if drives:
+                    part = space_derivative(rest, inner) if any(inner) else rest
+                    drive[axis] += factor / len(axes) * expand_derivatives(part)
                 flux = scale_form(self._differentiate(form, inner), factor / len(axes))
                 carried = flux.pop(self.no_derivative, sp.S.Zero)
                 if multiplier * weight == 1:
@@ -115,6 +133,7 @@ class TransportSplitter:
             *self._diffusion(diffusion, central=central),
             weight=weight,
             flow=tuple(flow),
+            drive=tuple(drive),
             velocity=tuple(velocity),
             local=local,
             reaction=reaction,
@@ -165,10 +184,7 @@ class TransportSplitter:
     def _single_factor(self, expression: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         factors = [factor for factor in expression.args if self._has_species(factor)]
         if not expression.is_Mul or len(factors) != 1:
-            raise UnsoundError(
-                f"on a band, terms with derivatives must be linear in {self.name} and free of "
-                "other band fields, so that a stable number of stages can be counted"
-            )
+            raise UnsoundError(f"it is not linear in {self.name}")
         return sp.Mul(*(f for f in expression.args if f != factors[0])), factors[0]
 
     def _differentiate(self, form: LinearForm, orders: Orders) -> LinearForm:

@@ -37,12 +37,16 @@ class Scale:
 
 @dataclass(frozen=True, eq=False)
 class Image:
-    """``values[i, j]`` fills the box from left to right with i and upwards with j. NaN is clear."""
+    """``values[i, j]`` fills the box from left to right with i and upwards with j. NaN is clear.
+
+    Each row of `arrows` has the x and y of an arrow's tail, and then those of its head.
+    """
 
     values: np.ndarray
     x_limits: Limits
     y_limits: Limits
     scale: Scale
+    arrows: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..runs import Run, Sweep
 from .charts import Section, nearest, thinned
 from .films import Film, read_films
+from .kymographs import field_kymographs
 from .run_charts import cell_sections, series_section
 from .scene import Scene, choose_backdrop
 from .sweep_charts import Condition, read_conditions, sweep_sections
@@ -41,11 +42,10 @@ def gather_run(run: Run, times: Sequence[float] = ()) -> RunContent:
     """`times` are those of the snapshots, if the reader chose them."""
     system, t = run.system, run.series["t"]
     _check_times(times, run)
-    frames = thinned(len(run.frame_times), max(2, MOST_IMAGES // len(system.fields)))
+    frames = thinned(len(run.frame_times), max(2, MOST_IMAGES // len(system.outputs)))
     films = read_films(run, frames, PAGE_PIXELS)
     events = [event.at for event in system.events]
-    series = series_section(run.series, events)
-    sections = [series] if series.charts else []
+    sections = [s for s in (field_kymographs(run), series_section(run.series, events)) if s.charts]
     if not (run.cells and len(t)):
         return RunContent(run, None, films, [], [], sections)
     scene = Scene([analyse(run, cell) for cell in run.cells], choose_backdrop(system, films))

@@ -16,7 +16,7 @@ from matplotlib.ticker import MaxNLocator
 
 from .charts import LARGEST, Chart, Image, Line, Scale
 from .page import format_number
-from .style import GREY, colour_map, new_figure, plain
+from .style import GREY, INK, colour_map, new_figure, plain
 
 STYLES: dict[str, dict] = {
     "solid": {"linewidth": 1.6},
@@ -72,6 +72,7 @@ def draw_chart(axis: Axes, chart: Chart) -> list[Line2D]:
     """Returns the artist of each of the chart's lines."""
     if chart.image:
         draw_image(axis, chart.image)
+        draw_arrows(axis, chart.image)
         add_colour_bar(axis, chart.image.scale, 0.04 if chart.kind == "map" else 0.015)
     artists = [_draw_line(axis, line) for line in chart.lines]
     for time in chart.events:
@@ -84,6 +85,18 @@ def draw_chart(axis: Axes, chart: Chart) -> list[Line2D]:
         place: dict = above if chart.y_ticks else {}
         axis.legend(legend.values(), legend, frameon=False, fontsize="small", **place)
     return artists
+
+
+def redraw_chart(axis: Axes, chart: Chart) -> None:
+    """Put a chart in the place of one that differs from it only in its data."""
+    for artist, line in zip(axis.lines, chart.lines, strict=False):
+        artist.set_data(line.x, np.clip(line.y, -LARGEST, LARGEST))
+    if chart.image:
+        for arrows in list(axis.collections):
+            arrows.remove()
+        show_image(axis.images[0], chart.image)
+        draw_arrows(axis, chart.image)
+    frame_axis(axis, chart)
 
 
 def frame_axis(axis: Axes, chart: Chart) -> None:
@@ -114,6 +127,15 @@ def draw_image(axis: Axes, image: Image) -> AxesImage:
     artist = axis.imshow([[0]], origin="lower", aspect="auto", vmin=0, vmax=1)
     show_image(artist, image)
     return artist
+
+
+def draw_arrows(axis: Axes, image: Image) -> None:
+    """White with a dark rim, which shows on every colour of the scale."""
+    if image.arrows is not None and len(image.arrows):
+        tails, heads = image.arrows.T.reshape(2, 2, -1)
+        true_size: dict = {"angles": "xy", "scale_units": "xy", "scale": 1}
+        look: dict = {"color": "white", "edgecolor": INK, "linewidth": 0.3, "width": 0.005}
+        axis.quiver(*tails, *(heads - tails), **true_size, **look)
 
 
 def show_image(artist: AxesImage, image: Image) -> None:

@@ -43,6 +43,8 @@ def encode_chart(chart: Chart) -> Json:
 
 
 def encode_film(film: Film) -> Json:
+    if not film.images:
+        return {"t": numbers(film.t), "images": [], "curves": list(map(encode_chart, film.charts))}
     images = [_image(image) for image in film.images]
     return {"t": numbers(film.t), "images": images, "scale": _scale(film.images[0].scale)}
 
@@ -116,7 +118,9 @@ def _image(image: Image) -> Json:
     buffer = io.BytesIO()
     picture.save(buffer, format="png", transparency=SHADES, compress_level=3)
     address = data_address(buffer.getvalue(), "image/png")
-    return {"address": address, "xLimits": image.x_limits, "yLimits": image.y_limits}
+    ends = [] if image.arrows is None else _pairs(image.arrows.reshape(-1, 2))
+    limits = {"xLimits": image.x_limits, "yLimits": image.y_limits}
+    return {"address": address, "arrowEnds": ends, **limits}
 
 
 def _scale(scale: Scale) -> Json:

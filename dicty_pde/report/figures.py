@@ -54,4 +54,4 @@ def _snapshots(content: RunContent, times: Sequence[float]) -> Iterator[tuple[st
     if count := len(run.frame_times):
         frames = nearest(run.frame_times, times) if len(times) else thinned(count, 5)[-4:]
         for film in read_films(run, frames, FIGURE_PIXELS):
-            yield f"field_{film.name}", draw_charts([film.chart(k) for k in range(len(frames))])
+            yield f"field_{film.name}", draw_charts(film.charts)

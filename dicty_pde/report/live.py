@@ -13,11 +13,11 @@ from matplotlib.figure import Figure
 from ..analysis.cell import driving_signal
 from ..errors import InputError
 from ..runs import Frame, Outline
-from ..symbolic.system import Field, System
+from ..symbolic.system import System
 from .charts import Scale, fit_scale, square_view
 from .draw import add_colour_bar, draw_chart
 from .draw_scene import draw_outline, frame_scene
-from .films import field_chart, field_image, visible_values
+from .films import film_of
 from .style import TRACK_COLOUR
 
 MOST_FIELDS = 3
@@ -33,7 +33,7 @@ class LiveView:
         """Opens a window, unless it is given a figure to draw on."""
         self.system = system
         self.cells = system.track.cells if system.track else ()
-        self.fields = () if self.cells else system.fields[:MOST_FIELDS]
+        self.fields = () if self.cells else system.outputs[:MOST_FIELDS]
         size = (4.6 * len(self.fields), 4) if self.fields else (6.4, 5.6)
         self.figure = figure or _open_window(system.title, size)
         self.figure.set_layout_engine("constrained")
@@ -54,7 +54,8 @@ class LiveView:
             if self.cells:
                 self._draw_cells(self.figure.add_subplot(), outlines)
             for place, field in enumerate(self.fields, start=1):
-                self._draw_field(self.figure.add_subplot(1, len(self.fields), place), field, frame)
+                (chart,) = film_of(self.system, field, [frame]).charts
+                draw_chart(self.figure.add_subplot(1, len(self.fields), place), chart)
             self.figure.canvas.draw()
             self.next_drawing = start + (time.monotonic() - start) / TIME_SHARE
         self.figure.canvas.flush_events()
@@ -87,11 +88,6 @@ class LiveView:
     def _steady_scale(self, label: str, values: np.ndarray) -> Scale:
         self.recent.append(values)
         return fit_scale(label, self.recent)
-
-    def _draw_field(self, axis: Axes, field: Field, frame: Frame) -> None:
-        values = visible_values(self.system, field, frame)
-        image = field_image(frame, values, fit_scale(field.name, [values]))
-        draw_chart(axis, field_chart(image, frame.t))
 
 
 def _open_window(title: str, size: tuple[float, float]) -> Figure:

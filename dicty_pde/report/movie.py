@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..files import write_atomically
 from .charts import nearest, thinned
 from .content import RunContent, SweepContent
-from .draw import draw_chart, figure_of, fix_layout, frame_axis, set_title, show_image
+from .draw import draw_chart, figure_of, fix_layout, redraw_chart, set_title
 from .draw_scene import add_key, draw_scene, frame_scene
 from .films import read_films
 from .scene import Scene
@@ -88,14 +88,13 @@ def _scene_pictures(scene: Scene, rows: np.ndarray, dpi: int) -> Iterator[np.nda
 
 def _field_pictures(content: RunContent, frames: np.ndarray, dpi: int) -> Iterator[np.ndarray]:
     films = read_films(content.run, frames, MOVIE_PIXELS)[:MOST_FIELDS]
-    figure, axes = figure_of([film.chart(-1) for film in films])
+    figure, axes = figure_of([film.charts[-1] for film in films])
     for axis, film in zip(axes, films, strict=True):
-        draw_chart(axis, film.chart(-1))
+        draw_chart(axis, film.charts[-1])
     camera = Camera(figure, dpi)
-    for index in range(len(frames)):
-        for axis, film in zip(axes, films, strict=True):
-            show_image(axis.images[0], film.images[index])
-            frame_axis(axis, film.chart(index))
+    for charts in zip(*(film.charts for film in films), strict=True):
+        for axis, chart in zip(axes, charts, strict=True):
+            redraw_chart(axis, chart)
         yield camera.picture()
 
 

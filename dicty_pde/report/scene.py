@@ -136,14 +136,15 @@ class Scene:
 
 
 def choose_backdrop(system: System, films: Sequence[Film]) -> Film | None:
-    """The first field that is neither a cell nor carried by one: obstacles, say, or a signal."""
+    """The first scalar unknown that is neither a cell nor carried by one: obstacles, say."""
     cells = system.track.cells if system.track else ()
     others = {f.name for f in system.fields if f.carrier is None and f.name not in cells}
     film = next((film for film in films if film.name in others), None)
     if film is None:
         return None
     scale = replace(film.images[0].scale, colormap=BACKDROP)
-    return replace(film, images=[replace(image, scale=scale) for image in film.images])
+    pairs = zip(film.charts, film.images, strict=True)
+    return replace(film, charts=[replace(c, image=replace(i, scale=scale)) for c, i in pairs])
 
 
 def _round_times(end: float, most: int) -> np.ndarray:

@@ -53,6 +53,10 @@ def as_png(figure: Figure) -> bytes:
 
 
 def _draw(axis: Axes, values: np.ndarray, nodes: Sequence[np.ndarray], outlined: bool) -> None:
+    if len(nodes) == 1:
+        axis.plot(nodes[0], values)
+        axis.set(xlabel="x")
+        return
     x, y = nodes
     mesh = axis.pcolormesh(x, y, values.T, cmap=style.SEQUENTIAL, shading="nearest")
     low, high = values.min(), values.max()

@@ -1,6 +1,8 @@
-"""The contours of a cell's field on a periodic grid, in units of nodes."""
+"""The contours of a cell's field on a grid, in units of nodes."""
 
 from __future__ import annotations
+
+from collections.abc import Sequence
 
 import numpy as np
 from contourpy import contour_generator
@@ -8,6 +10,17 @@ from contourpy import contour_generator
 LEVEL = 0.5
 # Two interfaces whose tails add up to this much have all but merged.
 CONTACT_LEVEL = 0.25
+WALL_LAYERS = 2
+
+
+def closed_at_walls(field: np.ndarray, walled: Sequence[int]) -> np.ndarray:
+    """The field with two more layers beyond each wall. A cell's contour then runs along the wall
+    where it touches it, and the outer layer is clear."""
+    for axis in walled:
+        low, high = (field.take([end], axis) for end in (0, -1))
+        low, high = (np.minimum(layer, 2 * LEVEL - layer) for layer in (low, high))
+        field = np.concatenate([0 * low, low, field, high, 0 * high], axis)
+    return field
 
 
 def clear_span(field: np.ndarray, axis: int) -> np.ndarray | None:
@@ -56,8 +69,12 @@ def resample(loop: np.ndarray, spacing: np.ndarray, height: float, count: int) -
     return np.column_stack([np.interp(targets, arc, x), np.interp(targets, arc, y)])
 
 
-def interpolate(field: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """The periodic field at the points, bilinearly."""
+def interpolate(field: np.ndarray, points: np.ndarray, walled: Sequence[int] = ()) -> np.ndarray:
+    """The field at the points, bilinearly. Between a wall and the first node it is flat."""
     from scipy.ndimage import map_coordinates  # reading a run does without this slow import
 
-    return np.asarray(map_coordinates(field, points.T, order=1, mode="grid-wrap"))
+    along = [
+        np.clip(places, 0, n - 1) if axis in walled else places
+        for axis, (places, n) in enumerate(zip(points.T, field.shape, strict=True))
+    ]
+    return np.asarray(map_coordinates(field, along, order=1, mode="grid-wrap"))

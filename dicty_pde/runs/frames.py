@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..model.vocabulary import AXES
 from ..netcdf import Schema, Variable
 from .records import open_records
 
@@ -24,8 +25,9 @@ class Frame:
     Attributes:
         t: The time.
         x: The laboratory coordinates of the nodes along the first axis.
-        y: The same along the second axis.
-        fields: The values of each field. `fields[name][i, j]` is at `(x[i], y[j])`.
+        y: The same along the second axis. It is empty on a grid of one axis.
+        fields: The values of each field. `fields[name][i, j]` is at `(x[i], y[j])`. The components
+            of a vector or tensor come first, so `fields[name][0]` is a vector's x component.
         scalars: The value of each scalar.
     """
 
@@ -35,28 +37,45 @@ class Frame:
     fields: Mapping[str, np.ndarray]
     scalars: Mapping[str, float] = field(default_factory=dict)
 
+    @property
+    def axes(self) -> tuple[np.ndarray, ...]:
+        """The coordinates along each axis that the grid has."""
+        return tuple(nodes for nodes in (self.x, self.y) if len(nodes))
+
+
+def frame_on(
+    t: float,
+    axes: Sequence[np.ndarray],
+    fields: Mapping[str, np.ndarray],
+    scalars: Mapping[str, float],
+) -> Frame:
+    x, y, *_ = *axes, np.zeros(0)
+    return Frame(t, x, y, fields, scalars)
+
 
 def frame_schema(system: System) -> Schema:
-    fields = [unknown.name for unknown in system.fields]
+    shape, axes = system.grid.shape, AXES[: len(system.grid.shape)]
     scalars = [unknown.name for unknown in system.scalars]
-    suffix = ""
-    while {f"node_x{suffix}", f"node_y{suffix}"} & {*fields, *scalars}:
-        suffix += "_"  # xarray would take a variable named like a dimension for its index
-    axes = (f"node_x{suffix}", f"node_y{suffix}")
+    names = {*scalars, *(output.name for output in system.outputs)}
+    rank = max(output.rank for output in system.outputs)
+    nodes, entries = [f"node_{axis}" for axis in axes], ["component", "column"][:rank]
+    while names & {*nodes, *entries}:  # xarray takes a variable of that name for the index
+        nodes, entries = ([name + "_" for name in own] for own in (nodes, entries))
+    located = {"coordinates": " ".join(axes)}
     return Schema(
-        dimensions=dict(zip(axes, system.grid.shape, strict=True)),
+        dimensions=dict(zip(nodes, shape, strict=True)) | dict.fromkeys(entries, len(shape)),
         variables={
             "t": Variable(),
-            "x": Variable(axes[:1]),
-            "y": Variable(axes[1:]),
-            **{name: Variable(axes, {"coordinates": "x y"}) for name in fields},
+            **{axis: Variable((along,)) for axis, along in zip(axes, nodes, strict=True)},
+            **{o.name: Variable((*entries[: o.rank], *nodes), located) for o in system.outputs},
             **{name: Variable() for name in scalars},
         },
     )
 
 
 def frame_record(frame: Frame) -> dict[str, ArrayLike]:
-    return {"t": frame.t, "x": frame.x, "y": frame.y, **frame.fields, **frame.scalars}
+    axes = dict(zip(AXES, frame.axes, strict=False))
+    return {"t": frame.t, **axes, **frame.fields, **frame.scalars}
 
 
 def read_frame(path: Path, index: int) -> Frame:
@@ -64,7 +83,8 @@ def read_frame(path: Path, index: int) -> Frame:
         if not -file.count <= index < file.count:
             raise IndexError(f"{path} holds {file.count} records; there is no record {index}")
         record = {name: file.read(name, [index % file.count])[0] for name in file.schema.variables}
-    t, x, y = (record.pop(name) for name in "txy")
+        count = sum(name.startswith("node_") for name in file.schema.dimensions)
+    t, *axes = (record.pop(name) for name in ("t", *AXES[:count]))
     fields = {name: values for name, values in record.items() if values.ndim}
     scalars = {name: float(value) for name, value in record.items() if not value.ndim}
-    return Frame(float(t), x, y, fields, scalars)
+    return frame_on(float(t), axes, fields, scalars)

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..errors import RunError
-from .contour import LEVEL, clear_span, closed_loops, signed_area
+from .contour import LEVEL, WALL_LAYERS, clear_span, closed_at_walls, closed_loops, signed_area
 
 
 class CellFailure(RunError):
     """A tracked cell no longer has one closed outline."""
 
 
-def sole_loop(name: str, field: np.ndarray, t: float) -> np.ndarray:
+def sole_loop(name: str, field: np.ndarray, t: float, walled: Sequence[int] = ()) -> np.ndarray:
     """The one contour of a sound cell, in units of nodes."""
     cell, when = f"The cell {name}", f"at t = {t:.6g}"
     vanished = CellFailure(
@@ -21,6 +23,7 @@ def sole_loop(name: str, field: np.ndarray, t: float) -> np.ndarray:
     )
     if not field.max() > LEVEL:
         raise vanished
+    field = closed_at_walls(field, walled)
     span_x, span_y = clear_span(field, 0), clear_span(field, 1)
     if span_x is None or span_y is None:
         raise CellFailure(
@@ -37,4 +40,4 @@ def sole_loop(name: str, field: np.ndarray, t: float) -> np.ndarray:
             f"{cell} touches itself {when}: its membrane has {outcome}. Raise the tension or the "
             "bending rigidity, or weaken the protrusion. If this is meant, remove [track]."
         )
-    return loops[0]
+    return np.asarray(loops[0] - [WALL_LAYERS * (axis in walled) for axis in (0, 1)])

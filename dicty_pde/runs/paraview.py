@@ -66,15 +66,20 @@ def _document(content: Element) -> bytes:
 
 def _image(frame: Frame, spacing: Sequence[float]) -> Element:
     """The nodes as points of an image that lies where the window was."""
-    extent = f"0 {len(frame.x) - 1} 0 {len(frame.y) - 1} 0 0"
-    origin = f"{frame.x[0]} {frame.y[0]} 0"
+    axes, missing = frame.axes, 3 - len(frame.axes)
+    extent = " ".join([f"0 {len(nodes) - 1}" for nodes in axes] + ["0 0"] * missing)
+    origin = " ".join([str(nodes[0]) for nodes in axes] + ["0"] * missing)
     image = Element("ImageData", WholeExtent=extent, Origin=origin)
-    image.set("Spacing", f"{spacing[0]} {spacing[1]} 1")
+    image.set("Spacing", " ".join([*map(str, spacing)] + ["1"] * missing))
     SubElement(image, "FieldData").extend(_arrays({n: [v] for n, v in frame.scalars.items()}))
-    piece = SubElement(image, "Piece", Extent=extent)
-    points = SubElement(piece, "PointData", Scalars=next(iter(frame.fields)))
-    # VTK's x runs fastest.
-    points.extend(_arrays({name: values.T.ravel() for name, values in frame.fields.items()}))
+    points = SubElement(SubElement(image, "Piece", Extent=extent), "PointData")
+    for name, values in frame.fields.items():
+        rank = values.ndim - len(axes)
+        points.attrib.setdefault(("Scalars", "Vectors", "Tensors")[rank], name)
+        # VTK's vectors have three components, and its x runs fastest.
+        whole = np.pad(values, [(0, missing)] * rank + [(0, 0)] * len(axes))
+        rows = whole.reshape(3**rank, *values.shape[rank:]).T.reshape(-1, 3**rank)
+        points.extend(_arrays({name: rows}))
     return image
 
 

@@ -32,21 +32,22 @@ def trace_outlines(
         source = np.array([parameters[name] for name in system.track.source])
     spacing, shape = np.array(system.grid.spacing), np.array(system.grid.shape)
     origin = np.array([frame.x[0], frame.y[0]])
-    outlines = []
+    outlines, walled = [], system.grid.walled
     for which, cell in enumerate(tracked_cells(system)):
-        loop = sole_loop(cell, frame.fields[cell], frame.t)
+        loop = sole_loop(cell, frame.fields[cell], frame.t, walled)
         centroid = centroid_of(loop)
         points = resample(loop, spacing, centroid[1], POINTS)
         near = (shape - 1) / 2
         if previous and cell != system.grid.follow:
             near = (previous[which].centroid - origin) / spacing
         image = np.round((near - centroid) / shape) * shape
+        image[list(walled)] = 0
         carried = carried_fields(system, cell)
         outlines.append(
             Outline(
                 t=frame.t,
                 points=origin + (points + image) * spacing,
-                values={name: interpolate(frame.fields[name], points) for name in carried},
+                values={name: interpolate(frame.fields[name], points, walled) for name in carried},
                 centroid=origin + (centroid + image) * spacing,
                 source=source,
             )

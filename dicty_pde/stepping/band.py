@@ -7,7 +7,7 @@ counted from a bound on the eigenvalues, so that they are stable at any step.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
 
 import numpy as np
@@ -15,6 +15,7 @@ import numpy as np
 from ..kernels.lanes import LANES
 from ..kernels.layout import wrap
 from ..plan.band_plan import BandPlan, RegionPlan, SpeciesPlan
+from ..plan.band_programs import TAIL
 from ..plan.steps import Program
 from ..symbolic.system import Numerics
 from . import band_nodes
@@ -45,14 +46,17 @@ class BandScheme(Scheme):
         self.nodes = Nodes(self._chunks[:0], layout.no_halo)
         self._listed = np.empty(layout.size, np.int64)
         self._changes: dict[RegionPlan, np.ndarray] = {}
-        self._pieces = {one.region: Pieces(layout) for one in plan.species if one.balance}
+        self._pieces = {one.region: Pieces(layout) for one in plan.species if one.budget}
         self._transports = [
-            Transport(balance, shared, self._pieces[shared[0].region], self.nodes, self.work)
-            for balance in dict.fromkeys(one.balance for one in plan.species if one.balance)
-            if (shared := [one for one in plan.species if one.balance == balance])
+            Transport(budget, shared, self._pieces[shared[0].region], self.nodes, self.work)
+            for budget in dict.fromkeys(one.budget for one in plan.species if one.budget)
+            if (shared := [one for one in plan.species if one.budget == budget])
         ]
-        self._weighted = any(transport.balance.conserves for transport in self._transports)
+        self._weighted = any(transport.budget.conserves for transport in self._transports)
         self._bends: dict[str, float] = {}
+        self._freezes = any(one.frozen for one in plan.species)
+        for axis, buffer in enumerate(plan.shares):
+            layout.with_halo(self.work[buffer])[...] = band_nodes.corner_shares(layout, axis)
 
     def confine(self, species: SpeciesPlan) -> None:
         """Place the band by the carrier as it is now, and cut a field off outside it."""
@@ -74,9 +78,38 @@ class BandScheme(Scheme):
         return substeps, self.table.count(h * self.radius / substeps)
 
     def step(self, step: Step) -> None:
-        plan, work, values = self.plan, self.work, step.middle
+        """If transport depends on the fields, a first pass finds them at the middle of the step.
+
+        The difference between the two passes then joins the error estimate.
+        """
+        plan, work = self.plan, self.work
         self._move()
         self._run(plan.reaction_before, step.start)
+        if not self._freezes:
+            self._advance(step)
+            return
+        fields = {one: work[one.values.now] for one in plan.species}
+        starts = {one: field.copy() for one, field in fields.items()}
+        self._freeze(starts)
+        self._advance(step)
+        guesses = {one: field.copy() for one, field in fields.items()}
+        self._freeze({one: (starts[one] + guesses[one]) / 2 for one in fields})
+        for one, field in fields.items():
+            field[:] = starts[one]
+        self._advance(step)
+        carrier = work[plan.carrier[1]]
+        for one, field in fields.items():
+            depth = carrier if one.region.region == "inside" else np.minimum(carrier, 1 - carrier)
+            gap = np.abs(field - guesses[one]) * np.clip(depth / TAIL, 0, 1) ** 2
+            self._bends[one.name] = max(self._bends[one.name], float(gap.max()))
+
+    def _freeze(self, fields: Mapping[SpeciesPlan, np.ndarray]) -> None:
+        for one, values in fields.items():
+            if one.frozen:
+                self.work[one.frozen][:] = values
+
+    def _advance(self, step: Step) -> None:
+        plan, work, values = self.plan, self.work, step.middle
         self._prepare(values, step.h)
         if not math.isfinite(self.radius + self._speed):
             raise Breakdown(self._stiffest(values), "not finite")
@@ -133,6 +166,7 @@ class BandScheme(Scheme):
     def inspect(self, values: np.ndarray) -> None:
         """Freeze the coefficients of the present state, with no step taken."""
         self._move()
+        self._freeze({one: self.work[one.values.now] for one in self.plan.species})
         self._prepare(values, 1.0)
 
     def rates(self, values: np.ndarray) -> Rates:
@@ -157,7 +191,7 @@ class BandScheme(Scheme):
             changes = self._changes[region] = self._listed[:count].copy()
             for one in plan.species:
                 if one.region is region:
-                    carried = bool(one.balance and one.balance.carries)
+                    carried = bool(one.budget and one.budget.carries)
                     band_nodes.carry_over(work.advance(one.values), masks, changes, layout, carried)
         count, wraps = band_nodes.list_chunks(
             masks[1], layout.lines, layout.shape[-1], layout.on_edge, self._chunks

@@ -27,7 +27,8 @@ def mark_band(
     the way to 0 or 1, where weights vanish.
     """
     start, middle, end = carrier
-    _mark(start, middle, end, *limits, nodes, corners, np.empty_like(nodes), layout.strides)
+    spare = np.empty_like(nodes)
+    _mark(start, middle, end, *limits, layout.within_walls, nodes, corners, spare, layout.strides)
     wrap(nodes, layout.halo)
 
 
@@ -38,6 +39,7 @@ def _mark(
     end: np.ndarray,
     low: float,
     high: float,
+    allowed: np.ndarray,
     nodes: np.ndarray,
     corners: np.ndarray,
     spare: np.ndarray,
@@ -46,7 +48,7 @@ def _mark(
     lowest, highest = low / 2, (1 + high) / 2
     for p in range(len(nodes)):
         near = (lowest < min(start[p], end[p])) & (max(start[p], end[p]) < highest)
-        corners[p] = near & (low < middle[p]) & (middle[p] < high)
+        corners[p] = near & (allowed[p] != 0) & (low < middle[p]) & (middle[p] < high)
     for stride in strides:
         _copy(corners, spare)
         above = spare[stride:]
@@ -58,6 +60,17 @@ def _mark(
         above = nodes[stride:]
         for p in range(len(above)):
             above[p] |= spare[p]
+
+
+def corner_shares(layout: Layout, axis: int) -> np.ndarray:
+    """How wide a path along an axis each corner stands for. One beside a wall reaches up to it."""
+    shares = np.ones(layout.padded)
+    for other in set(layout.walled) - {axis}:
+        widths = np.ones(layout.padded[other])
+        for index in (layout.depth, layout.depth + layout.shape[other] - 2):
+            widths[index] += 0.5
+        shares *= widths.reshape([-1 if k == other else 1 for k in range(shares.ndim)])
+    return shares
 
 
 @kernel

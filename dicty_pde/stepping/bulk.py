@@ -20,15 +20,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..kernels.cache import kernel
-from ..kernels.functions import absolute, broadcast, maximum
+from ..kernels.functions import absolute, broadcast, maximum, scaled, select
 from ..kernels.lanes import LANES, lane_max, lane_sum, load, store
 from ..kernels.layout import wrap
 from ..plan.bulk import BulkPlan, NoisePlan
+from .coupling import Coupling
 from .damping import Damping, Factors
 from .executor import Executor
-from .feedback import Feedback
+from .feedback import Feedback, Spectra
 from .interface import Breakdown, Estimate, History, Limit, Rates, Scheme, Step
 from .schemes import Multistep
+from .walls import mirror
 
 _PEAK = 4  # standard deviations: the greatest of the 10^4 or so normal numbers on a grid
 # A damped wave shows the last three draws in its estimate, with the weights 3, -5/2 and 1/2.
@@ -38,9 +40,15 @@ _ECHO = math.hypot(3, 5 / 2, 1 / 2)
 class BulkScheme(Scheme):
     def __init__(self, table: Multistep, executor: Executor, history: History, dt: float) -> None:
         self.order, self.needs_history = table.order, table.order > 1
-        self.work = work = executor.work
-        self.fields, self.waves = work.plan.bulk, work.transforms
-        self.dampings = [Damping(field, table, self.waves, dt) for field in self.fields]
+        self.executor, self.work = executor, (work := executor.work)
+        self.fields = work.plan.bulk
+        self.waves = {field.name: work.waves(field.signs) for field in self.fields}
+        dampings = {one.name: Damping(one, table, self.waves[one.name], dt) for one in self.fields}
+        self.dampings = list(dampings.values())
+        self.couplings = [
+            Coupling([dampings[name] for name in group], work.plan.spectral)
+            for group in work.plan.coupled
+        ]
         self.feedback = Feedback(executor, history, dt)
         self._defects = {field.name: work.new_spectrum() for field in self.fields}
         # The last defect that was transformed, and its greatest magnitude.
@@ -55,6 +63,8 @@ class BulkScheme(Scheme):
             if damping.backward:
                 raise Breakdown(damping.plan.name, "backward")
             yield from damping.limits
+        for coupling in self.couplings:
+            coupling.update(values)
         self.feedback.start(values)
 
     def step(self, step: Step) -> None:
@@ -68,15 +78,17 @@ class BulkScheme(Scheme):
                 rate = rate + (noise + ratio / (1 + ratio) * (noise - last_noise)) / (1 + ratio)
             spectra = (*work.advance(field.spectrum), *work.advance(field.slope_spectrum))
             _update(*spectra, rate, work[field.last_rate], factors.gain, h, ratio)
-        if self.feedback.stiff:
-            self._add_feedback(h, ratio)
+        if self.couplings or self.feedback.stiff:
+            self._couple(h, ratio)
         for field in self.fields:
-            self.waves.make_real(work[field.spectrum.now])
+            self.waves[field.name].make_real(work[field.spectrum.now])
             old, new = work.advance(field.values)
-            self.waves.inverse(work[field.spectrum.now], new)
-            wrap(new, work.layout.halo)
+            self.waves[field.name].inverse(work[field.spectrum.now], new)
+            self.executor.close(field.name, new, step.end)
             slopes = work.advance(field.slope)
-            change, size = _compare(old, new, *slopes, work[field.midpoint], h)
+            change, size = _compare(
+                old, new, *slopes, work[field.midpoint], work[work.plan.interior], h
+            )
             if not math.isfinite(size):
                 raise Breakdown(field.name, "not finite")
             self._changes[field.name] = change, size
@@ -114,8 +126,9 @@ class BulkScheme(Scheme):
         for field in self.fields:
             rate = work[field.rate.now] + (work[field.noise.spectrum.now] if field.noise else 0)
             _, slope = work.advance(field.slope)
-            self.waves.inverse(rate, slope)
+            self.waves[field.name].inverse(rate, slope)
             wrap(slope, work.layout.halo)
+            mirror(slope, work.layout, field.signs)
             work[field.midpoint][:] = work[field.values.previous][:] = work[field.values.now]
             rates[field.name] = work.layout.view(slope).copy()
         return dict(rates)
@@ -124,14 +137,32 @@ class BulkScheme(Scheme):
         slope, last_slope = (self.work[spectrum] for spectrum in field.slope_spectrum)
         return slope - last_slope if ratio else slope
 
-    def _add_feedback(self, h: float, ratio: float) -> None:
-        corrections = {field.name: self._correction(field, ratio) for field in self.fields}
+    def _couple(self, h: float, ratio: float) -> None:
+        """Correct each field's own step for the terms that it shares with others."""
+        own = {field.name: self._correction(field, ratio) for field in self.fields}
         gains = {name: factors.gain for name, factors in self._factors.items()}
-        additions = self.feedback.additions(corrections, gains, h)
+        coupled = self._coupled(own, gains, h)
         for field in self.fields:
-            if field.name in additions:
-                self.work[field.slope_spectrum.now] += additions[field.name]
-                self.work[field.spectrum.now] += h * additions[field.name]
+            if (change := coupled[field.name]) is not own[field.name]:
+                addition = change - own[field.name]
+                self.work[field.slope_spectrum.now] += addition
+                self.work[field.spectrum.now] += h * addition
+
+    def _coupled(self, changes: Spectra, gains: Spectra, h: float) -> dict[str, np.ndarray]:
+        """The changes with cross terms and stiff integrals implicit, from those without."""
+
+        def mixed(spectra: Spectra) -> dict[str, np.ndarray]:
+            result = dict(spectra)
+            for coupling in self.couplings:
+                result |= coupling.mixed(spectra, gains, h)
+            return result
+
+        def response(defects: Spectra) -> Spectra:
+            return mixed({name: gains[name] * defect for name, defect in defects.items()})
+
+        result = mixed(changes)
+        additions = self.feedback.additions(result, response, h) if self.feedback.stiff else {}
+        return result | {name: result[name] + addition for name, addition in additions.items()}
 
     def _change_of_drift(self, field: BulkPlan, step: Step, change: float) -> float:
         """The greatest change of slope, less the jump that the noise makes by itself."""
@@ -141,7 +172,7 @@ class BulkScheme(Scheme):
         gain = self._factors[field.name].gain
         ratio = step.ratio if self.order == 2 else 0.0
         jump = (1 + 2 * ratio) / (1 + ratio) * gain * (noise - last_noise)
-        return self._largest(self._correction(field, step.ratio) - jump)
+        return self._largest(field.name, self._correction(field, step.ratio) - jump)
 
     def _with_noise(
         self, field: BulkPlan, noise: NoisePlan, damping: Damping, step: Step, error: float
@@ -155,7 +186,7 @@ class BulkScheme(Scheme):
         kept = self._factors[field.name].filter
         increment = step.h * kept * self.work[noise.spectrum.now]
         whole, damped = (
-            _PEAK * math.sqrt(self.waves.mean_product(part, part))
+            _PEAK * math.sqrt(damping.waves.mean_product(part, part))
             for part in (increment, (1 - kept) * increment)
         )
         reaction = min(step.h * damping.reaction_rate, 1) * whole / 2
@@ -164,33 +195,33 @@ class BulkScheme(Scheme):
 
     def _find_defects(self, h: float) -> None:
         """The trapezoidal rule's slope less the step's, weighted by how long each wave keeps it."""
-        work, stiff = self.work, self.feedback.stiff
+        work, coupled = self.work, bool(self.couplings or self.feedback.stiff)
         for field in self.fields:
             factors, slope = self._factors[field.name], work[field.slope_spectrum.now]
             if field.noise:
                 slope = slope - work[field.noise.spectrum.now]
             rates = work[field.rate.now], work[field.rate.previous]
-            weight = factors.filter if stiff else factors.weight
+            weight = factors.filter if coupled else factors.weight
             _defect(*rates, slope, weight, self._defects[field.name])
-        if stiff:
+        if coupled:
             filters = {name: factors.filter for name, factors in self._factors.items()}
-            additions = self.feedback.additions(self._defects, filters, h)
-            for name, defect in self._defects.items():
-                defect += additions.get(name, 0)
-                defect *= self._factors[name].persistence
+            for name, defect in self._coupled(self._defects, filters, h).items():
+                np.multiply(defect, self._factors[name].persistence, out=self._defects[name])
 
     def _bound(self, name: str) -> float:
         known, largest = self._measured[name]
         gap = _distance(self._defects[name].view(float), known.view(float))
-        return largest + 2 * gap / self.waves.nodes  # a wave may stand for two
+        # A wave may stand for two along each axis with walls, and along the last of the others.
+        most = 2 ** min(len(self.work.grid.walled) + 1, len(self.work.grid.shape))
+        return float(largest + most * gap / self.waves[name].nodes)
 
     def _measure(self, name: str) -> float:
         defect, self._defects[name] = self._defects[name], self._measured[name][0]
-        self._measured[name] = defect, self._largest(defect)
+        self._measured[name] = defect, self._largest(name, defect)
         return self._measured[name][1]
 
-    def _largest(self, spectrum: np.ndarray) -> float:
-        self.waves.inverse(spectrum, self._error)
+    def _largest(self, name: str, spectrum: np.ndarray) -> float:
+        self.waves[name].inverse(spectrum, self._error)
         return max(self._error.max(), -self._error.min())
 
 
@@ -208,16 +239,10 @@ def _update(
 ) -> None:
     memory = 1.0 if ratio else 0.0
     for k in range(len(old)):
-        slope = _times(memory, old_slope[k])
-        defect = _times(1 + ratio, rate[k]) - _times(ratio, last_rate[k]) - slope
+        slope = scaled(memory, old_slope[k])
+        defect = scaled(1 + ratio, rate[k]) - scaled(ratio, last_rate[k]) - slope
         slope += gain[k] * defect
-        new_slope[k], new[k] = slope, old[k] + _times(h, slope)
-
-
-@kernel
-def _times(factor: float, z: complex) -> complex:
-    """numba would make the factor complex, and multiply four times."""
-    return complex(factor * z.real, factor * z.imag)
+        new_slope[k], new[k] = slope, old[k] + scaled(h, slope)
 
 
 @kernel
@@ -225,7 +250,7 @@ def _defect(
     end: np.ndarray, start: np.ndarray, slope: np.ndarray, weight: np.ndarray, defect: np.ndarray
 ) -> None:
     for k in range(len(defect)):
-        defect[k] = _times(weight[k], _times(0.5, start[k] + end[k]) - slope[k])
+        defect[k] = scaled(weight[k], scaled(0.5, start[k] + end[k]) - slope[k])
 
 
 @kernel
@@ -246,6 +271,7 @@ def _compare(
     old_slope: np.ndarray,
     new_slope: np.ndarray,
     middle: np.ndarray,
+    interior: np.ndarray,
     h: float,
 ) -> tuple[float, float]:
     """Fill the slope and midpoint. Returns the greatest change of slope and the greatest value."""
@@ -253,8 +279,9 @@ def _compare(
     for p in range(0, len(old), LANES):
         before, after = load(old, p), load(new, p)
         slope = (after - before) * (1 / h)
-        change = maximum(change, absolute(slope - load(old_slope, p)))
-        size = maximum(size, absolute(after))
+        counts = load(interior, p)
+        change = maximum(change, select(counts, absolute(slope - load(old_slope, p)), 0.0))
+        size = maximum(size, select(counts, absolute(after), 0.0))
         store(new_slope, p, slope)
         store(middle, p, 0.5 * (before + after))
     return lane_max(change), lane_max(size)

@@ -11,6 +11,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import get_args
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from ..symbolic.system import System
 from .accuracy import Accuracy
 from .damping import MOST_DIVISION
 from .failure import StepFailure, failure
-from .interface import Breakdown, Cause, Estimate, Limit, Step
+from .interface import BalanceCause, Breakdown, Cause, Estimate, Limit, Step
 from .noise import Interval
 from .state import State
 from .timing import SIGNAL
@@ -38,6 +39,8 @@ STARTING_LEVEL = 4
 PATIENCE = 200
 # Fixed steps in a row that may look unstable, as those out of nothing or after a jump do.
 LONGEST_GROWTH = 10
+# A balance may fail at the end of a step that is far too long, but not more often than this.
+MOST_UNSOLVED = 2
 # A span that takes this many steps has stalled, and one that takes this many is not going to end.
 STALLED, MOST_STEPS = 2**12, 2**22
 
@@ -78,7 +81,7 @@ class Controller:
     def cross(self, whole: Interval, arrival: float) -> None:
         """Cover a span. After a StepFailure the last good state remains."""
         state, span, start = self.state, whole.span, self.state.t
-        level, done, units = self._level, 0, 2**DEEPEST
+        level, done, units, unsolved = self._level, 0, 2**DEEPEST, 0
         if span / 2**level > GREATEST_RATIO * state.history.h:
             state.history.h = 0.0
             level = max(level, STARTING_LEVEL) if state.scheme.needs_history else level
@@ -92,7 +95,8 @@ class Controller:
                 if excess <= 1:
                     break
                 state.scheme.reject()
-                if level == DEEPEST or not self.adaptive:
+                unsolved += worst[1] in get_args(BalanceCause)
+                if level == DEEPEST or not self.adaptive or unsolved > MOST_UNSOLVED:
                     raise self._failure(*worst)
                 halvings = math.ceil(math.log2(min(excess, 4**MOST_HALVINGS)) / 2)
                 level = min(DEEPEST, level + max(1, halvings))

@@ -1,8 +1,9 @@
 """One step of the whole system on one box of nodes.
 
-Bulk fields go first, from the rates at the start. Band fields follow, with all else frozen at the
-midpoint, and scalars last, when both ends are known. Each part is second order in its coupling.
-The rates at the end serve the error estimates, and then the next step.
+Bulk fields go first, from the rates at the start, and balanced fields are extrapolated. Band fields
+follow, with all else frozen at the midpoint, and scalars last, when both ends are known. Each part
+is second order in its coupling. The balances are then solved. The rates at the end serve the error
+estimates, and then the next step.
 """
 
 from __future__ import annotations
@@ -13,6 +14,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from ..symbolic.system import System
+from .balances import BalanceScheme
 from .band import BandScheme
 from .bulk import BulkScheme
 from .executor import Executor
@@ -23,15 +25,17 @@ from .timing import SignalScheme
 
 
 class CoupledScheme(Scheme):
-    def __init__(self, system: System, executor: Executor, history: History) -> None:
+    def __init__(self, system: System, executor: Executor, history: History, solves: bool) -> None:
         self.executor, self.history, self.work = executor, history, executor.work
         self.plan = plan = executor.work.plan
         numerics, dt = system.numerics, system.time.dt
         self.bulk = BulkScheme(BULK_SCHEMES[numerics.bulk_scheme], executor, history, dt)
+        self.balances = BalanceScheme(executor, numerics.solve_tolerance, solves)
         self.bands = [BandScheme(band, numerics, executor) for band in plan.bands]
         self.scalars = ScalarScheme(SCALAR_SCHEMES[numerics.scalar_scheme], executor)
         self.parts: list[Scheme] = [
             *[self.bulk] * bool(plan.bulk),
+            *[self.balances] * bool(plan.balances),
             *self.bands,
             *[self.scalars] * bool(plan.scalars),
             *[SignalScheme(plan, dt)] * bool(plan.timing.signals),
@@ -39,10 +43,20 @@ class CoupledScheme(Scheme):
         self.order = min((part.order for part in self.parts), default=2)
         self.needs_history = any(part.needs_history for part in self.parts)
         self._band_inputs: list[float] = []
+        moving = {one.name for one in plan.bulk} | {one.name for one in self.balances.fields}
+        self._held = [n for n, own in plan.boundaries.items() if own.conditions and n not in moving]
 
-    def evaluate(self, values: np.ndarray) -> None:
-        """Compute the drifts and reductions of the present state."""
+    def close(self, values: np.ndarray) -> None:
+        """Give every bulk field its mirror images, which jump when a condition does."""
+        for name in self.plan.boundaries if self.plan.walls else ():
+            self.executor.close(name, self.work[self.plan.fields[name].now], values)
+
+    def evaluate(self, values: np.ndarray, *, closed: bool = False) -> None:
+        """Solve the balances, and compute the drifts and reductions of the present state."""
+        if not closed:
+            self.close(values)
         self.scalars.force(values)
+        self.balances.solve(values)
         self.executor.run(self.plan.rates, values)
         self.scalars.drifts(values)
 
@@ -62,10 +76,18 @@ class CoupledScheme(Scheme):
             part.step(step)
         for field in self.plan.bulk:
             self.work.advance(field.rate)
-        self.evaluate(step.end)
+        self.evaluate(step.end, closed=not self._held)
+        self.balances.finish(step)
 
     def estimate(self, step: Step) -> list[Estimate]:
-        return [estimate for part in self.parts for estimate in part.estimate(step)]
+        """The components of a vector share one size, so that its direction does not matter."""
+        estimates = [estimate for part in self.parts for estimate in part.estimate(step)]
+        for names in self.plan.vectors:
+            size = max((one.size for one in estimates if one.unknown in names), default=0.0)
+            estimates = [
+                one._replace(size=size) if one.unknown in names else one for one in estimates
+            ]
+        return estimates
 
     def accept(self) -> None:
         self.work.keep()
@@ -97,7 +119,7 @@ class CoupledScheme(Scheme):
         try:
             self.evaluate(values)
             self._draw_noise(values)
-            yield self.bulk.rates(values)
+            yield self.bulk.rates(values) | self.balances.rates(values)
         finally:
             self.work.undo()
 

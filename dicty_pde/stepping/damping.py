@@ -57,7 +57,7 @@ class Damping:
             self._series |= {term.negated_least: (-1, 4), term.greatest: (1, 16)}
         self._state: list[object] | None = None
         self._factors: dict[tuple[float, float], Factors] = {}
-        self._written = self._least = self._greatest = np.empty(0)
+        self.written = self._least = self._greatest = np.empty(0)
 
     def update(self, values: np.ndarray) -> None:
         """Take the coefficients of the present state."""
@@ -72,7 +72,7 @@ class Damping:
         plan = self.plan
         ranges = [self._range(term, values) for term in plan.decay]
         written = tuple((orders, values.item(slot)) for orders, slot in plan.implicit.items())
-        self._written = self.waves.symbol(written)
+        self.written = self.waves.symbol(written)
         self._least, self._greatest = (
             self.waves.symbol(self._operator(ends[side] for ends in ranges)) for side in (0, 1)
         )
@@ -90,7 +90,7 @@ class Damping:
             if len(self._factors) > 3:
                 self._factors.clear()
             # Growth stays explicit.
-            implicit = np.maximum(-h * self._written.real, 0)
+            implicit = np.maximum(-h * self.written.real, 0)
             fading = 1 + h * np.maximum(self._least, 0)
             if not self.plan.stated:
                 # The written derivatives act everywhere, whatever a thin layer does against them.
@@ -98,8 +98,8 @@ class Damping:
                 needed = MARGIN * self.scheme.share * h * self._greatest - 1
                 implicit = np.maximum(implicit, needed)
             denominator = (1 + 2 * ratio) / (1 + ratio) + implicit
-            if np.iscomplexobj(self._written):
-                denominator = denominator - 1j * h * self._written.imag
+            if np.iscomplexobj(self.written):
+                denominator = denominator - 1j * h * self.written.imag
             persistence = ((1 + implicit) / fading) ** 2
             damped = 1 / (1 + implicit)
             self._factors[h, ratio] = Factors(
@@ -136,7 +136,7 @@ class Damping:
 
     def _limits(self) -> Iterator[Limit]:
         name, share = self.plan.name, self.scheme.share
-        written = np.maximum(-self._written.real, 0)
+        written = np.maximum(-self.written.real, 0)
         if self.plan.stated:
             if (explicit := np.max(share * self._greatest - written)) > 0:
                 yield Limit(name, 1 / (MARGIN * explicit), "stability")

@@ -19,6 +19,7 @@ from ..plan.steps import Program
 from .contour import contour_range
 from .fourier import Operator, multiply_into
 from .noise import Noise
+from .walls import Boundaries, mirror
 from .workspace import Workspace
 
 Source = Callable[..., Any]
@@ -54,13 +55,17 @@ class _AllAtOnce(list[np.ndarray]):
 
 
 class Executor:
-    """`sources` has the caller's forcing, by canonical name: f(x, ..., t), or f(t) for a scalar."""
+    """`sources` has the caller's forcing, by canonical name: f(x, ..., t), or f(t) for a scalar.
+
+    That of a condition at a wall has a name such as "u0 x-".
+    """
 
     def __init__(
         self, kernels: Kernels, work: Workspace, noise: Noise, sources: Mapping[str, Source]
     ) -> None:
         self.kernels, self.work, self.noise, self.sources = kernels, work, noise, sources
         self._grid = Nodes(work.layout.chunks, work.layout.halo)
+        self.boundaries = Boundaries(work, sources)
         # No action refers back to the executor: the cycle would keep an outgrown box in memory.
         self._actions: dict[Program, list[Action]] = {}
 
@@ -73,6 +78,13 @@ class Executor:
             ]
         for action in self._actions[program]:
             action(values, band or self._grid)
+
+    def close(self, field: str, array: np.ndarray, values: np.ndarray) -> None:
+        """Fill the halo of an array that holds a bulk field, by its conditions at this time."""
+        self.boundaries.close(field, array, values, self.run_at)
+
+    def run_at(self, program: Program, values: np.ndarray, positions: np.ndarray) -> None:
+        self.run(program, values, Nodes(positions, self.work.layout.no_halo))
 
     def _grid_unless_band(self, support: Support) -> Nodes | None:
         return None if support == "band" else self._grid
@@ -119,13 +131,23 @@ class Executor:
 
     @_bind.register
     def _forward(self, step: steps.Forward, function: Any, compiled: bool) -> Action:
-        work = self.work
-        return lambda *_: work.transforms.forward(work[step.array], work[step.spectrum])
+        work, waves = self.work, self.work.waves(step.signs)
+        return lambda *_: waves.forward(work[step.array], work[step.spectrum])
 
     @_bind.register
     def _inverse(self, step: steps.Inverse, function: Any, compiled: bool) -> Action:
+        work, waves = self.work, self.work.waves(step.signs)
+
+        def action(*_: object) -> None:
+            waves.inverse(work[step.spectrum], work[step.array])
+            mirror(work[step.array], work.layout, step.signs)
+
+        return action
+
+    @_bind.register
+    def _mirror(self, step: steps.Mirror, function: Any, compiled: bool) -> Action:
         work = self.work
-        return lambda *_: work.transforms.inverse(work[step.spectrum], work[step.array])
+        return lambda *_: mirror(work[step.buffer], work.layout, step.signs)
 
     @_bind.register
     def _combine(self, step: steps.Combine, function: Any, compiled: bool) -> Action:
@@ -155,7 +177,7 @@ class Executor:
         def action(values: np.ndarray, _: Nodes) -> None:
             axes = np.ix_(*work.box.coordinates(work.grid))
             work.layout.view(array)[...] = source(*axes, values.item(work.plan.time))
-            work.transforms.forward(array, spectrum)
+            work.waves(step.signs).forward(array, spectrum)
             work[step.spectrum] += spectrum
 
         return action
@@ -165,7 +187,19 @@ class Executor:
         work, noise, grid = self.work, self.noise, self._grid_unless_band(step.over)
 
         def action(_: np.ndarray, band: Nodes) -> None:
-            noise.draw(step.stream, step.kind, work[step.array], (grid or band).chunks, work.box)
+            chunks = (grid or band).chunks
+            noise.draw(
+                step.stream, step.kind, work[step.array], chunks, work.box, work.layout.depth
+            )
+
+        return action
+
+    @_bind.register
+    def _draw_number(self, step: steps.DrawNumber, function: Any, compiled: bool) -> Action:
+        noise, slot = self.noise, self.work.plan.slots[step.value.name]
+
+        def action(values: np.ndarray, _: Nodes) -> None:
+            values[slot] = noise.number(step.stream, step.kind)
 
         return action
 

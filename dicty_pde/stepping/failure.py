@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from typing import get_args
+
 from ..errors import RunError
-from .interface import Cause, Limit
+from .interface import BalanceCause, Cause, Limit
 
 BACKWARD = (
     "its highest derivatives make the shortest waves grow fastest, as in diffusion run "
@@ -27,6 +29,26 @@ _MESSAGES: dict[Cause, str] = {
         "stiff, or its rate jumps back and forth. Smooth any jump, or state an absolute_tolerance."
     ),
     "backward": "The equation of {name} is ill-posed at t = {t}: " + BACKWARD,
+    "wall": (
+        "A condition of {name} at a wall is not finite at t = {t}. Look in its boundary for a "
+        "division by zero, or a log or root of a value that is not positive."
+    ),
+    "singular": (
+        "The equation of {name} is singular at t = {t}: some wave can be added to {name} without "
+        "changing it. Check that its coefficients are not zero, that it holds derivatives along "
+        "every axis or {name} itself, and that it is not at a resonance. Between walls it needs "
+        "second derivatives."
+    ),
+    "net source": (
+        "The equation of {name} has no solution at t = {t}: its source does not add up to zero, "
+        "and the excess has nowhere to go. Subtract the source's mean, as in s - mean(s), add a "
+        "decay or friction of {name}, or give {name} a value at a wall."
+    ),
+    "unsolved": (
+        "The iteration for {name} does not converge at t = {t}. Its equation is singular or nearly "
+        "so. Check that no coefficient changes sign. Give each one that vanishes somewhere a "
+        "floor, as in max(phi, 0) + 1e-6, since a computed phi dips a little below zero."
+    ),
     "unstable": "{name} is unstable at t = {t}: its errors grow from one step to the next.",
 }
 
@@ -50,6 +72,8 @@ def shorter_step(step: float) -> str:
 def failure(cause: Cause, name: str, t: float, adaptive: bool, limit: Limit | None) -> StepFailure:
     """`limit` is one that a fixed step has exceeded, if there is any."""
     message = _MESSAGES[cause].format(name=name, t=f"{t:.6g}")
+    if cause in (*get_args(BalanceCause), "wall"):
+        return StepFailure(message, name, t)
     if limit:
         message += f" The step is too long. {shorter_step(limit.step)}"
     elif not adaptive and cause != "backward":

@@ -10,7 +10,7 @@ formula of Sherman, Morrison and Woodbury.
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -24,6 +24,7 @@ STIFF = 2 / 3
 WAIT = 32
 
 Spectra = Mapping[str, np.ndarray]
+Response = Callable[[Spectra], Spectra]  # the changes that a step makes of some defects
 
 
 class Feedback:
@@ -36,30 +37,34 @@ class Feedback:
         self.stiff = False
         if self.plan.count and not (self.history.feedback_wait and self.history.h):
             self.executor.run(self.plan.program, values.copy())
-            jacobian = self._coupling(None)
+            jacobian = self._coupling(self._effects())
             if np.isfinite(jacobian).all():
                 self.stiff = -self.dt * np.linalg.eigvals(jacobian).real.min() > STIFF
 
     def accept(self) -> None:
         self.history.feedback_wait = 0 if self.stiff else (self.history.feedback_wait - 1) % WAIT
 
-    def additions(self, changes: Spectra, gains: Spectra, h: float) -> dict[str, np.ndarray]:
-        """What to add to each field's change e = gain*defect for the integrals to be implicit."""
-        matrix = np.eye(self.plan.count) - h * self._coupling(gains)
+    def additions(self, changes: Spectra, response: Response, h: float) -> dict[str, np.ndarray]:
+        """What to add to each field's change e = G defect for the integrals to be implicit."""
+        responses = [response(effect) for effect in self._effects()]
+        matrix = np.eye(self.plan.count) - h * self._coupling(responses)
         if not np.linalg.det(matrix) > 0:  # a growth that this step is too long to follow
             raise Breakdown(next(iter(self.plan.effects))[1], "too fast")
         amounts = np.linalg.solve(matrix, self._integrals(changes))
         additions: dict[str, np.ndarray] = {}
-        for (m, field), effect in self.plan.effects.items():
-            term = h * amounts[m] * gains[field] * self.work[effect]
-            additions[field] = additions[field] + term if field in additions else term
+        for amount, column in zip(amounts, responses, strict=True):
+            for field, change in column.items():
+                additions[field] = additions.get(field, 0) + h * amount * change
         return additions
 
-    def _coupling(self, gains: Spectra | None) -> np.ndarray:
-        """The matrix of <g_m, G b_n>."""
+    def _effects(self) -> list[dict[str, np.ndarray]]:
         columns: list[dict[str, np.ndarray]] = [{} for _ in range(self.plan.count)]
         for (n, field), effect in self.plan.effects.items():
-            columns[n][field] = self.work[effect] * gains[field] if gains else self.work[effect]
+            columns[n][field] = self.work[effect]
+        return columns
+
+    def _coupling(self, columns: Sequence[Spectra]) -> np.ndarray:
+        """The matrix of <g_m, column n>."""
         return np.column_stack([self._integrals(column) for column in columns])
 
     def _integrals(self, changes: Spectra) -> np.ndarray:
@@ -67,5 +72,6 @@ class Feedback:
         work, totals = self.work, np.zeros(self.plan.count)
         for (m, field), variation in self.plan.variations.items():
             if field in changes:
-                totals[m] += work.transforms.mean_product(work[variation], changes[field])
+                waves = work.waves(work.plan.boundaries[field].signs)
+                totals[m] += waves.mean_product(work[variation], changes[field])
         return totals * work.transforms.nodes * math.prod(work.grid.spacing)

@@ -1,6 +1,7 @@
 """Transforms between a padded array and its spectrum, and derivatives in Fourier space.
 
-A spectrum is a flat complex array. The transforms allocate nothing.
+A spectrum is a flat array. It is complex, unless every axis has walls. The transforms allocate
+nothing.
 """
 
 from __future__ import annotations
@@ -14,42 +15,75 @@ import rocket_fft
 
 from ..kernels.cache import allocating_kernel, kernel
 from ..kernels.layout import Layout
-from ..plan.steps import Orders
-from .basis import Fourier
+from ..plan.steps import Differences, Orders, Signs
+from .basis import Basis, Fourier, Standing
 
 Operator = tuple[tuple[Orders, float], ...]  # a sum of derivatives, each with its coefficient
 
 
 class Transforms:
-    """The spectra of the arrays of one layout."""
+    """The spectra of the arrays of one layout whose mirror images in its walls have these signs."""
 
-    def __init__(self, layout: Layout, spacing: tuple[float, ...], threads: int = 1) -> None:
+    def __init__(
+        self, layout: Layout, spacing: tuple[float, ...], threads: int = 1, signs: Signs = ()
+    ) -> None:
         self.layout, self.threads = layout, threads
-        last = len(layout.shape) - 1
-        self.bases = [
-            Fourier(n, h, axis == last)
+        periodic = [axis for axis in range(len(layout.shape)) if axis not in layout.walled]
+        self.bases: list[Basis] = [
+            Fourier(n, h, periodic[-1:] == [axis])
             for axis, (n, h) in enumerate(zip(layout.shape, spacing, strict=True))
         ]
+        filled = [slice(None)] * len(spacing)
+        by_transform: dict[tuple[bool, int, int], list[int]] = {}
+        for k, axis in enumerate(layout.walled):
+            basis = Standing(layout.shape[axis], spacing[axis], *signs[2 * k : 2 * k + 2])
+            self.bases[axis], filled[axis] = basis, basis.filled
+            by_transform.setdefault(basis.transform, []).append(axis)
         self.shape = tuple(len(basis.frequencies) for basis in self.bases)
         self.size, self.nodes = math.prod(self.shape), math.prod(layout.shape)
-        self._axes = np.arange(last + 1)
-        self._scratch = np.empty(self.shape, complex)
-        self._derivatives: dict[Orders, np.ndarray] = {}
+        self.dtype = complex if periodic else float
+        self._axes, self._filled = np.array(periodic), tuple(filled)
+        self._standing = [(*kind, np.array(axes)) for kind, axes in by_transform.items()]
+        self._scratch = np.empty(self.shape, complex)[self._filled]
+        self._real = np.empty(layout.shape if periodic and layout.walled else 0)
+        self._factors: dict[Orders | Differences, np.ndarray] = {}
 
     def forward(self, array: np.ndarray, spectrum: np.ndarray) -> None:
-        _forward(self.layout.view(array), spectrum.reshape(self.shape), self._axes, self.threads)
+        values, waves = self.layout.view(array), spectrum.reshape(self.shape)[self._filled]
+        for sine, kind, _, axes in self._standing:
+            result = self._real if len(self._axes) else waves
+            _standing(values, result, axes, sine, kind, 0.5 ** len(axes), self.threads)
+            values = result
+        if len(self._axes):
+            _forward(values, waves, self._axes, self.threads)
 
     def inverse(self, spectrum: np.ndarray, array: np.ndarray) -> None:
         """Fill the array's own nodes, but not its halo."""
-        values = self.layout.view(array)
-        _inverse(spectrum.reshape(self.shape), self._scratch, values, self._axes, self.threads)
+        values, waves = self.layout.view(array), spectrum.reshape(self.shape)[self._filled]
+        factor = 1 / self.nodes
+        if len(self._axes):
+            _inverse(waves, self._scratch, values, self._axes, self.threads)
+            waves, factor = values, 1.0
+        for sine, _, kind, axes in self._standing:
+            _standing(waves, values, axes, sine, kind, factor, self.threads)
+            waves, factor = values, 1.0
 
     def derivative(self, orders: Orders) -> np.ndarray:
         """The factor by which a derivative multiplies each wave; real if its order is even."""
-        if orders not in self._derivatives:
-            factor = self.outer(map(Fourier.derivative, self.bases, orders))
-            self._derivatives[orders] = factor if sum(orders) % 2 else factor.real.copy()
-        return self._derivatives[orders]
+        if orders not in self._factors:
+            self._keep(orders, map(Basis.derivative, self.bases, orders))
+        return self._factors[orders]
+
+    def differences(self, counts: Differences) -> np.ndarray:
+        """The same for the stencils."""
+        if counts not in self._factors:
+            pairs = zip(self.bases, counts, strict=True)
+            self._keep(counts, (basis.differences(*own) for basis, own in pairs))
+        return self._factors[counts]
+
+    def _keep(self, key: Orders | Differences, factors: Iterable[np.ndarray]) -> None:
+        factor = self.outer(factors)
+        self._factors[key] = factor if factor.imag.any() else factor.real.copy()
 
     def symbol(self, operator: Operator) -> np.ndarray:
         """The factor by which an operator multiplies each wave."""
@@ -73,14 +107,16 @@ class Transforms:
 
         Rounding seeds it and the inverse transform hides it, so no nonlinear term would limit it.
         """
-        _symmetrise(spectrum, self._conjugates)
+        if len(self._axes):
+            _symmetrise(spectrum, self._conjugates)
 
     @cached_property
     def _conjugates(self) -> np.ndarray:
         """The pairs of waves that are each other's mirror image and are both kept."""
-        own = np.arange(self.size).reshape(self.shape)[..., self.bases[-1].multiplicity == 1]
-        mirrored = own
-        for axis in range(own.ndim - 1):
+        *others, halved = self._axes
+        unpaired = self.bases[halved].multiplicity == 1
+        own = mirrored = np.arange(self.size).reshape(self.shape).compress(unpaired, halved)
+        for axis in others:
             mirrored = np.roll(np.flip(mirrored, axis), 1, axis)
         return np.array([own[own <= mirrored], mirrored[own <= mirrored]])
 
@@ -98,6 +134,22 @@ def _inverse(
         rocket_fft.c2c(spectrum, scratch, axes[:-1], False, 1.0, threads)
         spectrum = scratch
     rocket_fft.c2r(spectrum, values, axes[-1:], False, 1.0 / values.size, threads)
+
+
+@allocating_kernel
+def _standing(
+    values: np.ndarray,
+    result: np.ndarray,
+    axes: np.ndarray,
+    sine: bool,
+    kind: int,
+    factor: float,
+    threads: int,
+) -> None:
+    if sine:
+        rocket_fft.dst(values, result, axes, kind, factor, False, threads)
+    else:
+        rocket_fft.dct(values, result, axes, kind, factor, False, threads)
 
 
 @kernel

@@ -56,7 +56,12 @@ class Limit(NamedTuple):
     cause: Literal["stability", "lag"]
 
 
-Cause = Literal["not finite", "too fast", "too stiff", "stalled", "backward", "unstable"]
+# A shorter step seldom cures the causes that a balance gives.
+BalanceCause = Literal["singular", "net source", "unsolved"]
+Cause = (
+    Literal["not finite", "too fast", "too stiff", "stalled", "backward", "unstable", "wall"]
+    | BalanceCause
+)
 
 
 class Breakdown(Exception):  # noqa: N818

@@ -22,7 +22,6 @@ import numpy as np
 
 from ..kernels.cache import kernel
 from ..kernels.lanes import LANES
-from ..kernels.layout import HALO
 from ..plan.steps import DrawKind
 from .workspace import Box
 
@@ -66,14 +65,30 @@ class Noise:
         self.interval = Interval(0, 0.0, dt)
 
     def draw(
-        self, stream: int, kind: DrawKind, array: np.ndarray, chunks: np.ndarray, box: Box
+        self,
+        stream: int,
+        kind: DrawKind,
+        array: np.ndarray,
+        chunks: np.ndarray,
+        box: Box,
+        halo: int,
     ) -> None:
-        """Fill these chunks of an array on the box."""
+        """Fill these chunks of an array on the box, whose halo is this deep."""
+        self._fill(str(stream), kind, array, chunks, _laboratory_nodes(box, halo))
+
+    def number(self, stream: int, kind: DrawKind) -> float:
+        """Noise that is white in time alone."""
+        array, origin = np.empty(LANES), np.zeros(1, np.int64)
+        self._fill(f"in time {stream}", kind, array, origin, origin)
+        return array.item(0)
+
+    def _fill(
+        self, stream: str, kind: DrawKind, array: np.ndarray, chunks: np.ndarray, nodes: np.ndarray
+    ) -> None:
         step, offset, span, level, part = self.interval
         if kind != "white":
             offset, span, level = 0.0, self.dt if kind == "held" else 1.0, 0
         root = f"{self.seed} {stream} {step}" + (f" {offset!r}" if offset else "")
-        nodes = _laboratory_nodes(box)
         _draw(array, chunks, nodes, _key(root), span**-0.5, False)
         for depth in range(level):
             half = part >> (level - depth - 1)
@@ -87,10 +102,10 @@ def _key(text: str) -> np.uint64:
 
 
 @lru_cache(maxsize=2)
-def _laboratory_nodes(box: Box) -> np.ndarray:
+def _laboratory_nodes(box: Box, halo: int) -> np.ndarray:
     """One number for each position, with its index along each axis in a share of the bits."""
     nodes = np.zeros((), np.int64)
-    for indices in box.indices(HALO):
+    for indices in box.indices(halo):
         nodes = np.add.outer(nodes << min(32, 64 // len(box.shape)), indices)
     return nodes.ravel()
 

@@ -48,9 +48,9 @@ def edge_jump(values: np.ndarray, axes: Iterable[int]) -> Jump:
     return max(jumps)
 
 
-def is_cut(cell: np.ndarray) -> bool:
+def is_cut(cell: np.ndarray, axes: Iterable[int]) -> bool:
     """Whether a cell's interface ends at an edge and does not go on at the opposite one."""
-    for axis in range(cell.ndim):
+    for axis in axes:
         sides = np.moveaxis(cell, axis, 0)[[0, -1]]
         crossed = any(side.min() < 0.5 < side.max() for side in sides)
         if crossed and edge_jump(cell, [axis]).share > 2 * RUINOUS:

@@ -29,6 +29,7 @@ def preview(simulation: Simulation) -> Iterator[Note]:
     rates = simulation.rates()
     yield from _resolution(simulation)
     yield from _stability(simulation)
+    yield from _balances(simulation)
     yield from _memory(simulation)
     for name, rate in rates.items():
         if not np.isfinite(rate).all():
@@ -45,8 +46,8 @@ def _resolution(simulation: Simulation) -> Iterator[Note]:
             text = f"the interface of {name} is {width:.1f} spacings wide at its steepest"
         elif field.carrier:
             text = f"{name} lives on {simulation.band(name).sum():,} of {values.size:,} nodes"
-        elif np.ptp(values):
-            tail = resolution.spectral_tail(values)
+        elif np.ptp(values) and field.balance is None:
+            tail = resolution.spectral_tail(values, walled=system.grid.walled)
             text = f"the shortest third of the waves hold {tail:.1g} of {name} at the start"
             text += "; fine if that is noise" * (tail > resolution.LARGEST_TAIL)
         else:
@@ -76,6 +77,16 @@ def _stability(simulation: Simulation) -> Iterator[Note]:
             yield Note("stability", text)
 
 
+def _balances(simulation: Simulation) -> Iterator[Note]:
+    for group in simulation.state.scheme.balances.groups:
+        names = ", ".join(simulation.plan.names[field.name] for field in group.plan.fields)
+        way = f"by iteration, {group.iterations:,} times at the start"
+        text = f"{names}: solved {'directly by transform' if group.plan.direct else way}"
+        free = "; a constant could be added, so the mean is kept as it starts"
+        free = "; a constant could be added, so the mean is zero" if group.plan.direct else free
+        yield Note("balance", text + free * group.has_free_mean)
+
+
 def _memory(simulation: Simulation) -> Iterator[Note]:
     state, system, plan = simulation.state, simulation.system, simulation.plan
     arrays = sum(buffer.kind != "mask" for buffer in plan.buffers)
@@ -85,5 +96,5 @@ def _memory(simulation: Simulation) -> Iterator[Note]:
     total = INTERPRETER_BYTES + packed + arrays * state.work.layout.size * 8
     yield Note("memory", f"about {total / 1e6:,.0f} MB, of which Python and its libraries take 250")
     frames = 1 + np.ceil(system.time.end / system.time.save_every)
-    disk = frames * len(system.fields) * np.prod(system.grid.shape) * 8
+    disk = frames * sum(len(one.entries) for one in system.outputs) * np.prod(system.grid.shape) * 8
     yield Note("disk", f"{frames:,.0f} saved frames, about {disk / 1e6:,.0f} MB")

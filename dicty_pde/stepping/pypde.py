@@ -1,7 +1,8 @@
 """A system as a py-pde equation, and our stepper as a py-pde solver.
 
-The state holds the fields, then each scalar as a uniform field. With a moving window the state's
-grid stays where it was declared; `ModelPDE.simulation.coordinates()` says where the window is.
+The state holds the fields that are not derived, then each scalar as a uniform field. With a moving
+window the state's grid stays where it was declared; `ModelPDE.simulation.coordinates()` says where
+the window is.
 """
 
 from __future__ import annotations
@@ -11,13 +12,15 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from pde import CartesianGrid, FieldCollection, PDEBase, ScalarField
+from pde import CartesianGrid, FieldCollection, PDEBase, ScalarField, Tensor2Field, VectorField
 from pde.solvers.base import SolverBase
 
 from ..symbolic.system import System
 from .clock import is_reached
 from .simulation import Simulation
 from .soundness import check_axes
+
+_RANKS = (ScalarField, VectorField, Tensor2Field)
 
 
 class ModelPDE(PDEBase):
@@ -37,7 +40,8 @@ class ModelPDE(PDEBase):
         check_axes(system)
         self.system = system
         self.simulation = Simulation(system, seed, threads)
-        self.grid = CartesianGrid(system.grid.bounds, list(system.grid.shape), periodic=True)
+        periodic = [axis not in system.grid.walled for axis in range(len(system.grid.shape))]
+        self.grid = CartesianGrid(system.grid.bounds, list(system.grid.shape), periodic=periodic)
         self._names = [*self.simulation.fields(), *self.simulation.scalars()]
 
     def initial_state(self) -> FieldCollection:
@@ -90,7 +94,16 @@ class ModelPDE(PDEBase):
         self.simulation.end = old.end
 
     def _collection(self, values: Mapping[str, np.ndarray | float]) -> FieldCollection:
-        return FieldCollection([ScalarField(self.grid, values[n], label=n) for n in self._names])
+        members = []
+        for output in self.system.outputs:
+            if not output.derived:
+                shape = (self.grid.dim,) * output.rank + self.grid.shape
+                data = np.reshape([values[entry.name] for entry in output.entries], shape)
+                members.append(_RANKS[output.rank](self.grid, data, label=output.name))
+        members += [
+            ScalarField(self.grid, values[s.name], label=s.name) for s in self.system.scalars
+        ]
+        return FieldCollection(members)
 
     def _unknowns(self, state: FieldCollection) -> dict[str, np.ndarray | float]:
         if state.data.shape != (len(self._names), *self.grid.shape):

@@ -23,9 +23,14 @@ def steepest_jump(field: np.ndarray) -> float:
     return max((float(np.abs(np.diff(field, axis=axis)).max()) for axis in axes), default=0.0)
 
 
-def spectral_tail(field: np.ndarray) -> float:
-    """The greatest magnitude of the field's shortest third of waves, over the field's range."""
-    spread = max(np.ptp(field), _FLAT * np.abs(field).max())
+def spectral_tail(field: np.ndarray, *others: np.ndarray, walled: tuple[int, ...] = ()) -> float:
+    """The greatest magnitude of the field's shortest third of waves, over the field's range.
+
+    A component of a vector is measured against the `others` too.
+    """
+    spread = max(max(np.ptp(one), _FLAT * np.abs(one).max()) for one in (field, *others))
+    for axis in walled:
+        field = _reflected(field, axis)
     spectrum = scipy.fft.rfftn(field)
     long_waves = [
         np.abs(np.fft.fftfreq(n))[:kept] <= 1 / 3
@@ -33,6 +38,18 @@ def spectral_tail(field: np.ndarray) -> float:
     ]
     spectrum[np.ix_(*long_waves)] = 0
     return float(np.abs(scipy.fft.irfftn(spectrum, field.shape)).max() / spread) if spread else 0.0
+
+
+def _reflected(field: np.ndarray, axis: int) -> np.ndarray:
+    """The field and its mirror image, less a parabola that takes its slopes at the walls."""
+    lines, count = np.moveaxis(field, axis, -1), field.shape[axis]
+    if count > 2:
+        low, high = (
+            np.dot(end[..., :3], (-2, 3, -1))[..., None] for end in (lines, lines[..., ::-1])
+        )
+        x = np.arange(count) + 0.5
+        lines = lines - low * x + (low + high) * x**2 / (2 * count)
+    return np.moveaxis(np.concatenate([lines, lines[..., ::-1]], axis=-1), -1, axis)
 
 
 def interface_warning(name: str, field: np.ndarray, t: float) -> str | None:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import cached_property
 
 import numpy as np
 
 from ..errors import InputError
+from ..model.walls import Wall
 from ..symbolic.system import System
 from . import window
 from .clock import is_reached, steps_until, time_of
@@ -16,7 +18,7 @@ from .executor import Source
 from .failure import failure
 from .interface import Breakdown, Rates
 from .noise import Interval
-from .soundness import check_start
+from .soundness import check_start, check_values, refusing_breakdowns
 from .state import State
 from .timing import Switchboard
 
@@ -30,7 +32,9 @@ _PROBE, _ROUNDING = 1e-7, 1e-13
 class Simulation:
     """Plans, compiles and starts a system. Results do not depend on how steps are batched.
 
-    `sources` adds forcing to the rates: ``f(x, y, t)`` for a field, ``f(t)`` for a scalar.
+    `sources` adds forcing to the rates: ``f(x, y, t)`` for a field, ``f(t)`` for a scalar. That
+    of a balance is added to its right side, and one named as "u x-" to u's condition at that wall.
+    Unless it `solves`, the balances keep the values given, and `rates` has their residuals.
     """
 
     def __init__(
@@ -39,20 +43,23 @@ class Simulation:
         seed: int = 0,
         threads: int = 1,
         sources: Mapping[str, Source] | None = None,
+        *,
+        solves: bool = True,
     ) -> None:
         self.system, self.seed, self.threads = system, seed, threads
         self._sources = sources or {}
-        self.state = State(system, seed, threads, self._sources)
+        self.state = State(system, seed, threads, self._sources, solves)
         self.plan = self.state.plan
         self.controller = Controller(system, self.state, self._rounding)
         self.switchboard = Switchboard(self.plan, system.time.dt)
         self.end = system.time.end
         self._step = 0
         self._events_done: int | None = None
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), refusing_breakdowns(self.state):
             self._set_parameters()
             self.state.start()
-            self._arrive()
+            check_values(self.state)
+            self._remember()
             self.limits = check_start(self.state)
         self.controller.reset()
 
@@ -95,7 +102,29 @@ class Simulation:
                     self.controller.accuracy.next_step()
                 self._arrive()
 
+    def _remember(self) -> None:
+        """A switch may read ``initial(...)``, which in turn may read a switch through a balance."""
+        self.state.run(self.plan.remember, self.state.values)
+        self._hold_switches()
+        self.state.remember()
+        self._hold_switches()
+
     def _arrive(self) -> None:
+        """Get ready for the time ahead. Balances are solved at once, since output shows them."""
+        self._hold_switches()
+        if self.plan.balances or self.plan.walls:
+            with self._failing():
+                self.state.settle()
+
+    @contextmanager
+    def _failing(self) -> Iterator[None]:
+        try:
+            with np.errstate(all="ignore"):
+                yield
+        except Breakdown as fault:
+            raise failure(fault.cause, self.plan.names[fault.unknown], self.t, True, None) from None
+
+    def _hold_switches(self) -> None:
         """Set the parameters and switches for the time ahead, and find how long they hold."""
         dt, state = self.system.time.dt, self.state
         self._set_parameters()
@@ -131,12 +160,38 @@ class Simulation:
         return self.state.window.coordinates(self.system.grid)
 
     def fields(self) -> dict[str, np.ndarray]:
+        """The unknown fields, with each component apart."""
         names = self.plan.names
         return {names[u]: self.state.on_window(own.now) for u, own in self.plan.fields.items()}
+
+    def outputs(self) -> dict[str, np.ndarray]:
+        """Each field of the model as it is saved, derived ones too. Components come first."""
+        state, shape = self.state, self.system.grid.shape
+        if self.plan.deriving.steps:
+            with np.errstate(all="ignore"):
+                state.run(self.plan.deriving, state.values.copy())
+        return {
+            output.name: np.reshape(
+                [state.on_window(buffer) for buffer in self.plan.outputs[output.name]],
+                (len(shape),) * output.rank + shape,
+            )
+            for output in self.system.outputs
+        }
 
     def band(self, name: str) -> np.ndarray:
         region = self.state.species[self.state.canonical[name]].region
         return self.state.on_window(region.nodes.now) != 0
+
+    def beside_wall(self, name: str, wall: Wall) -> tuple[np.ndarray, np.ndarray]:
+        """A field's last layer of nodes before a wall, and the image of it that stencils read."""
+        state, layout, (axis, end) = self.state, self.state.work.layout, wall
+        state.scheme.close(state.values.copy())
+        padded = layout.with_halo(state.work[self.plan.fields[state.canonical[name]].now])
+        inner = [slice(layout.depth, -layout.depth)] * padded.ndim
+        inner[axis] = slice(None)
+        layers = (-layout.depth - 1, -layout.depth) if end else (layout.depth, layout.depth - 1)
+        own, image = (padded[*inner].take([layer], axis) for layer in layers)
+        return own, image
 
     def scalars(self) -> dict[str, float]:
         state = self.state
@@ -153,11 +208,8 @@ class Simulation:
         """The discrete time derivative of every field and scalar."""
         state = self.state
         rates: Rates = {f.name: np.zeros(self.system.grid.shape) for f in self.system.fields}
-        try:
-            with np.errstate(all="ignore"):
-                found = state.scheme.rates(state.values.copy())
-        except Breakdown as fault:
-            raise failure(fault.cause, self.plan.names[fault.unknown], self.t, True, None) from None
+        with self._failing():
+            found = state.scheme.rates(state.values.copy())
         for name, rate in found.items():
             if isinstance(rate, np.ndarray):
                 rate = window.move(rate, state.work.box, state.window)
@@ -179,8 +231,8 @@ class Simulation:
         """
         self._assign(values, t)
         if self.state.t == 0:
-            with np.errstate(all="ignore"):
-                self.state.run(self.plan.remember, self.state.values)
+            with self._failing():
+                self._remember()
             self._arrive()
         self.controller.reset()
 
@@ -204,11 +256,12 @@ class Simulation:
             )
             self.state.restore(snapshot)
             self.switchboard.lost[:] = history.get("lost_switches", np.inf)
-            self._arrive()
+            self._hold_switches()
             self.controller.reset()
             if history:
                 self.state.restore_history(history)
                 self.controller.restore(history)
+            self._arrive()
         except (KeyError, ValueError) as error:
             message = f"{self.system.origin}: the checkpoint does not fit this model ({error})."
             raise InputError(message) from None

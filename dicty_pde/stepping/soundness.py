@@ -2,27 +2,52 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from ..errors import InputError
 from ..symbolic.system import System
 from . import periodicity
-from .failure import BACKWARD
+from .failure import BACKWARD, failure
 from .interface import Breakdown, Limit
 from .state import State
 
 
-def check_start(state: State) -> list[Limit]:
-    """Raises InputError if no run can begin. Returns the limits on its first step."""
+def check_values(state: State) -> None:
+    """Raises InputError if an initial value is not finite."""
     system, plan = state.system, state.plan
     for name in plan.start:
         if not np.isfinite(state.unknown(name)).all():
-            section = "scalars" if name in state.scalars else "fields"
             raise InputError(
-                f"{system.origin}: {section}.{plan.names[name]}.initial: "
+                f"{system.origin}: {_key(state, name)}.initial: "
                 "the value is not finite everywhere. Look for a division by zero, or a log or "
                 "root of a value that is not positive."
             )
+
+
+@contextmanager
+def refusing_breakdowns(state: State) -> Iterator[None]:
+    """What breaks down before the first step is a fault of the model's file."""
+    try:
+        yield
+    except Breakdown as fault:
+        key = _key(state, fault.unknown) + (".boundary" if fault.cause == "wall" else ".equation")
+        name = state.plan.names[fault.unknown].partition("[")[0]
+        cause = str(failure(fault.cause, name, 0.0, True, None))
+        cause = f"cannot be discretised: {BACKWARD}" if fault.cause == "backward" else cause
+        raise InputError(f"{state.system.origin}: {key}: {cause}") from None
+
+
+def _key(state: State, unknown: str) -> str:
+    section = "scalars" if unknown in state.scalars else "fields"
+    return f"{section}.{state.plan.names[unknown].partition('[')[0]}"
+
+
+def check_start(state: State) -> list[Limit]:
+    """Raises InputError or Breakdown if no run can begin. Returns the limits on its first step."""
+    system, plan = state.system, state.plan
     for band in plan.bands:
         for one in band.species:
             if not state.work.view(one.region.nodes.now).any():
@@ -33,17 +58,15 @@ def check_start(state: State) -> list[Limit]:
                     f"fields.{carrier}.initial, or refine grid.shape."
                 )
     _check_periodic(state)
-    try:
-        return state.scheme.inspect(state.values.copy())
-    except Breakdown as fault:
-        key = f"fields.{plan.names[fault.unknown]}.equation"
-        raise InputError(f"{system.origin}: {key}: cannot be discretised: {BACKWARD}") from None
+    if plan.balances:
+        state.settle()
+    return state.scheme.inspect(state.values.copy())
 
 
 def _check_periodic(state: State) -> None:
     origin = state.system.origin
     for name in cells_of(state.system):
-        if periodicity.is_cut(state.unknown(state.canonical[name])):
+        if periodicity.is_cut(state.unknown(state.canonical[name]), state.system.grid.periodic):
             raise InputError(
                 f"{origin}: fields.{name}.initial: the edge of the box cuts the cell {name}, and "
                 "the rest of it is missing at the opposite edge. Move the cell's start inwards, or "
@@ -65,8 +88,13 @@ def cells_of(system: System) -> list[str]:
 
 def check_axes(system: System) -> None:
     """The stepper takes any number of axes, but what is made of its results does not yet."""
-    if len(system.grid.shape) != 2:
+    if len(system.grid.shape) > 2:
         raise InputError(
-            f"{system.origin}: grid.shape: runs are saved, drawn and verified in two dimensions "
-            "only. For one dimension, give the second axis a single node."
+            f"{system.origin}: grid.shape: runs are saved, drawn and verified in one or two "
+            "dimensions only."
+        )
+    if len(system.grid.shape) == 1 and system.track:
+        raise InputError(
+            f"{system.origin}: track: a cell on one axis has no outline. Remove [track], and "
+            "record its position as an observable, such as integral(x*phi)/integral(phi)."
         )

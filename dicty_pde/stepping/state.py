@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 
 import numpy as np
 
 from ..kernels import compile_system
 from ..plan.buffers import Buffer
+from ..plan.bulk import BulkPlan
 from ..plan.steps import Program
 from ..symbolic.system import System
 from . import window
 from .coupled import CoupledScheme
 from .executor import Executor, Source
-from .interface import History, Limit, Step
+from .interface import Breakdown, History, Limit, Step
 from .noise import Noise
 from .workspace import Box, Workspace
 
@@ -27,13 +29,16 @@ class State:
     """
 
     def __init__(
-        self, system: System, seed: int, threads: int, sources: Mapping[str, Source]
+        self, system: System, seed: int, threads: int, sources: Mapping[str, Source], solves: bool
     ) -> None:
-        self.system, self.threads = system, threads
+        self.system, self.threads, self._solves = system, threads, solves
         self.plan, self._kernels = compile_system(system)
         plan = self.plan
         self.canonical = {name: canonical for canonical, name in plan.names.items()}
-        self._sources = {self.canonical[name]: source for name, source in sources.items()}
+        self._sources = {
+            self.canonical[name.partition(" ")[0]] + "".join(name.partition(" ")[1:]): source
+            for name, source in sources.items()
+        }
         self.scalars = {scalar.name: scalar.value for scalar in plan.scalars}
         self.species = {one.name: one for band in plan.bands for one in band.species}
         self.unknowns = [*plan.fields, *self.scalars]
@@ -62,15 +67,23 @@ class State:
         return self.work.view(self.plan.fields[name].now)
 
     def sizes(self) -> dict[str, float]:
-        return {name: float(np.abs(self.unknown(name)).max()) for name in self.unknowns}
+        sizes = {name: float(np.abs(self.unknown(name)).max()) for name in self.unknowns}
+        for names in self.plan.vectors:
+            sizes |= dict.fromkeys(names, max(sizes[name] for name in names))
+        return sizes
 
     def run(self, program: Program, values: np.ndarray) -> None:
+        self.scheme.close(values)
         self.scheme.executor.run(program, values)
 
-    def start_step(self) -> list[Limit]:
+    def settle(self) -> None:
+        """Solve the balances and compute the rates, unless that has been done."""
         if not self._rates_known:
             self.scheme.evaluate(self.values)
             self._rates_known = True
+
+    def start_step(self) -> list[Limit]:
+        self.settle()
         return self.scheme.start(self.values)
 
     def new_step(self, h: float, end: float, negligible: Callable[[str, float], float]) -> Step:
@@ -97,7 +110,18 @@ class State:
             self.run(program, self.values)
             self._confine(name)
         self.assign({})
+
+    def remember(self) -> None:
+        """Take the present state for the one to which ``initial(...)`` refers.
+
+        A balance may read such a value, and another such value the balanced field.
+        """
         self.run(self.plan.remember, self.values)
+        for _ in range(2 * bool(self.plan.balances and self.plan.initials)):
+            with suppress(Breakdown):  # the solve that follows reports it
+                self.scheme.evaluate(self.values)
+            self.run(self.plan.remember, self.values)
+        self.restart()
 
     def assign(self, unknowns: Mapping[str, np.ndarray | float]) -> None:
         """Overwrite some unknowns, with the fields given on the window."""
@@ -119,11 +143,13 @@ class State:
         for buffer in {*self._physical().values(), *self._remembered().values()}:
             if buffer.kind != "spectrum":
                 self.work.put(buffer, window.move(old.view(buffer), old_box, box))
-                continue
-            before, after = old.new_array(), self.work.new_array()
-            old.transforms.inverse(old[buffer], before)
-            self.work.layout.view(after)[...] = window.move(old.layout.view(before), old_box, box)
-            self.work.transforms.forward(after, self.work[buffer])
+        before, after = old.new_array(), self.work.new_array()
+        for field in self.plan.bulk:
+            for buffer in _spectra_of(field).values():
+                old.waves(field.signs).inverse(old[buffer], before)
+                moved = window.move(old.layout.view(before), old_box, box)
+                self.work.layout.view(after)[...] = moved
+                self.work.waves(field.signs).forward(after, self.work[buffer])
 
     def snapshot(self) -> dict[str, np.ndarray]:
         """The physical state: all that another scheme would need to go on."""
@@ -179,7 +205,7 @@ class State:
     def _equip(self, box: Box) -> tuple[Workspace, CoupledScheme]:
         work = Workspace(self.plan, self.system.grid, box, self.threads)
         executor = Executor(self._kernels, work, self.noise, self._sources)
-        return work, CoupledScheme(self.system, executor, self.history)
+        return work, CoupledScheme(self.system, executor, self.history, self._solves)
 
     def _confine(self, name: str) -> None:
         for band in self.scheme.bands:
@@ -190,7 +216,8 @@ class State:
         for buffer in self._remembered().values():
             self.work[buffer][:] = 0
         for field in self.plan.bulk:
-            self.work.transforms.forward(self.work[field.values.now], self.work[field.spectrum.now])
+            waves = self.work.waves(field.signs)
+            waves.forward(self.work[field.values.now], self.work[field.spectrum.now])
         self.restart()
 
     def _physical(self) -> dict[str, Buffer]:
@@ -201,14 +228,19 @@ class State:
         }
 
     def _remembered(self) -> dict[str, Buffer]:
-        buffers: dict[str, Buffer] = {}
+        names, balanced = self.plan.names, self.scheme.balances.fields
+        buffers = {f"slope.{names[field.name]}": field.slope.now for field in balanced}
         for field in self.plan.bulk:
-            kept = {
-                "slope": field.slope.now,
-                "spectrum": field.spectrum.now,
-                "slope_spectrum": field.slope_spectrum.now,
-                "last_rate": field.last_rate,
-                **({"noise": field.noise.spectrum.now} if field.noise else {}),
-            }
-            buffers |= {f"{role}.{self.plan.names[field.name]}": b for role, b in kept.items()}
+            kept = {"slope": field.slope.now, **_spectra_of(field)}
+            buffers |= {f"{role}.{names[field.name]}": buffer for role, buffer in kept.items()}
         return buffers
+
+
+def _spectra_of(field: BulkPlan) -> dict[str, Buffer]:
+    """Those that outlast a step."""
+    return {
+        "spectrum": field.spectrum.now,
+        "slope_spectrum": field.slope_spectrum.now,
+        "last_rate": field.last_rate,
+        **({"noise": field.noise.spectrum.now} if field.noise else {}),
+    }

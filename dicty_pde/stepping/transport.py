@@ -21,7 +21,7 @@ import numpy as np
 from ..kernels.cache import kernel
 from ..kernels.lanes import load, store
 from ..kernels.layout import wrap
-from ..plan.band_plan import Balance, SpeciesPlan
+from ..plan.band_plan import Budget, SpeciesPlan
 from .advection import Advection, Flows
 from .amounts import Pieces
 from .executor import Nodes
@@ -32,17 +32,17 @@ CARRIED = 1 / 4
 
 
 class Transport:
-    """The fields that share a balance. Call `begin`, then `before` and `after` for each substep."""
+    """The fields that share a budget. Call `begin`, then `before` and `after` for each substep."""
 
     def __init__(
         self,
-        balance: Balance,
+        budget: Budget,
         species: list[SpeciesPlan],
         pieces: Pieces,
         band: Nodes,
         work: Workspace,
     ) -> None:
-        self.balance, self.species, self.pieces = balance, species, pieces
+        self.budget, self.species, self.pieces = budget, species, pieces
         self.band, self.work = band, work
         # The true weight at the start and end of a substep, and w1 and w2.
         self._start, self._end, self._first, self._second = (work.new_array() for _ in range(4))
@@ -52,28 +52,28 @@ class Transport:
 
     def begin(self, values: np.ndarray, changes: np.ndarray, *, upwind: bool) -> None:
         """Take the prepared band, and settle the amounts of the nodes in `changes`."""
-        work, balance, region = self.work, self.balance, self.species[0].region
-        self._carried = balance.carries
-        if balance.slip is not None and balance.sweep is not None:
-            self._carried = values[balance.slip] < CARRIED * values[balance.sweep]
+        work, budget, region = self.work, self.budget, self.species[0].region
+        self._carried = budget.carries
+        if budget.slip is not None and budget.sweep is not None:
+            self._carried = values[budget.slip] < CARRIED * values[budget.sweep]
         masks = work[region.nodes.previous], work[region.nodes.now]
         self._advection = None
         if upwind:
             nodes = self.pieces.nodes
             self._advection = Advection(self._flows(nodes), masks[1], nodes, work.layout)
         self._owed = {}
-        for one in self.species if balance.conserves and len(changes) else ():
-            fields, weights = (work[one.values.previous], work[one.values.now]), work[balance.start]
+        for one in self.species if budget.conserves and len(changes) else ():
+            fields, weights = (work[one.values.previous], work[one.values.now]), work[budget.start]
             self._owed[one.name] = self.pieces.hand_over(
                 fields, masks, changes, weights, to_neighbours=not self._carried
             )
 
     def before(self, elapsed: float, h: float) -> None:
         """Set the dilution and gain of the stages, and take the fields from the weight to w1."""
-        work, balance = self.work, self.balance
-        given = (balance.start, balance.middle, balance.change, balance.outflow, balance.spurious)
+        work, budget = self.work, self.budget
+        given = (budget.start, budget.middle, budget.change, budget.outflow, budget.spurious)
         results: tuple[np.ndarray, ...] = (self._start, self._first, self._second, self._end)
-        results += (work[balance.dilution], work[balance.gain])
+        results += (work[budget.dilution], work[budget.gain])
         shares = float(self._carried), float(self._advection is not None)
         _weights(
             tuple(work[buffer] for buffer in given), results, self.band.chunks, elapsed, h, *shares
@@ -93,32 +93,32 @@ class Transport:
 
     def add_rates(self) -> None:
         """Add to each field's rate the terms that are not in its stencil."""
-        work, balance, nodes = self.work, self.balance, self.pieces.nodes
-        dilution = work[balance.change] - self._carried * work[balance.spurious]
+        work, budget, nodes = self.work, self.budget, self.pieces.nodes
+        dilution = work[budget.change] - self._carried * work[budget.spurious]
         if self._advection:
-            dilution = dilution + work[balance.outflow]
+            dilution = dilution + work[budget.outflow]
         for one in self.species:
             field = work[one.values.now]
             advection = self._advection.tendency(field) if self._advection else 0
             change = advection - dilution[nodes] * field[nodes]
-            work[one.rate][nodes] += change / work[balance.middle][nodes]
+            work[one.rate][nodes] += change / work[budget.middle][nodes]
 
     def _flows(self, nodes: np.ndarray) -> Flows:
         """The flow through each face. The weight there differs from the node's, which would move
         a carried field faster than its cell, so such a field gets the node's own weight."""
-        work, balance, strides = self.work, self.balance, self.work.layout.strides
+        work, budget, strides = self.work, self.budget, self.work.layout.strides
         if not self._carried:
-            faces = zip(map(work.__getitem__, balance.faces), strides, strict=True)
+            faces = zip(map(work.__getitem__, budget.faces), strides, strict=True)
             return [(face[nodes], face[nodes - stride]) for face, stride in faces]
-        half = work[balance.middle][nodes] / 2
+        half = work[budget.middle][nodes] / 2
         return [
             (half * (v[nodes] + v[nodes + stride]), half * (v[nodes] + v[nodes - stride]))
-            for v, stride in zip(map(work.__getitem__, balance.velocity), strides, strict=True)
+            for v, stride in zip(map(work.__getitem__, budget.velocity), strides, strict=True)
         ]
 
     def _cross(self, first: np.ndarray, last: np.ndarray, h: float) -> None:
-        balance, pieces = self.balance, self.pieces
-        conserved = balance.conserves and (balance.divergence_form or not self._advection)
+        budget, pieces = self.budget, self.pieces
+        conserved = budget.conserves and (budget.divergence_form or not self._advection)
         for one in self.species:
             field, owed = self.work[one.values.now], self._owed.pop(one.name, None)
             restores = conserved and (self._carried or (owed is not None and owed.any()))

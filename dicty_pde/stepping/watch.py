@@ -24,6 +24,7 @@ class Watch:
 
     def __init__(self, simulation: Simulation) -> None:
         self.simulation, self.plan = simulation, simulation.plan
+        self._grid = simulation.system.grid
         self._cells = cells_of(simulation.system)
         self._tails: dict[str, float] = {}
         self._too_steep: set[str] = set()
@@ -61,12 +62,12 @@ class Watch:
     def _start_at_edges(self, fields: dict[str, np.ndarray]) -> Iterator[str]:
         for bulk in self.plan.bulk:
             name = self.plan.names[bulk.name]
-            jump = periodicity.edge_jump(fields[name], range(fields[name].ndim))
+            jump = periodicity.edge_jump(fields[name], self._grid.periodic)
             if bulk.name in self.plan.differentiated and jump.share > _VISIBLE_JUMP:
                 yield (
-                    f"fields.{name}.initial: the box is periodic, so {name} starts with a jump, "
-                    f"{jump.words}. If that is not meant, make the start periodic or widen "
-                    "grid.bounds."
+                    f"fields.{name.partition('[')[0]}.initial: the box is periodic, so {name} "
+                    f"starts with a jump, {jump.words}. If that is not meant, make the start "
+                    "periodic, widen grid.bounds, or put up walls with grid.periodic."
                 )
 
     def _spectra(self, fields: dict[str, np.ndarray]) -> Iterator[str]:
@@ -77,14 +78,19 @@ class Watch:
             # White noise is rough by nature, and what a held field lacks at the edge is told apart.
             if name in self._too_steep or (simulation.step > 0 if held else evolving[field].noise):
                 continue
-            if held and periodicity.edge_jump(fields[name], range(fields[name].ndim)).share:
+            if held and periodicity.edge_jump(fields[name], self._grid.periodic).share:
                 continue
-            tail = resolution.spectral_tail(simulation.state.unknown(field))
+            tail = resolution.spectral_tail(*self._whole(field), walled=self._grid.walled)
             last, self._tails[field] = self._tails.get(field, math.inf), tail
             settled = held or simulation.finished or tail > _SETTLING * last
             if settled and tail > resolution.LARGEST_TAIL:
                 warning = resolution.tail_warning(name, tail, fields[name].shape, simulation.t)
                 yield warning + self._suspected_instability()
+
+    def _whole(self, field: str) -> list[np.ndarray]:
+        """A field, and then the other components of its vector."""
+        others = next((names for names in self.plan.vectors if field in names), ())
+        return [self.simulation.state.unknown(name) for name in (field, *others)]
 
     def _suspected_instability(self) -> str:
         """The controller holds an explicit instability at the tolerance, which looks the same."""

@@ -31,6 +31,7 @@ def next_box(work: Workspace, cell: Buffer, tail: float) -> Box:
     gaps = clearance(work[cell], tail if grid.fit else 0.5, work.layout)
     if gaps is None:
         return box
+    gaps = [(0, 0) if axis in grid.walled else gap for axis, gap in enumerate(gaps)]
     axes = list(zip(box.first, box.shape, grid.shape, gaps, strict=True))
     if not any(
         abs(low - high) > 2 * SLACK

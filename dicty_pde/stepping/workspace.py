@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 
-from ..kernels.layout import HALO, layout_of, wrap
+from ..kernels.layout import layout_of, wrap
 from ..plan import Plan
 from ..plan.buffers import Buffer, Stepped
 from ..symbolic.system import Grid
@@ -49,8 +50,11 @@ class Workspace(dict[Buffer, np.ndarray]):
     """
 
     def __init__(self, plan: Plan, grid: Grid, box: Box, threads: int) -> None:
-        self.plan, self.grid, self.layout = plan, grid, layout_of(box.shape)
-        self.transforms = Transforms(self.layout, grid.spacing, threads)
+        self.plan, self.grid = plan, grid
+        self.layout = layout_of(box.shape, grid.walled, plan.margin)
+        # The transforms by the signs of a field's mirror images, and those of an upright one.
+        self.waves = cache(partial(Transforms, self.layout, grid.spacing, threads))
+        self.transforms = self.waves((1,) * len(plan.walls))
         self._advanced: list[Stepped] = []
         self._made = 0
         self.view(plan.interior)[...] = 1
@@ -69,7 +73,8 @@ class Workspace(dict[Buffer, np.ndarray]):
         return np.zeros(self.layout.size, np.uint8)
 
     def new_spectrum(self) -> np.ndarray:
-        return self._zeros(2 * self.transforms.size).view(complex)
+        waves = self.transforms
+        return self._zeros((1 + (waves.dtype is complex)) * waves.size).view(waves.dtype)
 
     def _zeros(self, size: int) -> np.ndarray:
         self._made += 1
@@ -78,7 +83,7 @@ class Workspace(dict[Buffer, np.ndarray]):
     def place(self, box: Box) -> None:
         """Take the coordinates of a box of this shape. The other arrays stay as they are."""
         self.box = box
-        axes = np.ix_(*box.coordinates(self.grid, HALO))
+        axes = np.ix_(*box.coordinates(self.grid, self.layout.depth))
         for buffer, along in zip(self.plan.coordinates, axes, strict=True):
             self.layout.with_halo(self[buffer])[...] = along
 

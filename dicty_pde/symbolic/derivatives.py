@@ -210,7 +210,7 @@ def time_derivative(expression: sp.Expr, unknowns: Collection[sp.Symbol]) -> sp.
             return integral(chain_rule(node.args[0], leaf, done))
         if isinstance(node, Ddt):
             raise Refusal("equations are of first order in time. Add a field for the first ddt.")
-        what = "noise" if isinstance(node, Noise) else "an extreme over a membrane"
+        what = "noise" if isinstance(node, Noise) else "an extreme over a membrane or the box"
         raise Refusal(f"{what} has no time derivative.")
 
     return chain_rule(expression, leaf, done)

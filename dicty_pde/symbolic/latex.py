@@ -22,6 +22,7 @@ _PREFIXES = {
     "grad_perp": r"\nabla_{\perp}",
     "div_par": r"\nabla_{\parallel}\cdot",
     "div_perp": r"\nabla_{\perp}\cdot",
+    "curl": r"\nabla\times",
     "ddt": r"\partial_{t}",
 }
 _TEMPLATES = {
@@ -31,12 +32,15 @@ _TEMPLATES = {
     "diff": r"\frac{{\partial {first}}}{{\partial {1}}}",
     "variation": r"\frac{{\delta {first}}}{{\delta {1}}}",
     "integral": r"\int {term}\,dA",
+    "mean": r"\left\langle {0}\right\rangle",
+    "transpose": r"{{{first}}}^{{T}}",
+    "identity": r"\mathbb{{I}}",
     "initial": r"\left({0}\right)_{{t=0}}",
     "membrane_min": r"\min_{{{1}=1/2}} {first}",
     "membrane_max": r"\max_{{{1}=1/2}} {first}",
 }
 _TALL = ("diff", "variation")
-_OPEN_ENDED = ("integral", "membrane_min", "membrane_max", "dot")
+_OPEN_ENDED = ("integral", "membrane_min", "membrane_max", "dot", "outer")
 
 
 def latex_equations(model: Model) -> list[tuple[str, str]]:
@@ -81,7 +85,9 @@ def _bare(node: Node) -> Node:
 def _tight(node: Node) -> str:
     """For the base of a power or the operand of an operator."""
     node = _bare(node)
-    plain = node.kind == "name" or (node.kind == "number" and "e" not in node.text.lower())
+    plain = node.kind in ("name", "index") or (
+        node.kind == "number" and "e" not in node.text.lower()
+    )
     barred = node.kind == "call" and node.text in ("abs", "norm")
     return _tex(node) if plain or barred or node.kind == "vector" else _bracketed(_tex(node))
 
@@ -104,6 +110,10 @@ def _tex(node: Node) -> str:
             return _tex(inner)
         case "vector", parts:
             return r"\left[" + r",\ ".join(map(_tex, parts)) + r"\right]"
+        case "index", (inner,):
+            whole = inner.children[0] if inner.kind == "index" else inner
+            digits = inner.text + node.text if inner.kind == "index" else node.text
+            return f"{{{_tight(whole)}}}_{{{digits}}}"
         case "negative", (inner,):
             return f"-{_factor(inner)}"
         case "sum", (first, *others):
@@ -159,8 +169,10 @@ def _call(node: Node) -> str:
     name, arguments = node.text, node.children
     if name in _PREFIXES and len(arguments) == 1:
         return f"{_PREFIXES[name]} {_tight(arguments[0])}"
-    if name == "dot":
-        return r"\cdot ".join(map(_factor, arguments))
+    if name in ("dot", "outer"):
+        return (r"\cdot " if name == "dot" else r"\otimes ").join(map(_factor, arguments))
+    if name == "identity":
+        return _TEMPLATES[name].format()
     texts = [_tex(argument) for argument in arguments]
     if name in _TEMPLATES:
         kind = _bare(arguments[0]).kind

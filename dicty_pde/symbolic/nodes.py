@@ -59,12 +59,20 @@ class MembraneMax(Reduction):
     """``MembraneMax(e, u)``: the greatest value of e on the contour u = 1/2."""
 
 
+class BoxMax(Reduction):
+    """``BoxMax(e)``: the greatest value of e at any node."""
+
+
 class Initial(Operator):
     """``Initial(e)``: the value of the uniform expression e at t = 0."""
 
 
 class Noise(Operator):
     """``Noise(k)``: stream k of unit white noise in space and time."""
+
+
+class TimeNoise(Noise):
+    """``TimeNoise(k)``: stream k of unit white noise in time alone, the same at every position."""
 
 
 class Deviate(Operator):
@@ -74,7 +82,7 @@ class Deviate(Operator):
 @once_per_node
 def is_uniform(expression: sp.Basic) -> bool:
     """Whether the expression has the same value at every position."""
-    if isinstance(expression, Reduction | Initial):
+    if isinstance(expression, Reduction | Initial | TimeNoise):
         return True
     if isinstance(expression, SpatialSymbol | Noise | Deviate):
         return False

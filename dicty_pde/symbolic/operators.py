@@ -11,11 +11,12 @@ import sympy as sp
 
 from ..model.vocabulary import ELEMENTARY
 from . import vectors
-from .algebra import Refusal, elementary, number, product, where
+from .algebra import Refusal, elementary, negative, number, product, quotient, where
 from .derivatives import integral, pointwise_derivative, time_derivative
 from .nodes import (
     COORDINATES,
     TIME,
+    BoxMax,
     Deviate,
     Initial,
     MembraneMax,
@@ -24,7 +25,7 @@ from .nodes import (
     is_uniform,
 )
 from .sharing import is_constant
-from .values import Value, kind_of
+from .values import Value, components, each, kind_of
 from .variation import outermost, variation
 
 
@@ -40,30 +41,28 @@ class Context:
 
 @dataclass(frozen=True)
 class Meaning:
-    """The kind of each argument (the last repeats), and a function of the context and them."""
+    """The kind of each argument (the last repeats), and a function of the context and them.
+
+    "array" is a vector or a tensor, "any" may be a scalar too, and "fields" is a field of any rank.
+    """
 
     kinds: tuple[str, ...]
     apply: Callable[..., Value]
 
 
-def _each(function: Callable[[sp.Expr], sp.Expr], value: Value) -> Value:
-    return tuple(map(function, value)) if isinstance(value, tuple) else function(value)
-
-
 def _where(_: Context, condition: sp.Basic, if_true: Value, if_false: Value) -> Value:
     if kind_of(if_true) != kind_of(if_false):
-        raise Refusal("one branch is a vector and the other a scalar.")
-    if isinstance(if_true, tuple):
-        return tuple(map(partial(where, condition), if_true, if_false))
-    return where(condition, if_true, if_false)
+        kinds = sorted((kind_of(if_true), kind_of(if_false)), reverse=True)
+        raise Refusal(f"one branch is a {kinds[0]} and the other a {kinds[1]}.")
+    return each(partial(where, condition), if_true, if_false)
 
 
 def _diff(context: Context, value: Value, variable: sp.Expr) -> Value:
     if variable == TIME:
-        return _each(lambda e: time_derivative(e, context.unknowns), value)
+        return each(lambda e: time_derivative(e, context.unknowns), value)
     if variable in COORDINATES:
         axis = COORDINATES.index(variable)
-        return _each(lambda e: vectors.along(e, axis, context.dimensions), value)
+        return each(lambda e: vectors.along(e, axis, context.dimensions), value)
     if not variable.is_Symbol:
         raise Refusal("the second argument must be a coordinate, field, scalar or parameter.")
 
@@ -75,7 +74,7 @@ def _diff(context: Context, value: Value, variable: sp.Expr) -> Value:
             )
         return pointwise_derivative(expression, variable)
 
-    return _each(pointwise, value)
+    return each(pointwise, value)
 
 
 def _initial(expression: sp.Expr) -> sp.Expr:
@@ -85,6 +84,16 @@ def _initial(expression: sp.Expr) -> sp.Expr:
             "field's start, add a field without an equation."
         )
     return expression if is_constant(expression) else Initial(expression)
+
+
+def _mean(expression: sp.Expr) -> sp.Expr:
+    if is_uniform(expression):
+        return expression
+    return quotient(integral(expression), integral(sp.S.One))
+
+
+def _box_max(expression: sp.Expr) -> sp.Expr:
+    return expression if is_uniform(expression) else BoxMax(expression)
 
 
 def _projected(
@@ -124,16 +133,24 @@ MEANINGS: dict[str, Meaning] = {
     **{name: Meaning(("scalar",), partial(_elementary, name)) for name in ELEMENTARY},
     **PROJECTIONS,
     "where": Meaning(("condition", "any"), _where),
-    "grad": Meaning(("scalar",), lambda c, e: vectors.grad(e, c.dimensions)),
-    "div": Meaning(("vector",), lambda _, v: vectors.div(v)),
-    "laplace": Meaning(("any",), lambda c, v: _each(lambda e: vectors.laplace(e, c.dimensions), v)),
-    "dot": Meaning(("vector",), lambda _, v, w: vectors.dot(v, w)),
-    "norm": Meaning(("vector",), lambda _, v: elementary("sqrt", vectors.dot(v, v))),
+    "grad": Meaning(("any",), lambda c, v: vectors.grad(v, c.dimensions)),
+    "div": Meaning(("array",), lambda _, v: vectors.div(v)),
+    "curl": Meaning(("any",), lambda c, v: vectors.curl(v, c.dimensions)),
+    "outer": Meaning(("vector",), lambda _, v, w: vectors.outer(v, w)),
+    "transpose": Meaning(("tensor",), lambda _, s: vectors.transpose(s)),
+    "trace": Meaning(("tensor",), lambda _, s: vectors.trace(s)),
+    "identity": Meaning((), lambda c: vectors.identity(c.dimensions)),
+    "laplace": Meaning(("any",), lambda c, v: each(lambda e: vectors.laplace(e, c.dimensions), v)),
+    "dot": Meaning(("array",), lambda _, v, w: vectors.dot(v, w)),
+    "norm": Meaning(("array",), lambda _, v: elementary("sqrt", vectors.dot(*[components(v)] * 2))),
     "ddt": Meaning(("any",), lambda c, v: _diff(c, v, TIME)),
     "diff": Meaning(("any", "scalar"), _diff),
-    "variation": Meaning(("scalar", "field"), lambda _, e, u: variation(e, u)),
-    "integral": Meaning(("any",), lambda _, v: _each(integral, v)),
-    "initial": Meaning(("any",), lambda _, v: _each(_initial, v)),
+    "variation": Meaning(("scalar", "fields"), lambda _, e, u: each(partial(variation, e), u)),
+    "integral": Meaning(("any",), lambda _, v: each(integral, v)),
+    "mean": Meaning(("any",), lambda _, v: each(_mean, v)),
+    "box_max": Meaning(("scalar",), lambda _, e: _box_max(e)),
+    "box_min": Meaning(("scalar",), lambda _, e: negative(_box_max(negative(e)))),
+    "initial": Meaning(("any",), lambda _, v: each(_initial, v)),
     "membrane_min": Meaning(("scalar", "field"), lambda _, e, u: MembraneMin(e, u)),
     "membrane_max": Meaning(("scalar", "field"), lambda _, e, u: MembraneMax(e, u)),
     "noise": Meaning((), lambda c: Noise(c.stream(Noise))),

@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 import sympy as sp
 
+from ..model.walls import Wall
 from .nodes import SpatialSymbol
 
 Region = Literal["bulk", "membrane", "inside"]
@@ -16,12 +17,18 @@ Region = Literal["bulk", "membrane", "inside"]
 
 @dataclass(frozen=True)
 class Grid:
-    """A periodic box whose nodes are cell centres. Axis 0 is x."""
+    """A box whose nodes are cell centres. Axis 0 is x. The axes in `walled` are not periodic."""
 
     bounds: tuple[tuple[float, float], ...]
     shape: tuple[int, ...]
     follow: str | None = None
     fit: bool = False
+    walled: tuple[int, ...] = ()
+
+    @property
+    def periodic(self) -> list[int]:
+        """The axes that wrap round."""
+        return [axis for axis in range(len(self.shape)) if axis not in self.walled]
 
     @property
     def spacing(self) -> tuple[float, ...]:
@@ -46,6 +53,17 @@ class Numerics:
     scalar_scheme: Literal["rk4", "euler"] = "rk4"
     adaptive: bool = True
     tolerance: float = 1e-2
+    solve_tolerance: float = 1e-6
+
+
+@dataclass(frozen=True)
+class Condition:
+    """A field's value or outward derivative at a wall. `key` is where the model states it."""
+
+    wall: Wall
+    kind: Literal["value", "derivative"]
+    data: sp.Expr
+    key: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +74,9 @@ class Field:
     the grid or an expression, in which other unknowns stand for their own initial values.
     `implicit` is the part of `rate` that the file asks to have treated implicitly. `weight`
     is what multiplies ``ddt(field)`` in the equation as it was written.
+
+    A field with a `balance` has no rate: it is whatever makes that expression zero. A wall with no
+    entry in `conditions` lets nothing through. A component of a vector or tensor has an `index`.
     """
 
     symbol: SpatialSymbol
@@ -66,10 +87,33 @@ class Field:
     implicit: sp.Expr | None = None
     weight: sp.Expr = sp.S.One
     absolute_tolerance: float | None = None
+    balance: sp.Expr | None = None
+    conditions: tuple[Condition, ...] = ()
+    index: tuple[int, ...] = ()
 
     @property
     def name(self) -> str:
         return str(self.symbol.name)
+
+    @property
+    def whole(self) -> str:
+        """The name that the model gives to the field of which this is a component."""
+        return self.name.partition("[")[0]
+
+    @property
+    def law(self) -> sp.Expr:
+        """The balance if there is one, and else the rate."""
+        return self.rate if self.balance is None else self.balance
+
+
+@dataclass(frozen=True)
+class Output:
+    """A field as it is saved. Its entries are fields, or expressions if it is `derived`."""
+
+    name: str
+    rank: int
+    entries: tuple[sp.Expr, ...]
+    derived: bool
 
 
 @dataclass(frozen=True)
@@ -84,6 +128,10 @@ class Scalar:
     @property
     def name(self) -> str:
         return str(self.symbol.name)
+
+    @property
+    def law(self) -> sp.Expr:
+        return self.rate
 
 
 @dataclass(frozen=True)
@@ -121,6 +169,7 @@ class System:
     observables: Mapping[str, sp.Expr]
     events: tuple[Event, ...] = ()
     track: Track | None = None
+    outputs: tuple[Output, ...] = ()
 
     @property
     def unknowns(self) -> tuple[Field | Scalar, ...]:

@@ -14,7 +14,7 @@ from .measure import Gauge
 from .nodes import COORDINATES, TIME, SpatialSymbol
 from .operators import MEANINGS, PROJECTIONS, Context
 from .sharing import shared
-from .values import Value, components, kind_of, mismatch
+from .values import KINDS, Value, components, each, kind_of, mismatch, rank_of
 
 
 class Translator:
@@ -24,13 +24,18 @@ class Translator:
         file = model.file
         self.model = model
         self.dimensions = len(model.constants.shape)
-        self.symbols: dict[str, sp.Expr] = {
-            **{name: SpatialSymbol(name, real=True) for name in file.fields},
-            **{name: sp.Symbol(name, real=True) for name in (*file.scalars, *file.parameters)},
+        unknowns: dict[str, Value] = {
+            **{name: self._field(name, rank) for name, rank in model.ranks.items()},
+            **{name: sp.Symbol(name, real=True) for name in file.scalars},
+        }
+        unknowns = {name: value for name, value in unknowns.items() if name not in model.derived}
+        self.symbols: dict[str, Value] = {
+            **unknowns,
+            **{name: sp.Symbol(name, real=True) for name in file.parameters},
             **{symbol.name: symbol for symbol in (*COORDINATES, TIME)},
             **dict.fromkeys(CONSTANTS, sp.pi),
         }
-        self.unknowns = frozenset(self.symbols[name] for name in (*file.fields, *file.scalars))
+        self.unknowns = frozenset(components(tuple(unknowns.values())))
         carriers = {field.membrane or field.inside for field in file.fields.values()} - {None}
         self._only_carrier = carriers.pop() if len(carriers) == 1 else None
         self._gauge = Gauge()
@@ -43,8 +48,19 @@ class Translator:
             else:
                 self._values[name, None] = _Walk(self, definition, None).value(definition.tree)
 
-    def scalar(self, expression: Expression, node: Node, carrier: str | None = None) -> sp.Expr:
-        """The scalar that a node of the expression stands for, on the membrane of `carrier`."""
+    def _field(self, name: str, rank: int) -> Value:
+        """The components of a vector u are the fields u[0], u[1] and so on."""
+        if rank == 0:
+            return SpatialSymbol(name, real=True)
+        return tuple(self._field(f"{name}[{i}]", rank - 1) for i in range(self.dimensions))
+
+    def of_rank(
+        self, rank: int, expression: Expression, node: Node, carrier: str | None = None
+    ) -> Value:
+        """What a node of the expression stands for, on the membrane of `carrier`.
+
+        A plain 0 has any rank.
+        """
         carrier = carrier or self._only_carrier
         needed, waiting = set(), expression.names()
         while waiting:
@@ -56,9 +72,16 @@ class Translator:
         for name in sorted(needed, key=self._needs_normal.__getitem__):
             definition = self.model.definitions[name]
             self._values[name, carrier] = _Walk(self, definition, carrier).value(definition.tree)
-        value = _Walk(self, expression, carrier).value(node, "scalar")
+        value = _Walk(self, expression, carrier).value(node)
+        if value == 0:
+            return each(lambda _: sp.S.Zero, self._field("", rank))
+        if kind_of(value) != KINDS[rank]:
+            cause = mismatch(KINDS[rank], value)
+            if expression.key[0] == "fields" and rank_of(value) > rank:
+                cause += f" If {expression.key[1]} is one itself, give it rank = {rank_of(value)}."
+            raise expression.error(cause, node.span)
         try:
-            self._gauge.check(value)
+            self.check(value)
         except Refusal as refusal:
             raise expression.error(str(refusal)) from None
         return value
@@ -91,16 +114,20 @@ class _Walk:
         self.translator, self.expression, self.carrier = translator, expression, carrier
 
     def value(self, node: Node, kind: str | None = None) -> Value:
-        """The node's value, of the given kind; "any" is a scalar or a vector."""
+        """The node's value, of the given kind, as `Meaning` names them."""
         try:
             value = getattr(self, f"_{node.kind}")(node)
-            value = tuple(map(shared, value)) if isinstance(value, tuple) else shared(value)
+            value = each(shared, value)
             self.translator.check(value)
         except Refusal as refusal:
             raise self.expression.error(str(refusal), node.span) from None
-        if kind == "field":
-            if not isinstance(value, SpatialSymbol) or value in COORDINATES:
+        if kind in ("field", "fields"):
+            parts = components(value) if kind == "fields" else (value,)
+            if not all(isinstance(p, SpatialSymbol) and p not in COORDINATES for p in parts):
                 raise self.expression.error("expected the name of a field.", node.span)
+        elif kind == "array":
+            if not isinstance(value, tuple):
+                raise self.expression.error(mismatch("vector", value), node.span)
         elif kind == "any":
             if kind_of(value) == "condition":
                 raise self.expression.error(mismatch("scalar", value), node.span)
@@ -123,11 +150,19 @@ class _Walk:
                 f"square brackets make a vector, which needs {self.translator.dimensions} "
                 f"components, not {len(node.children)}. Group with round brackets."
             )
-        return tuple(self.value(child, "scalar") for child in node.children)
+        rows = self.value(node.children[0], "any")
+        if rank_of(rows) == 2:
+            raise Refusal("a tensor has two indices at most.")
+        return (rows, *(self.value(child, kind_of(rows)) for child in node.children[1:]))
+
+    def _index(self, node: Node) -> Value:
+        whole = self.value(node.children[0], "array")
+        if node.text not in map(str, range(len(whole))):
+            raise Refusal(f"the components are numbered from 0 to {len(whole) - 1}.")
+        return whole[int(node.text)]
 
     def _negative(self, node: Node) -> Value:
-        value = self.value(node.children[0], "any")
-        return tuple(map(negative, value)) if isinstance(value, tuple) else negative(value)
+        return each(negative, self.value(node.children[0], "any"))
 
     def _inverse(self, node: Node) -> Value:
         return power(self.value(node.children[0], "scalar"), sp.S.NegativeOne)
@@ -137,17 +172,26 @@ class _Walk:
 
     def _sum(self, node: Node) -> Value:
         first = self.value(node.children[0], "any")
-        terms = [first, *(self.value(child, kind_of(first)) for child in node.children[1:])]
-        return tuple(map(add, *terms)) if isinstance(first, tuple) else add(*terms)
+        terms = [first]
+        for child in node.children[1:]:
+            terms.append(self.value(child, "any"))
+            if kind_of(terms[-1]) != kind_of(first):
+                cause = mismatch(kind_of(first), terms[-1])
+                if self.expression.key[2:] == ("equation",) and self.expression.key[0] == "fields":
+                    cause += f" If {self.expression.key[1]} is a vector, give it rank = 1."
+                raise self.expression.error(cause, child.span)
+        return each(add, *terms)
 
     def _product(self, node: Node) -> Value:
         factors = [self.value(child, "any") for child in node.children]
         scalars = [factor for factor in factors if not isinstance(factor, tuple)]
         vectors = [factor for factor in factors if isinstance(factor, tuple)]
         if len(vectors) > 1:
-            raise Refusal("two vectors cannot be multiplied with *. Write dot(a, b).")
+            raise Refusal(
+                "* cannot multiply two vectors or tensors. Write dot(a, b) or outer(a, b)."
+            )
         if vectors:
-            return tuple(product(*scalars, component) for component in vectors[0])
+            return each(lambda component: product(*scalars, component), vectors[0])
         return product(*scalars)
 
     def _compare(self, node: Node) -> Value:

@@ -14,7 +14,7 @@ from .sharing import depth, once_per_node
 
 
 def variation(energy: sp.Expr, field: sp.Symbol) -> sp.Expr:
-    """The function f with d(energy) = integral(f * d(field)), on a periodic box."""
+    """The function f with d(energy) = integral(f * d(field)), apart from terms at walls."""
     if not is_uniform(energy):
         raise Refusal("an energy is one number for the whole box. Wrap it in integral(...).")
     adjoints = _Adjoints(field)
@@ -52,7 +52,7 @@ class _Adjoints:
         """Hand the operator's weight to its argument. A derivative is integrated by parts."""
         weights, inner = self.weights.pop(operator, []), operator.args[0]
         if weights and not isinstance(operator, Partial | DomainIntegral):
-            raise Refusal("an energy cannot hold ddt or an extreme over a membrane.")
+            raise Refusal("an energy cannot hold ddt or an extreme over a membrane or the box.")
         # Handed down one by one, the weights would double in number at each nested operator.
         if weights and inner != self._field:
             weights = [add(*weights)]

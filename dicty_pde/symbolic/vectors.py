@@ -1,11 +1,15 @@
-"""Vector calculus in any number of dimensions. A vector is a tuple of components."""
+"""Vector calculus in any number of dimensions. A vector is a tuple of components.
+
+As in py-pde, grad(u)[i][j] is the derivative of u[i] along axis j, and div acts on the last index.
+"""
 
 from __future__ import annotations
 
 import sympy as sp
 
-from .algebra import add, negative, product, quotient, square
+from .algebra import Refusal, add, difference, negative, product, quotient, square
 from .derivatives import space_derivative
+from .values import Value, each, rank_of
 
 Vector = tuple[sp.Expr, ...]
 
@@ -14,19 +18,57 @@ def along(expression: sp.Expr, axis: int, dimensions: int, order: int = 1) -> sp
     return space_derivative(expression, tuple(order * (i == axis) for i in range(dimensions)))
 
 
-def grad(expression: sp.Expr, dimensions: int) -> Vector:
-    return tuple(along(expression, axis, dimensions) for axis in range(dimensions))
+def grad(value: Value, dimensions: int) -> Vector:
+    if rank_of(value) == 2:
+        raise Refusal("the gradient of a tensor would have three indices. Take it of an entry.")
+    return each(lambda e: tuple(along(e, axis, dimensions) for axis in range(dimensions)), value)
 
 
-def div(vector: Vector) -> sp.Expr:
-    return add(*(along(component, axis, len(vector)) for axis, component in enumerate(vector)))
+def div(value: Vector) -> Value:
+    if rank_of(value) == 2:
+        return tuple(map(div, value))
+    return add(*(along(component, axis, len(value)) for axis, component in enumerate(value)))
+
+
+def curl(value: Value, dimensions: int) -> Value:
+    """In a plane, a scalar stands for a vector along the missing axis, and so does the result."""
+    match dimensions, rank_of(value):
+        case 2, 0:
+            return along(value, 1, 2), negative(along(value, 0, 2))
+        case 2 | 3, 1:
+            slopes = grad(value, dimensions)
+            pairs = ((2, 1), (0, 2), (1, 0)) if dimensions == 3 else ((1, 0),)
+            turns = tuple(difference(slopes[i][j], slopes[j][i]) for i, j in pairs)
+            return turns if dimensions == 3 else turns[0]
+    raise Refusal("curl takes a vector with two or three axes, or a scalar with two.")
+
+
+def transpose(tensor: Vector) -> Vector:
+    return tuple(zip(*tensor, strict=True))
+
+
+def outer(left: Vector, right: Vector) -> Vector:
+    return tuple(tuple(product(a, b) for b in right) for a in left)
+
+
+def identity(dimensions: int) -> Vector:
+    return tuple(tuple(sp.Integer(i == j) for j in range(dimensions)) for i in range(dimensions))
+
+
+def trace(tensor: Vector) -> sp.Expr:
+    return add(*(row[i] for i, row in enumerate(tensor)))
 
 
 def laplace(expression: sp.Expr, dimensions: int) -> sp.Expr:
     return add(*(along(expression, axis, dimensions, 2) for axis in range(dimensions)))
 
 
-def dot(left: Vector, right: Vector) -> sp.Expr:
+def dot(left: Vector, right: Vector) -> Value:
+    """Sum over the last index of the left and the first of the right."""
+    if rank_of(left) == 2:
+        return tuple(dot(row, right) for row in left)
+    if rank_of(right) == 2:
+        return tuple(dot(left, column) for column in transpose(right))
     return add(*map(product, left, right))
 
 

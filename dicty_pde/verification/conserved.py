@@ -34,9 +34,16 @@ def conserved_amounts(system: System, equations: Equations, run: ShortRun) -> li
 
     w is the factor of ddt(u). The gain of each amount is taken at several arbitrary states, and
     the null space of that matrix gives the combinations. An equation that reads t is left out,
-    since it may act only between those states.
+    since it may act only between those states, and so is a field that can pass a wall.
     """
-    rates = [r for r in equations.rates.values() if not find(r.formula, "time")]
+    open_at_walls = {
+        f.name for f in system.fields if f.conditions or (f.index and system.grid.walled)
+    }
+    rates = [
+        rate
+        for name, rate in equations.rates.items()
+        if not (rate.balanced or name in open_at_walls or find(rate.formula, "time"))
+    ]
     amounts, gains = [], []
     for rate in rates:
         unknown, weight = equations.unknown(rate.name), rate.weight

@@ -107,7 +107,8 @@ class Recording:
             now, data = t, list(state.data.copy())
             values = {field.name: data.pop(0) for field in system.fields}
             values |= {scalar.name: data.pop(0).mean() for scalar in system.scalars}
-            yield State(t, system.grid, system.parameters, values, bands_of(pde.simulation))
+            bands = {name: values[name] != 0 for name in bands_of(pde.simulation)}
+            yield State(t, system.grid, system.parameters, values, bands)
 
 
 def reads_rates(formula: Formula) -> bool:

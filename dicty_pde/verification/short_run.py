@@ -12,6 +12,8 @@ from ..errors import RunError
 from ..stepping import Simulation
 from ..stepping.watch import Watch
 from ..symbolic import System
+from ..symbolic.graph import holds
+from ..symbolic.nodes import Ddt
 from ..symbolic.system import Time
 from .state import State
 
@@ -51,7 +53,8 @@ class ShortRun:
         self.warnings: dict[str, str] = {}
         self._ranges: list[dict[str, Range]] = []
         simulation = Simulation(system, seed)
-        self.states = [State.of(simulation)]
+        self._with_rates = any(holds(one, Ddt) for one in system.observables.values())
+        self.states = [State.of(simulation, with_rates=self._with_rates)]
         try:
             self._go(simulation)
         except RunError as failure:
@@ -85,7 +88,7 @@ class ShortRun:
             while simulation.step < goal:
                 simulation.advance(min(stride, goal - simulation.step))
                 self._look(simulation)
-            self.states.append(State.of(simulation))
+            self.states.append(State.of(simulation, with_rates=self._with_rates))
             self.states[-1].start = self.states[0]
             for warning in watch.warnings():
                 self.warnings.setdefault(warning.partition(" at t = ")[0], warning)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..stepping import Simulation
 from ..symbolic.system import Grid
+from .interpolation import derivative
 from .reference import Evaluation, Formula, Value
 from .reference.formula import T, make
 
@@ -67,10 +68,8 @@ class State(Evaluation):
     def _derivative(self, name: str, variables: tuple[int, ...]) -> Value:
         values = self.rates[name] if T in variables else self.data[name]
         for axis in set(variables) - {T}:
-            shape = [-1 if k == axis else 1 for k in range(len(self.shape))]
-            wave = 2 * np.pi * np.fft.fftfreq(self.shape[axis], self.spacing[axis]).reshape(shape)
-            spectrum = np.fft.fft(values, axis=axis) * (1j * wave) ** variables.count(axis)
-            values = np.fft.ifft(spectrum, axis=axis).real
+            order, walled = variables.count(axis), axis in self.grid.walled
+            values = derivative(values, axis, order, self.spacing[axis], walled)
         return values
 
 

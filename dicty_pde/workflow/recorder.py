@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 
-from ..runs.frames import Frame
+from ..runs.frames import Frame, frame_on
 from ..runs.health import CellFailure, sole_loop
 from ..runs.outlines import tracked_cells
 from ..runs.schedule import Schedule, tidy_time
@@ -74,7 +74,7 @@ class Recorder:
         if simulation.step in self._checks and not self.writer.step_has_row:
             fields = simulation.fields()
             for cell in tracked_cells(simulation.system):
-                sole_loop(cell, fields[cell], self.t)
+                sole_loop(cell, fields[cell], self.t, simulation.system.grid.walled)
         if simulation.finished or simulation.step in self._looks:
             for warning in self._watch.warnings():
                 self._note(warning)
@@ -100,16 +100,18 @@ class Recorder:
         fields, findings = self.simulation.fields(), []
         for cell in tracked_cells(self.simulation.system):
             try:
-                sole_loop(cell, fields[cell], self.t)
+                sole_loop(cell, fields[cell], self.t, self.simulation.system.grid.walled)
             except CellFailure as failure:
                 findings.append(str(failure))
             if warning := interface_warning(cell, fields[cell], self.t):
                 findings.append(warning)
         return findings
 
-    def frame(self) -> Frame:
-        x, y = self.simulation.coordinates()
-        return Frame(self.t, x, y, self.simulation.fields(), self.simulation.scalars())
+    def frame(self, *, whole: bool = True) -> Frame:
+        """Unless it is `whole`, it has no derived fields, and has components apart."""
+        simulation = self.simulation
+        fields = simulation.outputs() if whole else simulation.fields()
+        return frame_on(self.t, simulation.coordinates(), fields, simulation.scalars())
 
     def write_summary(
         self,
@@ -133,15 +135,12 @@ class Recorder:
 
     def _record(self, row: bool, frame: bool) -> None:
         simulation = self.simulation
-        cells = tracked_cells(simulation.system)
         outlines = []
-        if frame or (row and cells):
-            now = self.frame()
-            if frame:
-                self.writer.add_frame(now)
-            if row:
-                previous = self.writer.latest_outlines
-                outlines = trace_outlines(simulation.system, now, simulation.parameters(), previous)
+        if frame:
+            self.writer.add_frame(self.frame())
+        if row and tracked_cells(simulation.system):
+            now, previous = self.frame(whole=False), self.writer.latest_outlines
+            outlines = trace_outlines(simulation.system, now, simulation.parameters(), previous)
         if row:
             self.summary.final = {**simulation.scalars(), **simulation.observables()}
             self.writer.add_row({"t": self.t, **self.summary.final}, outlines)

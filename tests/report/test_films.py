@@ -10,6 +10,6 @@ def test_no_node_off_a_moving_band_is_drawn_as_zero(simulate):
     for _ in range(10):
         simulation.advance(3)
         frame = Frame(simulation.t, *simulation.coordinates(), simulation.fields(), {})
-        drawn = np.isfinite(visible_values(system, system.fields[1], frame))
+        drawn = np.isfinite(visible_values(system, system.outputs[1], frame))
         assert not (drawn & ~simulation.band("u")).any()
         assert drawn.sum() > 0.95 * simulation.band("u").sum()

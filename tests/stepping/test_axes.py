@@ -50,7 +50,7 @@ def test_a_harmonic_on_a_sphere_decays_at_its_rate(finish):
     assert -np.log(share) / 0.5 == pytest.approx(6 / 9, rel=0.03)
 
 
-def test_runs_and_their_output_need_two_axes(simulate):
-    line = simulate(text(1, 8, 1, 'fields.u.equation = "ddt(u) = 1"'))
-    with pytest.raises(InputError, match="grid.shape: .*two dimensions"):
-        ModelPDE(line.system)
+def test_runs_and_their_output_need_one_or_two_axes(simulate):
+    cube = simulate(text(3, 8, 1, 'fields.u.equation = "ddt(u) = 1"'))
+    with pytest.raises(InputError, match="grid.shape: .*one or two dimensions"):
+        ModelPDE(cube.system)

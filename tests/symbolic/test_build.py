@@ -55,7 +55,6 @@ def test_a_fault_is_marked_in_the_equation(plane, right, cause, marked):
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [
-        (["fields.u.equation=u = 1"], "does not hold ddt(u)"),
         (["fields.u.equation=ddt(u) = ddt(u) + 1"], "does not hold ddt(u)"),
         (["fields.u.equation=ddt(u)^2 = 1"], "linear in ddt(u)"),
         (["fields.u.equation=ddt(u - laplace(u)) = 1"], "linear in ddt(u)"),

@@ -7,7 +7,7 @@ import sympy as sp
 
 from dicty_pde.kernels import build
 from dicty_pde.plan import stencils
-from dicty_pde.stepping import damping, noise, schemes
+from dicty_pde.stepping import damping, noise, schemes, walls
 from dicty_pde.symbolic import vectors
 from dicty_pde.symbolic.nodes import Ddt
 from dicty_pde.symbolic.system import Grid
@@ -150,9 +150,9 @@ def test_noise_that_is_right_at_one_spacing_only(verify, monkeypatch):
     spacing = Grid(((-4, 4), (-4, 4)), (128, 128)).spacing[0]
     draw = noise.Noise.draw
 
-    def faulty(self, stream, kind, array, chunks, box):
-        draw(self, stream, kind, array, chunks, box)
-        array *= (8 / box.shape[0] / spacing) ** 0.5
+    def faulty(self, stream, kind, array, *place):
+        draw(self, stream, kind, array, *place)
+        array *= (8 / place[1].shape[0] / spacing) ** 0.5
 
     monkeypatch.setattr(noise.Noise, "draw", faulty)
     assert failures(verify(NOISE, "cell")) == {"noise in u"}
@@ -167,3 +167,61 @@ def test_noise_that_is_right_at_one_step_only(verify, monkeypatch):
 
     monkeypatch.setattr(noise.Noise, "draw", faulty)
     assert failures(verify(NOISE, "cell")) == {"noise in u"}
+
+
+WALLED = """grid = { bounds = [[0, 2], [0, 3]], shape = [24, 32], periodic = false }
+time = { end = 0.2, dt = 0.002 }
+checks = [{ kind = 'terms' }, { kind = 'manufactured' }]
+[fields.c]
+equation = "ddt(c) = laplace(c) - dot(u, grad(c))"
+boundary = { "x-".derivative = "1 + t*y", "y+".value = "sin(x)" }
+[fields.u]
+rank = 1
+equation = "0 = div((2 + c)*grad(u)) - u + grad(c)"
+boundary.x.value = "[0, y/10]"
+"""
+CARRIED = """grid = { bounds = [[0, 2], [0, 3]], shape = [24, 32] }
+time = { end = 0.2, dt = 0.002 }
+checks = [{ kind = 'terms' }, { kind = 'manufactured', ladders = ['space'] }]
+fields.u = { initial = "[1, sin(pi*x)]", equation = "ddt(u) = laplace(u)/9 - dot(grad(u), u)" }
+"""
+
+
+def test_vector_balanced_and_walled_unknowns_get_their_orders(verify):
+    findings = verify(WALLED, None)
+    assert {finding.status for finding in findings.values()} == {"pass"}
+    for name in ("c", "u[0]", "u[1]"):
+        assert findings[f"{name} in time"].ladder.measured_order == pytest.approx(2, abs=0.2)
+    assert findings["terms of the conditions at walls"].measured == "2 of 2 checked"
+
+
+def test_a_wrong_sign_at_a_wall(verify, monkeypatch):
+    data = walls.Boundaries.data
+
+    def inward(self, condition, *arguments):
+        return data(self, condition, *arguments) * (-1 if condition.name == "u0 x-" else 1)
+
+    monkeypatch.setattr(walls.Boundaries, "data", inward)
+    findings = verify(WALLED.replace("'manufactured'", "'manufactured', ladders = ['space']"), None)
+    assert {"terms of the conditions at walls", "c in space"} <= failures(findings)
+    assert "fields.c.boundary.x-.derivative" in findings["terms of the conditions at walls"].note
+
+
+def test_a_transposed_gradient(verify, monkeypatch):
+    assert not failures(verify(CARRIED, None))
+    grad = vectors.grad
+
+    def transposed(value, dimensions):
+        slopes = grad(value, dimensions)
+        return vectors.transpose(slopes) if isinstance(value, tuple) else slopes
+
+    monkeypatch.setattr(vectors, "grad", transposed)
+    assert failures(verify(CARRIED, None)) == {"terms of u", "u[0] in space", "u[1] in space"}
+
+
+def test_noise_of_a_scalar_that_is_too_strong(verify, monkeypatch):
+    text = "scalars.s = { initial = 1, equation = 'ddt(s) = s*noise()' }\n" + NOISE
+    assert verify(text)["noise in s"].status == "pass"
+    number = noise.Noise.number
+    monkeypatch.setattr(noise.Noise, "number", lambda *arguments: 1.1 * number(*arguments))
+    assert failures(verify(text)) == {"noise in s"}

@@ -141,7 +141,8 @@ def test_no_shipped_model_begins_with_a_warning(simulate, name):
 SCHRODINGER = """
 grid = { bounds = [[0, "2*pi"], [0, "2*pi"]], shape = [32, 32] }
 time = { end = 0.5, dt = 0.01 }
-fields.u = { initial = "sin(x)*sin(y)", equation = "ddt(u) = laplace(w)" }
+fields.u = { initial = "sin(x)*sin(y)", equation = "ddt(u) = D*laplace(w)" }
+definitions.D = "1 + 1e-9*cos(x)"  # a coefficient that varies is explicit
 fields.w.equation = "ddt(w) = -laplace(u)"
 """
 
@@ -154,6 +155,10 @@ def test_an_instability_of_coupled_fields_is_said_and_the_advised_step_cures_it(
     last = run.frame(-1)
     exact = np.cos(1) * np.outer(np.sin(last.x), np.sin(last.y))
     np.testing.assert_allclose(last.fields["u"], exact, atol=1e-5)
+
+
+def test_with_uniform_coefficients_the_same_coupling_is_stable(solve):
+    assert solve(parse_model(SCHRODINGER), ["definitions.D=1"]).summary["warnings"] == []
 
 
 def test_with_a_fixed_step_it_stops_the_run(solve):

@@ -9,8 +9,12 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Box:
+    """`components` is the shape of the field's value at one node."""
+
     bounds: tuple[tuple[float, float], ...]
     shape: tuple[int, ...]
+    periodic: tuple[bool, ...] = ()
+    components: tuple[int, ...] = ()
 
     @property
     def size(self) -> np.ndarray:

@@ -40,6 +40,7 @@ def load_starts(
     document: Document,
     expressions: Expressions,
     constants: Constants,
+    ranks: Mapping[str, int],
     read: dict[Any, Any],
 ) -> dict[str, Start]:
     """`read` keeps what came from disk, so that a model sent elsewhere can still be changed.
@@ -61,8 +62,11 @@ def load_starts(
             folder = document.place((*key, kind)).folder or Path()
             written = getattr(unknown.initial, kind).replace("\\", "/")
             path = folder / os.path.expanduser(written)  # noqa: PTH111 (never raises)
-            box = Box(constants.bounds, constants.shape)
+            components = (len(constants.shape),) * ranks.get(name, 0)
+            box = Box(constants.bounds, constants.shape, constants.periodic, components)
             try:
+                if components and kind in ("mask", "outline"):
+                    raise InputError("a shape gives a scalar field, but this one has a rank.")
                 if kind == "run":
                     starts[name] = _from_run(path, name, unknown, numbers, box, read)
                 else:
@@ -138,7 +142,7 @@ def _from_file(
         remarks = Remarks()
         try:
             if kind == "array":
-                values = read_array(content, table.name, box.shape)
+                values = read_array(content, table.name, box.components + box.shape)
                 remarks.facts.append(f"values from {values.min():.4g} to {values.max():.4g}")
             else:
                 from .shapes import shape_profile

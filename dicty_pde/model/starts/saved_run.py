@@ -11,6 +11,7 @@ from scipy import ndimage
 from ...errors import InputError
 from ...netcdf import RecordReader
 from ..places import suggest
+from ..vocabulary import AXES
 from .box import Box
 
 
@@ -23,18 +24,23 @@ class Saved:
 
     def on(self, box: Box, on_band: bool) -> np.ndarray:
         """The values with the window's middle on the box's, interpolated if the grids differ."""
-        if len(box.shape) != self.values.ndim:
-            raise InputError(f"the run's grid has {self.values.ndim} axes.")
+        if len(box.shape) != len(self.window.shape):
+            raise InputError(f"the run's grid has {len(self.window.shape)} axes.")
+        if self.values.shape != box.components + self.window.shape:
+            raise InputError(f"it has rank {self.values.ndim - len(box.shape)} in that run.")
+        parts = [self._laid(self.values[at], box, on_band) for at in np.ndindex(box.components)]
+        return np.reshape(parts, box.components + box.shape)
+
+    def _laid(self, values: np.ndarray, box: Box, on_band: bool) -> np.ndarray:
         same_size = np.allclose(box.size, self.window.size, rtol=1e-9, atol=0)
-        if same_size and box.shape == self.values.shape:
-            return self.values
-        values = self.values
+        if same_size and box.shape == values.shape:
+            return values
         if on_band and values.any():
             # The zeros saved off the band are not values, and must not leak into it.
             _, nearest = ndimage.distance_transform_edt(values == 0, return_indices=True)
             values = values[tuple(nearest)]
         indices = (box.nodes() - box.middle + self.window.size / 2) / self.window.spacing - 0.5
-        mode = "grid-wrap" if same_size else "nearest"
+        mode = "grid-wrap" if same_size and all(box.periodic) else "nearest"
         return ndimage.map_coordinates(values, np.moveaxis(indices, -1, 0), order=3, mode=mode)
 
     def displacement(self, box: Box) -> str | None:
@@ -70,7 +76,7 @@ def _frames(path: Path, name: str, time: float | None) -> list[np.ndarray]:
     path.stat()
     with RecordReader(path) as file:
         times = file.read("t")
-        unknowns = [key for key in file.schema.variables if key not in ("t", "x", "y")]
+        unknowns = [key for key in file.schema.variables if key not in ("t", *AXES)]
         if name not in unknowns:
             raise InputError(f"the run has no '{name}'. {suggest(name, unknowns)}")
         if not times.size:
@@ -78,4 +84,5 @@ def _frames(path: Path, name: str, time: float | None) -> list[np.ndarray]:
         index = -1 if time is None else int(np.abs(times - time).argmin())
         if time is not None and not np.isclose(times[index], time, rtol=1e-6, atol=0):
             raise InputError(f"no fields at t = {time:g}. The nearest time is {times[index]:.8g}.")
-        return [file.read(key, [index % len(times)])[0] for key in (name, "x", "y")]
+        axes = [axis for axis in AXES if axis in file.schema.variables]
+        return [file.read(key, [index % len(times)])[0] for key in (name, *axes)]

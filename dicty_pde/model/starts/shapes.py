@@ -97,6 +97,7 @@ def _profile(cell: shapely.MultiPolygon, width: float, box: Box) -> np.ndarray:
         )
     # Each node takes its periodic image nearest the shape, so that the tails join up.
     nodes = extent.middle + (box.nodes() - extent.middle + box.size / 2) % box.size - box.size / 2
+    nodes = np.where(box.periodic or True, nodes, box.nodes())
     distance = _distance(cell, nodes.reshape(-1, 2), _REACH * width).reshape(box.shape)
     inside = shapely.contains_xy(cell, nodes[..., 0], nodes[..., 1])
     profile = (1 + np.tanh(3 * np.where(inside, distance, -distance) / width)) / 2

@@ -4,9 +4,20 @@ function nearestIndex(times, time) {
   return times.reduce((best, t, k) => (Math.abs(t - time) < Math.abs(times[best] - time) ? k : best), 0);
 }
 
-function drawImage(axes, { picture, xLimits, yLimits }) {
+function drawImage(axes, { picture, xLimits, yLimits, arrowEnds }) {
   const [left, top] = [axes.x(xLimits[0]), axes.y(yLimits[1])];
   axes.pen.drawImage(picture, left, top, axes.x(xLimits[1]) - left, axes.y(yLimits[0]) - top);
+  const ends = arrowEnds.map(([x, y]) => [axes.x(x), axes.y(y)]);
+  const paths = ends.flatMap((tail, k) => (k % 2 ? [] : arrowPath(tail, ends[k + 1])));
+  // White on a dark rim shows on every colour of the scale.
+  axes.stroke(paths, INK, 2.2);
+  axes.stroke(paths, "#fff", 1);
+}
+
+function arrowPath(tail, head) {
+  const [dx, dy] = [head[0] - tail[0], head[1] - tail[1]];
+  const barb = (side) => [head[0] - 0.35 * dx + 0.2 * side * dy, head[1] - 0.35 * dy - 0.2 * side * dx];
+  return [tail, head, null, barb(1), head, barb(-1), null];
 }
 
 function drawStar(axes, [x, y], colour) {
@@ -58,6 +69,7 @@ function drawChart(canvas, chart, time) {
 
 function drawFilm(canvas, film, time) {
   const index = nearestIndex(film.t, time);
+  if (film.curves) return drawChart(canvas, film.curves[index], time);
   const image = film.images[index];
   const title = `${film.scale.label} at t = ${formatNumber(film.t[index], 4)}`;
   const chart = { ...image, title, xLabel: "x", yLabel: "y", kind: "map", scale: film.scale };

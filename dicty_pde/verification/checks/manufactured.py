@@ -13,7 +13,8 @@ from ..findings import Finding
 from ..manufactured import expectations
 from ..manufactured.diagnosis import diagnose
 from ..manufactured.fields import Unknown, exact_fields, moving_unknowns, phase_fields
-from ..manufactured.study import Level, Study, weight_of
+from ..manufactured.study import Level, Study
+from ..manufactured.weights import weight_of
 from ..orders import Expectation, judge
 from ..reference import Equations, Formula
 from ..reference.formula import REDUCTIONS, find

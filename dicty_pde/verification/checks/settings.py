@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from ..conserved import Amount, conserved_amounts
 from ..findings import Finding
 from ..interpolation import interpolate
 from ..manufactured.expectations import order_in_time
+from ..manufactured.weights import strength_of
 from ..reference import Equations, root_mean_square
 from ..reference.formula import without_cancellation
 from ..schema import SettingsCheck
@@ -114,15 +116,18 @@ def _with_start_of(start: State, system: System) -> System:
     for field in system.fields:
         initial = field.initial
         if isinstance(initial, np.ndarray) or holds(initial, Deviate):
-            points = 1 if field.carrier else None
-            initial = interpolate(start.data[field.name], start.points, nodes(system.grid), points)
+            values, old = start.data[field.name], list(start.points)
+            for axis in system.grid.walled:  # no polynomial fits noise, but its cosine series does
+                values = np.concatenate([values, np.flip(values, axis)], axis)
+                old[axis] = old[axis].flat[0] + start.spacing[axis] * np.arange(values.shape[axis])
+            initial = interpolate(values, old, nodes(system.grid), 1 if field.carrier else None)
         fields.append(replace(field, initial=initial))
     return replace(system, fields=tuple(fields))
 
 
 def _errors(name: str, own: ShortRun, finer: list[_Finer], equations: Equations) -> list[float]:
     """The greatest relative error that each setting leaves at any of the times."""
-    difference = _field_difference if name in equations.model.file.fields else _number_difference
+    difference = _field_difference if name in equations.tables else _number_difference
     return [
         one.gain * float(np.max([difference(name, own, *pair, equations) for pair in pairs]))
         for one in finer
@@ -136,29 +141,32 @@ def _field_difference(
     """The RMS difference, over the greatest RMS change of the field since the start.
 
     Against its size, a front that is stuck would look right for a long time. A field that hardly
-    changes is measured against a tenth of its variation in space.
+    changes is measured against a tenth of its variation in space, and a balanced one against its
+    size. The components of a vector share the greatest of their measures.
     """
 
     def weight(state: State) -> np.ndarray:
         if name not in equations.carriers:
-            return np.ones(state.shape)
+            return np.ones(state.shape) * strength_of(equations, name, state, _CORE)
         carrier = state.data[equations.carriers[name]]
-        inside = equations.model.file.fields[name].inside
+        inside = equations.tables[name].inside
         return np.maximum((carrier if inside else carrier * (1 - carrier)) - _CORE, 0)
 
-    def beside(state: State, other: State) -> np.ndarray:
-        points = 4 if name in equations.carriers else None
-        return state.data[name] - interpolate(other.data[name], other.points, state.points, points)
+    def beside(name: str, state: State, other: State) -> np.ndarray:
+        points, walled = 4 if name in equations.carriers else None, state.grid.walled
+        there = interpolate(other.data[name], other.points, state.points, points, walled)
+        return state.data[name] - there
 
     sizes = []
-    for state in run.states:
-        values, counted = state.data[name], weight(state)
+    for state, component in product(run.states, equations.siblings(name)):
+        values, counted = state.data[component], weight(state)
         parts = (
-            beside(state, run.states[0]),
+            beside(component, state, run.states[0]),
+            (1.0 if equations.is_balanced(name) else _ROUNDING) * values,
             _STEADY * (values - np.average(values, weights=counted)),
         )
-        sizes += [root_mean_square(part, counted) for part in (*parts, _ROUNDING * values)]
-    return _share(root_mean_square(beside(own, finer), weight(own)), max(sizes))
+        sizes += [root_mean_square(part, counted) for part in parts]
+    return _share(root_mean_square(beside(name, own, finer), weight(own)), max(sizes))
 
 
 def _number_difference(

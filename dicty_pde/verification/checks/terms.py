@@ -35,13 +35,20 @@ def prepare(check: TermsCheck, site: Site) -> Job:
 
 def findings(study: TermStudy, comparisons: Sequence[Comparison], title: str) -> Iterator[Finding]:
     equations, prefix = study.equations, f"{title}: " if title else ""
-    groups = {f"terms of {name}": [rate] for name, rate in equations.rates.items()}
-    groups |= {"terms of the starts": equations.starts}
-    groups |= {"terms of the observables": equations.observables}
+    groups: dict[str, list[Equation]] = {}
+    for name, rate in equations.rates.items():
+        groups.setdefault(f"terms of {name.partition('[')[0]}", []).append(rate)
+    groups |= {
+        "terms of the conditions at walls": list(equations.conditions.values()),
+        "terms of the starts": equations.starts,
+        "terms of the observables": equations.observables,
+        "terms of the derived fields": equations.derived,
+    }
     ranges = study.run.ranges()
     for name, group in groups.items():
         own = [one for one in comparisons if one.equation in group]
-        rows = [row for equation in group for row in _term_rows(equation, own, equations, ranges)]
+        written = {equation.key: equation for equation in group}.values()
+        rows = [row for equation in written for row in _term_rows(equation, own, equations, ranges)]
         if rows or any(one.fails for one in own):
             is_rate = group[0].weight is not None
             yield _finding(prefix + name, "term", rows, own, "inconclusive" if is_rate else None)
@@ -80,7 +87,7 @@ def _term_rows(
     equations: Equations,
     ranges: Mapping[str, Range],
 ) -> Iterator[Row]:
-    own = [one for one in comparisons if one.equation is equation]
+    own = [one for one in comparisons if one.equation.key == equation.key]
     for term in equation.terms:
         verdict, reason = _verdict(term, own)
         reason = reason or _why_idle(term, equation, own, equations.model.parameters, ranges)
@@ -112,10 +119,8 @@ def _verdict(probe: Probe, comparisons: Sequence[Comparison]) -> tuple[str, str]
         return CHECKED, f"A change of {10 / margin:.1g}% would show."
     if margin < 1e-6:
         return NOT_CHECKED, ""
-    return (
-        NOT_CHECKED,
-        f"It is too small: the grid's error hides a change of {float(f'{10 / margin:.2g}'):g}%.",
-    )
+    hidden = float(f"{10 / margin:.2g}")
+    return NOT_CHECKED, f"It is too small: the grid's error hides a change of {hidden:g}%."
 
 
 def _why_idle(

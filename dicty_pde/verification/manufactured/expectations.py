@@ -18,24 +18,27 @@ BULK_ORDER = 7
 # Relative errors that rounding can reach. Each derivative beyond the fourth magnifies it.
 RATE_FLOOR, STEP_FLOOR = 1e-9, 1e-13
 _GAIN_PER_DERIVATIVE = 30
+# Balances are solved this closely, which leaves relative errors up to the second figure.
+SOLVE_TOLERANCE, _SOLVE_FLOOR = 1e-9, 1e-7
 
+_BALANCED = "extrapolation of order 2"
 _KINKS = (sp.Min, sp.Max, sp.Abs, sp.sign, sp.Piecewise)
 
 
 def in_space(system: System, unknown: Unknown) -> Expectation:
     """For the error of the discrete rate, given the exact fields."""
-    read = [node.args[0] for node in find(unknown.rate, Ddt)]
+    read = [node.args[0] for node in find(unknown.law, Ddt)]
     inherited = [in_space(system, u) for u in moving_unknowns(system) if u.symbol in read]
     return min([_own_space(unknown), *inherited], key=lambda expected: expected.order)
 
 
 def _own_space(unknown: Unknown) -> Expectation:
-    floor = RATE_FLOOR * _GAIN_PER_DERIVATIVE ** max(_derivative_order(unknown.rate) - 4, 0)
+    floor = RATE_FLOOR * _GAIN_PER_DERIVATIVE ** max(_derivative_order(unknown.law) - 4, 0)
 
     def at_least(order: float, erratic: bool = False) -> Expectation:
         return Expectation(order, at_least=True, floor=floor, erratic=erratic)
 
-    differentiated = [node.args[0] for node in find(unknown.rate, Partial)]
+    differentiated = [node.args[0] for node in find(unknown.law, Partial)]
     if holds(sp.Tuple(*differentiated), _KINKS):
         return at_least(0.5, erratic=True)  # an error of order one on a strip one node wide
     on_band = isinstance(unknown, Field) and unknown.carrier is not None
@@ -52,8 +55,9 @@ def _derivative_order(expression: sp.Basic) -> int:
 
 def in_time(system: System, unknown: Unknown) -> Expectation:
     """For the error of a run on one grid: the lowest order among all that feed the unknown."""
-    order = min(_order_of(_scheme(system, other)) for other in _upstream(system, unknown))
-    return Expectation(order, at_least=True, floor=STEP_FLOOR)
+    schemes = {_scheme(system, other) for other in _upstream(system, unknown)}
+    floor = _SOLVE_FLOOR if _BALANCED in schemes else STEP_FLOOR
+    return Expectation(min(map(_order_of, schemes)), at_least=True, floor=floor)
 
 
 def order_in_time(system: System) -> int:
@@ -66,7 +70,7 @@ def in_both(system: System, unknown: Unknown) -> Expectation:
     spatial = [in_space(system, other) for other in _upstream(system, unknown)]
     order = min(expected.order for expected in (*spatial, in_time(system, unknown)))
     erratic = any(expected.erratic for expected in spatial)
-    return Expectation(order, at_least=True, floor=STEP_FLOOR, erratic=erratic)
+    return Expectation(order, at_least=True, floor=in_time(system, unknown).floor, erratic=erratic)
 
 
 def _order_of(scheme: str) -> int:
@@ -77,12 +81,14 @@ def _order_of(scheme: str) -> int:
 def _scheme(system: System, unknown: Unknown) -> str:
     if not isinstance(unknown, Field):
         return system.numerics.scalar_scheme
+    if unknown.balance is not None:
+        return _BALANCED
     return system.numerics.bulk_scheme if unknown.carrier is None else system.numerics.band_scheme
 
 
 def _upstream(system: System, unknown: Unknown) -> list[Unknown]:
     found = [unknown]
     for reader in found:
-        read = find(reader.rate, sp.Symbol)
+        read = find(reader.law, sp.Symbol)
         found += [u for u in moving_unknowns(system) if u.symbol in read and u not in found]
     return found

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
 
 import numpy as np
 import sympy as sp
 
+from ...model.walls import Wall, wall_name
 from ...symbolic import System
 from ...symbolic.system import Grid
 from ..reference import Equation, Equations, Evaluation, Formula, Value
 from ..reference.calculus import along
-from ..reference.formula import T
+from ..reference.formula import TIME, ZERO, T
 from ..state import nodes
 from .fields import OFFSET, PACE
 
@@ -23,6 +24,7 @@ class Solution:
     """`exact` has each unknown as a formula of position and time.
 
     `threshold` is that of the bands. Without `events` the parameters keep their first values.
+    The solution need not meet the conditions at the walls of the axes in `sealed`.
     """
 
     def __init__(
@@ -32,12 +34,14 @@ class Solution:
         threshold: float,
         *,
         events: bool = False,
+        sealed: Collection[int] = (),
     ) -> None:
         self.equations, self.exact, self.threshold = equations, exact, threshold
-        self.events = events
+        self.events, self.sealed = events, sealed
 
     def change(self, name: str) -> Formula:
-        return along(self.equations.unknown(name), T)
+        """What the forced rate or balance of an unknown must be."""
+        return ZERO if self.equations.is_balanced(name) else along(self.equations.unknown(name), T)
 
 
 class SolutionOnGrid:
@@ -56,12 +60,12 @@ class SolutionOnGrid:
     ) -> None:
         self.solution, self.grid = solution, grid
         numbers = {**(numbers or {}), PACE: pace}
-        self.start = _Instant(solution, grid, 0.0, {**numbers, OFFSET: 0.0}, None)
+        self.start = Instant(solution, grid, 0.0, {**numbers, OFFSET: 0.0}, None)
         self._later = lru_cache(maxsize=2)(
-            partial(_Instant, solution, grid, numbers={**numbers, OFFSET: offset}, start=self.start)
+            partial(Instant, solution, grid, numbers={**numbers, OFFSET: offset}, start=self.start)
         )
 
-    def at(self, t: float) -> _Instant:
+    def at(self, t: float) -> Instant:
         return self._later(t) if t else self.start
 
     def unknown(self, name: str, t: float) -> Value:
@@ -83,9 +87,19 @@ class SolutionOnGrid:
         )
 
     def sources(self) -> dict[str, Callable[..., Value]]:
-        """For each unknown that moves, its exact time derivative less its rate by the text."""
-        rates = self.solution.equations.rates
-        return {name: partial(self._forcing, rate) for name, rate in rates.items()}
+        """For each equation and each condition at a wall, what is exact less what the text says."""
+        equations = self.solution.equations
+        return {name: partial(self._forcing, rate) for name, rate in equations.rates.items()} | {
+            f"{name} {wall_name(wall)}": partial(self._at_wall, condition, wall)
+            for (name, wall), condition in equations.conditions.items()
+        }
+
+    def _at_wall(self, condition: Equation, wall: Wall, *place_and_time: Value) -> Value:
+        (*points, t), (axis, end) = place_and_time, wall
+        exact = self.solution.exact[condition.name]
+        if condition.key.endswith("derivative"):
+            exact = (2 * end - 1) * along(exact, axis)
+        return self.at(t).at_points(points).on_grid(exact - condition.formula)
 
     def _forcing(self, rate: Equation, *place_and_time: Value) -> Value:
         *points, t = place_and_time
@@ -96,7 +110,7 @@ class SolutionOnGrid:
         return forcing + np.zeros(instant.shape if points else ())
 
 
-class _Instant(Evaluation):
+class Instant(Evaluation):
     """Integrals and extremes are taken over the grid's own nodes.
 
     A sum is accurate to rounding for a smooth integrand, and cuts a band field off at the same
@@ -114,12 +128,13 @@ class _Instant(Evaluation):
         parameters = solution.equations.parameters_at(t if solution.events else -1.0)
         super().__init__(t, nodes(grid), grid.spacing, parameters, start)
         self.solution, self.grid = solution, grid
-        self.given |= numbers
+        # A condition on t that switches at the very start counts as it is just after.
+        self.given |= {**numbers, TIME: t or 1e-150}
         self._bands: dict[str, np.ndarray] = {}
-        self._whole: _Instant | None = None
+        self._whole: Instant | None = None
 
-    def at_points(self, points: Sequence[Value]) -> _Instant:
-        """The same instant at some of its nodes."""
+    def at_points(self, points: Sequence[Value]) -> Instant:
+        """The same instant at some other points."""
         part = copy.copy(self)
         part.move_to(points)
         part._whole = self
@@ -150,7 +165,7 @@ class _Instant(Evaluation):
         equations, threshold = self.solution.equations, self.solution.threshold
         carrier = self.on_grid(equations.unknown(equations.carriers[name]))
         band = carrier > threshold
-        if equations.model.file.fields[name].membrane:
+        if equations.tables[name].membrane:
             band &= carrier < 1 - threshold
         for combine, shift in ((np.logical_and, -1), (np.logical_or, 1)):
             for axis in range(band.ndim):

@@ -12,17 +12,18 @@ from ...errors import RunError
 from ...stepping import Simulation
 from ...symbolic import System
 from ...symbolic.system import Grid
-from ..reference import Equation, Equations, Evaluation, Formula, Value, root_mean_square
+from ..reference import Equations, Formula, Value, root_mean_square
 from ..reference.calculus import partial
-from .fields import exact_fields, phase_fields
-from .solution import Solution, SolutionOnGrid
+from .expectations import SOLVE_TOLERANCE
+from .fields import exact_fields, has_free_mean, phase_fields, sealed_axes
+from .solution import Instant, Solution, SolutionOnGrid
+from .weights import weight_of
 
 # Nodes along the second axis. An interface needs finer grids than a few smooth waves do.
 _NODES = (16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768)
 _FIRST_WITH_INTERFACE = _NODES.index(64)
 _FEWEST_STEPS = 8
 _WIDEST_THRESHOLD = 2e-3  # a band that ends sooner has an error that no refinement removes
-_CORE = 0.03  # errors count where u(1 - u), or u for an inside field, is above this
 
 
 @dataclass(frozen=True)
@@ -35,44 +36,40 @@ class Level:
     size: float
     errors: dict[str, float]
     misses: dict[str, Value]
-    exact: Evaluation
+    exact: Instant
 
 
 def on_fixed_steps(system: System) -> System:
-    """The system with the steps and the bands that a study needs."""
-    threshold = min(system.numerics.band_threshold, _WIDEST_THRESHOLD)
-    return replace(
-        system, numerics=replace(system.numerics, adaptive=False, band_threshold=threshold)
+    """The system with the steps, the bands and the iterations that a study needs."""
+    numerics = replace(
+        system.numerics,
+        adaptive=False,
+        band_threshold=min(system.numerics.band_threshold, _WIDEST_THRESHOLD),
+        solve_tolerance=min(system.numerics.solve_tolerance, SOLVE_TOLERANCE),
     )
+    return replace(system, numerics=numerics)
 
 
 def uneven_grid(grid: Grid, count: int) -> Grid:
-    """The axes differ in nodes and in spacing, so that a mix-up of the two shows."""
-    width, height = (high - low for low, high in grid.bounds)
-    more = count + count // 4
-    alike = math.isclose(width / more, height / count, rel_tol=0.1)
-    return Grid(grid.bounds, (count, more) if alike else (more, count))
+    """The axes differ in nodes and in spacing, so that a mix-up of two shows."""
+    lengths, shape = [high - low for low, high in grid.bounds], [count] * len(grid.shape)
+    if len(shape) > 1:
+        more = count + count // 4
+        shape[math.isclose(lengths[0] / more, lengths[1] / count, rel_tol=0.1)] = more
+    return Grid(grid.bounds, tuple(shape), walled=grid.walled)
 
 
-def weight_of(equations: Equations, name: str, exact: Evaluation) -> Value:
-    """Errors of a band field count away from the band's edge, where the model is cut off.
-
-    The exchange of an inside field with a membrane is cut off at the membrane's inner edge.
-    """
-    if name not in equations.carriers:
-        return 1.0
-    carrier = exact.value(equations.unknown(equations.carriers[name]))
-    membranes = {field.membrane for field in equations.model.file.fields.values()}
-    depth = carrier * (1 - carrier) if equations.carriers[name] in membranes else carrier
-    return np.maximum(depth - _CORE, 0) ** 2
-
-
-def paces_of(equations: Equations, rate: Equation, still: Evaluation) -> tuple[float, float]:
-    """How fast an unforced unknown changes, for its size, and how fast an error in it does."""
-    unknown, weight = equations.unknown(rate.name), weight_of(equations, rate.name, still)
-    formulas = unknown, rate.formula, partial(rate.formula, unknown)
-    size, speed, growth = (root_mean_square(v, weight) for v in still.values(formulas, rate.whole))
-    return speed / size if size else 0.0, growth if np.isfinite(growth) else 0.0
+def paces_of(equations: Equations, still: Instant) -> dict[str, tuple[float, float]]:
+    """How fast each unforced unknown changes, for its size, and how fast an error in it does."""
+    paces = {}
+    for name, rate in equations.rates.items():
+        unknown, weight = equations.unknown(name), weight_of(equations, name, still)
+        values = still.values([unknown, rate.formula, partial(rate.formula, unknown)], rate.whole)
+        size, speed, growth = (root_mean_square(value, weight) for value in values)
+        moves = float(not rate.balanced)
+        growth = growth if np.isfinite(growth) else 0.0
+        paces[name] = moves * speed / size if size else 0.0, moves * growth
+    return paces
 
 
 class Study:
@@ -97,11 +94,12 @@ class Study:
                 equations,
                 exact_fields(system, equations, stated, tapered=tapered),
                 system.numerics.band_threshold,
+                sealed=() if tapered else sealed_axes(system),
             )
             for tapered in (False, True)
         )
         still = SolutionOnGrid(self._tapered, self.grid(self._nodes[0]), pace=0.0).start
-        paces = np.array([paces_of(equations, rate, still) for rate in self.rates.values()])
+        paces = np.array(list(paces_of(equations, still).values()))
         for name, pace in zip(self.rates, paces[:, 0], strict=True):
             if not np.isfinite(pace):
                 raise RunError(
@@ -117,7 +115,8 @@ class Study:
         """The discrete rates against the continuous ones, at the exact solution."""
         for count in self._nodes[1:9]:
             exact = SolutionOnGrid(self._broad, self.grid(count), self._slow_pace)
-            found = Simulation(exact.started(self.system), sources=exact.sources()).rates()
+            started = exact.started(self.system)
+            found = Simulation(started, sources=exact.sources(), solves=False).rates()
             errors, misses = {}, {}
             for name, rate in self.rates.items():
                 weight = weight_of(self.equations, name, exact.start)
@@ -158,7 +157,7 @@ class Study:
         found: dict[str, Value] = {**simulation.fields(), **simulation.scalars()}
         for name in self.rates:
             size = max(np.abs(exact.unknown(name, t)).max() for t in (0.0, self.duration))
-            if np.abs(found[name]).max() > 10 * size > 0:
+            if np.abs(found[name]).max() > 10 * size > 0 and not self.rates[name].balanced:
                 raise RunError(f"{name} is unstable about the exact solution.")
         return found
 
@@ -171,6 +170,9 @@ class Study:
     ) -> Level:
         end, errors = exact.at(self.duration), {}
         misses = {name: found[name] - wanted[name] for name in self.rates}
+        for field in self.system.fields:
+            if has_free_mean(self.system, field):
+                misses[field.name] -= misses[field.name].mean()
         for name, miss in misses.items():
             weight = weight_of(self.equations, name, end)
             scale = root_mean_square(exact.unknown(name, self.duration), weight) or 1.0

@@ -20,13 +20,14 @@ from ...errors import InputError, RunError
 from ...stepping import Simulation
 from ...symbolic import System
 from ..reference import Equation, Equations, Evaluation, Formula, Value, root_mean_square
-from ..reference.formula import coordinate, find, without_cancellation
+from ..reference.formula import coordinate, find, parameter, without_cancellation
 from ..short_run import Range, ShortRun
 from ..state import State
 from .diagnosis import Probe, signals
-from .fields import USUAL, exact_fields, phase_fields, stretched
+from .fields import USUAL, exact_fields, phase_fields, sealed_axes, stretched
 from .solution import Solution, SolutionOnGrid
-from .study import on_fixed_steps, paces_of, uneven_grid, weight_of
+from .study import on_fixed_steps, paces_of, uneven_grid
+from .weights import weight_of
 
 # Odd multiples of a grid of cell centres hold all its nodes.
 _MULTIPLES = (3, 5, 7, 9)
@@ -84,7 +85,7 @@ class Scene:
         pace = 0.0
         if speed is not None:
             still = SolutionOnGrid(study.solution, study.grids[0], 0.0, numbers=numbers).start
-            paces = [paces_of(equations, rate, still)[0] for rate in equations.rates.values()]
+            paces = [pace for pace, _ in paces_of(equations, still).values()]
             paces = [pace for pace in paces if 0 < pace < math.inf] or [0.0]
             pace = min(paces) ** (1 - speed) * max(paces) ** speed
         # The phase is 1 at this time and 0 at the start, so that initial(...) differs.
@@ -106,8 +107,7 @@ class Scene:
         for equation in levels[0]:
             if equation not in self._signals:
                 self._signals[equation] = signals(equation, exact)
-            is_rate = equation.weight is not None
-            weight = weight_of(self.study.equations, equation.name, exact) if is_rate else 1.0
+            weight = weight_of(self.study.equations, equation.name, exact)
             miss, doubt, weight = _limit([level[equation] for level in levels], alike, weight)
             comparisons += _comparison(
                 equation, exact, miss, doubt, weight, self._signals[equation]
@@ -124,7 +124,7 @@ class Scene:
         equations, exact = self.study.equations, level.at(self.t)
         excess: dict[str, Value] = {}
         sources = {n: _less(source, excess, n) for n, source in level.sources().items()}
-        simulation = Simulation(level.started(system), sources=sources)
+        simulation = Simulation(level.started(system), sources=sources, solves=False)
         names = [unknown.name for unknown in system.unknowns]
         simulation.set_state({name: level.unknown(name, self.t) for name in names}, self.t)
         # The forcing is a part of each rate, and makes it the exact change.
@@ -139,6 +139,10 @@ class Scene:
         observed = simulation.observables()
         found = {rate: rates[name] for name, rate in equations.rates.items()}
         found |= {one: observed[one.name] for one in equations.observables}
+        outputs = simulation.outputs() if equations.derived else {}
+        for one in equations.derived:
+            entries = outputs[one.name.partition("[")[0]].reshape(-1, *level.grid.shape)
+            found[one] = entries[equations.siblings(one.name).index(one.name)]
         written = {one: exact.value(one.formula, one.whole) for one in found}
         multiple = level.grid.shape[0] // self.coarsest.grid.shape[0]
         shared = (slice(multiple // 2, None, multiple),) * len(level.grid.shape)
@@ -216,7 +220,9 @@ class TermStudy:
         ]
         exact = exact_fields(system, equations, {}, tapered=False, stretchable=True)
         threshold = on_fixed_steps(system).numerics.band_threshold
-        self.solution = Solution(equations, exact, threshold, events=True)
+        self.solution = Solution(
+            equations, exact, threshold, events=True, sealed=sealed_axes(system)
+        )
         self._end = system.time.end
 
     @cached_property
@@ -227,8 +233,7 @@ class TermStudy:
         truncation error, which leaves the reactions in plain view.
         """
         whole, last = self.run.ranges(), self.run.ranges(last=True)
-        unknowns = [*self.equations.model.file.fields, *self.equations.model.file.scalars]
-        usual = dict.fromkeys(unknowns, USUAL)
+        usual = dict.fromkeys(self.solution.exact, USUAL)
         whole, last = usual | whole, usual | last
         flat = last | {name: last[name].middle() for name in self.equations.carriers}
         settings = ((whole, 0.0137, 0.0), (last, 0.5137, 0.5), (usual, 0.9137, 0.0))
@@ -239,12 +244,34 @@ class TermStudy:
 
     def compare(self, system: System, seed: int) -> Iterator[Comparison]:
         """All comparisons, for the system that the solver is given."""
-        yield from self._starts(State.of(Simulation(system, seed)))
+        yield from self._starts(State.of(Simulation(system, seed, solves=False)))
+        yield from self._conditions(system)
         for scene in self.scenes:
             yield from scene.compare(on_fixed_steps(system))
 
+    def _conditions(self, system: System) -> Iterator[Comparison]:
+        """Each condition as the stencils meet it: between a node and its image in the wall."""
+        if not self.equations.conditions:
+            return
+        simulation, grid = Simulation(system, solves=False), system.grid
+        for scene in self.scenes:
+            simulation.set_state({}, scene.t)
+            for (name, (axis, end)), condition in self.equations.conditions.items():
+                points = list(np.ix_(*simulation.coordinates()))
+                points[axis] = np.array(grid.bounds[axis][end])
+                text = State(scene.t, grid, self.equations.parameters_at(scene.t), {}, {}, points)
+                own, image = simulation.beside_wall(name, (axis, end))
+                found, scale = (own + image) / 2, 1.0
+                if condition.key.endswith("derivative"):
+                    found, scale = (image - own) / grid.spacing[axis], 1 / grid.spacing[axis]
+                miss = found - text.value(condition.formula)
+                doubt = _ROUNDING / _SIGNIFICANT * scale * float(np.abs([own, image]).max())
+                yield from _comparison(condition, text, miss, doubt, 1.0, signals(condition, text))
+
     def _starts(self, state: State) -> Iterator[Comparison]:
         """A node on the very edge of a jump may fall either way, so such nodes are left out."""
+        written = self.equations.parameters_at(0.0)
+        state = state.changed({parameter(name): value for name, value in written.items()})
         axes = enumerate(zip(state.points, state.spacing, strict=True))
         nudge = {coordinate(k): (along, 1e-11 * (k + 1) * h) for k, (along, h) in axes}
         for start in self.equations.starts:

@@ -158,6 +158,8 @@ def without_cancellation(formula: Formula) -> Formula:
     for node in walk(formula):
         if node.op in ("add", "multiply", "integral", "initial"):
             sizes[node] = make(node.op, *(sizes[argument] for argument in node.args))
+        elif node.op == "sqrt" and node.uniform:  # the length of a vector of such sums
+            sizes[node] = make("sqrt", sizes[node.args[0]])
         else:
             sizes[node] = make("abs", node)
     return sizes[formula]

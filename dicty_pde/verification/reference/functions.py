@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .calculus import along, partial, variation
-from .formula import TIME, Formula, T, integral, make, where
+from .formula import ONE, TIME, ZERO, Formula, T, integral, make, where
 
 Tensor = Any  # a formula, or a numpy array of formulas
 
@@ -52,6 +52,24 @@ class Functions:
     def f_dot(self, a: Tensor, b: Tensor) -> Tensor:
         return np.dot(a, b)
 
+    def f_outer(self, a: Tensor, b: Tensor) -> Tensor:
+        return np.outer(a, b)
+
+    def f_transpose(self, value: Tensor) -> Tensor:
+        return value.T
+
+    def f_trace(self, value: Tensor) -> Tensor:
+        return np.trace(value)
+
+    def f_identity(self) -> Tensor:
+        return np.array([[ONE if i == j else ZERO for j in self.axes] for i in self.axes])
+
+    def f_curl(self, value: Tensor) -> Tensor:
+        """In a plane, the curl in space of (u, v, 0) or of (0, 0, w), less its zeros."""
+        if np.ndim(value) == 0:
+            return self._curl([ZERO, ZERO, value])[:2]
+        return self._curl(value) if len(value) == 3 else self._curl([*value, ZERO])[2]
+
     def f_norm(self, value: Tensor) -> Formula:
         return make("sqrt", np.sum(value * value))
 
@@ -81,6 +99,15 @@ class Functions:
     def f_integral(self, value: Tensor) -> Tensor:
         return each(integral, value)
 
+    def f_mean(self, value: Tensor) -> Tensor:
+        return each(lambda entry: integral(entry) / integral(ONE), value)
+
+    def f_box_max(self, value: Formula) -> Formula:
+        return make("box_max", value)
+
+    def f_box_min(self, value: Formula) -> Formula:
+        return -make("box_max", -value)
+
     def f_initial(self, value: Tensor) -> Tensor:
         return each(lambda entry: make("initial", entry), value)
 
@@ -92,6 +119,12 @@ class Functions:
 
     def _along(self, value: Tensor, *variables: int) -> Tensor:
         return each(lambda entry: along(entry, *variables), value)
+
+    def _curl(self, vector: Tensor) -> Tensor:
+        def slope(entry: int, axis: int) -> Formula:
+            return along(vector[entry % 3], axis % 3) if axis % 3 in self.axes else ZERO
+
+        return np.array([slope(k + 2, k + 1) - slope(k + 1, k + 2) for k in range(3)])
 
     def _across(self, carrier: Formula | None) -> Tensor:
         """The projection n n^T on the normal."""

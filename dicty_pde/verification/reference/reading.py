@@ -14,7 +14,7 @@ from ...model.places import Span
 from ...model.syntax import Expression, Node
 from ...model.vocabulary import AXES, CONSTANTS
 from .formula import TIME, Formula, as_formula, coordinate, make, parameter
-from .functions import Functions, Tensor
+from .functions import Functions, Tensor, each
 
 _BRANCHING = {"where": 1, "min": 0, "max": 0}  # with the first argument that is a branch
 _PROJECTIONS = ("grad_par", "grad_perp", "div_par", "div_perp")
@@ -60,6 +60,18 @@ class Hazard:
     mild: bool
 
 
+def component_names(model: Model, name: str) -> np.ndarray:
+    """Such as u[0] and u[1], in an array of the shape of the field's value at one node."""
+    names = np.empty((len(model.constants.shape),) * model.ranks.get(name, 0), object)
+    for index in np.ndindex(names.shape):
+        names[index] = name + "".join(f"[{k}]" for k in index)
+    return names
+
+
+def _field(model: Model, name: str) -> Tensor:
+    return each(lambda own: make("field", label=(own, ())), component_names(model, name))
+
+
 class Reader:
     """Reads expressions with the normal of one carrier. With `marked`, each term has its factor.
 
@@ -69,8 +81,8 @@ class Reader:
     def __init__(self, model: Model, carrier: str | None, marked: bool) -> None:
         file, self.model, self.marked = model.file, model, marked
         self.names: dict[str, Tensor] = {
-            **{name: make("field", label=(name, ())) for name in file.fields},
-            **{name: make("scalar", label=(name, ())) for name in file.scalars},
+            **{name: _field(model, name) for name in file.fields if name not in model.derived},
+            **{n: make("scalar", label=(n, ())) for n in file.scalars if n not in model.derived},
             **{name: parameter(name) for name in file.parameters},
             **{name: coordinate(axis) for axis, name in enumerate(AXES)},
             **{name: as_formula(value) for name, value in CONSTANTS.items()},
@@ -115,6 +127,8 @@ class _Walk:
                 return -self.value(inner)
             case "vector", entries:
                 return np.array([self.value(entry) for entry in entries])
+            case "index", (inner,):
+                return self.value(inner)[int(node.text)]
             case "equation", (left, right):
                 return self._term(left) - self._term(right)
             case "sum", terms:

@@ -1,0 +1,56 @@
+"""The cost of a force balance and of walls."""
+
+from __future__ import annotations
+
+import tempfile
+from functools import partial
+from pathlib import Path
+from statistics import median
+from typing import NamedTuple
+
+from ..model import load_model
+from ..workflow.solving import solve
+from .flagship import SEED, started
+from .unit import timed
+
+# From an independent solver of the same equations on a radial grid.
+_AREAS = {25: 354.0, 50: 551.1, 75: 354.7, 100: 204.5}
+WALLED_MODELS = ("pfhub_1b", "keller_segel", "pfhub_6a")
+_STEPS, _REPEATS = 40, 9
+
+
+class Oscillation(NamedTuple):
+    seconds: float
+    error: float
+
+
+def oscillating_cell() -> Oscillation:
+    """`solve` as shipped, with its output and its report, and the greatest error of its area."""
+    model = load_model("oscillating_cell")
+    started(model)
+    with tempfile.TemporaryDirectory() as folder:
+        runs = []
+        out = Path(folder) / "run"
+        seconds = timed(lambda: runs.append(solve(model, seed=SEED, out=out, progress=False)))
+        areas = dict(zip(runs[0].series["t"], runs[0].series["area"], strict=True))
+    return Oscillation(seconds, max(abs(areas[t] / area - 1) for t, area in _AREAS.items()))
+
+
+def step_seconds(name: str) -> tuple[float, float]:
+    """A step of a model between its walls, and in a periodic box, timed in turn."""
+    walled = load_model(name)
+    fields = [name for name, field in walled.file.fields.items() if field.boundary]
+    opened: dict[str, object] = {f"fields.{field}.boundary": False for field in fields}
+    # Without its electrodes, the potential of pfhub_6a needs a neutral box.
+    opened |= {"fields.Phi.equation": "0 = 90*laplace(Phi) + k*(c - 1/2) - Phi"} if fields else {}
+    simulations = [
+        started(walled),
+        started(walled.with_overrides(opened | {"grid.periodic": True})),
+    ]
+    times: list[list[float]] = [[], []]
+    for _ in range(_REPEATS):
+        for simulation, own in zip(simulations, times, strict=True):
+            before = simulation.internal_steps
+            seconds = timed(partial(simulation.advance, _STEPS))
+            own.append(seconds / (simulation.internal_steps - before))
+    return median(times[0]), median(times[1])

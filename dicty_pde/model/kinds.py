@@ -1,0 +1,99 @@
+"""Tell from its text what kind of unknown each is: its rank, and whether it is only derived."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from .constants import Expressions
+from .document import Document
+from .schema import ModelFile
+from .syntax import Expression, Node
+
+# How a function changes the rank of its last argument. Any other function gives a scalar.
+_RAISES = {
+    **dict.fromkeys(("grad", "grad_par", "grad_perp"), 1),
+    **dict.fromkeys(("laplace", "ddt", "integral", "initial", "mean", "where", "transpose"), 0),
+    "div": -1,
+}
+
+
+def derived_unknowns(
+    file: ModelFile,
+    document: Document,
+    expressions: Expressions,
+    definitions: Mapping[str, Expression],
+) -> dict[str, Expression]:
+    """The right side of each equation ``q = e`` in which e does not lead back to q.
+
+    Such an unknown is a definition that is saved. One with wall conditions has to be solved for.
+    """
+    candidates = {}
+    for key, equation in expressions.items():
+        if key[2:] == ("equation",):
+            name, (left, right) = str(key[1]), equation.tree.children
+            if (left.kind, left.text) == ("name", name) and not (
+                name in file.fields and file.fields[name].boundary
+            ):
+                candidates[name] = replace(equation, tree=right)
+    uses = {name: one.names() for name, one in {**definitions, **candidates}.items()}
+    derived = {name: one for name, one in candidates.items() if not _reaches(name, uses)}
+    for name, equation in derived.items():
+        table = file.fields.get(name) or file.scalars[name]
+        for own in sorted(table.model_dump(exclude_defaults=True).keys() - {"equation", "rank"}):
+            cause = f"{name} is derived from other unknowns by its equation, so it takes no {own}."
+            raise document.error((*equation.key[:2], own), cause)
+    cells = [file.grid.follow, *(file.track.cell if file.track else ())]
+    for cell in (*cells, *(f.membrane or f.inside for f in file.fields.values())):
+        if cell in derived:
+            raise derived[cell].error(f"{cell} is used as a cell, so it needs an equation in ddt.")
+    return derived
+
+
+def _reaches(name: str, uses: Mapping[str, list[str]]) -> bool:
+    seen, waiting = set(), list(uses[name])
+    while waiting:
+        if (other := waiting.pop()) not in seen:
+            seen.add(other)
+            waiting += uses.get(other, ())
+    return name in seen
+
+
+def field_ranks(
+    file: ModelFile, expressions: Expressions, definitions: Mapping[str, Expression]
+) -> dict[str, int]:
+    """A field that states no rank has that of its initial value. `definitions` are in order."""
+    stated: dict[str, int] = {name: f.rank for name, f in file.fields.items() if f.rank is not None}
+    ranks, dimensions = dict(stated), len(file.grid.bounds)
+    starts = {name: expressions.get(("fields", name, "initial")) for name in file.fields}
+    # A start may read another field, whose own start is the only hint.
+    for _ in range(2):
+        for name, expression in (*starts.items(), *definitions.items()):
+            if expression and name not in stated:
+                ranks[name] = min(max(_rank(expression.tree, ranks, dimensions), 0), 2)
+    return {name: ranks.get(name, 0) for name in file.fields}
+
+
+def _rank(node: Node, known: Mapping[str, int], dimensions: int) -> int:
+    """A guess that is right for every sound expression. The symbolic stage refuses the others."""
+    ranks = [_rank(child, known, dimensions) for child in node.children]
+    match node.kind, node.text:
+        case "name", name:
+            return known.get(name, 0)
+        case "vector", _:
+            return 1 + max(ranks, default=0)
+        case "index", _:
+            return ranks[0] - 1
+        case "call", "outer" | "identity":
+            return 2
+        case "call", "dot":
+            return sum(ranks) - 2
+        case "call", "curl":
+            return 1 if dimensions == 3 else 1 - ranks[0]
+        case "call", "diff":
+            return ranks[0]
+        case "call", "variation":
+            return ranks[1]
+        case "call", name:
+            return ranks[-1] + _RAISES[name] if name in _RAISES else 0
+    return max(ranks, default=0)

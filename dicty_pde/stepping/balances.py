@@ -1,0 +1,149 @@
+"""Solve for the fields whose equations hold no time derivative: A u + b = 0.
+
+If the coefficients of A are uniform, a transform inverts it. If not, an iteration starts from the
+last solution.
+
+Within a step, the other unknowns see these fields extrapolated from the last two solutions. That
+keeps the whole step of second order with one solve, at its end.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import lru_cache, partial
+
+import numpy as np
+
+from ..plan.balances import BalancePlan
+from .blocks import multiplied
+from .executor import Executor
+from .interface import Breakdown, Cause, Estimate, Rates, Scheme, Step
+from .iteration import Iteration
+from .preconditioner import Preconditioner, coefficients_of
+
+# A net source below this share of the source's mean magnitude is put down to the grid, as that of
+# a smooth formula whose exact integral is zero. Below the second share of its terms it is rounding.
+NET_SOURCE, _ROUNDING = 1e-3, 1e-10
+_MAGNIFIED = 1e-4  # of the operator's greatest entry, so that it counts with some 50 roundings
+
+
+class BalanceScheme(Scheme):
+    """Unless it `solves`, it leaves its fields as they are, and their rates are the residuals."""
+
+    order, needs_history = 2, True
+
+    def __init__(self, executor: Executor, tolerance: float, solves: bool) -> None:
+        self.executor, self.work, self.solves = executor, executor.work, solves
+        self.groups = [Balance(plan, executor, tolerance) for plan in self.work.plan.balances]
+        self.fields = [field for group in self.groups for field in group.plan.fields]
+
+    def solve(self, values: np.ndarray) -> None:
+        for group in self.groups if self.solves else ():
+            group.solve(values)
+
+    def step(self, step: Step) -> None:
+        work = self.work
+        for field in self.fields:
+            old, new = work.advance(field.values)
+            np.multiply(work[field.slope.now], step.h if step.ratio else 0.0, out=new)
+            new += old
+            self.executor.close(field.name, new, step.end)
+            work[field.midpoint][:] = (old + new) / 2
+
+    def finish(self, step: Step) -> None:
+        """Note the slope, once the end of the step has been solved for."""
+        work = self.work
+        for field in self.fields:
+            _, slope = work.advance(field.slope)
+            slope[:] = (work[field.values.now] - work[field.values.previous]) / step.h
+
+    def estimate(self, step: Step) -> Iterator[Estimate]:
+        """A balance makes no error in time. Those who read it see how it changes."""
+        yield from ()
+
+    def rates(self, values: np.ndarray) -> Rates:
+        """Also leaves the fields as a step of no length would, for the bands to read."""
+        for field in self.fields:
+            self.work[field.midpoint][:] = self.work[field.values.now]
+            self.work[field.values.previous][:] = self.work[field.values.now]
+        groups = () if self.solves else self.groups
+        return {name: rate for one in groups for name, rate in one.residuals(values).items()}
+
+
+class Balance:
+    """One group of fields."""
+
+    def __init__(self, plan: BalancePlan, executor: Executor, tolerance: float) -> None:
+        self.plan, self.executor, self.work = plan, executor, executor.work
+        self.waves = [self.work.waves(field.signs) for field in plan.fields]
+        self.iteration = None if plan.direct else Iteration(plan, executor, tolerance)
+        self.has_free_mean = False
+        self._preconditioner = lru_cache(maxsize=4)(partial(Preconditioner, plan, waves=self.waves))
+
+    @property
+    def iterations(self) -> int:
+        return self.iteration.count if self.iteration else 0
+
+    def solve(self, values: np.ndarray) -> None:
+        """A solution that is already within the tolerance is left as it is, bit for bit."""
+        work, source = self.work, self._source(values)
+        coefficients = coefficients_of(self.plan, values, self.waves[0].nodes)
+        if not (np.isfinite(source).all() and np.isfinite(coefficients).all()):
+            raise self._breakdown("not finite")
+        inverted = self._preconditioner(coefficients)
+        if inverted.singular:
+            raise self._breakdown("singular")
+        if self.iteration:
+            residual = self.iteration.solve(source, inverted, values)
+            sums = residual.reshape(len(source), -1).sum(axis=1)
+        else:
+            solution, sums = -multiplied(inverted.inverse, source), source[:, 0]
+            for field, waves, spectrum in zip(self.plan.fields, self.waves, solution, strict=True):
+                waves.inverse(spectrum, work[field.values.now])
+        self.has_free_mean = inverted.has_free_mean
+        if self.has_free_mean:
+            self._check_net_source(inverted, sums, source, values)
+        for field in self.plan.fields:
+            self.executor.close(field.name, work[field.values.now], values)
+
+    def residuals(self, values: np.ndarray) -> Rates:
+        """A u + b for the fields as they are."""
+        work, fields, source = self.work, self.plan.fields, self._source(values)
+        arrays = np.zeros((len(fields), work.layout.size))
+        if self.iteration:
+            arrays.flat = self.iteration.residual(source, values)
+        else:
+            spectra = np.zeros_like(source)
+            for field, waves, spectrum in zip(fields, self.waves, spectra, strict=True):
+                waves.forward(work[field.values.now], spectrum)
+            coefficients = coefficients_of(self.plan, values, self.waves[0].nodes)
+            source += multiplied(self._preconditioner(coefficients).matrices, spectra)
+            for waves, spectrum, array in zip(self.waves, source, arrays, strict=True):
+                waves.inverse(spectrum, array)
+        return {f.name: work.layout.view(array) for f, array in zip(fields, arrays, strict=True)}
+
+    def _source(self, values: np.ndarray) -> np.ndarray:
+        work = self.work
+        for field in self.plan.fields if work.plan.walls else ():
+            work[field.trial] = np.zeros(work.layout.size)
+            self.executor.close(field.name, work[field.trial], values)
+        self.executor.run(self.plan.source, values)
+        return np.array([work[field.source] for field in self.plan.fields])
+
+    def _check_net_source(
+        self, inverted: Preconditioner, sums: np.ndarray, source: np.ndarray, values: np.ndarray
+    ) -> None:
+        """`sums` has that of each residual over the nodes."""
+        work, fields = self.work, self.plan.fields
+        nets = np.abs(inverted.lost @ sums)
+        turnovers = np.array([values.item(field.turnover) for field in fields])
+        if self.iteration:
+            sizes = [np.abs(work.view(field.values.now)).sum() for field in fields]
+            turnovers += _MAGNIFIED * inverted.greatest @ sizes
+        for k in np.flatnonzero(nets > _ROUNDING * turnovers):
+            self.waves[k].inverse(source[k], array := np.zeros(work.layout.size))
+            if nets[k] > NET_SOURCE * np.abs(array).sum():
+                raise Breakdown(fields[k].name, "net source")
+
+    def _breakdown(self, cause: Cause) -> Breakdown:
+        return Breakdown(self.plan.fields[0].name, cause)
