@@ -95,7 +95,8 @@ def _arrows(
     widths = [float(np.ptp(edges(nodes))) for nodes in frames[0].axes]
     gap = max(widths) / ARROWS_ACROSS
     lattice = np.zeros(lengths[0].shape, bool)
-    counts = zip((max(1, round(width / gap)) for width in widths), lattice.shape, strict=True)
+    across = [max(1, round(width / gap)) for width in widths]
+    counts = zip(across, lengths[0].shape, strict=True)
     lattice[np.ix_(*(((np.arange(k) + 0.5) * n / k).astype(int) for k, n in counts))] = True
     shown = [lattice & (least < own) & (own < np.inf) for own in lengths]
     drawn = np.concatenate([own[where] for own, where in zip(lengths, shown, strict=True)])

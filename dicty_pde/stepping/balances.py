@@ -111,7 +111,7 @@ class Balance:
         work, fields, source = self.work, self.plan.fields, self._source(values)
         arrays = np.zeros((len(fields), work.layout.size))
         if self.iteration:
-            arrays.flat = self.iteration.residual(source, values)
+            arrays.flat[:] = self.iteration.residual(source, values)
         else:
             spectra = np.zeros_like(source)
             for field, waves, spectrum in zip(fields, self.waves, spectra, strict=True):
