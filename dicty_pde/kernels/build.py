@@ -18,7 +18,7 @@ compiled: dict[Hashable, tuple[Plan, Kernels]] = {}
 
 def generate_sources(plan: Plan) -> dict[str, str]:
     """A module per program, so that a new start or observable leaves the rest compiled."""
-    return {p.name: write_source(p, plan.slots, plan.interior) for p in plan.programs if p.steps}
+    return {p.name: write_source(p, plan) for p in plan.programs if p.steps}
 
 
 def compile_system(system: System) -> tuple[Plan, Kernels]:
@@ -38,7 +38,7 @@ def _structure(system: System) -> Hashable:
     """All that a plan depends on."""
     starts = tuple(f.initial if isinstance(f.initial, sp.Expr) else None for f in system.fields)
     fields = tuple(
-        (f.symbol, f.rate, f.region, f.carrier, f.implicit, f.weight, f.balance, f.conditions)
+        (f.symbol, f.rate, f.region, f.carrier, f.implicit, f.weight, f.balance, f.conditions, f.given)
         for f in system.fields
     )
     grid, numerics = system.grid, system.numerics
@@ -48,6 +48,7 @@ def _structure(system: System) -> Hashable:
             fields,
             system.scalars,
             system.outputs,
+            system.sharing,
             tuple(system.parameters),
             tuple(system.observables.items()),
         ),

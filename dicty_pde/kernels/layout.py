@@ -26,13 +26,17 @@ class Layout:
 
     Along the `walled` axes, loops compute `margin` nodes beyond each end, and the halo is as much
     deeper. Along the others it is filled from the opposite edge.
+
+    The patches of a population lie one after the other, `span` positions apart. `cells` then has
+    their number, which is a further, first axis of every view.
     """
 
-    def __init__(self, shape: tuple[int, ...], walled: tuple[int, ...], margin: int) -> None:
+    def __init__(self, shape: tuple[int, ...], walled: tuple[int, ...], margin: int, cells: tuple[int, ...]) -> None:
         self.shape, self.walled, self.depth = shape, walled, HALO + margin
         self.padded = tuple(n + 2 * self.depth for n in shape)
         self.strides = tuple(math.prod(self.padded[axis + 1 :]) for axis in range(len(shape)))
-        self._count = math.prod(self.padded)
+        self.cells, self.span = cells, math.prod(self.padded)
+        self._count = self.span * math.prod(cells)
         # Whole words, since masks are scanned eight bytes at a time.
         self.size = 8 * ((self._count + 2 * LANES) // 8 + 1)
         self._own = self._block(0, 0)
@@ -46,7 +50,7 @@ class Layout:
         self.home = positions.copy()
         widths = [(0, 0) if axis in walled else (self.depth,) * 2 for axis in range(len(shape))]
         unwrapped = self.with_halo(positions)[self._block(self.depth, 0)]
-        self.with_halo(self.home)[...] = np.pad(unwrapped, widths, mode="wrap")
+        self.with_halo(self.home)[...] = np.pad(unwrapped, [(0, 0)] * len(cells) + widths, mode="wrap")
         copies = np.flatnonzero(self.home != positions)
         self.halo = np.array([copies, self.home[copies]], dtype=POSITION)
         self.no_halo = self.halo[:, :0].copy()
@@ -56,14 +60,19 @@ class Layout:
             beyond_walls if k in self.walled else beyond_edges for k in range(len(self.shape))
         ]
         ends = zip(self.shape, widths, strict=True)
-        return tuple(slice(self.depth - width, self.depth + n + width) for n, width in ends)
+        within = (slice(self.depth - width, self.depth + n + width) for n, width in ends)
+        return (*[slice(None)] * len(self.cells), *within)
 
     def with_halo(self, array: np.ndarray) -> np.ndarray:
-        return array[: self._count].reshape(self.padded)
+        return array[: self._count].reshape(self.cells + self.padded)
 
     def view(self, array: np.ndarray) -> np.ndarray:
         """An array's own nodes, in the grid's shape."""
         return self.with_halo(array)[self._own]
+
+    def starts(self, chunks: np.ndarray) -> np.ndarray:
+        """The index of each cell's first chunk, and then the number of chunks."""
+        return np.searchsorted(chunks, self.span * np.arange(math.prod(self.cells) + 1))
 
     @cached_property
     def around(self) -> np.ndarray:
@@ -95,12 +104,12 @@ class Layout:
     def faces(self) -> dict[int, np.ndarray]:
         """For each walled axis, the positions of its first layer of nodes and that layer's halo."""
         positions = self.with_halo(np.arange(self.size))
-        return {axis: positions.take(self.depth, axis).ravel() for axis in self.walled}
+        return {axis: positions.take(self.depth, len(self.cells) + axis).ravel() for axis in self.walled}
 
 
 @lru_cache(maxsize=16)
-def layout_of(shape: tuple[int, ...], walled: tuple[int, ...] = (), margin: int = 0) -> Layout:
-    return Layout(shape, walled, margin)
+def layout_of(shape: tuple[int, ...], walled: tuple[int, ...] = (), margin: int = 0, cells: tuple[int, ...] = ()) -> Layout:
+    return Layout(shape, walled, margin, cells)
 
 
 @kernel

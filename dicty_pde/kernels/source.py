@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
 import sympy as sp
 
-from ..plan import steps
-from ..plan.buffers import Buffer, Packed, Read, Slot
+from ..plan import Plan, steps
+from ..plan.buffers import Buffer, Packed, Read
 from ..plan.steps import STAGE_WEIGHTS, Fold, Loop, Store
 from ..symbolic.graph import walk
 from .lanes import LANES
@@ -30,7 +30,8 @@ def function_name(index: int) -> str:
 def buffers_of(loop: Loop, interior: Buffer) -> list[Buffer]:
     """The arrays that a loop takes, after `values, chunks, strides, packed`.
 
-    A loop of stages also takes `stages, blocks, halo` before them.
+    A loop of stages also takes `stages, blocks, halo` before them. A compiled loop of a population
+    takes `starts` first, which has each cell's first chunk, and has a column of values for each.
     """
     read = {node.buffer for node in walk(*_expressions(loop)) if isinstance(node, Read)}
     written = {output.target for output in loop.outputs if isinstance(output.target, Buffer)}
@@ -38,8 +39,8 @@ def buffers_of(loop: Loop, interior: Buffer) -> list[Buffer]:
     return sorted(read | written | ({interior} if folds else set()))
 
 
-def write_source(program: steps.Program, slots: Mapping[str, Slot], interior: Buffer) -> str:
-    return _Writer(program, slots, interior).module()
+def write_source(program: steps.Program, plan: Plan) -> str:
+    return _Writer(program, plan).module()
 
 
 def _expressions(loop: Loop) -> list[sp.Expr]:
@@ -51,8 +52,9 @@ def _indent(lines: Iterable[str]) -> list[str]:
 
 
 class _Writer:
-    def __init__(self, program: steps.Program, slots: Mapping[str, Slot], interior: Buffer) -> None:
-        self.program, self.slots, self.interior = program, slots, interior
+    def __init__(self, program: steps.Program, plan: Plan) -> None:
+        self.program, self.slots, self.interior = program, plan.slots, plan.interior
+        self.by_cell = plan.by_cell and program.compiled
         self.functions: set[str] = set()
         self.stencils: dict[str, object] = {}
 
@@ -81,8 +83,12 @@ class _Writer:
         if isinstance(step, Loop):
             arrays = ", ".join(buffer.name for buffer in buffers_of(step, self.interior))
             staged = "stages, blocks, halo, " * bool(step.swaps)
-            heading = f"def {name}(values, chunks, strides, packed, {staged}{arrays}):"
-            return [*["@kernel"] * self.program.compiled, heading, *_indent(self._loop(step))]
+            arguments, body = f"values, chunks, strides, packed, {staged}{arrays}", self._loop(step)
+            pairs = [f"{now.name}_pair = {now.name}, {old.name}" for now, old in step.swaps]
+            if self.by_cell:
+                arguments, body = self._for_each_cell(step, arguments, body)
+            heading = f"def {name}({arguments}):"
+            return [*["@kernel"] * self.program.compiled, heading, *_indent([*pairs, *body])]
         if isinstance(step, steps.Assign):
             body = []
             for value, expression in step.values:
@@ -94,6 +100,17 @@ class _Writer:
         else:
             return []
         return [f"def {name}(values):", *_indent(body)]
+
+    def _for_each_cell(self, loop: Loop, arguments: str, body: list[str]) -> tuple[str, list[str]]:
+        parts = {
+            "values": ":, cell",
+            "chunks": "starts[cell] : starts[cell + 1]",
+            "packed": f"starts[cell] * {self.program.packed_width * LANES * (loop.over == 'band')} :",
+            **({"blocks": "2 * cell : 2 * cell + 2"} if loop.swaps else {}),
+        }
+        whole = re.sub(rf"\b({'|'.join(parts)})\b", r"all_\1", arguments)
+        own = [f"{name} = all_{name}[{part}]" for name, part in parts.items()]
+        return f"starts, {whole}", ["for cell in range(len(starts) - 1):", *_indent([*own, *body])]
 
     def _uniform(self, expressions: list[sp.Expr]) -> tuple[list[str], list[str]]:
         printer = Printer(expressions, lambda symbol: f"values[{self.slots[symbol.name]}]")
@@ -159,7 +176,6 @@ class _Writer:
         ]
         return [
             *(line for line in before if line not in weights),
-            *(f"{now}_pair = {now}, {old}" for now, old in pairs),
             "for front in range(len(blocks) + len(stages) - 2):",
             "    for stage in range(max(0, front + 2 - len(blocks)), min(front + 1, len(stages))):",
             *_indent(_indent(stage)),

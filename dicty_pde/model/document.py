@@ -47,7 +47,9 @@ class Document:
         is_switch = (field and field.annotation is bool) or key[:2] == ("grid", "periodic")
         removes = value is False and not is_switch
         # A start or a wall's condition is one choice among several keys, so it is not merged.
-        is_choice = key[2:] == ("initial",) or (key[2:3] == ("boundary",) and len(key) == 4)
+        own = key[2:] if key[0] == "populations" else key
+        is_choice = own[2:] == ("initial",) or (own[2:3] == ("boundary",) and len(own) == 4)
+        is_choice = is_choice or own == ("positions",)
         if removes and old is not None:
             del table[name]
         elif isinstance(value, dict) and isinstance(old, dict) and not is_choice:

@@ -26,6 +26,9 @@ _PATTERNS = (
     *(("scalars", None, key) for key in ("initial", "equation")),
     ("scalars", None, "initial", "time"),
     ("observables", None),
+    ("populations", None, "count"),
+    ("populations", None, "positions", None, None),
+    *(("populations", None, "positions", key) for key in ("scale", "frame")),
     ("events", None, "at"),
     ("events", None, "set", None),
 )

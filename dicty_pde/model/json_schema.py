@@ -25,7 +25,7 @@ def json_schema() -> dict[str, Any]:
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         **schema,
         "title": "dicty-pde model",
-        "if": {"anyOf": [{"required": ["extends"]}, {"required": ["parts"]}]},
+        "if": {"anyOf": [{"required": [key]} for key in ("extends", "parts", "populations")]},
         "else": complete,
     }
 

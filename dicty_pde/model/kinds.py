@@ -9,11 +9,13 @@ from .constants import Expressions
 from .document import Document
 from .schema import ModelFile
 from .syntax import Expression, Node
+from .vocabulary import SUMS
 
 # How a function changes the rank of its last argument. Any other function gives a scalar.
 _RAISES = {
     **dict.fromkeys(("grad", "grad_par", "grad_perp"), 1),
     **dict.fromkeys(("laplace", "ddt", "integral", "initial", "mean", "where", "transpose"), 0),
+    **dict.fromkeys(SUMS, 0),
     "div": -1,
 }
 

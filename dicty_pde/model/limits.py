@@ -20,3 +20,4 @@ DATA_BYTES = 2**29
 OUTLINE_BYTES = 2**25
 MASK_PIXELS = 2**24  # of one frame
 MASK_PIECES = 1000
+CELLS = 100_000  # in one population

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from ..errors import InputError
 from .constants import Constants, work_out
 from .document import Document
 from .expressions import parse_all
@@ -18,12 +19,16 @@ from .ordering import in_order
 from .overrides import Overrides, apply_overrides
 from .places import KeyPath
 from .reading import parse_document, read_document
-from .schema import ModelFile
+from .schema import ModelFile, root_of
 from .starts import Start, load_starts
 from .syntax import Expression
 from .usage import unused_warnings, used_names
 from .validation import validate
 from .writing import write_toml
+
+if TYPE_CHECKING:
+    from .starts.label_images import LabelImage
+    from .tissue import Population, Tissue
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +47,8 @@ class Model:
     # The keys as written, their syntax trees by key, and the numbers worked out from them.
     # `definitions`, among which observables and the `derived` unknowns count, lists each after
     # those that it uses. `ranks` has the rank of each field.
-    # `starts` has the initial values that come from data.
+    # `starts` has the initial values that come from data. A model with populations is solved as
+    # its `tissue`, in whose models the unknowns that another one supplies are `given`.
     file: ModelFile = field(repr=False)
     expressions: Mapping[KeyPath, Expression] = field(repr=False)
     definitions: Mapping[str, Expression] = field(repr=False)
@@ -53,6 +59,8 @@ class Model:
     starts: Mapping[str, Start] = field(repr=False)
     _document: Document = field(repr=False)
     _data_read: dict[Any, Any] = field(repr=False)
+    given: frozenset[str] = field(repr=False, default=frozenset())
+    tissue: Tissue | None = field(repr=False, default=None)
 
     def _repr_html_(self) -> str:
         from ..report.notebook import model_html
@@ -77,7 +85,16 @@ class Model:
     @property
     def data_files(self) -> dict[str, bytes]:
         """The files that `to_toml` names, by their path relative to it."""
-        return {name: data for start in self.starts.values() for name, data in start.files.items()}
+        images = [cells.image for cells in self._populations if cells.image]
+        sources: list[Start | LabelImage] = [*self.starts.values(), *images]
+        return {name: data for source in sources for name, data in source.files.items()}
+
+    @property
+    def _populations(self) -> tuple[Population, ...]:
+        return self.tissue.populations if self.tissue else ()
+
+    def _error(self, key: KeyPath, cause: str) -> InputError:
+        return self._document.error(key, cause)
 
     def with_overrides(self, overrides: Overrides) -> Model:
         """Return a copy of the model with some keys changed.
@@ -98,7 +115,7 @@ class Model:
         """
         document = self._document.copy()
         document.data["seed"] = int(seed)
-        return replace(self, file=validate(document, ModelFile), _document=document)
+        return replace(self, file=validate(document, root_of(document.data)), _document=document)
 
     def to_toml(self) -> str:
         """Return the text of a model file that needs no other model and states every default."""
@@ -108,6 +125,11 @@ class Model:
         for name, start in self.starts.items():
             section = "fields" if name in data["fields"] else "scalars"
             data[section][name]["initial"] = start.resolved
+        for cells in self._populations:
+            table = data["populations"][cells.name]
+            data["populations"][cells.name] = {k: v for k, v in table.items() if v not in ({}, [])}
+            if cells.image:
+                (table["positions"]["labels"],) = cells.image.files
         return write_toml(data)
 
 
@@ -163,9 +185,36 @@ def checked_model(
     """Check a document. `read` holds the start data that has come from disk already."""
     read = dict(read or {})
     document, added = apply_overrides(document, overrides)
-    file = validate(document, ModelFile)
+    draft = parsed(document, origin, read)
+    if not draft.file.populations:
+        return assembled(draft, added)
+    from .tissue import with_populations
+
+    return with_populations(draft, added)
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A model whose keys and names are valid, but whose numbers are not yet worked out."""
+
+    origin: str
+    document: Document
+    file: ModelFile
+    expressions: Mapping[KeyPath, Expression]
+    read: dict[Any, Any]
+
+
+def parsed(document: Document, origin: str, read: dict[Any, Any]) -> Draft:
+    file = validate(document, root_of(document.data))
     expressions = parse_all(file.model_dump(exclude_none=True), document)
     check_names(file, document, expressions)
+    return Draft(origin, document, file, expressions, read)
+
+
+def assembled(
+    draft: Draft, added: Collection[KeyPath] = (), used_elsewhere: Collection[str] = ()
+) -> Model:
+    origin, document, file, expressions, read = vars(draft).values()
     written = {name: expressions["definitions", name] for name in file.definitions}
     for name in file.observables:
         if name not in file.parameters:
@@ -176,7 +225,7 @@ def checked_model(
     definitions = {name: written[name] for name in order}
     ranks = field_ranks(file, expressions, definitions)
     constants = work_out(file, document, expressions)
-    used = used_names(file, expressions)
+    used = used_names(file, expressions, used_elsewhere)
     warnings = unused_warnings(document, used, added)
     starts = load_starts(file, document, expressions, constants, ranks, read)
     warnings += dict.fromkeys(f"{origin}: {s.warning}" for s in starts.values() if s.warning)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from . import limits
 from .document import Document
@@ -10,7 +10,7 @@ from .places import KeyPath, look_alike, suggest
 from .schema import ModelFile
 from .syntax import Expression, Node
 from .tokens import is_name
-from .vocabulary import ARITY, AXES, CONSTANTS, OTHER_SPELLINGS, RESERVED
+from .vocabulary import ARITY, AXES, CONSTANTS, OTHER_SPELLINGS, RESERVED, SUMS
 from .walls import check_walls
 
 SECTIONS = ("parameters", "definitions", "fields", "scalars", "observables")
@@ -19,10 +19,11 @@ SECTIONS = ("parameters", "definitions", "fields", "scalars", "observables")
 def check_names(
     file: ModelFile, document: Document, expressions: Mapping[KeyPath, Expression]
 ) -> None:
+    """In a model with populations, what stands in a sum over cells is in the cells' names."""
     _check_declarations(file, document)
     known = known_names(file)
     for expression in expressions.values():
-        check_uses(expression, known)
+        check_uses(expression, known, SUMS if file.populations else ())
     _check_references(file, document)
     check_walls(file, document)
 
@@ -33,8 +34,8 @@ def known_names(file: ModelFile) -> dict[str, None]:
     return dict.fromkeys([*declared, *AXES[: len(file.grid.bounds)], "t", *CONSTANTS])
 
 
-def check_uses(expression: Expression, known: Mapping[str, None]) -> None:
-    for node in expression.tree.walk():
+def check_uses(expression: Expression, known: Mapping[str, None], skipped: Collection[str] = ()) -> None:
+    for node in expression.tree.walk(skipped):
         if node.kind == "name" and node.text not in known:
             raise expression.error(_unknown_name(node.text, list(known)), node.span)
         if node.kind == "call":

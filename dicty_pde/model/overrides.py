@@ -11,6 +11,7 @@ from typing import Any
 
 from ..errors import InputError
 from .document import Document
+from .parts import section_of
 from .places import KeyPath, Place, dotted, suggest
 from .schema import ModelFile
 from .text import parse_toml, tidy
@@ -32,7 +33,7 @@ def apply_overrides(document: Document, overrides: Overrides) -> tuple[Document,
     for name, value in _pairs(overrides):
         key = _key(document, name)
         setting.check_depth(key, value)
-        if key[0] in ("extends", "parts"):
+        if key[0] in ("extends", "parts") or key[::2] == ("populations", "extends"):
             raise setting.error(key, "this can only be set in the file.")
         if key == ("title",):
             value = str(value)
@@ -90,13 +91,23 @@ def _key(document: Document, name: str) -> KeyPath:
         return key
     if key[0] in parameters:
         return ("parameters", *key)
+    populations = section_of(document.data, "populations")
+    cells = {name: table for name, table in populations.items() if isinstance(table, dict)}
+    stating = [name for name, table in cells.items() if key[0] in section_of(table, "parameters")]
+    if len(stating) > 1:
+        paths = " and ".join(f"populations.{name}.parameters.{key[0]}" for name in stating)
+        raise Place(_SOURCE).error(key, f"several populations state this. Set one of {paths}.")
+    if stating:
+        return ("populations", stating[0], "parameters", *key)
+    if any(key[0] in section_of(table, "defaults") for table in cells.values()):
+        return ("parameters", *key)
     if key[0] in ModelFile.model_fields:
         return key
     tables = {name: table for name, table in document.data.items() if isinstance(table, dict)}
-    paths = [(section, key[0]) for section, table in tables.items() if key[0] in table]
-    if paths:
-        suffix = ".initial" if paths[0][0] in ("fields", "scalars") else ""
-        hint = f"Did you mean '{dotted(paths[0])}{suffix}'?"
+    found = [(section, key[0]) for section, table in tables.items() if key[0] in table]
+    if found:
+        suffix = ".initial" if found[0][0] in ("fields", "scalars") else ""
+        hint = f"Did you mean '{dotted(found[0])}{suffix}'?"
     else:
         hint = suggest(key[0], parameters)
     raise Place(_SOURCE).error(key, f"the model has no such parameter. {hint}")
@@ -109,7 +120,7 @@ def _holder(document: Document, key: KeyPath, setting: Document) -> tuple[Any, K
     for part in map(str, key):
         if path:
             if isinstance(table, dict) and path[-1] not in table:
-                if path[:-1] in (("fields",), ("scalars",)):
+                if path[:-1] in (("fields",), ("scalars",), ("populations",)):
                     hint = suggest(str(path[-1]), table)
                     raise setting.error(key, f"there is no '{dotted(path)}'. {hint}")
                 document.put(table, path, [] if path == ("events",) else {}, setting)

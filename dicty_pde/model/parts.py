@@ -15,7 +15,7 @@ from .document import Document, keys_within
 from .expressions import formulas
 from .names import SECTIONS
 from .places import KeyPath, suggest
-from .schema import ModelFile, PartTable
+from .schema import PartTable, root_of
 from .syntax import Written
 from .tokens import is_name, tokenise
 from .validation import validate
@@ -30,12 +30,13 @@ ReadOther = Callable[[KeyPath], Document]
 
 
 def named_models(document: Document) -> Iterator[tuple[KeyPath, Any]]:
-    """The key and the value of each `extends` in a file: its own, then those of its parts."""
+    """The key and the value of each `extends` in a file: its own, then those of its parts and cells."""
     if "extends" in document.data:
         yield ("extends",), document.data["extends"]
-    for name, table in _table(document.data, "parts").items():
-        if isinstance(table, dict) and "extends" in table:
-            yield ("parts", name, "extends"), table["extends"]
+    for section in ("parts", "populations"):
+        for name, table in section_of(document.data, section).items():
+            if isinstance(table, dict) and "extends" in table:
+                yield (section, name, "extends"), table["extends"]
 
 
 def add_parts(whole: Document, own: Document, read: ReadOther) -> None:
@@ -45,25 +46,25 @@ def add_parts(whole: Document, own: Document, read: ReadOther) -> None:
         raise own.error(("parts",), "expected one table for each part, such as [parts.left].")
     if not parts:
         return
-    _check_shape(whole)
-    settled = {*whole.data.get("parameters", ()), *_table(own.data, "parameters")}
+    check_shape(whole)
+    settled = {*whole.data.get("parameters", ()), *section_of(own.data, "parameters")}
     for name, table in parts.items():
         part = _part(own, name, table, read)
-        _rename(part, _new_names(part, name, set(_table(table, "parameters"))), own, name)
+        _rename(part, _new_names(part, name, set(section_of(table, "parameters"))), own, name)
         _add_names(whole, part, settled, own, name)
         _add_setting(whole, part)
 
 
-def _table(data: Mapping[str, Any], name: str) -> dict[str, Any]:
+def section_of(data: Mapping[str, Any], name: str) -> dict[str, Any]:
     """A section, or nothing if it is malformed: validation reports that later."""
     return data[name] if isinstance(data.get(name), dict) else {}
 
 
-def _check_shape(document: Document) -> None:
+def check_shape(document: Document) -> None:
     """Validate a model that may leave the grid, the times and the fields to others."""
     data = {"fields": {"u": {}}, **document.data}
-    data |= {name: table | _table(data, name) for name, table in _ANY_SETTING.items()}
-    validate(Document(data, document.places), ModelFile)
+    data |= {name: table | section_of(data, name) for name, table in _ANY_SETTING.items()}
+    validate(Document(data, document.places), root_of(data))
 
 
 def _part(own: Document, name: str, table: dict[str, Any], read: ReadOther) -> Document:
@@ -77,14 +78,16 @@ def _part(own: Document, name: str, table: dict[str, Any], read: ReadOther) -> D
         raise own.error(key, 'say which model this part is, as in extends = "dicty".')
     del table["extends"]
     part = read((*key, "extends"))
+    if part.data.get("populations"):
+        raise own.error((*key, "extends"), "a model with populations cannot be a part.")
     part.merge(Document(table, {k[2:]: own.place(k) for k in keys_within(key, table)}))
-    _check_shape(part)
+    check_shape(part)
     return part
 
 
 def _new_names(part: Document, suffix: str, stated: set[str]) -> dict[str, str]:
     users: dict[str, list[str]] = {}
-    for name, value in _table(part.data, "parameters").items():
+    for name, value in section_of(part.data, "parameters").items():
         key = ("parameters", name)
         for token in tokenise(Written(str(value), key, part.place(key))):
             users.setdefault(token.text, []).append(name)
@@ -93,28 +96,28 @@ def _new_names(part: Document, suffix: str, stated: set[str]) -> dict[str, str]:
         derived = set(users.get(waiting.pop(), ())) - separate
         separate |= derived
         waiting += derived
-    separate.update(name for section in SECTIONS[1:] for name in _table(part.data, section))
+    separate.update(name for section in SECTIONS[1:] for name in section_of(part.data, section))
     return {name: f"{name}_{suffix}" for name in separate}
 
 
 def _rename(part: Document, new: Mapping[str, str], own: Document, suffix: str) -> None:
     data = part.data
-    for name in sorted((_table(data, "parameters").keys() - new.keys()) & set(new.values())):
+    for name in sorted((section_of(data, "parameters").keys() - new.keys()) & set(new.values())):
         raise own.error(("parts", suffix), f"'{name}' would be defined twice. Rename the part.")
     for key, holder in list(formulas(data)):
         if isinstance(holder[key[-1]], str):
             holder[key[-1]] = _renamed(Written(holder[key[-1]], key, part.place(key)), new)
     for section in ("fields", "scalars"):
-        for name, table in _table(data, section).items():
+        for name, table in section_of(data, section).items():
             table.update({k: new.get(table[k], table[k]) for k in table.keys() & _CARRIERS})
             if isinstance(table.get("initial"), dict) and "run" in table["initial"]:
                 table["initial"].setdefault("name", name)
     for event in data.get("events", ()):
         event["set"] = {new.get(name, name): value for name, value in event["set"].items()}
-    for role, names in _table(data, "track").items():
+    for role, names in section_of(data, "track").items():
         data["track"][role] = [new.get(name, name) for name in _as_list(names)]
     for section in SECTIONS:
-        data[section] = {new.get(k, k): value for k, value in _table(data, section).items()}
+        data[section] = {new.get(k, k): value for k, value in section_of(data, section).items()}
     for key, place in list(part.places.items()):
         if key[1:] and key[0] in SECTIONS and key[1] in new:
             part.places[key[0], new[str(key[1])], *key[2:]] = place
@@ -154,7 +157,7 @@ def _add_names(
 def _add_setting(whole: Document, part: Document) -> None:
     """Grid, times and schemes default to the first part's. Cells and events add up."""
     for window_key in ("follow", "fit"):
-        _table(part.data, "grid").pop(window_key, None)
+        section_of(part.data, "grid").pop(window_key, None)
     for name in ("grid", "time", "numerics", "track", "events"):
         if name in part.data and name not in whole.data:
             whole.put(whole.data, (name,), copy.deepcopy(part.data[name]), part)

@@ -9,6 +9,7 @@ from typing import Any
 
 from ..errors import InputError
 from . import limits
+from .cell_files import add_cell_files
 from .document import Document
 from .key_lines import key_lines
 from .library import find_model
@@ -42,7 +43,7 @@ class _Source:
     @cached_property
     def assembled(self) -> Document:
         own = self.own
-        if "extends" not in own.data and "parts" not in own.data:
+        if not (self.others or "parts" in own.data):
             return own
         merged = Document({}, {})
         if "extends" in own.data:
@@ -52,6 +53,7 @@ class _Source:
         merged.places[()] = own.places[()]
         if "parts" in own.data:
             add_parts(merged, own, self._inherited)
+        add_cell_files(merged, own, self._inherited)
         merged.merge(own)
         return merged
 

@@ -273,6 +273,50 @@ class PartTable(Table):
     observables: dict[str, Formula] = Field({}, description="Observables to change or add.")
 
 
+class LabelsTable(Table):
+    """One cell for each label of an image, whose middle is that of the box."""
+
+    labels: str = Field(description="A label image, or a stack of them.")
+    scale: Scale | None = Field(
+        None, description="The length of one pixel, or [x, y]. A TIFF's own if unset."
+    )
+    frame: Frame | None = Field(None, description="Which frame of a stack, from 0.")
+
+
+def _positions(value: Any) -> str:
+    return "<table>" if isinstance(value, dict | Table) else "<list>" if isinstance(value, list) else "<formula>"
+
+
+Positions = Annotated[
+    Annotated[Literal["random"], Tag("<formula>")]
+    | Annotated[list[list[Formula]], Field(min_length=1), Tag("<list>")]
+    | Annotated[LabelsTable, Tag("<table>")],
+    Discriminator(_positions),
+]
+PerCell = Annotated[Any, *_one_or_list(_formula)]
+
+
+class PopulationTable(Table):
+    """Many cells with one set of equations, each on a patch of the grid that follows it."""
+
+    extends: str | None = Field(None, description="A model of one cell, written about the origin.")
+    count: Formula | None = Field(None, description="How many cells. A list or an image tells it.")
+    positions: Positions = Field("random", description='"random", a list of points, or labels.')
+    parameters: dict[str, PerCell] = Field(
+        {}, description="A value for all cells, or a list with one for each."
+    )
+    defaults: dict[str, Formula] = Field(
+        {}, description="The cell's own parameters. Those of the whole model replace them."
+    )
+    patch: list[Pair] | None = Field(None, description="The bounds of a patch about its cell.")
+    cell: str | None = Field(None, description="The phase field, which the patch follows.")
+    definitions: dict[str, Formula] = Field({}, description="Definitions to change or add.")
+    fields: dict[str, FieldTable] = Field({}, description="Fields to change or add.")
+    scalars: dict[str, ScalarTable] = Field({}, description="Scalars to change or add.")
+    observables: dict[str, Formula] = Field({}, description="Further columns of cells.csv.")
+    events: list[EventTable] = Field([], description="Changes of the cells' parameters.")
+
+
 class ModelFile(Table):
     """A model for dicty-pde."""
 
@@ -280,6 +324,7 @@ class ModelFile(Table):
     title: str = Field("", description="One line that says what the model is.")
     extends: str | None = Field(None, description="A model from which this one differs.")
     parts: dict[str, PartTable] = Field({}, description="Models that this one is made of.")
+    populations: dict[str, PopulationTable] = Field({}, description="Groups of like cells.")
     seed: int | None = Field(None, ge=0, lt=2**63, description="The seed of all random numbers.")
     parameters: dict[str, Formula] = Field(
         {}, description="Constants: numbers, or expressions of other parameters."
@@ -293,6 +338,16 @@ class ModelFile(Table):
     observables: dict[str, Formula] = Field({}, description="Further columns of series.csv.")
     track: TrackTable | None = None
     events: list[EventTable] = Field([], description="Changes of parameters during the run.")
+
+
+class TissueFile(ModelFile):
+    """A model with populations, which needs no field of its own."""
+
+    fields: dict[str, FieldTable] = Field({}, description="The fields that all cells share.")
+
+
+def root_of(data: dict[str, Any]) -> type[ModelFile]:
+    return TissueFile if data.get("populations") else ModelFile
 
 
 def table_in(annotation: Any) -> type[Table] | None:

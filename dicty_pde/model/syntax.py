@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from ..errors import InputError
@@ -35,13 +35,14 @@ class Node:
     text: str = ""
     children: tuple[Node, ...] = ()
 
-    def walk(self) -> Iterator[Node]:
-        """Every node of the tree, in the order written."""
+    def walk(self, skipped: Collection[str] = ()) -> Iterator[Node]:
+        """Every node of the tree, in the order written, but no argument of a `skipped` call."""
         waiting = [self]
         while waiting:
             node = waiting.pop()
             yield node
-            waiting.extend(reversed(node.children))
+            if not (node.kind == "call" and node.text in skipped):
+                waiting.extend(reversed(node.children))
 
 
 @dataclass(frozen=True)

@@ -13,11 +13,14 @@ _NAMED = ("parameters", "definitions")
 _HINTED = 20  # a search for the nearest name takes time in step with the number of names
 
 
-def used_names(file: ModelFile, expressions: Expressions) -> dict[str, KeyPath]:
-    """The key of each parameter and definition that the rest of the model depends on."""
+def used_names(file: ModelFile, expressions: Expressions, elsewhere: Collection[str]) -> dict[str, KeyPath]:
+    """The key of each parameter and definition that the rest of the model depends on.
+
+    The names in `elsewhere` are used by its cells.
+    """
     named = {str(key[1]): key for key in expressions if key[0] in _NAMED}
     roots = (expression for key, expression in expressions.items() if key[0] not in _NAMED)
-    waiting = [name for expression in roots for name in expression.names()]
+    waiting = [*elsewhere, *(name for expression in roots for name in expression.names())]
     waiting += (file.track.source or []) if file.track else []
     used: dict[str, KeyPath] = {}
     while waiting:

@@ -37,7 +37,7 @@ def validate(document: Document, root: type[Root]) -> Root:
 
 
 def _worded(document: Document, problem: dict[str, Any], root: type[Table]) -> InputError:
-    key = tuple(part for part in problem["loc"] if part not in ("<formula>", "<table>"))
+    key = tuple(part for part in problem["loc"] if part not in ("<formula>", "<table>", "<list>"))
     kind, value = problem["type"], problem["input"]
     if kind == "extra_forbidden":
         return document.error(key, f"unknown key. {_key_hint(key, root)}")

@@ -10,6 +10,8 @@ from .tokens import KEYWORDS
 AXES = ("x", "y", "z")
 CONSTANTS = {"pi": math.pi, "π": math.pi}
 
+SUMS = ("others", "all_cells")  # over the cells of all populations
+
 # Functions of numbers, which parameters may use too.
 ELEMENTARY: dict[str, Callable[..., float]] = {
     name: getattr(math, name)
@@ -41,6 +43,7 @@ _FIRST_FUNCTIONS: dict[str, tuple[int, int]] = (
 ARITY = (
     _FIRST_FUNCTIONS
     | dict.fromkeys(("transpose", "trace", "curl", "mean", "box_min", "box_max"), (1, 1))
+    | dict.fromkeys(SUMS, (1, 1))
     | {"outer": (2, 2), "identity": (0, 0)}
 )
 

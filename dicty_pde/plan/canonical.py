@@ -28,7 +28,8 @@ from .walls import Walls
 class Canonical:
     """The unknowns of a system under their canonical names, each with its storage.
 
-    `fields` and `scalars` map the new symbols to the unknowns as the model has them.
+    `fields` and `scalars` map the new symbols to the unknowns as the model has them. `common` has
+    the parameters that do not differ between the cells of a population.
     """
 
     def __init__(self, system: System) -> None:
@@ -46,15 +47,18 @@ class Canonical:
         }
         self.evolving = [u for u, f in self.fields.items() if not f.carrier and f.rate != 0]
         self.balanced = [u for u, f in self.fields.items() if f.balance is not None]
+        self.given = [u for u, f in self.fields.items() if f.given]
         self.walls = Walls(system.grid.walled, self.fields, declared)
         self.spacing = tuple(self.number(h.name) for h in declared.spacing)
         self.on_band = {u for u, field in self.fields.items() if field.carrier}
         self.spectra = {u: declared.stepped(f"{u}_spectrum", "spectrum") for u in self.evolving}
         self.slopes = {u: declared.stepped(f"{u}_slope") for u in self.evolving}
         self.midpoints = {
-            u: declared.buffer(f"{u}_midpoint") for u in (*self.evolving, *self.balanced)
+            u: declared.buffer(f"{u}_midpoint") for u in (*self.evolving, *self.balanced, *self.given)
         }
-        self.switches = Switches(declared, set(self.parameters))
+        varying = system.sharing.varying if system.sharing else ()
+        self.common = {p for p, name in self.parameters.items() if name not in varying}
+        self.switches = Switches(declared, self.common, by_cell=bool(system.sharing))
         self._symbols = {
             **{unknown.symbol: new for new, unknown in self.unknowns.items()},
             **{sp.Symbol(old, real=True): new for new, old in self.parameters.items()},
@@ -134,6 +138,9 @@ class Canonical:
                 f"{name} is solved for at every instant, so ddt({name}) is not known. Give {name} "
                 "an equation in ddt, or write this one without that derivative"
             )
+        if unknown in self.given:
+            name = self.fields[unknown].whole
+            raise UnsoundError(f"{name} comes from outside, so ddt({name}) is not known here")
         if self.fields[unknown].rate == 0:
             return sp.S.Zero
         if unknown in self.on_band:

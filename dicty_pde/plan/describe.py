@@ -103,7 +103,7 @@ def describe(system: System, plan: Plan) -> Iterator[list[str]]:
     numerics = system.numerics
     stencils = {plan.names[u.name]: u.stencil for band in plan.bands for u in band.species}
     direct = {plan.names[u.name]: one.direct for one in plan.balances for u in one.fields}
-    for field in system.fields:
+    for field in (field for field in system.fields if not field.given):
         equation = f"ddt({field.name}) = {as_text(field.rate)}"
         if field.carrier:
             scheme = f"explicit ({numerics.band_scheme}), {stencils[field.name]} stencil"
@@ -126,7 +126,7 @@ def describe(system: System, plan: Plan) -> Iterator[list[str]]:
     for output in system.outputs:
         if output.derived:
             yield [f"{output.name}: derived field", *map(as_text, output.entries)]
-    for scalar in system.scalars:
+    for scalar in (scalar for scalar in system.scalars if not scalar.given):
         heading = f"{scalar.name}: scalar; explicit ({numerics.scalar_scheme})"
         yield [heading, f"ddt({scalar.name}) = {as_text(scalar.rate)}"]
 

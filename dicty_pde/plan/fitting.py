@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-from functools import cache
-
-import sympy as sp
-
-from ..symbolic.graph import find, rebuilt
-from ..symbolic.nodes import Ddt, DomainIntegral, Partial, SpatialSymbol, is_uniform
+from ..symbolic.graph import find
+from ..symbolic.nodes import DomainIntegral
+from ..symbolic.outside import outside_cell
 from ..symbolic.system import System
 from .calls import UnsoundError
 
@@ -20,20 +17,7 @@ def check_fit(system: System) -> None:
         raise UnsoundError("a window can fit only a cell that it follows; set grid.follow")
     if system.grid.walled:
         raise UnsoundError("a box with walls keeps its size; set grid.fit = false")
-    fields = {field.symbol for field in system.fields}
-
-    @cache
-    def outside(expression: sp.Expr) -> sp.Expr:
-        if isinstance(expression, SpatialSymbol):
-            return sp.S.Zero if expression in fields else expression
-        if is_uniform(expression):
-            return expression
-        arguments = [outside(argument) for argument in expression.args]
-        if isinstance(expression, Partial | Ddt) and is_uniform(arguments[0]):
-            return sp.S.Zero
-        evaluates = all(a.is_Number for a in arguments)
-        return expression.func(*arguments) if evaluates else rebuilt(expression, arguments)
-
+    outside = outside_cell(field.symbol for field in system.fields)
     advice = "; set grid.fit = false"
     for field in system.fields:
         if (field.carrier.name if field.carrier else field.name) != cell:

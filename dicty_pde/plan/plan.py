@@ -13,6 +13,7 @@ from .buffers import Buffer, Slot, Stepped
 from .bulk import BulkPlan, FeedbackPlan
 from .conditions import BoundaryPlan, margin_of
 from .probes import Probe
+from .sharing import GivenField, SharePlan
 from .steps import Program
 from .switches import TimePlan
 from .walls import Taper
@@ -45,6 +46,8 @@ class Plan:
     each vector or tensor. `outputs` has the buffers of each field that is saved, by the model's
     name; `deriving` fills those of derived fields. `sealed` has each field and axis for which a
     flux has to be stopped at a wall.
+
+    A plan that is run `by_cell` is that of a population. `fields` leaves out those that are `given`.
     """
 
     names: Mapping[str, str]
@@ -65,6 +68,9 @@ class Plan:
     spectral: bool
     balances: tuple[BalancePlan, ...]
     bulk: tuple[BulkPlan, ...]
+    given: tuple[GivenField, ...]
+    shares: tuple[SharePlan, ...]
+    by_cell: bool
     coupled: tuple[tuple[str, ...], ...]
     vectors: tuple[tuple[str, ...], ...]
     feedback: FeedbackPlan
@@ -91,7 +97,7 @@ class Plan:
     @property
     def programs(self) -> tuple[Program, ...]:
         on_bands = (program for band in self.bands for program in band.programs)
-        stepping = (self.rates, self.noise, self.feedback.program, *on_bands)
+        stepping = (self.rates, self.noise, self.feedback.program, *on_bands, *(one.program for one in self.shares))
         balancing = (program for one in self.balances for program in (one.source, one.apply))
         at_walls = (one.program for own in self.boundaries.values() for one in own.conditions)
         others = (

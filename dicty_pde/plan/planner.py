@@ -22,6 +22,7 @@ from .lowering import FrozenLowering, InitialLowering, Lowering
 from .noise import NoiseParts, drift
 from .plan import Plan, ScalarPlan
 from .probes import plan_probes
+from .sharing import plan_given, plan_shares
 from .steps import Program, Wrap
 
 _UNLOCATED = (
@@ -56,14 +57,16 @@ class _Planner:
         partners = {field: group for group in groups for field in group}
         bulk = tuple(plan_bulk(u, partners.get(u, ()), *lowerings) for u in names.evolving)
         boundaries = {
-            u.name: plan_boundary(u, names) for u in names.fields if u not in names.on_band
+            u.name: plan_boundary(u, names)
+            for u, field in names.fields.items()
+            if not (field.carrier or (field.given and names.system.sharing))
         }
         carriers = dict.fromkeys(names(f.carrier) for f in names.fields.values() if f.carrier)
         bands = [BandPlanner(carrier, *lowerings).plan() for carrier in carriers]
         scalars = tuple(map(self._scalar, names.scalars))
         observed, observables = self._observables()
         outputs, deriving = self._outputs()
-        start = self._start()
+        start, given, shares = self._start(), plan_given(names), plan_shares(names)
         with names.blaming("grid.fit"):
             check_fit(names.system)
         feedback = plan_feedback(names)
@@ -84,7 +87,7 @@ class _Planner:
             initials=tuple(map(declared.slot, declared.initials.values())),
             coordinates=declared.coordinates,
             interior=declared.interior,
-            fields={field.name: storage for field, storage in names.storage.items()},
+            fields={field.name: storage for field, storage in names.storage.items() if field not in names.given},
             walls=tuple(names.walls.all),
             sealed=frozenset(names.walls.sealed_at),
             tapers=names.walls.tapers,
@@ -92,6 +95,9 @@ class _Planner:
             spectral=names.spectral,
             balances=balances,
             bulk=bulk,
+            given=given,
+            shares=shares,
+            by_cell=bool(names.system.sharing),
             coupled=tuple(tuple(field.name for field in group) for group in groups),
             vectors=self._vectors(),
             feedback=feedback,
@@ -161,7 +167,7 @@ class _Planner:
     def _vectors(self) -> tuple[tuple[str, ...], ...]:
         components: dict[str, list[str]] = {}
         for symbol, field in self.names.fields.items():
-            components.setdefault(field.whole, []).append(symbol.name)
+            components.setdefault(field.whole, []).extend([symbol.name] * (not field.given))
         return tuple(tuple(own) for own in components.values() if len(own) > 1)
 
     def _start(self) -> dict[str, Program]:
@@ -170,6 +176,8 @@ class _Planner:
         programs: dict[str, Program] = {}
         order: TopologicalSorter[str] = TopologicalSorter()
         for symbol, unknown in names.unknowns.items():
+            if unknown.given:
+                continue
             lower, needs = InitialLowering(names), []
             if isinstance(unknown.initial, sp.Expr):
                 with names.blaming(f"{names.key(symbol)}.initial"):
@@ -186,7 +194,7 @@ class _Planner:
                     needs.append(names(carrier).name)
             programs[symbol.name] = Program(f"start_{symbol}", steps, compiled=False)
             order.add(symbol.name, *sorted(needs))
-        return {name: programs[name] for name in order.static_order()}
+        return {name: programs[name] for name in order.static_order() if name in programs}
 
     def _remember(self) -> Program:
         lower = InitialLowering(self.names)
@@ -200,9 +208,8 @@ class _Planner:
         rates = (names.law(unknown) for unknown in names.unknowns)
         operands = (node.args[0] for rate in rates for node in find(rate, Partial))
         read = {symbol for operand in operands for symbol in pointwise_symbols(operand)}
-        return frozenset(
-            field.name for field in read & set(names.fields) - names.on_band - set(names.balanced)
-        )
+        others = {*names.on_band, *names.balanced, *names.given}
+        return frozenset(field.name for field in read & set(names.fields) - others)
 
     def _cautions(self) -> Iterator[tuple[str, str]]:
         for unknown in self.names.unknowns:

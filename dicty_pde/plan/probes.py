@@ -40,10 +40,10 @@ class Probe:
 
 def plan_probes(names: Canonical) -> tuple[tuple[Probe, ...], Program]:
     lower = Lowering(names)
-    held = set(names.fields) - {*names.evolving, *names.balanced, *names.on_band}
+    held = set(names.fields) - {*names.evolving, *names.balanced, *names.given, *names.on_band}
     axes_of: dict[tuple[sp.Expr, bool], set[int]] = {}
     keys: dict[tuple[sp.Expr, bool], str] = {}
-    for key, node in _operators(names):
+    for key, node in () if names.system.sharing else _operators(names):
         operand, integrated = node.args[0], isinstance(node, DomainIntegral)
         symbols = pointwise_symbols(operand)
         placed = {axis for axis, coordinate in enumerate(COORDINATES) if coordinate in symbols}

@@ -28,6 +28,7 @@ class Pieces:
         self._runs = np.empty((layout.size // 2, 3), np.int64)
         self._claims = np.zeros(layout.size)
         self._mask = np.zeros(0, np.uint8)
+        self._first = np.zeros(layout.size // layout.span + 1, np.int64)
         self.runs, self.count = self._runs[:0], 0
 
     @property
@@ -37,12 +38,13 @@ class Pieces:
         return np.repeat(self.runs[:, 1] - lengths.cumsum(), lengths) + np.arange(lengths.sum())
 
     def find(self, mask: np.ndarray, carrier: np.ndarray) -> None:
-        """Ripples in the tail of the carrier are no cells, and count as part of the first piece."""
+        """Ripples in the tail of the carrier are no cells, and count as part of their patch's first piece."""
         layout, self._mask = self._layout, mask
         self.runs = self._runs[
             : _list_runs(mask, layout.lines, layout.shape[-1], self._runs, self._run_of)
         ]
         self.count = _join(mask, carrier, layout.home, layout.strides, self.runs, self._run_of)
+        _adopt_ripples(self.runs, layout.span, self._first)
 
     def amounts(self, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
         return _add_up(values, weights, weights, self.runs, self.count)[0]
@@ -88,7 +90,7 @@ class Pieces:
         owed, layout = np.zeros(self.count), self._layout
         if len(changes) and self.count:
             near = (layout.home, layout.around, self.runs, self._run_of, self._claims)
-            _hand_over(*values, *masks, changes, weights, *near, to_neighbours, owed)
+            _hand_over(*values, *masks, changes, weights, *near, self._first, layout.span, to_neighbours, owed)
         return owed
 
 
@@ -150,8 +152,21 @@ def _join(
                 runs[root, 2], count = count, count + 1
                 break
     for run in range(len(runs)):
-        runs[run, 2] = max(runs[_root(parents, run), 2], 0)
+        runs[run, 2] = runs[_root(parents, run), 2]
     return max(count, min(len(runs), 1))
+
+
+@kernel
+def _adopt_ripples(runs: np.ndarray, span: int, first: np.ndarray) -> None:
+    """Also notes the first piece of each patch."""
+    for patch in range(len(first)):
+        first[patch] = 0
+    for run in range(len(runs) - 1, -1, -1):
+        if runs[run, 2] >= 0:
+            first[runs[run, 0] // span] = runs[run, 2]
+    for run in range(len(runs)):
+        if runs[run, 2] < 0:
+            runs[run, 2] = first[runs[run, 0] // span]
 
 
 @allocating_kernel
@@ -209,6 +224,8 @@ def _hand_over(
     runs: np.ndarray,
     run_of: np.ndarray,
     claims: np.ndarray,
+    first: np.ndarray,
+    span: int,
     to_neighbours: bool,
     owed: np.ndarray,
 ) -> None:
@@ -219,7 +236,7 @@ def _hand_over(
     """
     for phase in range(3 if to_neighbours else 1):
         for p in changes:
-            staying, piece = 0.0, runs[run_of[p], 2] if new_nodes[p] else 0
+            staying, piece = 0.0, runs[run_of[p], 2] if new_nodes[p] else first[p // span]
             for offset in around:
                 q = home[p + offset]
                 staying += weights[q] if old_nodes[q] and new_nodes[q] else 0.0

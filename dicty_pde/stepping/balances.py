@@ -2,14 +2,10 @@
 
 If the coefficients of A are uniform, a transform inverts it. If not, an iteration starts from the
 last solution.
-
-Within a step, the other unknowns see these fields extrapolated from the last two solutions. That
-keeps the whole step of second order with one solve, at its end.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from functools import lru_cache, partial
 
 import numpy as np
@@ -17,7 +13,7 @@ import numpy as np
 from ..plan.balances import BalancePlan
 from .blocks import multiplied
 from .executor import Executor
-from .interface import Breakdown, Cause, Estimate, Rates, Scheme, Step
+from .interface import Breakdown, Cause, Rates
 from .iteration import Iteration
 from .preconditioner import Preconditioner, coefficients_of
 
@@ -25,49 +21,6 @@ from .preconditioner import Preconditioner, coefficients_of
 # a smooth formula whose exact integral is zero. Below the second share of its terms it is rounding.
 NET_SOURCE, _ROUNDING = 1e-3, 1e-10
 _MAGNIFIED = 1e-4  # of the operator's greatest entry, so that it counts with some 50 roundings
-
-
-class BalanceScheme(Scheme):
-    """Unless it `solves`, it leaves its fields as they are, and their rates are the residuals."""
-
-    order, needs_history = 2, True
-
-    def __init__(self, executor: Executor, tolerance: float, solves: bool) -> None:
-        self.executor, self.work, self.solves = executor, executor.work, solves
-        self.groups = [Balance(plan, executor, tolerance) for plan in self.work.plan.balances]
-        self.fields = [field for group in self.groups for field in group.plan.fields]
-
-    def solve(self, values: np.ndarray) -> None:
-        for group in self.groups if self.solves else ():
-            group.solve(values)
-
-    def step(self, step: Step) -> None:
-        work = self.work
-        for field in self.fields:
-            old, new = work.advance(field.values)
-            np.multiply(work[field.slope.now], step.h if step.ratio else 0.0, out=new)
-            new += old
-            self.executor.close(field.name, new, step.end)
-            work[field.midpoint][:] = (old + new) / 2
-
-    def finish(self, step: Step) -> None:
-        """Note the slope, once the end of the step has been solved for."""
-        work = self.work
-        for field in self.fields:
-            _, slope = work.advance(field.slope)
-            slope[:] = (work[field.values.now] - work[field.values.previous]) / step.h
-
-    def estimate(self, step: Step) -> Iterator[Estimate]:
-        """A balance makes no error in time. Those who read it see how it changes."""
-        yield from ()
-
-    def rates(self, values: np.ndarray) -> Rates:
-        """Also leaves the fields as a step of no length would, for the bands to read."""
-        for field in self.fields:
-            self.work[field.midpoint][:] = self.work[field.values.now]
-            self.work[field.values.previous][:] = self.work[field.values.now]
-        groups = () if self.solves else self.groups
-        return {name: rate for one in groups for name, rate in one.residuals(values).items()}
 
 
 class Balance:

@@ -25,6 +25,7 @@ from .interface import Breakdown, Estimate, Rates, Scheme, Step
 from .schemes import BAND_SCHEMES, Stabilised, taylor_coefficients
 from .transport import Transport
 from .workspace import aligned_zeros
+from .values import greatest
 
 # A step that needs more stages than this is divided, so that its coefficients are renewed.
 MOST_STAGES = 5000
@@ -132,8 +133,8 @@ class BandScheme(Scheme):
             self._run_stages(halves[1], values)
             self._run(plan.finish, values)
             for one in plan.species:
-                self._bends[one.name] += max(values.item(one.bend), 0.0)
-                if math.isnan(values.item(one.size)) or values.item(one.size) == math.inf:
+                self._bends[one.name] += max(greatest(values, one.bend), 0.0)
+                if math.isnan(greatest(values, one.size)) or greatest(values, one.size) == math.inf:
                     raise Breakdown(one.name, "not finite")
             for transport in self._transports:
                 transport.after(values, h)
@@ -149,13 +150,13 @@ class BandScheme(Scheme):
         """
         self._run(self.plan.reaction_after, step.end)
         for one in self.plan.species:
-            change = step.end.item(one.change)
+            change = greatest(step.end, one.change)
             if math.isnan(change):
                 raise Breakdown(one.name, "not finite")
             # A stage near the middle shows a quarter of h^2 u''/2.
-            bend = self._bends[one.name] - 4 * step.h * max(step.middle.item(one.noise), 0.0)
+            bend = self._bends[one.name] - 4 * step.h * max(greatest(step.middle, one.noise), 0.0)
             error = max(step.h / 2 * change, bend, 0.0)
-            yield Estimate(one.name, error, max(step.middle.item(one.size), 0.0))
+            yield Estimate(one.name, error, max(greatest(step.middle, one.size), 0.0))
 
     def reject(self) -> None:
         """Clear the stages of a failed step: off the band they are read, with weight zero."""
@@ -200,7 +201,11 @@ class BandScheme(Scheme):
         nodes.chunks, nodes.halo = self._chunks[:count], layout.halo if wraps else layout.no_halo
         # A halo has to be filled between whole stages, so the band is then one block.
         least = count + 1 if wraps else _BLOCK
-        nodes.blocks = band_nodes.list_blocks(nodes.chunks, layout.strides[0], least)
+        if layout.cells:  # each cell is one block
+            nodes.starts = layout.starts(nodes.chunks)
+            nodes.blocks = np.outer(np.diff(nodes.starts), (0, 1)).ravel()
+        else:
+            nodes.blocks = band_nodes.list_blocks(nodes.chunks, layout.strides[0], least)
         needed = count * plan.prepare.packed_width * LANES
         if needed > len(nodes.packed):
             nodes.packed = aligned_zeros(needed + needed // 4)
@@ -218,25 +223,25 @@ class BandScheme(Scheme):
             if source := self.executor.sources.get(one.name):
                 on = work.view(one.region.nodes.now) != 0
                 places = (work.view(axis)[on] for axis in work.plan.coordinates)
-                work.view(one.forcing)[on] = source(*places, values.item(work.plan.time))
+                work.view(one.forcing)[on] = source(*places, greatest(values, work.plan.time))
         values[plan.step], values[plan.centred] = h, 1.0
         self._run(plan.prepare, values)
         for one in plan.species:
-            if values.item(one.backward) > 0:
+            if greatest(values, one.backward) > 0:
                 raise Breakdown(one.name, "backward")
-        self.upwind = upwind = any(values.item(one.peclet) > 0 for one in plan.species)
+        self.upwind = upwind = any(greatest(values, one.peclet) > 0 for one in plan.species)
         if upwind:
             values[plan.centred] = 0.0
             self._run(plan.prepare, values)
             self._run(plan.faces, values)
-        self.radius = _greatest([values.item(one.radius) for one in plan.species])
-        self._speed = _greatest([values.item(one.speed) for one in plan.species])
+        self.radius = _highest([greatest(values, one.radius) for one in plan.species])
+        self._speed = _highest([greatest(values, one.speed) for one in plan.species])
         for transport in self._transports:
             transport.begin(values, self._changes[transport.species[0].region], upwind=upwind)
 
     def _stiffest(self, values: np.ndarray) -> str:
         def stiffness(one: SpeciesPlan) -> float:
-            return _greatest([values.item(one.radius), values.item(one.speed)])
+            return _highest([greatest(values, one.radius), greatest(values, one.speed)])
 
         return max(self.plan.species, key=stiffness).name
 
@@ -252,7 +257,7 @@ class BandScheme(Scheme):
             wrap(self.work[one.values.now], self.nodes.halo)
 
 
-def _greatest(bounds: list[float]) -> float:
+def _highest(bounds: list[float]) -> float:
     return math.inf if any(map(math.isnan, bounds)) else max(0.0, *bounds)
 
 

@@ -31,6 +31,7 @@ from .feedback import Feedback, Spectra
 from .interface import Breakdown, Estimate, History, Limit, Rates, Scheme, Step
 from .schemes import Multistep
 from .walls import mirror
+from .values import greatest
 
 _PEAK = 4  # standard deviations: the greatest of the 10^4 or so normal numbers on a grid
 # A damped wave shows the last three draws in its estimate, with the weights 3, -5/2 and 1/2.
@@ -186,11 +187,11 @@ class BulkScheme(Scheme):
         kept = self._factors[field.name].filter
         increment = step.h * kept * self.work[noise.spectrum.now]
         whole, damped = (
-            _PEAK * math.sqrt(damping.waves.mean_product(part, part))
+            _PEAK * math.sqrt(np.max(damping.waves.mean_product(part, part)))
             for part in (increment, (1 - kept) * increment)
         )
         reaction = min(step.h * damping.reaction_rate, 1) * whole / 2
-        milstein = step.h * step.start.item(noise.milstein) / math.sqrt(2)
+        milstein = step.h * greatest(step.start, noise.milstein) / math.sqrt(2)
         return max(error - _ECHO * damped, reaction, milstein, 0.0)
 
     def _find_defects(self, h: float) -> None:
@@ -210,7 +211,8 @@ class BulkScheme(Scheme):
 
     def _bound(self, name: str) -> float:
         known, largest = self._measured[name]
-        gap = _distance(self._defects[name].view(float), known.view(float))
+        defects = self._defects[name].view(float), known.view(float)
+        gap = _greatest_distance(*defects, math.prod(self.work.layout.cells))
         # A wave may stand for two along each axis with walls, and along the last of the others.
         most = 2 ** min(len(self.work.grid.walled) + 1, len(self.work.grid.shape))
         return float(largest + most * gap / self.waves[name].nodes)
@@ -251,6 +253,15 @@ def _defect(
 ) -> None:
     for k in range(len(defect)):
         defect[k] = scaled(weight[k], scaled(0.5, start[k] + end[k]) - slope[k])
+
+
+@kernel
+def _greatest_distance(first: np.ndarray, second: np.ndarray, cells: int) -> float:
+    size, distance = len(first) // cells, 0.0
+    for begin in range(0, len(first), size):
+        own = _distance(first[begin : begin + size], second[begin : begin + size])
+        distance = distance if own <= distance or math.isnan(distance) else own
+    return distance
 
 
 @kernel

@@ -19,9 +19,8 @@ from ..symbolic.system import System
 from .accuracy import Accuracy
 from .damping import MOST_DIVISION
 from .failure import StepFailure, failure
-from .interface import BalanceCause, Breakdown, Cause, Estimate, Limit, Step
+from .interface import BalanceCause, Breakdown, Cause, Estimate, Limit, Steppable
 from .noise import Interval
-from .state import State
 from .timing import SIGNAL
 
 # A step doubles if its error would then be within this share of what is allowed. It is the square
@@ -62,13 +61,10 @@ class Controller:
     """`measure_rounding` gives the noise that rounding leaves in each rate of the present state."""
 
     def __init__(
-        self, system: System, state: State, measure_rounding: Callable[[], Mapping[str, float]]
+        self, system: System, state: Steppable, measure_rounding: Callable[[], Mapping[str, float]]
     ) -> None:
         self.state, self.dt, self.adaptive = state, system.time.dt, system.numerics.adaptive
-        stated = {field.name: field.absolute_tolerance for field in system.fields}
-        stated |= {scalar.name: scalar.absolute_tolerance for scalar in system.scalars}
-        absolute = {name: stated[state.plan.names[name]] or 0.0 for name in state.unknowns}
-        self.accuracy = Accuracy(absolute, system.numerics.tolerance, self.dt)
+        self.accuracy = Accuracy(state.tolerances, system.numerics.tolerance, self.dt)
         self.record = FixedStepRecord()
         self.steps = self._level = self._excess = 0
         self._measure_rounding = measure_rounding
@@ -82,26 +78,26 @@ class Controller:
         """Cover a span. After a StepFailure the last good state remains."""
         state, span, start = self.state, whole.span, self.state.t
         level, done, units, unsolved = self._level, 0, 2**DEEPEST, 0
-        if span / 2**level > GREATEST_RATIO * state.history.h:
-            state.history.h = 0.0
-            level = max(level, STARTING_LEVEL) if state.scheme.needs_history else level
+        if span / 2**level > GREATEST_RATIO * state.last_step:
+            state.last_step = 0.0
+            level = max(level, STARTING_LEVEL) if state.needs_history else level
         for taken in range(1, MOST_STEPS):
             level = max(level, self._level_for_limits(span))
             while True:
                 h, after = span / 2**level, done + (units >> level)
-                state.noise.interval = whole._replace(level=level, part=done >> (DEEPEST - level))
+                interval = whole._replace(level=level, part=done >> (DEEPEST - level))
                 end = arrival if after == units else start + span * (after / units)
-                step, worst, excess = self._attempt(h, end, level)
+                worst, excess = self._attempt(interval, h, end)
                 if excess <= 1:
                     break
-                state.scheme.reject()
+                state.reject()
                 unsolved += worst[1] in get_args(BalanceCause)
                 if level == DEEPEST or not self.adaptive or unsolved > MOST_UNSOLVED:
                     raise self._failure(*worst)
                 halvings = math.ceil(math.log2(min(excess, 4**MOST_HALVINGS)) / 2)
                 level = min(DEEPEST, level + max(1, halvings))
                 self._spend()
-            state.accept(step)
+            state.accept()
             self.steps, done = self.steps + 1, after
             if level and done % (2 * units >> level) == 0 and 4 * excess < SAFETY:
                 level -= 1
@@ -113,19 +109,18 @@ class Controller:
                 self.accuracy.concede(worst[0])
         raise self._failure(worst[0], "stalled")
 
-    def _attempt(self, h: float, end: float, level: int) -> tuple[Step, tuple[str, Cause], float]:
-        """Take a step. Also returns the worst unknown, and its error over what is allowed."""
-        state, accuracy = self.state, self.accuracy
-        share = SAFETY / 4 if level and self.adaptive else 1.0
-        step = state.new_step(h, end, lambda name, size: share * accuracy.allowed(name, size, h))
+    def _attempt(self, interval: Interval, h: float, end: float) -> tuple[tuple[str, Cause], float]:
+        """Take a step. Returns the worst unknown, and its error over what is allowed."""
+        accuracy, share = self.accuracy, SAFETY / 4 if interval.level and self.adaptive else 1.0
         try:
-            state.scheme.step(step)
-            estimates = state.scheme.estimate(step)
+            estimates = self.state.attempt(
+                interval, h, end, lambda name, size: share * accuracy.allowed(name, size, h)
+            )
         except Breakdown as breakdown:
-            return step, (breakdown.unknown, breakdown.cause), math.inf
+            return (breakdown.unknown, breakdown.cause), math.inf
         if not self.adaptive:
             unstable = self._let_pass(estimates)
-            return step, (unstable or "", "unstable"), math.inf if unstable else 0.0
+            return (unstable or "", "unstable"), math.inf if unstable else 0.0
         worst, excess = "", 0.0
         for estimate in estimates:
             unknown, error, size = estimate
@@ -134,7 +129,7 @@ class Controller:
                 worst, excess = unknown, own
         if excess <= 1:
             accuracy.record(estimates)
-        return step, (worst, "too fast"), excess
+        return (worst, "too fast"), excess
 
     def _let_pass(self, estimates: list[Estimate]) -> str | None:
         """Note the errors of a fixed step. Returns an unknown that has become unstable."""
@@ -180,11 +175,11 @@ class Controller:
 
     def _failure(self, unknown: str, cause: Cause) -> StepFailure:
         limit = min((limit for _, limit in self.record.exceeded.values()), key=_step, default=None)
-        name = self.state.plan.names.get(unknown, unknown)
+        name = self.state.names.get(unknown, unknown)
         return failure(cause, name, self.state.t, self.adaptive, limit)
 
     def snapshot(self) -> dict[str, np.ndarray]:
-        errors = [self.record.errors.get(u, 0.0) for u in (*self.state.unknowns, SIGNAL)]
+        errors = [self.record.errors.get(u, 0.0) for u in (*self.state.tolerances, SIGNAL)]
         return {
             "counts": np.array([self._level, self._excess]),
             "accuracy": self.accuracy.snapshot(),
@@ -194,7 +189,7 @@ class Controller:
     def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
         self._level, self._excess = snapshot["counts"].tolist()
         self.accuracy.restore(snapshot["accuracy"])
-        names = (*self.state.unknowns, SIGNAL)
+        names = (*self.state.tolerances, SIGNAL)
         self.record.errors = dict(zip(names, snapshot["errors"].tolist(), strict=True))
 
 

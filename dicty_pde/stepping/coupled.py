@@ -14,28 +14,33 @@ from contextlib import contextmanager
 import numpy as np
 
 from ..symbolic.system import System
-from .balances import BalanceScheme
+from .balances import Balance
 from .band import BandScheme
 from .bulk import BulkScheme
 from .executor import Executor
+from .extrapolation import Extrapolation
 from .interface import Estimate, History, Limit, Rates, Scheme, Step
 from .scalars import ScalarScheme
 from .schemes import BULK_SCHEMES, SCALAR_SCHEMES
 from .timing import SignalScheme
+from .values import row
 
 
 class CoupledScheme(Scheme):
+    """Unless it `solves`, balanced fields stay as they are, and their rates are the residuals."""
+
     def __init__(self, system: System, executor: Executor, history: History, solves: bool) -> None:
         self.executor, self.history, self.work = executor, history, executor.work
         self.plan = plan = executor.work.plan
         numerics, dt = system.numerics, system.time.dt
         self.bulk = BulkScheme(BULK_SCHEMES[numerics.bulk_scheme], executor, history, dt)
-        self.balances = BalanceScheme(executor, numerics.solve_tolerance, solves)
+        self.balances = [Balance(one, executor, numerics.solve_tolerance) for one in plan.balances]
+        self.extrapolation, self._solves = Extrapolation(executor), solves
         self.bands = [BandScheme(band, numerics, executor) for band in plan.bands]
         self.scalars = ScalarScheme(SCALAR_SCHEMES[numerics.scalar_scheme], executor)
         self.parts: list[Scheme] = [
             *[self.bulk] * bool(plan.bulk),
-            *[self.balances] * bool(plan.balances),
+            *[self.extrapolation] * bool(self.extrapolation.fields),
             *self.bands,
             *[self.scalars] * bool(plan.scalars),
             *[SignalScheme(plan, dt)] * bool(plan.timing.signals),
@@ -43,7 +48,7 @@ class CoupledScheme(Scheme):
         self.order = min((part.order for part in self.parts), default=2)
         self.needs_history = any(part.needs_history for part in self.parts)
         self._band_inputs: list[float] = []
-        moving = {one.name for one in plan.bulk} | {one.name for one in self.balances.fields}
+        moving = {one.name for one in plan.bulk} | {one.name for one in self.extrapolation.fields}
         self._held = [n for n, own in plan.boundaries.items() if own.conditions and n not in moving]
 
     def close(self, values: np.ndarray) -> None:
@@ -56,28 +61,36 @@ class CoupledScheme(Scheme):
         if not closed:
             self.close(values)
         self.scalars.force(values)
-        self.balances.solve(values)
+        for balance in self.balances if self._solves else ():
+            balance.solve(values)
         self.executor.run(self.plan.rates, values)
         self.scalars.drifts(values)
 
     def start(self, values: np.ndarray) -> list[Limit]:
-        self._band_inputs = [values.item(slot) for slot in self.plan.band_inputs]
+        self._band_inputs = [row(values, slot) for slot in self.plan.band_inputs]
         return [limit for part in self.parts for limit in part.start(values)]
 
     def step(self, step: Step) -> None:
+        self.advance(step)
+        self.conclude(step)
+
+    def advance(self, step: Step) -> None:
+        """Move the unknowns. In a tissue, the given fields are filled before `conclude`."""
         self._draw_noise(step.start)
         if self.bands:
             step.middle[:] = step.start
             self.scalars.move(step.start, step.h / 2, step.middle)
             inputs = zip(self.plan.band_inputs, self.history.band_inputs, strict=False)
             for slot, last in inputs if step.ratio else ():
-                step.middle[slot] += step.ratio / 2 * (step.start.item(slot) - last)
+                step.middle[slot] += step.ratio / 2 * (row(step.start, slot) - last)
         for part in self.parts:
             part.step(step)
         for field in self.plan.bulk:
             self.work.advance(field.rate)
+
+    def conclude(self, step: Step) -> None:
         self.evaluate(step.end, closed=not self._held)
-        self.balances.finish(step)
+        self.extrapolation.finish(step)
 
     def estimate(self, step: Step) -> list[Estimate]:
         """The components of a vector share one size, so that its direction does not matter."""
@@ -119,7 +132,10 @@ class CoupledScheme(Scheme):
         try:
             self.evaluate(values)
             self._draw_noise(values)
-            yield self.bulk.rates(values) | self.balances.rates(values)
+            rates = self.bulk.rates(values) | self.extrapolation.rates(values)
+            for balance in () if self._solves else self.balances:
+                rates |= balance.residuals(values)
+            yield rates
         finally:
             self.work.undo()
 

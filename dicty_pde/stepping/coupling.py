@@ -17,6 +17,7 @@ from .blocks import fastest_growth, inverted, multiplied
 from .damping import Damping
 from .feedback import Spectra
 from .fourier import Transforms
+from .values import greatest
 
 
 class Coupling:
@@ -33,7 +34,7 @@ class Coupling:
         """Take the coefficients of the present state. The dampings must have taken them."""
         plans = [damping.plan for damping in self.dampings]
         slots = (slot for one in plans for slot in (*one.implicit.values(), *one.coupled.values()))
-        if (state := [values.item(slot) for slot in slots]) == self._state:
+        if (state := [greatest(values, slot) for slot in slots]) == self._state:
             return
         self._state, self._mixers, count = state, [], len(plans)
         waves = self.dampings[0].waves
@@ -41,7 +42,7 @@ class Coupling:
         for row, plan in enumerate(plans):
             for (name, orders), slot in plan.coupled.items():
                 column = self.names.index(name)
-                matrix[row, column] += values[slot] * self._factor(
+                matrix[row, column] += greatest(values, slot) * self._factor(
                     self.dampings[column].waves, orders
                 )
         whole, diagonal = matrix.copy(), np.diag_indices(count)

@@ -20,6 +20,7 @@ from ..plan.steps import Orders
 from .fourier import Operator, Transforms
 from .interface import Limit
 from .schemes import Multistep
+from .values import greatest as most
 
 # At the least stable share the shortest waves never decay, and the bounds are rounded down by up
 # to 4.4%. This factor covers both.
@@ -62,8 +63,8 @@ class Damping:
     def update(self, values: np.ndarray) -> None:
         """Take the coefficients of the present state."""
         plan = self.plan
-        state: list[object] = [values.item(slot) for slot in plan.implicit.values()]
-        state += [_position(values.item(slot), *series) for slot, series in self._series.items()]
+        state: list[object] = [most(values, slot) for slot in plan.implicit.values()]
+        state += [_position(most(values, slot), *series) for slot, series in self._series.items()]
         if state != self._state:
             self._state = state
             self._recompute(values)
@@ -71,7 +72,7 @@ class Damping:
     def _recompute(self, values: np.ndarray) -> None:
         plan = self.plan
         ranges = [self._range(term, values) for term in plan.decay]
-        written = tuple((orders, values.item(slot)) for orders, slot in plan.implicit.items())
+        written = tuple((orders, most(values, slot)) for orders, slot in plan.implicit.items())
         self.written = self.waves.symbol(written)
         self._least, self._greatest = (
             self.waves.symbol(self._operator(ends[side] for ends in ranges)) for side in (0, 1)
@@ -108,7 +109,7 @@ class Damping:
         return self._factors[h, ratio]
 
     def _bound(self, slot: int, values: np.ndarray) -> float:
-        sign, index = _position(values.item(slot), *self._series[slot])
+        sign, index = _position(most(values, slot), *self._series[slot])
         return sign * 2 ** min((index - _OFFSET) / self._series[slot][1], 1000)
 
     def _range(self, term: Decay, values: np.ndarray) -> tuple[float, float]:
@@ -168,7 +169,7 @@ class Damping:
 
     def _is_backward(self, values: np.ndarray) -> bool:
         """Whether the highest derivatives make waves grow, the faster the shorter they are."""
-        ranges = ((-values.item(t.negated_least), values.item(t.greatest)) for t in self.plan.decay)
+        ranges = ((-most(values, t.negated_least), most(values, t.greatest)) for t in self.plan.decay)
         terms = [(t, ends) for t, ends in zip(self.plan.decay, ranges, strict=True) if any(ends)]
         order = max((sum(term.orders) for term, _ in terms), default=0)
         if order == 0:

@@ -4,7 +4,7 @@ An integral r in a rate R adds a term of rank one to its Jacobian: a change e of
 the rate by b <g, e>, where b = dR/dr is the effect and g the variation of r. With several
 integrals, e = G (defect + h sum_m b_m y_m), where G is the step's gain on each wave and
 y_m = <g_m, e>. Taking <g_m, .> of this leaves a small linear system for the y_m. That is the
-formula of Sherman, Morrison and Woodbury.
+formula of Sherman, Morrison and Woodbury. In a population each cell has such a system.
 """
 
 from __future__ import annotations
@@ -48,13 +48,13 @@ class Feedback:
         """What to add to each field's change e = G defect for the integrals to be implicit."""
         responses = [response(effect) for effect in self._effects()]
         matrix = np.eye(self.plan.count) - h * self._coupling(responses)
-        if not np.linalg.det(matrix) > 0:  # a growth that this step is too long to follow
+        if not np.all(np.linalg.det(matrix) > 0):  # a growth that this step is too long to follow
             raise Breakdown(next(iter(self.plan.effects))[1], "too fast")
-        amounts = np.linalg.solve(matrix, self._integrals(changes))
+        amounts = np.linalg.solve(matrix, self._integrals(changes)[..., None])[..., 0].T
         additions: dict[str, np.ndarray] = {}
         for amount, column in zip(amounts, responses, strict=True):
             for field, change in column.items():
-                additions[field] = additions.get(field, 0) + h * amount * change
+                additions[field] = additions.get(field, 0) + h * np.repeat(amount, len(change) // len(amount)) * change
         return additions
 
     def _effects(self) -> list[dict[str, np.ndarray]]:
@@ -64,14 +64,14 @@ class Feedback:
         return columns
 
     def _coupling(self, columns: Sequence[Spectra]) -> np.ndarray:
-        """The matrix of <g_m, column n>."""
-        return np.column_stack([self._integrals(column) for column in columns])
+        """For each cell, the matrix of <g_m, column n>."""
+        return np.stack([self._integrals(column) for column in columns], axis=-1)
 
     def _integrals(self, changes: Spectra) -> np.ndarray:
         """How much each integral changes with these changes of the fields."""
-        work, totals = self.work, np.zeros(self.plan.count)
+        work, totals = self.work, np.zeros((math.prod(self.work.layout.cells), self.plan.count))
         for (m, field), variation in self.plan.variations.items():
             if field in changes:
                 waves = work.waves(work.plan.boundaries[field].signs)
-                totals[m] += waves.mean_product(work[variation], changes[field])
+                totals[:, m] += waves.mean_product(work[variation], changes[field])
         return totals * work.transforms.nodes * math.prod(work.grid.spacing)

@@ -1,7 +1,7 @@
 """Transforms between a padded array and its spectrum, and derivatives in Fourier space.
 
-A spectrum is a flat array. It is complex, unless every axis has walls. The transforms allocate
-nothing.
+A spectrum is a flat array, with those of a population's cells one after the other. It is
+complex, unless every axis has walls. The transforms allocate nothing.
 """
 
 from __future__ import annotations
@@ -33,19 +33,19 @@ class Transforms:
             Fourier(n, h, periodic[-1:] == [axis])
             for axis, (n, h) in enumerate(zip(layout.shape, spacing, strict=True))
         ]
-        filled = [slice(None)] * len(spacing)
+        filled, lead = [slice(None)] * len(spacing), len(layout.cells)
         by_transform: dict[tuple[bool, int, int], list[int]] = {}
         for k, axis in enumerate(layout.walled):
             basis = Standing(layout.shape[axis], spacing[axis], *signs[2 * k : 2 * k + 2])
             self.bases[axis], filled[axis] = basis, basis.filled
-            by_transform.setdefault(basis.transform, []).append(axis)
-        self.shape = tuple(len(basis.frequencies) for basis in self.bases)
+            by_transform.setdefault(basis.transform, []).append(lead + axis)
+        self.shape = layout.cells + tuple(len(basis.frequencies) for basis in self.bases)
         self.size, self.nodes = math.prod(self.shape), math.prod(layout.shape)
         self.dtype = complex if periodic else float
-        self._axes, self._filled = np.array(periodic), tuple(filled)
+        self._axes, self._filled = np.array(periodic, int) + lead, (*[slice(None)] * lead, *filled)
         self._standing = [(*kind, np.array(axes)) for kind, axes in by_transform.items()]
         self._scratch = np.empty(self.shape, complex)[self._filled]
-        self._real = np.empty(layout.shape if periodic and layout.walled else 0)
+        self._real = np.empty(layout.cells + layout.shape if periodic and layout.walled else 0)
         self._factors: dict[Orders | Differences, np.ndarray] = {}
 
     def forward(self, array: np.ndarray, spectrum: np.ndarray) -> None:
@@ -62,7 +62,7 @@ class Transforms:
         values, waves = self.layout.view(array), spectrum.reshape(self.shape)[self._filled]
         factor = 1 / self.nodes
         if len(self._axes):
-            _inverse(waves, self._scratch, values, self._axes, self.threads)
+            _inverse(waves, self._scratch, values, self._axes, factor, self.threads)
             waves, factor = values, 1.0
         for sine, _, kind, axes in self._standing:
             _standing(waves, values, axes, sine, kind, factor, self.threads)
@@ -92,15 +92,17 @@ class Transforms:
 
     def outer(self, factors: Iterable[np.ndarray]) -> np.ndarray:
         """For each wave, the product of one factor from each axis."""
-        return reduce(np.multiply.outer, factors).ravel()
+        return np.broadcast_to(reduce(np.multiply.outer, factors), self.shape).flatten()
 
     @cached_property
     def multiplicity(self) -> np.ndarray:
         return self.outer(basis.multiplicity for basis in self.bases)
 
-    def mean_product(self, first: np.ndarray, second: np.ndarray) -> float:
-        """The mean over the box of the product of two fields, from their spectra (Parseval)."""
-        return _dot(first, second, self.multiplicity) / self.nodes**2
+    def mean_product(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """The mean product of two fields over the box or each patch, from spectra (Parseval)."""
+        totals = np.zeros(math.prod(self.layout.cells))
+        _dots(first, second, self.multiplicity, totals)
+        return totals / self.nodes**2
 
     def make_real(self, spectrum: np.ndarray) -> None:
         """Remove the part that belongs to no real field.
@@ -114,7 +116,7 @@ class Transforms:
     def _conjugates(self) -> np.ndarray:
         """The pairs of waves that are each other's mirror image and are both kept."""
         *others, halved = self._axes
-        unpaired = self.bases[halved].multiplicity == 1
+        unpaired = self.bases[halved - len(self.layout.cells)].multiplicity == 1
         own = mirrored = np.arange(self.size).reshape(self.shape).compress(unpaired, halved)
         for axis in others:
             mirrored = np.roll(np.flip(mirrored, axis), 1, axis)
@@ -128,12 +130,12 @@ def _forward(values: np.ndarray, spectrum: np.ndarray, axes: np.ndarray, threads
 
 @allocating_kernel
 def _inverse(
-    spectrum: np.ndarray, scratch: np.ndarray, values: np.ndarray, axes: np.ndarray, threads: int
+    spectrum: np.ndarray, scratch: np.ndarray, values: np.ndarray, axes: np.ndarray, factor: float, threads: int
 ) -> None:
     if len(axes) > 1:
         rocket_fft.c2c(spectrum, scratch, axes[:-1], False, 1.0, threads)
         spectrum = scratch
-    rocket_fft.c2r(spectrum, values, axes[-1:], False, 1.0 / values.size, threads)
+    rocket_fft.c2r(spectrum, values, axes[-1:], False, factor, threads)
 
 
 @allocating_kernel
@@ -160,11 +162,13 @@ def _symmetrise(spectrum: np.ndarray, pairs: np.ndarray) -> None:
 
 
 @kernel
-def _dot(first: np.ndarray, second: np.ndarray, weights: np.ndarray) -> float:
-    total = 0.0
-    for k in range(len(first)):
-        total += weights[k] * (first[k].real * second[k].real + first[k].imag * second[k].imag)
-    return total
+def _dots(first: np.ndarray, second: np.ndarray, weights: np.ndarray, totals: np.ndarray) -> None:
+    size = len(first) // len(totals)
+    for cell in range(len(totals)):
+        total = 0.0
+        for k in range(cell * size, (cell + 1) * size):
+            total += weights[k] * (first[k].real * second[k].real + first[k].imag * second[k].imag)
+        totals[cell] = total
 
 
 @kernel

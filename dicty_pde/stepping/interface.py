@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from .noise import Interval
 
 Rates = dict[str, np.ndarray | float]
 
@@ -104,3 +107,40 @@ class Scheme(ABC):
     def rates(self, values: np.ndarray) -> Rates:
         """The rates of the scheme's unknowns in the present state, with no step taken."""
         return {}
+
+
+Negligible = Callable[[str, float], float]
+
+
+class Steppable(Protocol):
+    """What the controller steps: the state of one box, or of a whole tissue.
+
+    `names` has the model's name of each unknown, and `tolerances` its absolute tolerance.
+    `last_step` is the length of the last step; setting it to zero restarts the schemes.
+    """
+
+    names: Mapping[str, str]
+    tolerances: Mapping[str, float]
+    last_step: float
+
+    @property
+    def t(self) -> float: ...
+
+    @property
+    def needs_history(self) -> bool: ...
+
+    def sizes(self) -> dict[str, float]: ...
+
+    def settle(self) -> None: ...
+
+    def restart(self) -> None: ...
+
+    def remember(self) -> None: ...
+
+    def start_step(self) -> list[Limit]: ...
+
+    def attempt(self, interval: Interval, h: float, end: float, negligible: Negligible) -> list[Estimate]: ...
+
+    def accept(self) -> None: ...
+
+    def reject(self) -> None: ...

@@ -15,7 +15,6 @@ from __future__ import annotations
 
 import hashlib
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -23,10 +22,11 @@ import numpy as np
 from ..kernels.cache import kernel
 from ..kernels.lanes import LANES
 from ..plan.steps import DrawKind
-from .workspace import Box
+from .workspace import Box, Patches
 
 _TAIL = 3.6541528853610088
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_PER_CELL = np.int64(0x2545F4914F6CDD1D)  # odd and irregular, so that no two cells' keys meet
 
 
 def _layer_widths() -> np.ndarray:
@@ -65,22 +65,16 @@ class Noise:
         self.interval = Interval(0, 0.0, dt)
 
     def draw(
-        self,
-        stream: int,
-        kind: DrawKind,
-        array: np.ndarray,
-        chunks: np.ndarray,
-        box: Box,
-        halo: int,
+        self, stream: int, kind: DrawKind, array: np.ndarray, chunks: np.ndarray, nodes: np.ndarray
     ) -> None:
-        """Fill these chunks of an array on the box, whose halo is this deep."""
-        self._fill(str(stream), kind, array, chunks, _laboratory_nodes(box, halo))
+        """Fill these chunks of an array. `nodes` is from `node_keys`."""
+        self._fill(str(stream), kind, array, chunks, nodes)
 
-    def number(self, stream: int, kind: DrawKind) -> float:
-        """Noise that is white in time alone."""
-        array, origin = np.empty(LANES), np.zeros(1, np.int64)
-        self._fill(f"in time {stream}", kind, array, origin, origin)
-        return array.item(0)
+    def number(self, stream: int, kind: DrawKind, cells: range) -> np.ndarray:
+        """Noise that is white in time alone, for each of these cells. The whole box is number -1."""
+        array, chunks = np.empty(LANES * len(cells)), LANES * np.arange(len(cells))
+        self._fill(f"in time {stream}", kind, array, chunks, (np.repeat(cells, LANES) + 1) * _PER_CELL)
+        return array[::LANES]
 
     def _fill(
         self, stream: str, kind: DrawKind, array: np.ndarray, chunks: np.ndarray, nodes: np.ndarray
@@ -101,12 +95,14 @@ def _key(text: str) -> np.uint64:
     return np.uint64(int.from_bytes(digest, "little"))
 
 
-@lru_cache(maxsize=2)
-def _laboratory_nodes(box: Box, halo: int) -> np.ndarray:
+def node_keys(box: Box | Patches, halo: int) -> np.ndarray:
     """One number for each position, with its index along each axis in a share of the bits."""
+    axes = box.indices(halo) if isinstance(box, Patches) else np.ix_(*box.indices(halo))
     nodes = np.zeros((), np.int64)
-    for indices in box.indices(halo):
-        nodes = np.add.outer(nodes << min(32, 64 // len(box.shape)), indices)
+    for indices in axes:
+        nodes = (nodes << min(32, 64 // len(box.shape))) + indices
+    if isinstance(box, Patches):
+        nodes = nodes + (np.array(box.numbers) + 1).reshape(-1, *[1] * len(axes)) * _PER_CELL
     return nodes.ravel()
 
 

@@ -78,7 +78,7 @@ def _stability(simulation: Simulation) -> Iterator[Note]:
 
 
 def _balances(simulation: Simulation) -> Iterator[Note]:
-    for group in simulation.state.scheme.balances.groups:
+    for group in simulation.state.scheme.balances:
         names = ", ".join(simulation.plan.names[field.name] for field in group.plan.fields)
         way = f"by iteration, {group.iterations:,} times at the start"
         text = f"{names}: solved {'directly by transform' if group.plan.direct else way}"

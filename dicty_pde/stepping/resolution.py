@@ -52,7 +52,8 @@ def _reflected(field: np.ndarray, axis: int) -> np.ndarray:
     return np.moveaxis(np.concatenate([lines, lines[..., ::-1]], axis=-1), -1, axis)
 
 
-def interface_warning(name: str, field: np.ndarray, t: float) -> str | None:
+def interface_warning(name: str, field: np.ndarray, t: float, shape: tuple[int, ...] = ()) -> str | None:
+    """`shape` is that of the grid, if the field covers only a patch of it."""
     jump = steepest_jump(field)
     if jump <= LARGEST_JUMP:
         return None
@@ -60,7 +61,7 @@ def interface_warning(name: str, field: np.ndarray, t: float) -> str | None:
     return (
         f"The cell {name} is under-resolved at t = {t:.6g}: {name} changes by {jump:.2f} from one "
         f"node to the next, and more than {LARGEST_JUMP} makes the cell feel the grid. Raise "
-        f"grid.shape to about {finer_shape(field.shape, factor)}, or widen the interface "
+        f"grid.shape to about {finer_shape(shape or field.shape, factor)}, or widen the interface "
         f"{factor:.2g}-fold."
     )
 

@@ -1,4 +1,4 @@
-"""The Runge-Kutta step of the scalars, on plain floats: they are too few for numpy to pay.
+"""The Runge-Kutta step of the scalars, on plain floats, or on arrays over a population's cells.
 
 Reductions of the fields go linearly from one end of the step to the other. Noise is evaluated at
 the start and kept through the stages, which is Ito's rule.
@@ -15,6 +15,7 @@ from .damping import MARGIN
 from .executor import Executor
 from .interface import Breakdown, Estimate, Limit, Rates, Scheme, Step
 from .schemes import RungeKutta
+from .values import Row, magnitude, row
 
 _NUDGE = 1e-6  # of a scalar, to find the slope of its rate
 
@@ -25,34 +26,34 @@ class ScalarScheme(Scheme):
         self.plan = executor.work.plan
         self.scalars = self.plan.scalars
         self._forced = [scalar for scalar in self.scalars if scalar.name in executor.sources]
-        self._means: list[float] = []
+        self._means: list[Row] = []
 
     def force(self, values: np.ndarray) -> None:
         for scalar in self._forced:
-            values[scalar.forcing] = self.executor.sources[scalar.name](values.item(self.plan.time))
+            values[scalar.forcing] = self.executor.sources[scalar.name](row(values, self.plan.time))
 
-    def drifts(self, values: np.ndarray) -> list[float]:
+    def drifts(self, values: np.ndarray) -> list[Row]:
         """Compute each scalar's drift from these values, and put it among them."""
         self.executor.run(self.plan.scalar_rates, values)
         return self._known_drifts(values)
 
     def move(
-        self, start: np.ndarray, h: float, into: np.ndarray, drifts: list[float] | None = None
+        self, start: np.ndarray, h: float, into: np.ndarray, drifts: list[Row] | None = None
     ) -> None:
         """Take Euler's step, along the drifts at the start unless others are given."""
         for scalar, drift in zip(self.scalars, drifts or self._known_drifts(start), strict=True):
-            noise = 0.0 if scalar.noise is None else start.item(scalar.noise)
-            into[scalar.value] = start.item(scalar.value) + h * (drift + noise)
-        into[self.plan.time] = start.item(self.plan.time) + h
+            noise = 0.0 if scalar.noise is None else row(start, scalar.noise)
+            into[scalar.value] = row(start, scalar.value) + h * (drift + noise)
+        into[self.plan.time] = row(start, self.plan.time) + h
         self.force(into)
 
     def start(self, values: np.ndarray) -> Iterator[Limit]:
         for k, scalar in enumerate(self.scalars):
-            if nudge := _NUDGE * values.item(scalar.value):
+            if magnitude(nudge := _NUDGE * row(values, scalar.value)):
                 nudged = values.copy()
                 nudged[scalar.value] += nudge
-                decay = (values.item(scalar.rate) - self.drifts(nudged)[k]) / nudge
-                if decay > 0:
+                decays = np.divide(row(values, scalar.rate) - self.drifts(nudged)[k], nudge)
+                if (decay := float(np.fmax.reduce(decays, None))) > 0:
                     yield Limit(scalar.name, self.table.reach / (MARGIN * decay), "stability")
 
     def step(self, step: Step) -> None:
@@ -60,7 +61,7 @@ class ScalarScheme(Scheme):
         stage = end.copy()
         self.move(start, h, stage)
         self.executor.run(self.plan.scalar_ends, stage)
-        ends = [(slot, start.item(slot), stage.item(slot)) for slot in self.plan.scalar_inputs]
+        ends = [(slot, row(start, slot), row(stage, slot)) for slot in self.plan.scalar_inputs]
         drifts = [self._known_drifts(start)]
         for time in self.table.times[1:]:
             for slot, first, last in ends:
@@ -78,19 +79,19 @@ class ScalarScheme(Scheme):
     def estimate(self, step: Step) -> Iterator[Estimate]:
         """The greater distance from Euler's step: of this one, and of the trapezoidal rule."""
         for scalar, mean in zip(self.scalars, self._means, strict=True):
-            first, last = step.start.item(scalar.rate), step.end.item(scalar.rate)
-            size = abs(step.end.item(scalar.value))
-            if not math.isfinite(size + last):
+            first, last = row(step.start, scalar.rate), row(step.end, scalar.rate)
+            size = magnitude(row(step.end, scalar.value))
+            if not math.isfinite(size + magnitude(last)):
                 raise Breakdown(scalar.name, "not finite")
-            milstein = 0.0 if scalar.milstein is None else step.start.item(scalar.milstein)
-            gap = max(abs(mean - first), abs(last - first) / 2, milstein / math.sqrt(2))
+            milstein = 0.0 if scalar.milstein is None else row(step.start, scalar.milstein)
+            gap = max(map(magnitude, (mean - first, (last - first) / 2, milstein / math.sqrt(2))))
             yield Estimate(scalar.name, step.h * gap, size)
 
     def rates(self, values: np.ndarray) -> Rates:
         return {
-            s.name: values.item(s.rate) + (0.0 if s.noise is None else values.item(s.noise))
+            s.name: row(values, s.rate) + (0.0 if s.noise is None else row(values, s.noise))
             for s in self.scalars
         }
 
-    def _known_drifts(self, values: np.ndarray) -> list[float]:
-        return [values.item(scalar.rate) for scalar in self.scalars]
+    def _known_drifts(self, values: np.ndarray) -> list[Row]:
+        return [row(values, scalar.rate) for scalar in self.scalars]

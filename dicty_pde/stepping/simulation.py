@@ -16,11 +16,12 @@ from .clock import is_reached, steps_until, time_of
 from .control import Controller
 from .executor import Source
 from .failure import failure
-from .interface import Breakdown, Rates
+from .interface import Breakdown, Rates, Steppable
 from .noise import Interval
-from .soundness import check_start, check_values, refusing_breakdowns
+from .soundness import check_cells, check_start, check_values, refusing_breakdowns
 from .state import State
-from .timing import Switchboard
+from .timetable import Timetable
+from .tissue import Tissue
 
 # Change this with the meaning of anything in a snapshot's history, so that an old one is dropped.
 HISTORY = "history_1/"
@@ -50,18 +51,28 @@ class Simulation:
         self._sources = sources or {}
         self.state = State(system, seed, threads, self._sources, solves)
         self.plan = self.state.plan
-        self.controller = Controller(system, self.state, self._rounding)
-        self.switchboard = Switchboard(self.plan, system.time.dt)
+        self.tissue = Tissue(self.state, threads) if system.populations else None
+        self.whole: Steppable = self.tissue or self.state
+        self.controller = Controller(system, self.whole, self._rounding)
+        self._timetable = Timetable(self.state, [system.parameters, *(e.parameters for e in system.events)])
         self.end = system.time.end
         self._step = 0
-        self._events_done: int | None = None
-        with np.errstate(all="ignore"), refusing_breakdowns(self.state):
-            self._set_parameters()
+        with np.errstate(all="ignore"), refusing_breakdowns(system, self.whole.names):
+            for timetable in self.timetables:
+                timetable.set_parameters()
             self.state.start()
             check_values(self.state)
+            if self.tissue:
+                self.tissue.start()
+                check_cells(self.tissue)
             self._remember()
-            self.limits = check_start(self.state)
+            self.limits = check_start(self.state, self.tissue)
         self.controller.reset()
+
+    @property
+    def timetables(self) -> list[Timetable]:
+        groups = self.tissue.groups if self.tissue else ()
+        return [self._timetable, *(group.timetable for group in groups)]
 
     @property
     def t(self) -> float:
@@ -106,15 +117,15 @@ class Simulation:
         """A switch may read ``initial(...)``, which in turn may read a switch through a balance."""
         self.state.run(self.plan.remember, self.state.values)
         self._hold_switches()
-        self.state.remember()
+        self.whole.remember()
         self._hold_switches()
 
     def _arrive(self) -> None:
         """Get ready for the time ahead. Balances are solved at once, since output shows them."""
         self._hold_switches()
-        if self.plan.balances or self.plan.walls:
+        if self.plan.balances or self.plan.walls or self.tissue:
             with self._failing():
-                self.state.settle()
+                self.whole.settle()
 
     @contextmanager
     def _failing(self) -> Iterator[None]:
@@ -122,38 +133,28 @@ class Simulation:
             with np.errstate(all="ignore"):
                 yield
         except Breakdown as fault:
-            raise failure(fault.cause, self.plan.names[fault.unknown], self.t, True, None) from None
+            raise failure(fault.cause, self.whole.names[fault.unknown], self.t, True, None) from None
 
     def _hold_switches(self) -> None:
         """Set the parameters and switches for the time ahead, and find how long they hold."""
-        dt, state = self.system.time.dt, self.state
-        self._set_parameters()
-        stop = time_of(self._step + 1, dt)
-        for event in self.system.events[self._events_done :][:1]:
-            stop = stop if is_reached(stop, event.at, dt) else event.at
-        self._until, switched = self.switchboard.hold(state.t, stop, state.values)
-        if switched:
-            state.restart()
-        state.noise.interval = Interval(self._step, 0.0, dt)
-
-    def _set_parameters(self) -> None:
-        dt, state = self.system.time.dt, self.state
-        due = sum(is_reached(event.at, state.t, dt) for event in self.system.events)
-        if due != self._events_done:
-            self._events_done = due
-            state.restart()
-            for name, value in self.parameters().items():
-                state.values[self.plan.parameters[name]] = value
+        dt = self.system.time.dt
+        self._until, changed = time_of(self._step + 1, dt), False
+        for timetable in self.timetables:
+            self._until, own = timetable.hold(self._until)
+            timetable.state.noise.interval, changed = Interval(self._step, 0.0, dt), changed or own
+        if changed:
+            self.whole.restart()
 
     def _follow(self) -> None:
-        if name := self.system.grid.follow:
+        if self.tissue:
+            self.tissue.follow()
+        elif name := self.system.grid.follow:
             tail = min(window.TAIL, self.system.numerics.band_threshold / 10)
             cell = self.plan.fields[self.state.canonical[name]].now
             self.state.move_to(window.next_box(self.state.work, cell, tail))
 
     def parameters(self) -> dict[str, float]:
-        done = self.system.events[: self._events_done]
-        return dict(done[-1].parameters if done else self.system.parameters)
+        return dict(self._timetable.parameters)
 
     def coordinates(self) -> tuple[np.ndarray, ...]:
         """The laboratory coordinates of the window's nodes, along each axis."""
@@ -176,7 +177,7 @@ class Simulation:
                 (len(shape),) * output.rank + shape,
             )
             for output in self.system.outputs
-        }
+        } | (self.tissue.summed() if self.tissue else {})
 
     def band(self, name: str) -> np.ndarray:
         region = self.state.species[self.state.canonical[name]].region
@@ -207,7 +208,7 @@ class Simulation:
     def rates(self) -> Rates:
         """The discrete time derivative of every field and scalar."""
         state = self.state
-        rates: Rates = {f.name: np.zeros(self.system.grid.shape) for f in self.system.fields}
+        rates: Rates = {f.name: np.zeros(self.system.grid.shape) for f in self.system.fields if not f.given}
         with self._failing():
             found = state.scheme.rates(state.values.copy())
         for name, rate in found.items():
@@ -239,12 +240,13 @@ class Simulation:
     def snapshot(self) -> dict[str, np.ndarray]:
         """The physical state, and under HISTORY what is needed to go on with the same bits."""
         history = self.state.history_snapshot() | self.controller.snapshot()
-        history["lost_switches"] = self.switchboard.lost.copy()
+        history["lost_switches"] = self._timetable.switchboard.lost.copy()
         return {
             "step": np.array(self._step),
             "internal_steps": np.array(self.internal_steps),
             **self.state.snapshot(),
             **{HISTORY + key: value for key, value in history.items()},
+            **(self.tissue.snapshot(HISTORY) if self.tissue else {}),
         }
 
     def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
@@ -255,18 +257,24 @@ class Simulation:
                 int(snapshot[k]) for k in ("step", "internal_steps")
             )
             self.state.restore(snapshot)
-            self.switchboard.lost[:] = history.get("lost_switches", np.inf)
+            if self.tissue:
+                self.tissue.restore(snapshot)
+            self._timetable.switchboard.lost[:] = history.get("lost_switches", np.inf)
             self._hold_switches()
             self.controller.reset()
             if history:
                 self.state.restore_history(history)
                 self.controller.restore(history)
+                if self.tissue:
+                    self.tissue.restore_history(history)
             self._arrive()
         except (KeyError, ValueError) as error:
             message = f"{self.system.origin}: the checkpoint does not fit this model ({error})."
             raise InputError(message) from None
 
     def _assign(self, values: Mapping[str, np.ndarray | float], t: float | None) -> None:
+        if self.tissue:
+            raise ValueError("The cells of a population cannot be given another state.")
         if t is not None:
             dt = self.system.time.dt
             self._step = steps_until(t, dt)
@@ -283,6 +291,9 @@ class Simulation:
 
     def _rounding(self) -> dict[str, float]:
         """How much each rate changes when the state changes by about as much as rounding can."""
+        if self.tissue:
+            found = self.tissue.rounding(_PROBE).items()
+            return {u: _ROUNDING / _PROBE * size for u, size in found if np.isfinite(size)}
         generator, canonical = np.random.default_rng(0), self.state.canonical
         now: dict[str, np.ndarray | float] = {**self.fields(), **self.scalars()}
         nudged = {

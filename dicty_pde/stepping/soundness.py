@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 import numpy as np
@@ -13,6 +13,7 @@ from . import periodicity
 from .failure import BACKWARD, failure
 from .interface import Breakdown, Limit
 from .state import State
+from .tissue import Tissue, following
 
 
 def check_values(state: State) -> None:
@@ -21,46 +22,71 @@ def check_values(state: State) -> None:
     for name in plan.start:
         if not np.isfinite(state.unknown(name)).all():
             raise InputError(
-                f"{system.origin}: {_key(state, name)}.initial: "
+                f"{system.origin}: {_key(system, plan.names[name])}.initial: "
                 "the value is not finite everywhere. Look for a division by zero, or a log or "
                 "root of a value that is not positive."
             )
 
 
+def check_cells(tissue: Tissue) -> None:
+    for group in tissue.groups:
+        check_values(group)
+        cells, phases = group.population, group.phases
+        key = f"{tissue.system.origin}: populations.{cells.name}"
+        if not (phases.reshape(len(phases), -1).max(axis=1) > 0.5).all():
+            raise InputError(f"{key}: a cell starts with {cells.cell} nowhere above 1/2.")
+        if group.edge_values(cells.cell).max() > following.BODY:
+            raise InputError(
+                f"{key}: the start of {cells.cell} reaches the edge of its patch. Write it about "
+                f"the origin, or widen populations.{cells.name}.patch."
+            )
+
+
 @contextmanager
-def refusing_breakdowns(state: State) -> Iterator[None]:
+def refusing_breakdowns(system: System, names: Mapping[str, str]) -> Iterator[None]:
     """What breaks down before the first step is a fault of the model's file."""
     try:
         yield
     except Breakdown as fault:
-        key = _key(state, fault.unknown) + (".boundary" if fault.cause == "wall" else ".equation")
-        name = state.plan.names[fault.unknown].partition("[")[0]
-        cause = str(failure(fault.cause, name, 0.0, True, None))
+        own, _, population = names[fault.unknown].partition(" of ")
+        holder = next((cells.system for cells in system.populations if cells.name == population), system)
+        key = f"populations.{population}." * bool(population) + _key(holder, own)
+        key += ".boundary" if fault.cause == "wall" else ".equation"
+        cause = str(failure(fault.cause, own.partition("[")[0], 0.0, True, None))
         cause = f"cannot be discretised: {BACKWARD}" if fault.cause == "backward" else cause
-        raise InputError(f"{state.system.origin}: {key}: {cause}") from None
+        raise InputError(f"{system.origin}: {key}: {cause}") from None
 
 
-def _key(state: State, unknown: str) -> str:
-    section = "scalars" if unknown in state.scalars else "fields"
-    return f"{section}.{state.plan.names[unknown].partition('[')[0]}"
+def _key(system: System, name: str) -> str:
+    section = "scalars" if any(scalar.name == name for scalar in system.scalars) else "fields"
+    return f"{section}.{name.partition('[')[0]}"
 
 
-def check_start(state: State) -> list[Limit]:
+def check_start(state: State, tissue: Tissue | None) -> list[Limit]:
     """Raises InputError or Breakdown if no run can begin. Returns the limits on its first step."""
-    system, plan = state.system, state.plan
+    for part in tissue.parts if tissue else [state]:
+        _check_bands(part)
+    if tissue:
+        tissue.settle()
+        tissue.each(lambda group: group.scheme.inspect(group.values.copy()))
+    _check_periodic(state)
+    if state.plan.balances:
+        state.settle()
+    limits = state.scheme.inspect(state.values.copy())
+    return tissue.start_step() if tissue else limits
+
+
+def _check_bands(state: State) -> None:
+    plan = state.plan
     for band in plan.bands:
         for one in band.species:
             if not state.work.view(one.region.nodes.now).any():
                 carrier = plan.names[band.name]
                 raise InputError(
-                    f"{system.origin}: fields.{plan.names[one.name]}: its band is empty, because "
-                    f"{carrier} has no interface from 0 to 1 that the grid resolves. Check "
+                    f"{state.system.origin}: fields.{plan.names[one.name]}: its band is empty, "
+                    f"because {carrier} has no interface from 0 to 1 that the grid resolves. Check "
                     f"fields.{carrier}.initial, or refine grid.shape."
                 )
-    _check_periodic(state)
-    if plan.balances:
-        state.settle()
-    return state.scheme.inspect(state.values.copy())
 
 
 def _check_periodic(state: State) -> None:
@@ -93,6 +119,8 @@ def check_axes(system: System) -> None:
             f"{system.origin}: grid.shape: runs are saved, drawn and verified in one or two "
             "dimensions only."
         )
+    if len(system.grid.shape) == 1 and system.populations:
+        raise InputError(f"{system.origin}: populations: their cells need a grid of two axes.")
     if len(system.grid.shape) == 1 and system.track:
         raise InputError(
             f"{system.origin}: track: a cell on one axis has no outline. Remove [track], and "

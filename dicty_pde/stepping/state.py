@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -15,9 +16,10 @@ from ..symbolic.system import System
 from . import window
 from .coupled import CoupledScheme
 from .executor import Executor, Source
-from .interface import Breakdown, History, Limit, Step
-from .noise import Noise
-from .workspace import Box, Workspace
+from .interface import Breakdown, Estimate, History, Limit, Negligible, Step
+from .noise import Interval, Noise
+from .values import of_first_cell
+from .workspace import Box, Patches, Workspace
 
 Arrays = Mapping[str, np.ndarray]
 
@@ -29,11 +31,18 @@ class State:
     """
 
     def __init__(
-        self, system: System, seed: int, threads: int, sources: Mapping[str, Source], solves: bool
+        self,
+        system: System,
+        seed: int,
+        threads: int,
+        sources: Mapping[str, Source],
+        solves: bool,
+        box: Patches | None = None,
     ) -> None:
         self.system, self.threads, self._solves = system, threads, solves
         self.plan, self._kernels = compile_system(system)
         plan = self.plan
+        self.names = plan.names
         self.canonical = {name: canonical for canonical, name in plan.names.items()}
         self._sources = {
             self.canonical[name.partition(" ")[0]] + "".join(name.partition(" ")[1:]): source
@@ -42,16 +51,34 @@ class State:
         self.scalars = {scalar.name: scalar.value for scalar in plan.scalars}
         self.species = {one.name: one for band in plan.bands for one in band.species}
         self.unknowns = [*plan.fields, *self.scalars]
-        self.values = np.zeros(len(plan.slots))
-        self.values[list(plan.spacing)] = system.grid.spacing
+        stated = {unknown.name: unknown.absolute_tolerance for unknown in system.unknowns}
+        self.tolerances: Mapping[str, float] = {u: stated[plan.names[u]] or 0.0 for u in self.unknowns}
+        self.values = np.zeros((len(plan.slots), *(box.cells if box else ())))
+        self.values.T[..., list(plan.spacing)] = system.grid.spacing
         self.values[plan.forced] = bool(sources)
         self.noise, self.history = Noise(seed, system.time.dt), History()
-        self.work, self.scheme = self._equip(Box((0,) * len(system.grid.shape), system.grid.shape))
-        self._rates_known = False
+        # Cells read the shared fields as far beyond a wall as their own.
+        plans = (plan, *(compile_system(cells.system)[0] for cells in system.populations))
+        self._margin = max(own.margin for own in plans)
+        whole = Box((0,) * len(system.grid.shape), system.grid.shape)
+        self.work, self.scheme = self._equip(box or whole)
+        self.rates_known = False
 
     @property
     def t(self) -> float:
-        return self.values.item(self.plan.time)
+        return of_first_cell(self.values).item(self.plan.time)
+
+    @property
+    def last_step(self) -> float:
+        return self.history.h
+
+    @last_step.setter
+    def last_step(self, h: float) -> None:
+        self.history.h = h
+
+    @property
+    def needs_history(self) -> bool:
+        return self.scheme.needs_history
 
     @property
     def window(self) -> Box:
@@ -78,36 +105,51 @@ class State:
 
     def settle(self) -> None:
         """Solve the balances and compute the rates, unless that has been done."""
-        if not self._rates_known:
+        if not self.rates_known:
             self.scheme.evaluate(self.values)
-            self._rates_known = True
+            self.rates_known = True
 
     def start_step(self) -> list[Limit]:
         self.settle()
         return self.scheme.start(self.values)
 
-    def new_step(self, h: float, end: float, negligible: Callable[[str, float], float]) -> Step:
+    def begin(self, interval: Interval, h: float, end: float, negligible: Negligible) -> Step:
+        """The first half of an attempt, which moves the unknowns."""
         start, middle, after = (self.values.copy() for _ in range(3))
-        after[self.plan.time] = end
-        return Step(
-            h, h / self.history.h if self.history.h else 0.0, start, middle, after, negligible
-        )
+        after[self.plan.time], self.noise.interval = end, interval
+        ratio = h / self.history.h if self.history.h else 0.0
+        self.step = Step(h, ratio, start, middle, after, negligible)
+        self.scheme.advance(self.step)
+        return self.step
 
-    def accept(self, step: Step) -> None:
+    def conclude(self) -> list[Estimate]:
+        self.scheme.conclude(self.step)
+        return self.scheme.estimate(self.step)
+
+    def attempt(self, interval: Interval, h: float, end: float, negligible: Negligible) -> list[Estimate]:
+        self.begin(interval, h, end, negligible)
+        return self.conclude()
+
+    def accept(self) -> None:
         self.scheme.accept()
-        self.values, self.history.h = step.end, step.h
+        self.values, self.history.h = self.step.end, self.step.h
+
+    def reject(self) -> None:
+        self.scheme.reject()
 
     def restart(self) -> None:
         """The rates have jumped, so neither they nor the history hold any longer."""
-        self._rates_known, self.history.h = False, 0.0
+        self.rates_known, self.history.h = False, 0.0
 
-    def start(self) -> None:
-        """Give every unknown its initial value."""
+    def start(self, arrays: Arrays | None = None) -> None:
+        """Give every unknown its initial value. `arrays` replaces those of some fields."""
         given = {field.name: field.initial for field in self.system.fields}
         for name, program in self.plan.start.items():
             if isinstance(data := given.get(self.plan.names[name]), np.ndarray):
                 self.work.put(self.plan.fields[name].now, data)
             self.run(program, self.values)
+            if arrays and self.plan.names[name] in arrays:
+                self.work.put(self.plan.fields[name].now, arrays[self.plan.names[name]])
             self._confine(name)
         self.assign({})
 
@@ -135,28 +177,37 @@ class State:
             self._confine(name)
         self._forget()
 
-    def move_to(self, box: Box) -> None:
+    def move_to(self, box: Any) -> None:
         old, old_box = self.work, self.work.box
         if box == old_box:
             return
         self._occupy(box)
         for buffer in {*self._physical().values(), *self._remembered().values()}:
             if buffer.kind != "spectrum":
-                self.work.put(buffer, window.move(old.view(buffer), old_box, box))
+                self.work.put(buffer, self._moved(old.view(buffer), old_box, box))
         before, after = old.new_array(), self.work.new_array()
         for field in self.plan.bulk:
             for buffer in _spectra_of(field).values():
                 old.waves(field.signs).inverse(old[buffer], before)
-                moved = window.move(old.layout.view(before), old_box, box)
-                self.work.layout.view(after)[...] = moved
+                self.work.layout.view(after)[...] = self._moved(old.layout.view(before), old_box, box)
                 self.work.waves(field.signs).forward(after, self.work[buffer])
+
+    def _moved(self, values: np.ndarray, old: Any, new: Any) -> np.ndarray:
+        return window.move(values, old, new)
+
+    def _stored_box(self) -> dict[str, np.ndarray]:
+        return {"box": np.array([self.work.box.first, self.work.box.shape])}
+
+    def _box_in(self, snapshot: Arrays) -> Box | Patches:
+        first, shape = snapshot["box"].tolist()
+        return Box(tuple(first), tuple(shape))
 
     def snapshot(self) -> dict[str, np.ndarray]:
         """The physical state: all that another scheme would need to go on."""
-        names, box = self.plan.names, self.work.box
+        names = self.plan.names
         return {
             "t": np.array(self.t),
-            "box": np.array([box.first, box.shape]),
+            **self._stored_box(),
             "initials": self.values[list(self.plan.initials)],
             **{f"scalar.{names[name]}": self.unknown(name).copy() for name in self.scalars},
             **{key: self.work.view(buffer).copy() for key, buffer in self._physical().items()},
@@ -164,8 +215,7 @@ class State:
 
     def restore(self, snapshot: Arrays) -> None:
         """Take up a physical state, with no history."""
-        first, shape = snapshot["box"].tolist()
-        self._occupy(Box(tuple(first), tuple(shape)))
+        self._occupy(self._box_in(snapshot))
         self.values[self.plan.time] = snapshot["t"]
         if "initials" in snapshot:  # if not, they are as the model's own start gives them
             self.values[list(self.plan.initials)] = snapshot["initials"]
@@ -195,15 +245,15 @@ class State:
             else:
                 self.work.put(buffer, snapshot[key])
 
-    def _occupy(self, box: Box) -> None:
-        self._rates_known = False
+    def _occupy(self, box: Box | Patches) -> None:
+        self.rates_known = False
         if box.shape == self.work.box.shape:
             self.work.place(box)
         else:
             self.work, self.scheme = self._equip(box)
 
-    def _equip(self, box: Box) -> tuple[Workspace, CoupledScheme]:
-        work = Workspace(self.plan, self.system.grid, box, self.threads)
+    def _equip(self, box: Box | Patches) -> tuple[Workspace, CoupledScheme]:
+        work = Workspace(self.plan, self.system.grid, box, self.threads, self._margin)
         executor = Executor(self._kernels, work, self.noise, self._sources)
         return work, CoupledScheme(self.system, executor, self.history, self._solves)
 
@@ -228,8 +278,8 @@ class State:
         }
 
     def _remembered(self) -> dict[str, Buffer]:
-        names, balanced = self.plan.names, self.scheme.balances.fields
-        buffers = {f"slope.{names[field.name]}": field.slope.now for field in balanced}
+        names, slopes = self.plan.names, self.scheme.extrapolation.slopes
+        buffers = {f"slope.{names[name]}": slope.now for name, slope in slopes.items()}
         for field in self.plan.bulk:
             kept = {"slope": field.slope.now, **_spectra_of(field)}
             buffers |= {f"{role}.{names[field.name]}": buffer for role, buffer in kept.items()}

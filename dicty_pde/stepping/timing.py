@@ -10,6 +10,7 @@ import numpy as np
 from ..plan import Plan
 from .interface import Estimate, Scheme, Step
 from .intervals import Enclosure
+from .values import of_first_cell
 
 # A switch is placed to this share of the time, which is a few roundings.
 _RESOLUTION = 2.0**-48
@@ -40,6 +41,7 @@ class Switchboard:
         """Set the switches for the time after t. Returns until when, and whether any changed."""
         if not self._enclosures:
             return stop, False
+        slots, values = values.T, of_first_cell(values)
         if stop != self._stop:
             self._stop, self._found = stop, [0] * len(self._found)
         until, gap = stop, _RESOLUTION * max(abs(stop), self._dt)
@@ -52,7 +54,7 @@ class Switchboard:
                 until = change
         middle = (t + until) / 2
         before, self._held = self._held, [e(middle, middle, values)[0][0] for e in self._enclosures]
-        values[self._slots] = self._held[: len(self._slots)]
+        slots[..., self._slots] = self._held[: len(self._slots)]
         return until, self._held != before
 
 
@@ -94,7 +96,8 @@ class SignalScheme(Scheme):
         pass
 
     def estimate(self, step: Step) -> Iterator[Estimate]:
-        t, h, values = step.start.item(self._time), step.h, step.start
+        values = of_first_cell(step.start)
+        t, h = values.item(self._time), step.h
         if h < _NARROWEST * self._dt:
             return
         samples = (self._bounds(s, s, values) for s in (t, t + h / 2, t + h))

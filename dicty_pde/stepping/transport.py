@@ -26,6 +26,7 @@ from .advection import Advection, Flows
 from .amounts import Pieces
 from .executor import Nodes
 from .workspace import Workspace
+from .values import greatest
 
 # The flow carries the cell if the cell's motion across it is less than this share of its own.
 CARRIED = 1 / 4
@@ -55,7 +56,7 @@ class Transport:
         work, budget, region = self.work, self.budget, self.species[0].region
         self._carried = budget.carries
         if budget.slip is not None and budget.sweep is not None:
-            self._carried = values[budget.slip] < CARRIED * values[budget.sweep]
+            self._carried = greatest(values, budget.slip) < CARRIED * greatest(values, budget.sweep)
         masks = work[region.nodes.previous], work[region.nodes.now]
         self._advection = None
         if upwind:
@@ -87,7 +88,7 @@ class Transport:
         them. That is mended if the field was not negative and no reaction would make it so.
         """
         for one in self.species if self._advection else ():
-            if values[one.deficit] <= 0:
+            if greatest(values, one.deficit) <= 0:
                 self.pieces.fill_holes(self.work[one.values.now], self._second)
         self._cross(self._second, self._end, h / 2)
 

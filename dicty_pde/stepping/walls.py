@@ -92,7 +92,7 @@ def _fill_taper(array: np.ndarray, taper: Taper, layout: Layout) -> None:
     factors = np.ones(layout.padded[axis])
     near = _taper_profile(taper.compact)[:count]
     factors[layout.depth : layout.depth + len(near)] = near
-    np.moveaxis(array, axis, -1)[...] = factors[::-1] if end else factors
+    np.moveaxis(array, len(layout.cells) + axis, -1)[...] = factors[::-1] if end else factors
 
 
 @cache

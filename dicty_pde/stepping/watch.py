@@ -13,6 +13,7 @@ from .failure import StepFailure, shorter_step
 from .interface import Limit
 from .simulation import Simulation
 from .soundness import cells_of
+from .tissue.watching import cell_warnings
 
 # A start may be rough. A tail that has fallen by this factor since the last look is still settling.
 _SETTLING = 0.9
@@ -41,6 +42,8 @@ class Watch:
             if warning := resolution.interface_warning(name, fields[name], simulation.t):
                 self._too_steep.add(name)
                 yield warning
+        if simulation.tissue:
+            yield from cell_warnings(simulation.tissue, simulation.t, at_start=simulation.step == 0)
         yield from self._spectra(fields)
         yield from self._terms_at_edges()
         if not simulation.system.numerics.adaptive:
@@ -48,11 +51,12 @@ class Watch:
         for unknown, floor in simulation.controller.accuracy.conceded.items():
             if floor:
                 yield (
-                    f"The rate of {self.plan.names[unknown]} jumps back and forth near zero at t = "
+                    f"The rate of {simulation.whole.names[unknown]} jumps back and forth near zero at t = "
                     f"{simulation.t:.6g} or before, so its errors below {floor:.2g} are ignored. "
                     "Smooth the jump, or state an absolute_tolerance; a larger one is also faster."
                 )
-        if (lost := simulation.switchboard.lost.min(initial=math.inf)) < math.inf:
+        boards = (timetable.switchboard for timetable in simulation.timetables)
+        if (lost := min(board.lost.min(initial=math.inf) for board in boards)) < math.inf:
             yield (
                 f"The switches of a condition on t cannot be found at t = {lost:.6g}, so from then "
                 "on the steps do not land on them. Write the condition with t in it once, lower "
@@ -128,12 +132,12 @@ class Watch:
         record, peaks = simulation.controller.record, simulation.controller.accuracy.peak
         at_start = [(0.0, limit) for limit in simulation.limits if limit.step < dt]
         for t, limit in (*at_start, *record.exceeded.values()):
-            yield _beyond(limit, self.plan.names[limit.unknown], t)
+            yield _beyond(limit, simulation.whole.names[limit.unknown], t)
         # An unknown that grows from nothing has its true size only at the end.
         for unknown, error in record.errors.items() if simulation.finished else ():
             share = error / max(peaks.get(unknown, 1.0), error) if error else 0.0
             if share > tolerance and unknown not in record.exceeded:
-                name = self.plan.names.get(unknown, "a function of t")
+                name = simulation.whole.names.get(unknown, "a function of t")
                 yield (
                     f"The fixed step is too long for {name} at t = {simulation.t:.6g} or before: "
                     f"the error estimate of one step reached {share:.2g} of its size, and "

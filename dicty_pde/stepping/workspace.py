@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +32,37 @@ class Box:
         axes = zip(grid.bounds, grid.spacing, self.indices(halo), strict=True)
         return tuple(low + (indices + 0.5) * h for (low, _), h, indices in axes)
 
+    def mesh(self, grid: Grid, halo: int = 0) -> tuple[np.ndarray, ...]:
+        """The coordinates, shaped to broadcast against each other."""
+        return np.ix_(*self.coordinates(grid, halo))
+
+    @property
+    def cells(self) -> tuple[int, ...]:
+        return ()
+
+
+@dataclass(frozen=True, eq=False)
+class Patches:
+    """A box of one shape for each of the cells with these `numbers`. `first` has a row for each."""
+
+    first: np.ndarray
+    shape: tuple[int, ...]
+    numbers: range
+
+    @property
+    def cells(self) -> tuple[int, ...]:
+        return (len(self.numbers),)
+
+    def indices(self, halo: int = 0) -> tuple[np.ndarray, ...]:
+        """Along each axis, shaped to broadcast over the cells and their nodes."""
+        steps = np.ix_([0], *(np.arange(-halo, n + halo) for n in self.shape))[1:]
+        firsts = self.first.T.reshape(len(steps), -1, *[1] * len(steps))
+        return tuple(first + along for first, along in zip(firsts, steps, strict=True))
+
+    def mesh(self, grid: Grid, halo: int = 0) -> tuple[np.ndarray, ...]:
+        axes = zip(grid.bounds, grid.spacing, self.indices(halo), strict=True)
+        return tuple(low + (indices + 0.5) * h for (low, _), h, indices in axes)
+
 
 def aligned_zeros(size: int, line: int = 0) -> np.ndarray:
     """Zeros that start on a given cache line of a page.
@@ -49,9 +81,9 @@ class Workspace(dict[Buffer, np.ndarray]):
     step back.
     """
 
-    def __init__(self, plan: Plan, grid: Grid, box: Box, threads: int) -> None:
+    def __init__(self, plan: Plan, grid: Grid, box: Box | Patches, threads: int, margin: int) -> None:
         self.plan, self.grid = plan, grid
-        self.layout = layout_of(box.shape, grid.walled, plan.margin)
+        self.layout = layout_of(box.shape, grid.walled, margin, box.cells)
         # The transforms by the signs of a field's mirror images, and those of an upright one.
         self.waves = cache(partial(Transforms, self.layout, grid.spacing, threads))
         self.transforms = self.waves((1,) * len(plan.walls))
@@ -80,10 +112,11 @@ class Workspace(dict[Buffer, np.ndarray]):
         self._made += 1
         return aligned_zeros(size, 13 * self._made)
 
-    def place(self, box: Box) -> None:
+    def place(self, box: Box | Patches) -> None:
         """Take the coordinates of a box of this shape. The other arrays stay as they are."""
-        self.box = box
-        axes = np.ix_(*box.coordinates(self.grid, self.layout.depth))
+        self.box: Any = box
+        self.random_keys: np.ndarray | None = None  # the noise's own numbers for the nodes
+        axes = box.mesh(self.grid, self.layout.depth)
         for buffer, along in zip(self.plan.coordinates, axes, strict=True):
             self.layout.with_halo(self[buffer])[...] = along
 

@@ -52,6 +52,10 @@ def build_system(model: Model) -> System:
     Raises:
         InputError: An equation has no meaning.
     """
+    if model.tissue:
+        from .populations import build_tissue
+
+        return build_tissue(model.tissue)
     file, constants = model.file, model.constants
     translator = Translator(model)
     solved = [name for name in (*file.fields, *file.scalars) if name not in model.derived]
@@ -79,12 +83,13 @@ def build_system(model: Model) -> System:
         observables=observables,
         events=tuple(Event(at, parameters) for at, parameters in constants.events),
         track=Track(tuple(track.cell), tuple(track.source or ()) or None) if track else None,
-        outputs=tuple(_output(translator, name) for name in file.fields),
+        outputs=tuple(_output(translator, name) for name in file.fields if name not in model.given),
     )
 
 
 def build_expressions(model: Model, texts: Iterable[Written]) -> list[sp.Expr]:
     """Further scalar expressions in the model's names."""
+    model = model.tissue.shared if model.tissue else model
     translator = Translator(model)
     known = known_names(model.file)
     expressions = [parse(text) for text in texts]
@@ -126,6 +131,7 @@ def _fields(translator: Translator, name: str) -> list[Field]:
             balance=laws[k].balance,
             conditions=tuple(entries[k] for entries in conditions),
             index=index,
+            given=name in model.given,
         )
         for k, index in enumerate(indices)
     ]
@@ -169,7 +175,7 @@ def _scalar(translator: Translator, name: str) -> Scalar:
             f"{name} from other unknowns, write it as {name} = ..., with no {name} on the right."
         )
     rate = _uniform(equation, rewrite(rate, _in_time_alone)) if equation else rate
-    return Scalar(symbol, initial, rate, model.file.scalars[name].absolute_tolerance)
+    return Scalar(symbol, initial, rate, model.file.scalars[name].absolute_tolerance, name in model.given)
 
 
 def _in_time_alone(node: sp.Basic) -> sp.Basic | None:

@@ -7,6 +7,7 @@ import unicodedata
 
 from ..model import Model
 from ..model.syntax import Node
+from ..model.vocabulary import SUMS
 
 _GREEK = re.compile(
     "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|iota|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|"
@@ -34,21 +35,30 @@ _TEMPLATES = {
     "integral": r"\int {term}\,dA",
     "mean": r"\left\langle {0}\right\rangle",
     "transpose": r"{{{first}}}^{{T}}",
+    "others": r"\sum_{{j\neq i}} {{{first}}}_{{j}}",
+    "all_cells": r"\sum_{{j}} {{{first}}}_{{j}}",
     "identity": r"\mathbb{{I}}",
     "initial": r"\left({0}\right)_{{t=0}}",
     "membrane_min": r"\min_{{{1}=1/2}} {first}",
     "membrane_max": r"\max_{{{1}=1/2}} {first}",
 }
 _TALL = ("diff", "variation")
-_OPEN_ENDED = ("integral", "membrane_min", "membrane_max", "dot", "outer")
+_OPEN_ENDED = ("integral", "membrane_min", "membrane_max", "dot", "outer", *SUMS)
 
 
 def latex_equations(model: Model) -> list[tuple[str, str]]:
     """The name and the LaTeX, without dollar signs, of each equation and each definition used."""
-    equations = [e for key, e in model.expressions.items() if key[2:] == ("equation",)]
+    written = model.expressions
+    equations = [e for key, e in written.items() if key[2:] == ("equation",) and "(" not in str(key[1])]
     used = model.used_names
-    definitions = {n: model.definitions[n] for n in model.file.definitions if n in used}
+    definitions = {n: written["definitions", n] for n in model.file.definitions if n in used}
+    populations = model.tissue.populations if model.tissue else ()
     return [
+        *(
+            (f"{cells.name}.{name}", latex)
+            for cells in populations
+            for name, latex in latex_equations(cells.written)
+        ),
         *((name, f"{latex_name(name)} = {_tex(e.tree)}") for name, e in definitions.items()),
         *((str(equation.key[1]), _tex(equation.tree)) for equation in equations),
     ]

@@ -148,6 +148,9 @@ MEANINGS: dict[str, Meaning] = {
     "variation": Meaning(("scalar", "fields"), lambda _, e, u: each(partial(variation, e), u)),
     "integral": Meaning(("any",), lambda _, v: each(integral, v)),
     "mean": Meaning(("any",), lambda _, v: each(_mean, v)),
+    # A cell that is alone. In a population, fields have taken the place of these two.
+    "others": Meaning(("any",), lambda _, v: each(lambda _: sp.S.Zero, v)),
+    "all_cells": Meaning(("any",), lambda _, v: v),
     "box_max": Meaning(("scalar",), lambda _, e: _box_max(e)),
     "box_min": Meaning(("scalar",), lambda _, e: negative(_box_max(negative(e)))),
     "initial": Meaning(("any",), lambda _, v: each(_initial, v)),

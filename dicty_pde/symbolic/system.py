@@ -4,13 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import sympy as sp
 
+from ..model.sums import Sum
 from ..model.walls import Wall
 from .nodes import SpatialSymbol
+
+if TYPE_CHECKING:
+    from ..model.starts.label_images import LabelImage
 
 Region = Literal["bulk", "membrane", "inside"]
 
@@ -77,6 +81,7 @@ class Field:
 
     A field with a `balance` has no rate: it is whatever makes that expression zero. A wall with no
     entry in `conditions` lets nothing through. A component of a vector or tensor has an `index`.
+    A field that is `given` gets its values from another system of the same tissue.
     """
 
     symbol: SpatialSymbol
@@ -90,6 +95,7 @@ class Field:
     balance: sp.Expr | None = None
     conditions: tuple[Condition, ...] = ()
     index: tuple[int, ...] = ()
+    given: bool = False
 
     @property
     def name(self) -> str:
@@ -124,6 +130,7 @@ class Scalar:
     initial: sp.Expr
     rate: sp.Expr
     absolute_tolerance: float | None = None
+    given: bool = False
 
     @property
     def name(self) -> str:
@@ -150,12 +157,53 @@ class Track:
     source: tuple[str, ...] | None = None
 
 
+@dataclass(frozen=True)
+class Sharing:
+    """What makes a system that of each cell in a population.
+
+    `varying` names the parameters that differ from cell to cell. `shares` has the cell's share in
+    each sum over cells, level by level.
+    """
+
+    varying: frozenset[str]
+    shares: tuple[tuple[Output, ...], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """Cells that each obey `system` on a patch, which follows their field `system.grid.follow`.
+
+    `parameters` has each parameter's value for each cell: at the start, and then after each of the
+    system's events. With neither `points` nor an `image`, the cells start at random.
+    """
+
+    name: str
+    system: System
+    count: int
+    parameters: tuple[Mapping[str, np.ndarray], ...]
+    points: tuple[tuple[float, ...], ...]
+    image: LabelImage | None
+
+    @property
+    def cell(self) -> str:
+        return str(self.system.grid.follow)
+
+    @property
+    def own_outputs(self) -> list[Output]:
+        return [output for output in self.system.outputs if not output.derived]
+
+    def summed_name(self, output: Output) -> str:
+        """That of the sum of a field over these cells, as it is saved."""
+        return f"{output.name}_{self.name}"
+
+
 @dataclass(frozen=True, eq=False)
 class System:
     """A whole model. Parameter `p` appears in expressions as ``Symbol(p, real=True)``.
 
     Initial values and the `Ddt` references between rates have no cycles. Events are in time
-    order. `origin` names the file in error messages.
+    order. `origin` names the file in error messages. With `populations`, this is the system of the
+    grid that they share, and `sums` has the sums over their cells, level by level.
     """
 
     origin: str
@@ -170,7 +218,22 @@ class System:
     events: tuple[Event, ...] = ()
     track: Track | None = None
     outputs: tuple[Output, ...] = ()
+    populations: tuple[Population, ...] = ()
+    sums: tuple[tuple[Sum, ...], ...] = ()
+    sharing: Sharing | None = None
 
     @property
     def unknowns(self) -> tuple[Field | Scalar, ...]:
         return (*self.fields, *self.scalars)
+
+    @property
+    def saved(self) -> list[Output]:
+        """The fields of a frame: the system's own, and then those of each population, summed."""
+        return [
+            *self.outputs,
+            *(
+                Output(cells.summed_name(output), output.rank, (), derived=True)
+                for cells in self.populations
+                for output in cells.own_outputs
+            ),
+        ]

@@ -57,6 +57,49 @@ def read_mask(
     return shape, np.array([width, -height])
 
 
+def read_every_label(
+    content: bytes, choices: Choices, remarks: Remarks
+) -> tuple[list[shapely.MultiPolygon], np.ndarray]:
+    """The largest piece of each label, and the steps, both as for `read_mask`.
+
+    In a mask with one label, each piece is a cell.
+    """
+    stack = read_image(content)
+    index = _chosen_frame(stack, choices.frame)
+    with decoding():
+        frame = find_labels(stack.plane(index))
+    if len(frame.labels) == 1:
+        raise InputError(f"the image is blank: all its pixels are {written(frame.labels[0].text)}.")
+    background = find_background(frame)
+    empty, numbers = _empty_label(frame, background), frame.index + 1
+    numbers[frame.index == empty] = 0
+    if len(frame.labels) == 2:
+        numbers = ndimage.label(numbers)[0]
+        remarks.warnings += [f"its cells may be the wrong colour: {background.doubt}."] * bool(background.doubt)
+    middle, cells, specks, split = (np.array(numbers.shape[::-1]) - 1) / 2, [], 0, 0
+    for number, window in enumerate(ndimage.find_objects(numbers), start=1):
+        if window is not None:
+            outline = _outline(numbers[window] == number, window, middle)
+            pieces = sorted(outline.geoms, key=lambda piece: -piece.area)
+            specks, split = specks + (not pieces), split + (len(pieces) > 1)
+            cells += [shapely.MultiPolygon(pieces[:1])] * bool(pieces)
+    if not cells:
+        raise InputError("nothing in the mask is wider than a pixel or two.")
+    if specks:
+        remarks.warnings.append(f"{counted(specks, 'label')} too small to trace, left out.")
+    if split:
+        remarks.warnings.append(f"of {counted(split, 'label')} in pieces, the largest is taken.")
+    width, height = _scale(stack.pixel_size, choices, remarks)
+    return cells, np.array([width, -height])
+
+
+def _empty_label(frame: Labelled, background: Background) -> int:
+    """Among several labels 0 is the background by custom. A tissue may have none."""
+    if len(frame.labels) > 2 and not background.surrounds:
+        return next((i for i, label in enumerate(frame.labels) if label.text == "0"), -1)
+    return background.index
+
+
 def _chosen_frame(stack: Stack, frame: Frame | None) -> Frame:
     if not stack.shape and frame in (None, (0,)):
         return ()
@@ -118,10 +161,7 @@ def _labelled_region(
     if len(labels) == 1:
         raise InputError(f"{holder} is blank: all its pixels are {written(labels[0].text)}.")
     background = find_background(frame)
-    empty = background.index
-    if len(labels) > 2 and not background.surrounds:
-        # Among several labels 0 is the background by custom. A tissue may have none.
-        empty = next((i for i, label in enumerate(labels) if label.text == "0"), -1)
+    empty = _empty_label(frame, background)
     cells = [i for i in range(len(labels)) if i != empty]
     if wanted == ("all",) or (not wanted and len(cells) == 1):
         chosen = cells

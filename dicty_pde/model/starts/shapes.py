@@ -97,16 +97,20 @@ def _profile(cell: shapely.MultiPolygon, width: float, box: Box) -> np.ndarray:
         )
     # Each node takes its periodic image nearest the shape, so that the tails join up.
     nodes = extent.middle + (box.nodes() - extent.middle + box.size / 2) % box.size - box.size / 2
-    nodes = np.where(box.periodic or True, nodes, box.nodes())
-    distance = _distance(cell, nodes.reshape(-1, 2), _REACH * width).reshape(box.shape)
-    inside = shapely.contains_xy(cell, nodes[..., 0], nodes[..., 1])
-    profile = (1 + np.tanh(3 * np.where(inside, distance, -distance) / width)) / 2
+    profile = profile_at(cell, width, np.where(box.periodic or True, nodes, box.nodes()))
     if profile.max() < 0.9:
         raise InputError(
             f"the shape spans {spans}, and is thinner than its interface. Check scale and width, "
             "and that the points are in order around the cell."
         )
     return profile
+
+
+def profile_at(cell: shapely.MultiPolygon, width: float, nodes: np.ndarray) -> np.ndarray:
+    """`nodes` has x and y along its last axis."""
+    distance = _distance(cell, nodes.reshape(-1, 2), _REACH * width).reshape(nodes.shape[:-1])
+    inside = shapely.contains_xy(cell, nodes[..., 0], nodes[..., 1])
+    return np.asarray((1 + np.tanh(3 * np.where(inside, distance, -distance) / width)) / 2)
 
 
 def _distance(cell: shapely.MultiPolygon, points: np.ndarray, reach: float) -> np.ndarray:

@@ -102,6 +102,12 @@ class Functions:
     def f_mean(self, value: Tensor) -> Tensor:
         return each(lambda entry: integral(entry) / integral(ONE), value)
 
+    def f_others(self, value: Tensor) -> Tensor:
+        return value * 0
+
+    def f_all_cells(self, value: Tensor) -> Tensor:
+        return value
+
     def f_box_max(self, value: Formula) -> Formula:
         return make("box_max", value)
 

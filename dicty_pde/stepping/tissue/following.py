@@ -1,0 +1,73 @@
+"""Keep each patch on its cell, and large enough for it."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...symbolic.system import Grid
+from ..resolution import steepest_jump
+from ..window import fast_size
+from ..workspace import Patches
+
+# A cell's body ends at this level. Neighbours can raise its field a little anywhere on its patch,
+# so the tail beyond is not searched for, but reckoned from the width of the interface.
+BODY = 0.1
+# A patch holds the tail down to this. A cell feels its image in the edge as the square of it.
+TAIL = 5e-3
+# A field above this at the edge has been raised by others. Its patch is then made so much wider.
+RAISED, _WIDENING = 1.5 * TAIL, 1.5
+_LEAST_ROOM = 4  # nodes, which is the reach of a stencil
+_SLACK = 2  # further nodes at each end, so that patches seldom move
+
+
+def room_for_tail(phase: np.ndarray, tail: float) -> int:
+    """In nodes. The tail of a tanh profile falls by e over a quarter of its steepest width."""
+    decay = 1 / max(4 * steepest_jump(phase), 0.1)
+    return max(_LEAST_ROOM, math.ceil(decay * math.log(BODY / tail)))
+
+
+def widened(shape: tuple[int, ...], stated: tuple[int, ...], grid: Grid) -> tuple[int, ...]:
+    axes = zip(shape, stated, grid.shape, strict=True)
+    return tuple(max(n, min(full, fast_size(math.ceil(_WIDENING * own)))) for n, own, full in axes)
+
+
+def extents(phases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each cell and axis, the first index of its body, and the one after its last."""
+    body, axes = phases > BODY, range(1, phases.ndim)
+    lines = [body.any(axis=tuple(k for k in axes if k != axis)) for axis in axes]
+    ends = [line.shape[1] - line[:, ::-1].argmax(axis=1) for line in lines]
+    return np.transpose([line.argmax(axis=1) for line in lines]), np.transpose(ends)
+
+
+def is_cramped(patches: Patches, low: np.ndarray, high: np.ndarray, room: int, grid: Grid) -> bool:
+    """Whether some cell needs a patch that it could have."""
+    wanted = around(patches.first + low, patches.first + high, room, patches, grid)
+    close = (low < room) | (np.array(patches.shape) - high < room)
+    grows = np.array(wanted.shape) > patches.shape
+    return bool((close & (grows | (np.abs(wanted.first - patches.first) >= _SLACK))).any())
+
+
+def around(low: np.ndarray, high: np.ndarray, room: int, like: Patches, grid: Grid) -> Patches:
+    """Patches centred on bodies between these laboratory nodes, and no smaller than before."""
+    shape = []
+    for n, full, extent in zip(like.shape, grid.shape, (high - low).max(axis=0), strict=True):
+        least = int(extent) + 2 * (room + _SLACK)
+        shape.append(n if least <= n else min(full, fast_size(least)))
+    first = (low + high - shape) // 2
+    for axis in grid.walled:
+        first[:, axis] = np.clip(first[:, axis], 0, grid.shape[axis] - shape[axis])
+    return Patches(first, tuple(shape), like.numbers)
+
+
+def moved(values: np.ndarray, old: Patches, new: Patches, grid: Grid) -> np.ndarray:
+    """Values on other patches, with zero where there were none. A whole periodic axis turns."""
+    kept, places = np.ones((), bool), []
+    for axis, indices in enumerate(new.indices()):
+        n, own = old.shape[axis], indices - old.indices()[axis].take([0], axis + 1)
+        if n < grid.shape[axis] or axis in grid.walled:
+            kept = kept & (own >= 0) & (own < n)
+        places.append(own % n)
+    cells = np.arange(len(values)).reshape(-1, *[1] * len(places))
+    return np.where(kept, values[cells, *places], 0)

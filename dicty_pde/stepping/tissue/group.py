@@ -1,0 +1,157 @@
+"""Some cells of one population, whose patches have one shape and are stepped by one thread."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...symbolic.system import Population
+from ..resolution import steepest_jump
+from ..state import Arrays, State
+from ..timetable import Timetable
+from ..walls import mirror
+from ..workspace import Patches
+from . import following
+from .overlay import Overlay
+
+
+class Group(State):
+    """`numbers` counts the cells through the whole tissue, and `members` within the population."""
+
+    def __init__(self, population: Population, numbers: range, members: slice, shared: State) -> None:
+        self.population, self.members, self.shared = population, members, shared
+        whole, own = shared.system, population.system
+        grid = replace(whole.grid, follow=population.cell)
+        system = replace(own, grid=grid, time=whole.time, numerics=replace(whole.numerics, derivatives="stencil"))
+        shape = tuple(map(min, own.grid.shape, grid.shape))
+        box = Patches(np.zeros((len(numbers), len(shape)), int), shape, numbers)
+        super().__init__(system, shared.noise.seed, 1, {}, True, box)
+        epochs = [{n: v[members] for n, v in epoch.items()} for epoch in population.parameters]
+        self.timetable = Timetable(self, epochs)
+        self._overlays: dict[int, Overlay] = {}
+        self._given = {self.names[field.name]: field for field in self.plan.given}
+        self._shared_scalars = [
+            (own, theirs)
+            for own in self.plan.scalars
+            for theirs in shared.plan.scalars
+            if self.names[own.name] == shared.names[theirs.name]
+            and any(s.given and s.name == self.names[own.name] for s in system.scalars)
+        ]
+
+    @property
+    def window(self) -> Any:
+        return self.work.box
+
+    @property
+    def phases(self) -> np.ndarray:
+        return self.unknown(self.canonical[self.population.cell])
+
+    def centroids(self) -> np.ndarray:
+        """The integral of x*phi over that of phi, for each cell. It is not wrapped into the box."""
+        phases, axes = self.phases, tuple(range(1, self.phases.ndim))
+        moments = [(phases * along).sum(axes) for along in self.work.box.mesh(self.system.grid)]
+        return np.transpose(moments / phases.sum(axes))  # type: ignore[no-any-return]
+
+    def overlay(self, *, with_halo: bool = False) -> Overlay:
+        halo = self.work.layout.depth * with_halo
+        if halo not in self._overlays:
+            layouts = self.work.layout, self.shared.work.layout
+            self._overlays[halo] = Overlay(self.work.box, *layouts, halo)
+        return self._overlays[halo]
+
+    def take(self, name: str, source: np.ndarray, own: tuple[np.ndarray, ...] = ()) -> None:
+        """Fill a given field, if the cells read it, from the shared grid less their `own` share."""
+        if field := self._given.get(name):
+            self.overlay(with_halo=field.with_halo).gather(source, self.work[field.values.now], *own)
+
+    def take_scalars(self, values: np.ndarray, shared: np.ndarray) -> None:
+        """Within a step, each goes on at the rate that it has on the shared grid."""
+        for own, theirs in self._shared_scalars:
+            values[own.value], values[own.forcing] = shared[theirs.value], shared[theirs.rate]
+
+    def find_shares(self, level: int, values: np.ndarray) -> None:
+        plan = self.plan.shares[level]
+        self.scheme.executor.run(plan.program, values)
+        for buffer, signs in (entry for entries in plan.shares.values() for entry in entries):
+            mirror(self.work[buffer], self.work.layout, signs)
+
+    def start_at(self, centres: np.ndarray, supply: Callable[[Group], None], *, shaped: bool) -> None:
+        """Start each cell about its centre, once `supply` has given it the shared fields.
+
+        If `shaped`, cells take their shapes from their population's image. They must have been
+        started before, for they keep the width of that interface.
+        """
+        grid, image, arrays = self.system.grid, self.population.image if shaped else None, {}
+        places = image.extents[self.members] if image else np.stack([centres, centres], axis=1)
+        low, high = np.moveaxis((places - np.min(grid.bounds, axis=1)) / grid.spacing, 1, 0)
+        nodes = np.floor(low).astype(int), np.ceil(high).astype(int)
+        box = following.around(*nodes, 2 * self._room() if image else 0, self.work.box, grid)
+        if image:
+            jump = min(max(steepest_jump(self.phases[0]), 1e-3), 0.99)
+            width = 1.5 * min(grid.spacing) / math.atanh(jump)
+            points = np.stack(np.broadcast_arrays(*box.mesh(grid)), axis=-1)
+            members = enumerate(points, self.members.start)
+            arrays[self.population.cell] = np.array([image.profile(k, width, p) for k, p in members])
+        self._occupy(box)
+        supply(self)
+        for buffer, along in zip(self.plan.coordinates, centres.T, strict=True):
+            self.work.layout.with_halo(self.work[buffer]).T[...] -= along
+        self.start(arrays)
+        self.work.place(box)
+
+    def radii(self, centres: np.ndarray) -> np.ndarray:
+        """How far each cell reaches from its centre. It is zero for one that is nowhere above 1/2."""
+        mesh = zip(self.work.box.mesh(self.system.grid), centres.T, strict=True)
+        distances = np.sqrt(sum((along.T - centre).T ** 2 for along, centre in mesh))
+        reach = np.where(self.phases > 0.5, distances + max(self.system.grid.spacing) / 2, 0)
+        return reach.reshape(len(centres), -1).max(axis=1)  # type: ignore[no-any-return]
+
+    def edge_values(self, name: str) -> np.ndarray:
+        """For each cell, a field's greatest magnitude on its patch's edges, apart from walls."""
+        values, box, grid = self.unknown(self.canonical[name]), self.work.box, self.system.grid
+        found = np.zeros(len(values))
+        for axis, n in enumerate(box.shape):
+            layers = np.abs(np.moveaxis(values, axis + 1, 0)[[0, -1]]).reshape(2, len(values), -1)
+            at_wall = box.first[:, axis] == np.array([[0], [grid.shape[axis] - n]])
+            found = np.maximum(found, (layers.max(axis=2) * ~(at_wall & (axis in grid.walled))).max(0))
+        return found
+
+    def is_cramped(self) -> bool:
+        box, (low, high) = self.work.box, following.extents(self.phases)
+        cramped = following.is_cramped(box, low, high, self._room(), self.system.grid)
+        return cramped or self._least_shape() != box.shape
+
+    def recentre(self) -> None:
+        box, (low, high) = self.work.box, following.extents(self.phases)
+        least = replace(box, shape=self._least_shape())
+        self.move_to(following.around(box.first + low, box.first + high, self._room(), least, self.system.grid))
+
+    def _least_shape(self) -> tuple[int, ...]:
+        """A field that neighbours raise at the edge gets a patch that holds those neighbours."""
+        shape = self.work.box.shape
+        wide = following.widened(shape, self.population.system.grid.shape, self.system.grid)
+        is_raised = wide != shape and self.edge_values(self.population.cell).max() > following.RAISED
+        return wide if is_raised else shape
+
+    def _room(self) -> int:
+        threshold = self.system.numerics.band_threshold if self.plan.bands else 1.0
+        return following.room_for_tail(self.phases[0], min(following.TAIL, threshold / 2))
+
+    def _occupy(self, box: Any) -> None:
+        super()._occupy(box)
+        self._overlays = {}
+
+    def _moved(self, values: np.ndarray, old: Any, new: Any) -> np.ndarray:
+        return following.moved(values, old, new, self.system.grid)
+
+    def _stored_box(self) -> dict[str, np.ndarray]:
+        box = self.work.box
+        numbers = np.array([box.numbers.start, box.numbers.stop])
+        return {"first": box.first.copy(), "shape": np.array(box.shape), "cells": numbers}
+
+    def _box_in(self, snapshot: Arrays) -> Patches:
+        return Patches(snapshot["first"], tuple(snapshot["shape"].tolist()), self.work.box.numbers)
