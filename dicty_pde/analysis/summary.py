@@ -6,6 +6,7 @@ import math
 from typing import TYPE_CHECKING
 
 from .cell import CellHistory, analyse
+from .tissue import tissue_figures
 
 if TYPE_CHECKING:
     from ..runs import Run
@@ -16,6 +17,8 @@ SETTLING = 0.1
 
 def summarise(run: Run) -> dict[str, float | None]:
     """The first cell's figures and, if there are several, each cell's as ``<cell>.<figure>``."""
+    if run.system.populations and len(run.series["t"]):
+        return {name: _plain(value) for name, value in tissue_figures(run).items()}
     if not run.cells or not len(run.series["t"]):
         return {}
     cells = {name: cell_figures(analyse(run, name)) for name in run.cells}

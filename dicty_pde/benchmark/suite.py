@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..model import load_model
-from . import flagship, flow, patterns, studies
+from . import flagship, flow, patterns, studies, tissue
 from .flagship import Result
 from .phases import seconds_by_phase
 from .stock_cell import stock_run
@@ -36,6 +36,7 @@ def run_benchmark(*, full: bool, out: Path) -> Iterator[str]:
     if memory:
         yield f"Peak memory after the run: {memory:.0f} MB"
     yield from _flow(unit)
+    yield from _tissue(unit, full=full)
     yield from _patterns()
     if full:
         yield from _scaling()
@@ -74,6 +75,19 @@ def _flow(unit: float) -> Iterator[str]:
     for name in flow.WALLED_MODELS:
         walled, periodic = (seconds / unit for seconds in flow.step_seconds(name))
         yield f"{name:<34}{walled:>12.2f}{periodic:>9.2f}  {walled / periodic:.2f}"
+
+
+def _tissue(unit: float, *, full: bool) -> Iterator[str]:
+    yield f"\n{'tissue, for one unit of time':<34}{'F':>12}{'a cell':>9}  peak memory"
+    runs = [(tissue.SHIPPED_CELLS, 1, 200)]
+    if full:
+        runs += [(100, 1, 100), (1000, 1, 30)]
+        runs += [(tissue.SHIPPED_CELLS, 2, 200), (1000, 2, 30)] * ((os.cpu_count() or 1) > 1)
+    for count, threads, duration in runs:
+        seconds, memory = tissue.tissue_cost(count, threads, duration)
+        name = f"{count:,} cells, {threads} thread{'s' * (threads > 1)}"
+        peak = f"{memory:,.0f} MB" if memory else "unknown"
+        yield f"{name:<34}{seconds / unit:>12.1f}{seconds / unit / count:>9.3f}  {peak}"
 
 
 def _patterns() -> Iterator[str]:

@@ -45,7 +45,10 @@ def command(model: str, overrides: tuple[str, ...], picture: Path | None) -> Non
     for name, start in loaded.starts.items():
         click.echo(f"{'start':<12}{name} from {start.description}")
     unsaved = False
-    if picture or any(field.name in loaded.starts for field in system.fields):
+    from_file = [f.name in loaded.starts for f in system.fields] + [
+        c.image for c in system.populations
+    ]
+    if picture or any(from_file):
         picture = picture or Path(f"{Path(loaded.origin).stem}.start.png")
         unsaved = not _save_picture(loaded, simulation, picture)
     notes = list(preview(simulation))
@@ -64,7 +67,9 @@ def _save_picture(model: Model, simulation: Simulation, path: Path) -> bool:
     try:
         if path.is_file() and path.read_bytes() in model.data_files.values():
             raise FileExistsError("the model reads that file")
-        figure = start_figure(simulation.fields(), simulation.coordinates(), sources)
+        summed = simulation.tissue.summed() if simulation.tissue else {}
+        fields = {name: v for name, v in summed.items() if v.shape == simulation.system.grid.shape}
+        figure = start_figure(fields | simulation.fields(), simulation.coordinates(), sources)
         write_atomically(path, as_png(figure))
     except OSError as error:
         click.echo(f"{'picture':<12}WARNING: cannot save {path}: {error.strerror or error}")

@@ -38,7 +38,17 @@ def _structure(system: System) -> Hashable:
     """All that a plan depends on."""
     starts = tuple(f.initial if isinstance(f.initial, sp.Expr) else None for f in system.fields)
     fields = tuple(
-        (f.symbol, f.rate, f.region, f.carrier, f.implicit, f.weight, f.balance, f.conditions, f.given)
+        (
+            f.symbol,
+            f.rate,
+            f.region,
+            f.carrier,
+            f.implicit,
+            f.weight,
+            f.balance,
+            f.conditions,
+            f.given,
+        )
         for f in system.fields
     )
     grid, numerics = system.grid, system.numerics

@@ -31,7 +31,9 @@ class Layout:
     their number, which is a further, first axis of every view.
     """
 
-    def __init__(self, shape: tuple[int, ...], walled: tuple[int, ...], margin: int, cells: tuple[int, ...]) -> None:
+    def __init__(
+        self, shape: tuple[int, ...], walled: tuple[int, ...], margin: int, cells: tuple[int, ...]
+    ) -> None:
         self.shape, self.walled, self.depth = shape, walled, HALO + margin
         self.padded = tuple(n + 2 * self.depth for n in shape)
         self.strides = tuple(math.prod(self.padded[axis + 1 :]) for axis in range(len(shape)))
@@ -50,7 +52,9 @@ class Layout:
         self.home = positions.copy()
         widths = [(0, 0) if axis in walled else (self.depth,) * 2 for axis in range(len(shape))]
         unwrapped = self.with_halo(positions)[self._block(self.depth, 0)]
-        self.with_halo(self.home)[...] = np.pad(unwrapped, [(0, 0)] * len(cells) + widths, mode="wrap")
+        self.with_halo(self.home)[...] = np.pad(
+            unwrapped, [(0, 0)] * len(cells) + widths, mode="wrap"
+        )
         copies = np.flatnonzero(self.home != positions)
         self.halo = np.array([copies, self.home[copies]], dtype=POSITION)
         self.no_halo = self.halo[:, :0].copy()
@@ -104,11 +108,18 @@ class Layout:
     def faces(self) -> dict[int, np.ndarray]:
         """For each walled axis, the positions of its first layer of nodes and that layer's halo."""
         positions = self.with_halo(np.arange(self.size))
-        return {axis: positions.take(self.depth, len(self.cells) + axis).ravel() for axis in self.walled}
+        return {
+            axis: positions.take(self.depth, len(self.cells) + axis).ravel() for axis in self.walled
+        }
 
 
 @lru_cache(maxsize=16)
-def layout_of(shape: tuple[int, ...], walled: tuple[int, ...] = (), margin: int = 0, cells: tuple[int, ...] = ()) -> Layout:
+def layout_of(
+    shape: tuple[int, ...],
+    walled: tuple[int, ...] = (),
+    margin: int = 0,
+    cells: tuple[int, ...] = (),
+) -> Layout:
     return Layout(shape, walled, margin, cells)
 
 

@@ -102,10 +102,11 @@ class _Writer:
         return [f"def {name}(values):", *_indent(body)]
 
     def _for_each_cell(self, loop: Loop, arguments: str, body: list[str]) -> tuple[str, list[str]]:
+        width = self.program.packed_width * LANES if loop.over == "band" else 0
         parts = {
             "values": ":, cell",
             "chunks": "starts[cell] : starts[cell + 1]",
-            "packed": f"starts[cell] * {self.program.packed_width * LANES * (loop.over == 'band')} :",
+            "packed": f"starts[cell] * {width} :",
             **({"blocks": "2 * cell : 2 * cell + 2"} if loop.swaps else {}),
         }
         whole = re.sub(rf"\b({'|'.join(parts)})\b", r"all_\1", arguments)

@@ -80,7 +80,11 @@ def _cell_document(name: str, whole: Draft, shared: Model) -> Document:
     take(("grid", "bounds"), (*key, "patch"))
     document.data |= {
         "parameters": table.get("defaults", {}) | common | stated,
-        "grid": {"bounds": table["patch"], "shape": [1] * len(table["patch"]), "follow": table["cell"]},
+        "grid": {
+            "bounds": table["patch"],
+            "shape": [1] * len(table["patch"]),
+            "follow": table["cell"],
+        },
         "time": dict(shared.constants.time),
         "numerics": whole.file.numerics.model_dump(exclude_none=True) | {"derivatives": "stencil"},
         "events": events,

@@ -34,7 +34,9 @@ def known_names(file: ModelFile) -> dict[str, None]:
     return dict.fromkeys([*declared, *AXES[: len(file.grid.bounds)], "t", *CONSTANTS])
 
 
-def check_uses(expression: Expression, known: Mapping[str, None], skipped: Collection[str] = ()) -> None:
+def check_uses(
+    expression: Expression, known: Mapping[str, None], skipped: Collection[str] = ()
+) -> None:
     for node in expression.tree.walk(skipped):
         if node.kind == "name" and node.text not in known:
             raise expression.error(_unknown_name(node.text, list(known)), node.span)

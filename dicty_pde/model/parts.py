@@ -30,7 +30,7 @@ ReadOther = Callable[[KeyPath], Document]
 
 
 def named_models(document: Document) -> Iterator[tuple[KeyPath, Any]]:
-    """The key and the value of each `extends` in a file: its own, then those of its parts and cells."""
+    """The key and value of each `extends` in a file: its own, then those of parts and cells."""
     if "extends" in document.data:
         yield ("extends",), document.data["extends"]
     for section in ("parts", "populations"):

@@ -284,7 +284,13 @@ class LabelsTable(Table):
 
 
 def _positions(value: Any) -> str:
-    return "<table>" if isinstance(value, dict | Table) else "<list>" if isinstance(value, list) else "<formula>"
+    return (
+        "<table>"
+        if isinstance(value, dict | Table)
+        else "<list>"
+        if isinstance(value, list)
+        else "<formula>"
+    )
 
 
 Positions = Annotated[

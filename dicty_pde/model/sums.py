@@ -53,7 +53,9 @@ def with_shares(draft: Draft, summands: Mapping[Sum, Expression]) -> Draft:
     for one, summand in summands.items():
         sides = Node("name", summand.tree.span, one.share), summand.tree
         key = ("fields", one.share, "equation")
-        equations[key] = replace(summand, key=key, tree=Node("equation", summand.tree.span, "", sides))
+        equations[key] = replace(
+            summand, key=key, tree=Node("equation", summand.tree.span, "", sides)
+        )
     return with_fields(draft, {one.share: FieldTable(equation="") for one in summands}, equations)
 
 
@@ -66,7 +68,9 @@ def with_fields(
     return replace(draft, file=file, expressions={**draft.expressions, **starts, **equations})
 
 
-def with_sums_given(draft: Draft, ranks: Mapping[Sum, int], *, in_cell: bool) -> tuple[Draft, set[str]]:
+def with_sums_given(
+    draft: Draft, ranks: Mapping[Sum, int], *, in_cell: bool
+) -> tuple[Draft, set[str]]:
     """The model with a field in place of each sum, and the names of those fields."""
     read: dict[str, int] = {} if in_cell else {one.total: rank for one, rank in ranks.items()}
 

@@ -26,8 +26,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Population:
-    """`model` is one cell on its patch, with the phase field `cell`, and `written` the same with its
-    sums as the file has them. `constants` has each cell's numbers. With neither `points` nor an `image`, the cells start at random."""
+    """`model` is one cell on its patch, with the phase field `cell`, and `written` the same with
+    its sums as the file has them. `constants` has each cell's numbers. With neither `points` nor an
+    `image`, the cells start at random.
+    """
 
     name: str
     model: Model
@@ -84,7 +86,9 @@ def _with_their_shares(whole: Draft, cells: Mapping[str, Draft]) -> dict[str, Dr
     summands: dict[Sum, Expression] = {}
     for draft in (*cells.values(), whole):
         for expression, call in calls_in(draft):
-            summands.setdefault(sum_of(expression, call), replace(expression, tree=call.children[0]))
+            summands.setdefault(
+                sum_of(expression, call), replace(expression, tree=call.children[0])
+            )
     shares: dict[str, dict[Sum, Expression]] = {name: {} for name in cells}
     known = {name: known_names(cell.file) for name, cell in cells.items()}
     for one, summand in summands.items():
@@ -144,7 +148,9 @@ def _unused(name: str, whole: Draft, cell: Model) -> list[str]:
     return warnings
 
 
-def _population(name: str, whole: Draft, shared: Model, model: Model, written: Model, cell: Draft) -> Population:
+def _population(
+    name: str, whole: Draft, shared: Model, model: Model, written: Model, cell: Draft
+) -> Population:
     key, table = ("populations", name), whole.file.populations[name]
     numbers = {
         inner[2:]: evaluate(expression, shared.constants.parameters)
@@ -162,7 +168,7 @@ def _population(name: str, whole: Draft, shared: Model, model: Model, written: M
         cause = f"give the number of cells, from 1 to {limits.CELLS:,}."
         raise whole.document.error((*key, "count"), cause)
     if placed not in (0, count):
-        cause = f"is {count:g}, but positions has {placed:,} cells. Leave count out, or set it to false."
+        cause = f"is {count:g}, but positions has {placed:,} cells. Remove count, or make it false."
         raise whole.document.error((*key, "count"), cause)
     if count * math.prod(model.constants.shape) * len(model.file.fields) > 4 * limits.GRID_VALUES:
         raise whole.document.error((*key, "count"), "so many patches would not fit in memory.")
@@ -186,6 +192,8 @@ def _points(
         if len(point) != len(grid.bounds):
             raise whole.document.error(key, "give one number for each axis.")
         points.append(tuple(numbers["positions", k, axis] for axis in range(len(point))))
-        if not all(low <= x <= high for x, (low, high) in zip(points[-1], grid.bounds, strict=True)):
+        if not all(
+            low <= x <= high for x, (low, high) in zip(points[-1], grid.bounds, strict=True)
+        ):
             raise whole.document.error(key, "this lies outside grid.bounds.")
     return tuple(points)

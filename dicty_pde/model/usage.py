@@ -13,7 +13,9 @@ _NAMED = ("parameters", "definitions")
 _HINTED = 20  # a search for the nearest name takes time in step with the number of names
 
 
-def used_names(file: ModelFile, expressions: Expressions, elsewhere: Collection[str]) -> dict[str, KeyPath]:
+def used_names(
+    file: ModelFile, expressions: Expressions, elsewhere: Collection[str]
+) -> dict[str, KeyPath]:
     """The key of each parameter and definition that the rest of the model depends on.
 
     The names in `elsewhere` are used by its cells.

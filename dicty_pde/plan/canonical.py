@@ -54,7 +54,8 @@ class Canonical:
         self.spectra = {u: declared.stepped(f"{u}_spectrum", "spectrum") for u in self.evolving}
         self.slopes = {u: declared.stepped(f"{u}_slope") for u in self.evolving}
         self.midpoints = {
-            u: declared.buffer(f"{u}_midpoint") for u in (*self.evolving, *self.balanced, *self.given)
+            u: declared.buffer(f"{u}_midpoint")
+            for u in (*self.evolving, *self.balanced, *self.given)
         }
         varying = system.sharing.varying if system.sharing else ()
         self.common = {p for p, name in self.parameters.items() if name not in varying}

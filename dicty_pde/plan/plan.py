@@ -47,7 +47,7 @@ class Plan:
     name; `deriving` fills those of derived fields. `sealed` has each field and axis for which a
     flux has to be stopped at a wall.
 
-    A plan that is run `by_cell` is that of a population. `fields` leaves out those that are `given`.
+    A plan that is run `by_cell` is a population's. `fields` leaves out those that are `given`.
     """
 
     names: Mapping[str, str]
@@ -97,7 +97,13 @@ class Plan:
     @property
     def programs(self) -> tuple[Program, ...]:
         on_bands = (program for band in self.bands for program in band.programs)
-        stepping = (self.rates, self.noise, self.feedback.program, *on_bands, *(one.program for one in self.shares))
+        stepping = (
+            self.rates,
+            self.noise,
+            self.feedback.program,
+            *on_bands,
+            *(one.program for one in self.shares),
+        )
         balancing = (program for one in self.balances for program in (one.source, one.apply))
         at_walls = (one.program for own in self.boundaries.values() for one in own.conditions)
         others = (

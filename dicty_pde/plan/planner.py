@@ -87,7 +87,11 @@ class _Planner:
             initials=tuple(map(declared.slot, declared.initials.values())),
             coordinates=declared.coordinates,
             interior=declared.interior,
-            fields={field.name: storage for field, storage in names.storage.items() if field not in names.given},
+            fields={
+                field.name: storage
+                for field, storage in names.storage.items()
+                if field not in names.given
+            },
             walls=tuple(names.walls.all),
             sealed=frozenset(names.walls.sealed_at),
             tapers=names.walls.tapers,

@@ -74,7 +74,9 @@ def plan_shares(names: Canonical) -> tuple[SharePlan, ...]:
                     lowered = lower(names.stepped(entry))
                 lower.builder.output(Store(buffer, masked(Read(declared.interior), lowered)))
                 index = divmod(n, declared.dimensions)[2 - share.rank :]
-                own.append((buffer, tuple((-1) ** index.count(axis) for axis, _ in names.walls.all)))
+                own.append(
+                    (buffer, tuple((-1) ** index.count(axis) for axis, _ in names.walls.all))
+                )
             shares[share.name] = tuple(own)
         plans.append(SharePlan(lower.program(f"shares{depth}"), shares))
     return tuple(plans)

@@ -34,7 +34,9 @@ class Switches:
     `by_cell` says that each cell of a population has its own values of ``initial(...)``.
     """
 
-    def __init__(self, declared: Declarations, parameters: set[sp.Symbol], *, by_cell: bool) -> None:
+    def __init__(
+        self, declared: Declarations, parameters: set[sp.Symbol], *, by_cell: bool
+    ) -> None:
         self._declared, self._by_cell = declared, by_cell
         self._known = {TIME, *parameters}
         self._switches: dict[sp.Basic, sp.Symbol] = {}
@@ -89,7 +91,9 @@ class Switches:
         if node not in self._reads:
             parts = [] if isinstance(node, Initial) else list(map(self._dependence, node.args))
             foreign = node.is_Symbol and node not in self._known
-            own = foreign or (isinstance(node, Operator) and (self._by_cell or not isinstance(node, Initial)))
+            own = foreign or (
+                isinstance(node, Operator) and (self._by_cell or not isinstance(node, Initial))
+            )
             time = node == TIME or any(part[0] for part in parts)
             self._reads[node] = time, own or any(part[1] for part in parts)
         return self._reads[node]

@@ -14,6 +14,7 @@ from .kymographs import field_kymographs
 from .run_charts import cell_sections, series_section
 from .scene import Scene, choose_backdrop
 from .sweep_charts import Condition, read_conditions, sweep_sections
+from .tissue import TissueScene, tissue_scene, tissue_sections
 
 MOST_IMAGES = 126
 PAGE_PIXELS = 256
@@ -29,6 +30,7 @@ class RunContent:
     snapshots: list[int]
     trail: list[int]
     sections: list[Section]
+    tissue: TissueScene | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +44,15 @@ def gather_run(run: Run, times: Sequence[float] = ()) -> RunContent:
     """`times` are those of the snapshots, if the reader chose them."""
     system, t = run.system, run.series["t"]
     _check_times(times, run)
-    frames = thinned(len(run.frame_times), max(2, MOST_IMAGES // len(system.outputs)))
+    frames = thinned(len(run.frame_times), max(2, MOST_IMAGES // len(system.saved)))
     films = read_films(run, frames, PAGE_PIXELS)
     events = [event.at for event in system.events]
     sections = [s for s in (field_kymographs(run), series_section(run.series, events)) if s.charts]
+    if system.populations and len(t):
+        tissue = tissue_scene(run, choose_backdrop(system, films), times)
+        shown = nearest(tissue.t, times) if len(times) else thinned(len(tissue.t), 3)
+        own = [section for section in tissue_sections(run, tissue, events) if section.charts]
+        return RunContent(run, None, films, shown.tolist(), [], own + sections, tissue)
     if not (run.cells and len(t)):
         return RunContent(run, None, films, [], [], sections)
     scene = Scene([analyse(run, cell) for cell in run.cells], choose_backdrop(system, films))
@@ -56,9 +63,11 @@ def gather_run(run: Run, times: Sequence[float] = ()) -> RunContent:
 
 
 def gather_player(run: Run) -> RunContent:
-    """Only what moves with the player: the tracked cells, or else the fields."""
+    """Only what moves with the player: the cells, or else the fields."""
     content = gather_run(run)
-    return replace(content, sections=[], films=[] if content.scene else content.films)
+    return replace(
+        content, sections=[], films=[] if content.scene or content.tissue else content.films
+    )
 
 
 def gather_sweep(sweep: Sweep) -> SweepContent:

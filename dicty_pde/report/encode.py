@@ -15,6 +15,7 @@ from .films import Film
 from .inline import data_address
 from .scene import Scene
 from .style import CELL_BODY, INK, TRACK_COLOUR, colour_map
+from .tissue import TissueScene
 
 Json = dict[str, Any]
 
@@ -86,6 +87,25 @@ def encode_scene(scene: Scene, snapshots: list[int], trail: list[int]) -> Json:
         "closeHalfWidth": scene.close_half_width,
         "backdrop": scene.backdrop and encode_film(scene.backdrop),
         "colours": {"body": CELL_BODY, "edge": INK, "track": TRACK_COLOUR},
+    }
+
+
+def encode_tissue(scene: TissueScene) -> Json:
+    offsets = scene.points - scene.centroids[:, :, None]
+    unit, shadings = float(np.abs(offsets).max()) / 32767, scene.shadings.values()
+    return {
+        "t": numbers(scene.t),
+        "bounds": scene.grid.bounds,
+        "periodic": scene.grid.periodic,
+        "count": offsets.shape[1],
+        "points": offsets.shape[2],
+        "unit": unit,
+        "centroids": _packed(scene.centroids.astype("<f8")),
+        "offsets": _packed(np.rint(offsets / unit).astype("<i2")),
+        "shades": [_packed(_shades(shading.values, shading.scale)) for shading in shadings],
+        "scales": [_scale(shading.scale) for shading in shadings],
+        "backdrop": scene.backdrop and encode_film(scene.backdrop),
+        "blank": CELL_BODY,
     }
 
 

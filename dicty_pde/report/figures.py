@@ -14,6 +14,7 @@ from .charts import nearest, thinned
 from .content import RunContent, SweepContent
 from .draw import draw_charts, fix_layout
 from .draw_scene import snapshots_figure, track_figure
+from .draw_tissue import tissue_figure
 from .films import read_films
 
 FOLDER = "figures"
@@ -51,6 +52,8 @@ def _snapshots(content: RunContent, times: Sequence[float]) -> Iterator[tuple[st
         yield "snapshots", snapshots_figure(scene, content.snapshots)
         if scene.travels:
             yield "track", track_figure(scene, content.trail)
+    if content.tissue:
+        yield "snapshots", tissue_figure(content.tissue, content.snapshots)
     if count := len(run.frame_times):
         frames = nearest(run.frame_times, times) if len(times) else thinned(count, 5)[-4:]
         for film in read_films(run, frames, FIGURE_PIXELS):

@@ -41,7 +41,7 @@ def read_frames(run: Run, indices: np.ndarray, most_pixels: int) -> list[Frame]:
 
 def read_films(run: Run, indices: np.ndarray, most_pixels: int) -> list[Film]:
     frames = read_frames(run, indices, most_pixels)
-    return [film_of(run.system, output, frames) for output in run.system.outputs if frames]
+    return [film_of(run.system, output, frames) for output in run.system.saved if frames]
 
 
 def film_of(system: System, output: Output, frames: Sequence[Frame]) -> Film:

@@ -25,7 +25,7 @@ def field_kymographs(run: Run) -> Section:
         )
         x = low + (np.arange(count) + 0.5) * (high - low) / count
         events = [event.at for event in system.events]
-        for output in system.outputs:
+        for output in system.saved:
             values = np.full((len(rows), count), np.nan)
             for line, frame in zip(values, (frames[row] for row in rows), strict=True):
                 first, last = edges(frame.x)

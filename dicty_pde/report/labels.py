@@ -10,6 +10,9 @@ LABELS = {
     "distance_towards_source": "Distance towards the source",
     "path_length": "Path length",
     "displacement": "Displacement",
+    "mean_squared_displacement": "Mean squared displacement",
+    "shape_index": "Shape index",
+    "neighbours": "Neighbours",
     "persistence": "Persistence",
     "persistence_time": "Persistence time",
     "splits": "Splits",
@@ -23,7 +26,9 @@ LABELS = {
     "tallest_peak": "Tallest peak (median)",
     "multiple_peak_fraction": "Share of time with several peaks",
 }
-HEADLINE = re.compile(r"chemotaxis_index(_leg\d+)?|mean_speed|persistence|split_interval")
+HEADLINE = re.compile(
+    r"chemotaxis_index(_leg\d+)?|mean_speed|persistence|split_interval|shape_index|neighbours"
+)
 
 
 def describe(key: str) -> str:

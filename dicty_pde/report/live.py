@@ -33,7 +33,7 @@ class LiveView:
         """Opens a window, unless it is given a figure to draw on."""
         self.system = system
         self.cells = system.track.cells if system.track else ()
-        self.fields = () if self.cells else system.outputs[:MOST_FIELDS]
+        self.fields = () if self.cells else system.saved[:MOST_FIELDS]
         size = (4.6 * len(self.fields), 4) if self.fields else (6.4, 5.6)
         self.figure = figure or _open_window(system.title, size)
         self.figure.set_layout_engine("constrained")

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
@@ -16,9 +18,11 @@ from .charts import nearest, thinned
 from .content import RunContent, SweepContent
 from .draw import draw_chart, figure_of, fix_layout, redraw_chart, set_title
 from .draw_scene import add_key, draw_scene, frame_scene
+from .draw_tissue import draw_tissue, frame_tissue
 from .films import read_films
 from .scene import Scene
 from .style import new_figure
+from .tissue import TissueScene
 from .video import as_gif, as_mp4
 
 # Frames at most, and dots per inch. A GIF is held in memory and compresses poorly.
@@ -36,6 +40,9 @@ def write_movie(content: RunContent | SweepContent, folder: Path, kind: str) -> 
     elif content.scene:
         rows = thinned(len(content.scene.t), most)
         count, pictures = len(rows), _scene_pictures(content.scene, rows, dpi)
+    elif content.tissue:
+        rows = thinned(len(content.tissue.t), most)
+        count, pictures = len(rows), _tissue_pictures(content.tissue, rows, dpi)
     else:
         frames = thinned(len(content.run.frame_times), most // 2)
         count, pictures = len(frames), _field_pictures(content, frames, dpi)
@@ -72,15 +79,26 @@ class Camera:
 
 
 def _scene_pictures(scene: Scene, rows: np.ndarray, dpi: int) -> Iterator[np.ndarray]:
-    figure, axes = new_figure(panel=(6.5, 6))
-    axis = axes[0, 0]
+    axis = new_figure(panel=(6.5, 6))[1][0, 0]
     frame_scene(axis, scene.whole_view, "")
     add_key(axis, scene)
+    return _redrawn(axis, dpi, ((scene.t[row], draw_scene(axis, scene, [row])) for row in rows))
+
+
+def _tissue_pictures(scene: TissueScene, rows: np.ndarray, dpi: int) -> Iterator[np.ndarray]:
+    axis = new_figure(panel=(6.5, 6))[1][0, 0]
+    frame_tissue(axis, scene, "")
+    return _redrawn(axis, dpi, ((scene.t[row], draw_tissue(axis, scene, row)) for row in rows))
+
+
+def _redrawn(
+    axis: Axes, dpi: int, drawings: Iterator[tuple[float, list[Artist]]]
+) -> Iterator[np.ndarray]:
+    """A picture of each time's artists, which are drawn only when their turn comes."""
     title = set_title(axis, "t")
-    camera = Camera(figure, dpi, moving=[title])
-    for row in rows:
-        artists = draw_scene(axis, scene, [row])
-        title.set_text(f"t = {scene.t[row]:.4g}")
+    camera = Camera(cast(Figure, axis.figure), dpi, moving=[title])
+    for t, artists in drawings:
+        title.set_text(f"t = {t:.4g}")
         yield camera.picture([*artists, title])
         for artist in artists:
             artist.remove()

@@ -16,7 +16,7 @@ from ..runs import layout
 from ..runs.summary import figures_of
 from .charts import Section
 from .content import RunContent, SweepContent
-from .encode import encode_chart, encode_film, encode_scene, numbers
+from .encode import encode_chart, encode_film, encode_scene, encode_tissue, numbers
 from .inline import inline_latex
 from .labels import describe, is_headline
 from .page import TEMPLATES, render, write_page
@@ -40,10 +40,11 @@ def run_page(content: RunContent, template: str, **context: object) -> str:
     figures = figures_of(run.summary)
     data: dict[str, Any] = {
         "scene": scene and encode_scene(scene, content.snapshots, content.trail),
+        "tissue": content.tissue and encode_tissue(content.tissue),
         "films": [encode_film(film) for film in content.films],
         "charts": _encode_sections(content.sections),
     }
-    clock: dict[str, Any] = data["scene"] or next(iter(data["films"]), {"t": []})
+    clock: dict[str, Any] = data["scene"] or data["tissue"] or next(iter(data["films"]), {"t": []})
     return render(
         TEMPLATES / template,
         summary=run.summary,

@@ -8,6 +8,8 @@ from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import tomli
+
 from ..errors import InputError
 from ..files import write_atomically
 from . import layout
@@ -47,6 +49,18 @@ def refuse_strangers(folder: Path, names: Sequence[str]) -> None:
         )
 
 
+def run_files(model: Model) -> list[str]:
+    """Beside a run without populations, a cells.csv is the user's own."""
+    return [name for name in layout.RUN_FILES if model.tissue or name != layout.CELLS]
+
+
+def _holds_tissue(folder: Path) -> bool:
+    try:
+        return bool(tomli.loads((folder / layout.MODEL).read_text("utf-8-sig")).get("populations"))
+    except (OSError, ValueError):
+        return False
+
+
 def check_free(folder: Path, model: Model, overwrite: bool) -> None:
     """Refuse to start a run where it would replace something unasked."""
     try:
@@ -55,8 +69,10 @@ def check_free(folder: Path, model: Model, overwrite: bool) -> None:
         status = None
     damaged_run = all((folder / name).exists() for name in (layout.SERIES, layout.FIELDS))
     if status is None and not damaged_run:
-        refuse_strangers(folder, (*layout.RUN_FILES, layout.SWEEP, *model.data_files))
-    elif status != "starting" and not overwrite:
+        refuse_strangers(folder, (*run_files(model), layout.SWEEP, *model.data_files))
+    elif model.tissue and not _holds_tissue(folder):
+        refuse_strangers(folder, [layout.CELLS])
+    if (status or damaged_run) and status != "starting" and not overwrite:
         raise InputError(
             f"{folder} already holds a run. Go on with it by `dicty-pde resume {folder}`, choose "
             "another --out, or replace it with --overwrite."
@@ -78,5 +94,6 @@ def begin_run(folder: Path, model: Model, summary: Summary) -> None:
     """Clear the folder for a new run, which stays marked as "starting" until its files exist."""
     summary.status = "starting"
     summary.write(folder)
-    clear(folder, [name for name in layout.RUN_FILES if name != layout.SUMMARY])
+    old = layout.RUN_FILES if _holds_tissue(folder) else run_files(model)
+    clear(folder, [name for name in old if name != layout.SUMMARY])
     store_model(folder, model)

@@ -56,8 +56,8 @@ def frame_on(
 def frame_schema(system: System) -> Schema:
     shape, axes = system.grid.shape, AXES[: len(system.grid.shape)]
     scalars = [unknown.name for unknown in system.scalars]
-    names = {*scalars, *(output.name for output in system.outputs)}
-    rank = max(output.rank for output in system.outputs)
+    names = {*scalars, *(output.name for output in system.saved)}
+    rank = max(output.rank for output in system.saved)
     nodes, entries = [f"node_{axis}" for axis in axes], ["component", "column"][:rank]
     while names & {*nodes, *entries}:  # xarray takes a variable of that name for the index
         nodes, entries = ([name + "_" for name in own] for own in (nodes, entries))
@@ -67,7 +67,7 @@ def frame_schema(system: System) -> Schema:
         variables={
             "t": Variable(),
             **{axis: Variable((along,)) for axis, along in zip(axes, nodes, strict=True)},
-            **{o.name: Variable((*entries[: o.rank], *nodes), located) for o in system.outputs},
+            **{o.name: Variable((*entries[: o.rank], *nodes), located) for o in system.saved},
             **{name: Variable() for name in scalars},
         },
     )

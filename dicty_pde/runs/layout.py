@@ -13,6 +13,7 @@ SUMMARY = "summary.json"
 SERIES = "series.csv"
 FIELDS = "fields.nc"
 OUTLINES = "outlines.nc"
+CELLS = "cells.csv"
 CHECKPOINT = "checkpoint.npz"
 LOCK = ".lock"
 LEASE = ".lease"
@@ -26,9 +27,9 @@ EXPORT = "paraview"
 # Made from the results, so they are out of date as soon as the results change.
 DERIVED = (REPORT, "figures", "movie.mp4", "movie.gif", EXPORT)
 
-RUN_FILES = (SUMMARY, MODEL, SERIES, FIELDS, OUTLINES, CHECKPOINT, *DERIVED)
+RUN_FILES = (SUMMARY, MODEL, SERIES, FIELDS, OUTLINES, CELLS, CHECKPOINT, *DERIVED)
 SWEEP_FILES = (SWEEP, MODEL, RESULTS, MEMBERS, *DERIVED)
-WRITTEN_UNDER_LOCK = (SUMMARY, MODEL, SERIES, FIELDS, OUTLINES, CHECKPOINT, SWEEP, RESULTS)
+WRITTEN_UNDER_LOCK = (SUMMARY, MODEL, SERIES, FIELDS, OUTLINES, CELLS, CHECKPOINT, SWEEP, RESULTS)
 
 
 def check_format(number: object, path: Path) -> None:

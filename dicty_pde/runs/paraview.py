@@ -5,7 +5,7 @@ from __future__ import annotations
 import base64
 import struct
 import zlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, tostring
 
@@ -18,13 +18,14 @@ from . import layout
 from .files import remove
 from .frames import Frame
 from .outlines import Outline
+from .records import open_records
 from .run import Run
 
 SERIES = {"fields": "vti", "outlines": "vtp"}
 
 
 def export_paraview(run: Run, out: Path | None = None, overwrite: bool = False) -> list[Path]:
-    """Write fields.pvd, and outlines.pvd if cells are tracked. Returns their paths."""
+    """Write fields.pvd, and outlines.pvd if there are cells. Returns their paths."""
     folder = run.path / layout.EXPORT if out is None else out
     if not len(run.frame_times):
         raise InputError(f"{run.path} has no frame yet. Resume the run first.")
@@ -43,7 +44,24 @@ def export_paraview(run: Run, out: Path | None = None, overwrite: bool = False) 
     if run.cells:
         rows = zip(*(run.outlines(cell) for cell in run.cells), strict=True)
         written.append(_write_series(folder, "outlines", ((r[0].t, _lines(r)) for r in rows)))
+    elif run.system.populations and len(run.series["t"]):
+        written.append(_write_series(folder, "outlines", _tissues(run)))
     return written
+
+
+def _tissues(run: Run) -> Iterator[tuple[float, Element]]:
+    """Each cell has its figures, and is moved by whole periods until its centroid is in the box."""
+    grid, columns = run.system.grid, run.cell_series
+    lows, highs = np.transpose(grid.bounds)
+    with open_records(run.path / layout.OUTLINES) as file:
+        for row, t in enumerate(run.series["t"].tolist()):
+            record = {name: file.read(name, [row])[0] for name in file.schema.variables}
+            shifts = (record["centroid"] - lows) // (highs - lows) * (highs - lows)
+            shifts[:, list(grid.walled)] = 0
+            fields = (name for name in record if name.startswith("field_"))
+            carried = {name.removeprefix("field_"): record[name].ravel() for name in fields}
+            figures = {name: columns[name][row] for name in run.system.cell_figures}
+            yield t, _closed_lines(record["points"] - shifts[:, None], carried, figures)
 
 
 def _write_series(folder: Path, name: str, data_sets: Iterable[tuple[float, Element]]) -> Path:
@@ -85,19 +103,26 @@ def _image(frame: Frame, spacing: Sequence[float]) -> Element:
 
 def _lines(outlines: Sequence[Outline]) -> Element:
     """One closed line per cell. A field is NaN on the cells that do not carry it."""
-    count, length = len(outlines), len(outlines[0].points)
-    data = Element("PolyData")
-    piece = SubElement(data, "Piece", NumberOfPoints=str(count * length), NumberOfLines=str(count))
-    absent = np.full(length, np.nan)
+    absent = np.full(len(outlines[0].points), np.nan)
     names = dict.fromkeys(name for outline in outlines for name in outline.values)
     values = {
         name: np.concatenate([o.values.get(name, absent) for o in outlines]) for name in names
     }
-    points = np.pad(np.concatenate([outline.points for outline in outlines]), ((0, 0), (0, 1)))
+    return _closed_lines(np.array([outline.points for outline in outlines]), values, {})
+
+
+def _closed_lines(
+    outlines: np.ndarray, values: Mapping[str, ArrayLike], figures: Mapping[str, ArrayLike]
+) -> Element:
+    """`values` belong to the points, and `figures` to the lines."""
+    count, length = outlines.shape[:2]
+    data = Element("PolyData")
+    piece = SubElement(data, "Piece", NumberOfPoints=str(count * length), NumberOfLines=str(count))
+    points = np.pad(outlines.reshape(-1, 2), ((0, 0), (0, 1)))
     closed = np.arange(length + 1) % length + length * np.arange(count)[:, None]
     lines = {"connectivity": closed.ravel(), "offsets": (length + 1) * np.arange(1, count + 1)}
     SubElement(piece, "PointData").extend(_arrays(values))
-    SubElement(piece, "CellData").extend(_arrays({"cell number": np.arange(count)}))
+    SubElement(piece, "CellData").extend(_arrays({"cell number": np.arange(count), **figures}))
     SubElement(piece, "Points").extend(_arrays({"points": points}))
     SubElement(piece, "Lines").extend(_arrays(lines))
     return data

@@ -12,6 +12,8 @@ import numpy as np
 
 from ..errors import InputError, damaged
 from . import layout
+from .cell_outlines import read_cell_outlines
+from .cell_table import read_cell_table
 from .files import read_json
 from .frames import Frame, read_frame
 from .outlines import Outline, read_cells, read_outlines
@@ -67,6 +69,20 @@ class Run:
         """The columns of `series.csv` by name: `t`, the scalars and the observables."""
         return read_series(self.path / layout.SERIES)
 
+    @cached_property
+    def cell_series(self) -> dict[str, np.ndarray]:
+        """The columns of `cells.csv` by name, each with a row for each time of `series`.
+
+        `cell_series["x"][k, n]` belongs to cell n at time k. It is empty without populations.
+        """
+        if not self.system.populations:
+            return {}
+        times = self.series["t"]
+        columns = read_cell_table(self.path / layout.CELLS, len(times), self.system.cell_count)
+        if (times != columns["t"].T).any():
+            raise self._outdated()
+        return columns
+
     def to_pandas(self) -> pandas.DataFrame:
         """Return `series` as a table whose index is the time `t`."""
         import pandas
@@ -111,21 +127,27 @@ class Run:
 
         return open_dataset(self.path / layout.FIELDS)
 
-    def outlines(self, cell: str | None = None) -> list[Outline]:
-        """Read the outline of a tracked cell at each time of `series`.
+    def outlines(self, cell: str | int | None = None) -> list[Outline]:
+        """Read the outline of a cell at each time of `series`.
 
         Args:
-            cell: One of `cells`. The default is the first.
+            cell: One of `cells` or, with populations, a cell's number. The default is the first.
 
         Raises:
-            InputError: The run does not track that cell.
+            InputError: The run does not have that cell.
         """
-        if not self.cells:
+        # A killed run may have one outline more than rows.
+        path, times = self.path / layout.OUTLINES, len(self.series["t"])
+        if self.cells:
+            if cell is not None and cell not in self.cells:
+                raise InputError(f"{self.path} tracks {', '.join(self.cells)}, not {cell!r}.")
+            outlines = read_outlines(path, str(cell or self.cells[0]), slice(times))
+        elif path.exists() and (count := self.system.cell_count):
+            if cell is not None and cell not in range(count):
+                raise InputError(f"{self.path} has the cells 0 to {count - 1}, not {cell!r}.")
+            outlines = read_cell_outlines(path, int(cell or 0), times)
+        else:
             raise InputError(f"{self.path} has no outlines: its model has no [track] table.")
-        if cell is not None and cell not in self.cells:
-            raise InputError(f"{self.path} tracks {', '.join(self.cells)}, not {cell!r}.")
-        rows = slice(len(self.series["t"]))  # a killed run may have one outline more than rows
-        outlines = read_outlines(self.path / layout.OUTLINES, cell or self.cells[0], rows)
         if [outline.t for outline in outlines] != self.series["t"].tolist():
             raise self._outdated()
         return outlines

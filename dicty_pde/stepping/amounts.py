@@ -38,7 +38,7 @@ class Pieces:
         return np.repeat(self.runs[:, 1] - lengths.cumsum(), lengths) + np.arange(lengths.sum())
 
     def find(self, mask: np.ndarray, carrier: np.ndarray) -> None:
-        """Ripples in the tail of the carrier are no cells, and count as part of their patch's first piece."""
+        """Ripples in the carrier's tail are no cells, and join their patch's first piece."""
         layout, self._mask = self._layout, mask
         self.runs = self._runs[
             : _list_runs(mask, layout.lines, layout.shape[-1], self._runs, self._run_of)
@@ -90,7 +90,17 @@ class Pieces:
         owed, layout = np.zeros(self.count), self._layout
         if len(changes) and self.count:
             near = (layout.home, layout.around, self.runs, self._run_of, self._claims)
-            _hand_over(*values, *masks, changes, weights, *near, self._first, layout.span, to_neighbours, owed)
+            _hand_over(
+                *values,
+                *masks,
+                changes,
+                weights,
+                *near,
+                self._first,
+                layout.span,
+                to_neighbours,
+                owed,
+            )
         return owed
 
 

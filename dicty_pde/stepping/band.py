@@ -24,8 +24,8 @@ from .executor import Executor, Nodes
 from .interface import Breakdown, Estimate, Rates, Scheme, Step
 from .schemes import BAND_SCHEMES, Stabilised, taylor_coefficients
 from .transport import Transport
-from .workspace import aligned_zeros
 from .values import greatest
+from .workspace import aligned_zeros
 
 # A step that needs more stages than this is divided, so that its coefficients are renewed.
 MOST_STAGES = 5000

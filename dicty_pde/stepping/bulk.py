@@ -30,8 +30,8 @@ from .executor import Executor
 from .feedback import Feedback, Spectra
 from .interface import Breakdown, Estimate, History, Limit, Rates, Scheme, Step
 from .schemes import Multistep
-from .walls import mirror
 from .values import greatest
+from .walls import mirror
 
 _PEAK = 4  # standard deviations: the greatest of the 10^4 or so normal numbers on a grid
 # A damped wave shows the last three draws in its estimate, with the weights 3, -5/2 and 1/2.

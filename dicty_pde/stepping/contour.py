@@ -10,13 +10,17 @@ from ..kernels.lanes import LANES, lane_sum, load
 from ..kernels.layout import Layout
 
 
-def contour_ranges(array: np.ndarray, carrier: np.ndarray, layout: Layout) -> list[tuple[float, float]]:
+def contour_ranges(
+    array: np.ndarray, carrier: np.ndarray, layout: Layout
+) -> list[tuple[float, float]]:
     """The extremes of an array where carrier = 1/2 between two nodes, for the box or each patch.
 
     They are NaN with no contour.
     """
     patches = layout.lines.reshape(*layout.cells or (1,), -1)
-    return [_contour_range(array, carrier, own, layout.shape[-1], layout.strides) for own in patches]
+    return [
+        _contour_range(array, carrier, own, layout.shape[-1], layout.strides) for own in patches
+    ]
 
 
 def clearance(array: np.ndarray, level: float, layout: Layout) -> list[tuple[int, int]] | None:

@@ -53,8 +53,9 @@ class CoupledScheme(Scheme):
 
     def close(self, values: np.ndarray) -> None:
         """Give every bulk field its mirror images, which jump when a condition does."""
-        for name in self.plan.boundaries if self.plan.walls else ():
-            self.executor.close(name, self.work[self.plan.fields[name].now], values)
+        for name, field in self.plan.fields.items() if self.plan.walls else ():
+            if name in self.plan.boundaries:
+                self.executor.close(name, self.work[field.now], values)
 
     def evaluate(self, values: np.ndarray, *, closed: bool = False) -> None:
         """Solve the balances, and compute the drifts and reductions of the present state."""

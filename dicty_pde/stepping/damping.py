@@ -169,7 +169,9 @@ class Damping:
 
     def _is_backward(self, values: np.ndarray) -> bool:
         """Whether the highest derivatives make waves grow, the faster the shorter they are."""
-        ranges = ((-most(values, t.negated_least), most(values, t.greatest)) for t in self.plan.decay)
+        ranges = (
+            (-most(values, t.negated_least), most(values, t.greatest)) for t in self.plan.decay
+        )
         terms = [(t, ends) for t, ends in zip(self.plan.decay, ranges, strict=True) if any(ends)]
         order = max((sum(term.orders) for term, _ in terms), default=0)
         if order == 0:

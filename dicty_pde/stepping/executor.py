@@ -67,7 +67,9 @@ class Executor:
         self, kernels: Kernels, work: Workspace, noise: Noise, sources: Mapping[str, Source]
     ) -> None:
         self.kernels, self.work, self.noise, self.sources = kernels, work, noise, sources
-        self._grid = Nodes(work.layout.chunks, work.layout.halo, starts=work.layout.starts(work.layout.chunks))
+        self._grid = Nodes(
+            work.layout.chunks, work.layout.halo, starts=work.layout.starts(work.layout.chunks)
+        )
         self.boundaries = Boundaries(work, sources)
         # No action refers back to the executor: the cycle would keep an outgrown box in memory.
         self._actions: dict[Program, list[Action]] = {}

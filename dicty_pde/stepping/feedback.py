@@ -54,7 +54,10 @@ class Feedback:
         additions: dict[str, np.ndarray] = {}
         for amount, column in zip(amounts, responses, strict=True):
             for field, change in column.items():
-                additions[field] = additions.get(field, 0) + h * np.repeat(amount, len(change) // len(amount)) * change
+                additions[field] = (
+                    additions.get(field, 0)
+                    + h * np.repeat(amount, len(change) // len(amount)) * change
+                )
         return additions
 
     def _effects(self) -> list[dict[str, np.ndarray]]:

@@ -130,7 +130,12 @@ def _forward(values: np.ndarray, spectrum: np.ndarray, axes: np.ndarray, threads
 
 @allocating_kernel
 def _inverse(
-    spectrum: np.ndarray, scratch: np.ndarray, values: np.ndarray, axes: np.ndarray, factor: float, threads: int
+    spectrum: np.ndarray,
+    scratch: np.ndarray,
+    values: np.ndarray,
+    axes: np.ndarray,
+    factor: float,
+    threads: int,
 ) -> None:
     if len(axes) > 1:
         rocket_fft.c2c(spectrum, scratch, axes[:-1], False, 1.0, threads)

@@ -71,9 +71,11 @@ class Noise:
         self._fill(str(stream), kind, array, chunks, nodes)
 
     def number(self, stream: int, kind: DrawKind, cells: range) -> np.ndarray:
-        """Noise that is white in time alone, for each of these cells. The whole box is number -1."""
+        """Noise that is white in time alone, for each of these cells. The box is number -1."""
         array, chunks = np.empty(LANES * len(cells)), LANES * np.arange(len(cells))
-        self._fill(f"in time {stream}", kind, array, chunks, (np.repeat(cells, LANES) + 1) * _PER_CELL)
+        self._fill(
+            f"in time {stream}", kind, array, chunks, (np.repeat(cells, LANES) + 1) * _PER_CELL
+        )
         return array[::LANES]
 
     def _fill(

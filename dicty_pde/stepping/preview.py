@@ -11,9 +11,11 @@ import numpy as np
 from . import resolution
 from .simulation import Simulation
 from .soundness import cells_of, check_axes
+from .state import State
 from .watch import Watch
 
 INTERPRETER_BYTES = 250e6
+_CELL_BYTES = 900  # on disk, for its outline and its row of cells.csv
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ def preview(simulation: Simulation) -> Iterator[Note]:
     """Figures, and then the warnings with which `solve` would begin."""
     check_axes(simulation.system)
     rates = simulation.rates()
+    yield from _populations(simulation)
     yield from _resolution(simulation)
     yield from _stability(simulation)
     yield from _balances(simulation)
@@ -37,13 +40,25 @@ def preview(simulation: Simulation) -> Iterator[Note]:
     yield from (Note("start", text, warning=True) for text in Watch(simulation).warnings())
 
 
+def _populations(simulation: Simulation) -> Iterator[Note]:
+    groups = simulation.tissue.groups if simulation.tissue else []
+    for cells, group in {group.population: group for group in groups}.items():
+        patch = " x ".join(map(str, group.work.box.shape))
+        yield Note("population", f"{cells.name}: {cells.count:,} cells on patches of {patch} nodes")
+        yield Note("resolution", _interface(f"{cells.cell} of {cells.name}", group.phases[0]))
+
+
+def _interface(name: str, values: np.ndarray) -> str:
+    width = 1 / max(resolution.steepest_jump(values), 1e-9)
+    return f"the interface of {name} is {width:.1f} spacings wide at its steepest"
+
+
 def _resolution(simulation: Simulation) -> Iterator[Note]:
     system, fields = simulation.system, simulation.fields()
-    for field in system.fields:
+    for field in (field for field in system.fields if not field.given):
         name, values = field.name, fields[field.name]
         if name in cells_of(system):
-            width = 1 / max(resolution.steepest_jump(values), 1e-9)
-            text = f"the interface of {name} is {width:.1f} spacings wide at its steepest"
+            text = _interface(name, values)
         elif field.carrier:
             text = f"{name} lives on {simulation.band(name).sum():,} of {values.size:,} nodes"
         elif np.ptp(values) and field.balance is None:
@@ -64,7 +79,7 @@ def _stability(simulation: Simulation) -> Iterator[Note]:
             yield Note("stability", f"{name} is implicit in its derivatives of order {covered}")
     for limit in simulation.limits if system.numerics.adaptive else ():
         if limit.step < system.time.dt:
-            name = plan.names[limit.unknown]
+            name = simulation.whole.names[limit.unknown]
             yield Note("stability", f"{name} needs dt < {limit.step:.2g}, so steps will be divided")
     for band in simulation.state.scheme.bands:
         if band.radius and np.isfinite(band.radius):
@@ -88,13 +103,25 @@ def _balances(simulation: Simulation) -> Iterator[Note]:
 
 
 def _memory(simulation: Simulation) -> Iterator[Note]:
-    state, system, plan = simulation.state, simulation.system, simulation.plan
+    system = simulation.system
+    parts = simulation.tissue.parts if simulation.tissue else [simulation.state]
+    total = INTERPRETER_BYTES + sum(map(_bytes, parts))
+    yield Note("memory", f"about {total / 1e6:,.0f} MB, of which Python and its libraries take 250")
+    frames, rows = (
+        1 + np.ceil(system.time.end / every)
+        for every in (system.time.save_every, system.time.sample_every)
+    )
+    entries = sum(len(system.grid.shape) ** output.rank for output in system.saved)
+    disk = (
+        frames * entries * np.prod(system.grid.shape) * 8 + rows * system.cell_count * _CELL_BYTES
+    )
+    yield Note("disk", f"{frames:,.0f} saved frames, about {disk / 1e6:,.0f} MB")
+
+
+def _bytes(state: State) -> int:
+    plan = state.plan
     arrays = sum(buffer.kind != "mask" for buffer in plan.buffers)
     # The schemes have some arrays of their own, and output takes a few copies of the state.
-    arrays += 10 * len(plan.bulk) + 8 * len(plan.bands) + 5 * len(state.unknowns)
+    own = 0 if state.system.sharing else 10 * len(plan.bulk) + 5 * len(state.unknowns)
     packed = sum(band.nodes.packed.nbytes for band in state.scheme.bands)
-    total = INTERPRETER_BYTES + packed + arrays * state.work.layout.size * 8
-    yield Note("memory", f"about {total / 1e6:,.0f} MB, of which Python and its libraries take 250")
-    frames = 1 + np.ceil(system.time.end / system.time.save_every)
-    disk = frames * sum(len(one.entries) for one in system.outputs) * np.prod(system.grid.shape) * 8
-    yield Note("disk", f"{frames:,.0f} saved frames, about {disk / 1e6:,.0f} MB")
+    return packed + (arrays + own + 8 * len(plan.bands)) * state.work.layout.size * 8

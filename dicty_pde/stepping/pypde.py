@@ -2,7 +2,8 @@
 
 The state holds the fields that are not derived, then each scalar as a uniform field. With a moving
 window the state's grid stays where it was declared; `ModelPDE.simulation.coordinates()` says where
-the window is.
+the window is. With populations, the state also shows each of their fields summed over the cells,
+before the scalars. It can then be read but not changed.
 """
 
 from __future__ import annotations
@@ -29,7 +30,7 @@ class ModelPDE(PDEBase):
     Args:
         system: The model's equations, from `build_system`.
         seed: The seed of all random numbers.
-        threads: The number of threads for the Fourier transforms.
+        threads: The number of threads for the Fourier transforms and for populations.
 
     Raises:
         InputError: If an equation cannot be discretised, or the start is unsound.
@@ -42,11 +43,11 @@ class ModelPDE(PDEBase):
         self.simulation = Simulation(system, seed, threads)
         periodic = [axis not in system.grid.walled for axis in range(len(system.grid.shape))]
         self.grid = CartesianGrid(system.grid.bounds, list(system.grid.shape), periodic=periodic)
-        self._names = [*self.simulation.fields(), *self.simulation.scalars()]
+        self._names = list(self._present())
 
     def initial_state(self) -> FieldCollection:
         """The simulation's present state, which is the model's start until it has been run."""
-        return self._collection({**self.simulation.fields(), **self.simulation.scalars()})
+        return self._collection(self._present())
 
     def evolution_rate(self, state: FieldCollection, t: float = 0) -> FieldCollection:  # type: ignore[override]
         """The time derivative of a state. Nothing is changed by asking for it.
@@ -93,12 +94,23 @@ class ModelPDE(PDEBase):
         self.simulation = Simulation(self.system, old.seed, old.threads)
         self.simulation.end = old.end
 
+    def _present(self) -> dict[str, np.ndarray | float]:
+        """Each row of the state's data."""
+        simulation, sums = self.simulation, self.simulation.tissue
+        summed = {
+            f"{name}/{k}": entry
+            for name, values in (sums.summed() if sums else {}).items()
+            for k, entry in enumerate(values.reshape(-1, *self.grid.shape))
+        }
+        return {**simulation.fields(), **summed, **simulation.scalars()}
+
     def _collection(self, values: Mapping[str, np.ndarray | float]) -> FieldCollection:
         members = []
-        for output in self.system.outputs:
-            if not output.derived:
+        for output in self.system.saved:
+            names = [entry.name for entry in output.entries if not output.derived]
+            if names := names or [name for name in values if name.startswith(f"{output.name}/")]:
                 shape = (self.grid.dim,) * output.rank + self.grid.shape
-                data = np.reshape([values[entry.name] for entry in output.entries], shape)
+                data = np.reshape([values[name] for name in names], shape)
                 members.append(_RANKS[output.rank](self.grid, data, label=output.name))
         members += [
             ScalarField(self.grid, values[s.name], label=s.name) for s in self.system.scalars
@@ -155,8 +167,7 @@ class ModelSolver(SolverBase):
                 simulation.advance(max(1, goal - before))
             finally:
                 if self.mirror:
-                    unknowns = simulation.fields() | simulation.scalars()
-                    for target, values in zip(known, unknowns.values(), strict=True):
+                    for target, values in zip(known, self.pde._present().values(), strict=True):
                         target[...] = values
                     state.data[...] = known
                 self.info["steps"] += simulation.step - before

@@ -52,7 +52,9 @@ def _reflected(field: np.ndarray, axis: int) -> np.ndarray:
     return np.moveaxis(np.concatenate([lines, lines[..., ::-1]], axis=-1), -1, axis)
 
 
-def interface_warning(name: str, field: np.ndarray, t: float, shape: tuple[int, ...] = ()) -> str | None:
+def interface_warning(
+    name: str, field: np.ndarray, t: float, shape: tuple[int, ...] = ()
+) -> str | None:
     """`shape` is that of the grid, if the field covers only a patch of it."""
     jump = steepest_jump(field)
     if jump <= LARGEST_JUMP:

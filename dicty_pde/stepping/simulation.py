@@ -54,7 +54,9 @@ class Simulation:
         self.tissue = Tissue(self.state, threads) if system.populations else None
         self.whole: Steppable = self.tissue or self.state
         self.controller = Controller(system, self.whole, self._rounding)
-        self._timetable = Timetable(self.state, [system.parameters, *(e.parameters for e in system.events)])
+        self._timetable = Timetable(
+            self.state, [system.parameters, *(e.parameters for e in system.events)]
+        )
         self.end = system.time.end
         self._step = 0
         with np.errstate(all="ignore"), refusing_breakdowns(system, self.whole.names):
@@ -133,7 +135,9 @@ class Simulation:
             with np.errstate(all="ignore"):
                 yield
         except Breakdown as fault:
-            raise failure(fault.cause, self.whole.names[fault.unknown], self.t, True, None) from None
+            raise failure(
+                fault.cause, self.whole.names[fault.unknown], self.t, True, None
+            ) from None
 
     def _hold_switches(self) -> None:
         """Set the parameters and switches for the time ahead, and find how long they hold."""
@@ -164,6 +168,11 @@ class Simulation:
         """The unknown fields, with each component apart."""
         names = self.plan.names
         return {names[u]: self.state.on_window(own.now) for u, own in self.plan.fields.items()}
+
+    def sums(self) -> dict[str, np.ndarray]:
+        """Each component of each all_cells(...), on the shared grid."""
+        names, given = self.plan.names, self.plan.given
+        return {names[field.name]: self.state.on_window(field.values.now) for field in given}
 
     def outputs(self) -> dict[str, np.ndarray]:
         """Each field of the model as it is saved, derived ones too. Components come first."""
@@ -208,7 +217,9 @@ class Simulation:
     def rates(self) -> Rates:
         """The discrete time derivative of every field and scalar."""
         state = self.state
-        rates: Rates = {f.name: np.zeros(self.system.grid.shape) for f in self.system.fields if not f.given}
+        rates: Rates = {
+            f.name: np.zeros(self.system.grid.shape) for f in self.system.fields if not f.given
+        }
         with self._failing():
             found = state.scheme.rates(state.values.copy())
         for name, rate in found.items():

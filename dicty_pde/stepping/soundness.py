@@ -49,7 +49,9 @@ def refusing_breakdowns(system: System, names: Mapping[str, str]) -> Iterator[No
         yield
     except Breakdown as fault:
         own, _, population = names[fault.unknown].partition(" of ")
-        holder = next((cells.system for cells in system.populations if cells.name == population), system)
+        holder = next(
+            (cells.system for cells in system.populations if cells.name == population), system
+        )
         key = f"populations.{population}." * bool(population) + _key(holder, own)
         key += ".boundary" if fault.cause == "wall" else ".equation"
         cause = str(failure(fault.cause, own.partition("[")[0], 0.0, True, None))

@@ -52,7 +52,9 @@ class State:
         self.species = {one.name: one for band in plan.bands for one in band.species}
         self.unknowns = [*plan.fields, *self.scalars]
         stated = {unknown.name: unknown.absolute_tolerance for unknown in system.unknowns}
-        self.tolerances: Mapping[str, float] = {u: stated[plan.names[u]] or 0.0 for u in self.unknowns}
+        self.tolerances: Mapping[str, float] = {
+            u: stated[plan.names[u]] or 0.0 for u in self.unknowns
+        }
         self.values = np.zeros((len(plan.slots), *(box.cells if box else ())))
         self.values.T[..., list(plan.spacing)] = system.grid.spacing
         self.values[plan.forced] = bool(sources)
@@ -126,7 +128,9 @@ class State:
         self.scheme.conclude(self.step)
         return self.scheme.estimate(self.step)
 
-    def attempt(self, interval: Interval, h: float, end: float, negligible: Negligible) -> list[Estimate]:
+    def attempt(
+        self, interval: Interval, h: float, end: float, negligible: Negligible
+    ) -> list[Estimate]:
         self.begin(interval, h, end, negligible)
         return self.conclude()
 
@@ -189,7 +193,9 @@ class State:
         for field in self.plan.bulk:
             for buffer in _spectra_of(field).values():
                 old.waves(field.signs).inverse(old[buffer], before)
-                self.work.layout.view(after)[...] = self._moved(old.layout.view(before), old_box, box)
+                self.work.layout.view(after)[...] = self._moved(
+                    old.layout.view(before), old_box, box
+                )
                 self.work.waves(field.signs).forward(after, self.work[buffer])
 
     def _moved(self, values: np.ndarray, old: Any, new: Any) -> np.ndarray:

@@ -25,8 +25,8 @@ from ..plan.band_plan import Budget, SpeciesPlan
 from .advection import Advection, Flows
 from .amounts import Pieces
 from .executor import Nodes
-from .workspace import Workspace
 from .values import greatest
+from .workspace import Workspace
 
 # The flow carries the cell if the cell's motion across it is less than this share of its own.
 CARRIED = 1 / 4

@@ -50,8 +50,9 @@ class Watch:
             yield from self._fixed_steps()
         for unknown, floor in simulation.controller.accuracy.conceded.items():
             if floor:
+                name = simulation.whole.names[unknown]
                 yield (
-                    f"The rate of {simulation.whole.names[unknown]} jumps back and forth near zero at t = "
+                    f"The rate of {name} jumps back and forth near zero at t = "
                     f"{simulation.t:.6g} or before, so its errors below {floor:.2g} are ignored. "
                     "Smooth the jump, or state an absolute_tolerance; a larger one is also faster."
                 )

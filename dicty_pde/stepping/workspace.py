@@ -81,7 +81,9 @@ class Workspace(dict[Buffer, np.ndarray]):
     step back.
     """
 
-    def __init__(self, plan: Plan, grid: Grid, box: Box | Patches, threads: int, margin: int) -> None:
+    def __init__(
+        self, plan: Plan, grid: Grid, box: Box | Patches, threads: int, margin: int
+    ) -> None:
         self.plan, self.grid = plan, grid
         self.layout = layout_of(box.shape, grid.walled, margin, box.cells)
         # The transforms by the signs of a field's mirror images, and those of an upright one.

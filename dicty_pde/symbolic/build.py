@@ -175,7 +175,9 @@ def _scalar(translator: Translator, name: str) -> Scalar:
             f"{name} from other unknowns, write it as {name} = ..., with no {name} on the right."
         )
     rate = _uniform(equation, rewrite(rate, _in_time_alone)) if equation else rate
-    return Scalar(symbol, initial, rate, model.file.scalars[name].absolute_tolerance, name in model.given)
+    return Scalar(
+        symbol, initial, rate, model.file.scalars[name].absolute_tolerance, name in model.given
+    )
 
 
 def _in_time_alone(node: sp.Basic) -> sp.Basic | None:

@@ -49,7 +49,9 @@ _OPEN_ENDED = ("integral", "membrane_min", "membrane_max", "dot", "outer", *SUMS
 def latex_equations(model: Model) -> list[tuple[str, str]]:
     """The name and the LaTeX, without dollar signs, of each equation and each definition used."""
     written = model.expressions
-    equations = [e for key, e in written.items() if key[2:] == ("equation",) and "(" not in str(key[1])]
+    equations = [
+        e for key, e in written.items() if key[2:] == ("equation",) and "(" not in str(key[1])
+    ]
     used = model.used_names
     definitions = {n: written["definitions", n] for n in model.file.definitions if n in used}
     populations = model.tissue.populations if model.tissue else ()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import sympy as sp
@@ -35,6 +36,9 @@ def _population(cells: tissue.Population, model: tissue.Tissue, shared: System) 
             f"in a population, {field.whole} cannot be solved for at every instant. Let it relax, "
             f"as in tau*ddt({field.whole}) = ..., or make it a field of the shared grid."
         )
+    for section, name in product(("scalars", "observables"), ("cell", "population")):
+        if name in getattr(cells.model.file, section):
+            raise cells.model._error((section, name), "cells.csv has its own column of this name.")
     outputs = {output.name: output for output in system.outputs}
     shares = tuple(
         tuple(outputs.pop(one.share) for one in level if one.share in outputs)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -225,6 +226,25 @@ class System:
     @property
     def unknowns(self) -> tuple[Field | Scalar, ...]:
         return (*self.fields, *self.scalars)
+
+    @property
+    def cell_count(self) -> int:
+        return sum(cells.count for cells in self.populations)
+
+    @property
+    def cell_numbers(self) -> dict[str, slice]:
+        """Those of each population. Cells are counted from 0, through one after another."""
+        ends = pairwise(accumulate((cells.count for cells in self.populations), initial=0))
+        return {cells.name: slice(*own) for cells, own in zip(self.populations, ends, strict=True)}
+
+    @property
+    def cell_figures(self) -> list[str]:
+        """The scalars, and then the observables, that the cells of any population have."""
+        systems = [cells.system for cells in self.populations]
+        scalars = [one.name for system in systems for one in system.scalars if not one.given]
+        return list(
+            dict.fromkeys([*scalars, *(name for own in systems for name in own.observables)])
+        )
 
     @property
     def saved(self) -> list[Output]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -19,6 +19,7 @@ from ..model.validation import validate
 from ..symbolic import build_system
 from .checks import KINDS
 from .checks.site import Shared, Site
+from .parts import part_names, part_of
 from .schema import CaseKeys
 from .silence import has_noise
 
@@ -47,12 +48,13 @@ class Choices:
     mutate: bool = False
 
     def keys_for(self, kind: str) -> dict[str, float]:
-        keys = {"at": self.horizon} if kind in ("settings", "terms") else {}
+        keys = {"at": self.horizon} if kind in ("settings", "terms", "cells") else {}
         keys |= {"rtol": self.tolerance} if kind == "settings" else {}
         return {name: value for name, value in keys.items() if value is not None}
 
 
 DEFAULT_CHOICES = Choices()
+_OF_EQUATIONS = ("terms", "manufactured", "noise", "mutation")
 _MUTATION = {
     "description": "Would the checks notice a wrong parameter in the solver?",
     "checks": [{"kind": "mutation"}],
@@ -85,10 +87,23 @@ def load_case(
             )
             raise document.error((*key, "kind"), f"{cause} {suggest(kind, KINDS)}")
         check = _validated(document, key, table | choices.keys_for(kind), KINDS[kind][0])
-        sites.append(Site(check, key, model, document, shared))
+        sites += _sites(Site(check, key, model, document, shared))
     # A case defines names for its checks, which the model cannot see in use.
     warnings = tuple(line for line in model.warnings if not (own and "is never used" in line))
     return Case(path.stem, keys.description, keys.full, model, tuple(sites), warnings)
+
+
+def _sites(site: Site) -> list[Site]:
+    """With populations, a check of equations is made for each part that has a use for it."""
+    check = site.check
+    if not (site.case_model.tissue and check.kind in _OF_EQUATIONS):
+        return [site]
+    model, sites = site.model(), []
+    for name in part_names(model):
+        if check.kind != "noise" or has_noise(build_system(part_of(model, name))):
+            title = f"{check.title}, {name}" if check.title else name
+            sites.append(replace(site, check=check.model_copy(update={"title": title}), part=name))
+    return sites or [site]
 
 
 def _find(name: str) -> Path:
@@ -107,11 +122,10 @@ def _find(name: str) -> Path:
 
 def _automatic_checks(model: Model) -> dict[str, Any]:
     noise = ["noise"] * has_noise(build_system(model))
-    kinds = [{"kind": kind} for kind in ("terms", "manufactured", *noise, "settings")]
-    return {
-        "description": "The checks that suit any model.",
-        "checks": [*kinds, {"kind": "refinement", "full": True}],
-    }
+    cells = ["cells"] * bool(model.tissue)
+    kinds = [{"kind": kind} for kind in ("terms", "manufactured", *noise, *cells, "settings")]
+    ladders = [] if cells else [{"kind": "refinement", "full": True}]
+    return {"description": "The checks that suit any model.", "checks": [*kinds, *ladders]}
 
 
 def _validated(document: Document, key: KeyPath, table: dict, root: type[_Keys]) -> _Keys:

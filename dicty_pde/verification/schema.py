@@ -128,6 +128,11 @@ class SettingsCheck(Check):
     rtol: Positive = 0.05
 
 
+class CellsCheck(Check):
+    at: Positive | None = None
+    rtol: Positive = 0.01
+
+
 class MutationCheck(Check):
     parameters: list[str] | None = Field(None, min_length=1)
 

@@ -44,6 +44,13 @@ def default_horizon(time: Time) -> float:
     return min(time.end, SAMPLES * round(steps / SAMPLES) * time.dt)
 
 
+def _placed(system: System, centres: np.ndarray) -> System:
+    own = (centres[cells].tolist() for cells in system.cell_numbers.values())
+    pairs = zip(system.populations, own, strict=True)
+    placed = (replace(one, points=tuple(map(tuple, points))) for one, points in pairs)
+    return replace(system, populations=tuple(placed))
+
+
 class ShortRun:
     """`states` has the start and then the `times`, as far as the run came before any `failure`."""
 
@@ -53,6 +60,8 @@ class ShortRun:
         self.warnings: dict[str, str] = {}
         self._ranges: list[dict[str, Range]] = []
         simulation = Simulation(system, seed)
+        if simulation.tissue:  # where cells fit depends on the grid, so another run is told
+            self.system = system = _placed(system, simulation.tissue.centres)
         self._with_rates = any(holds(one, Ddt) for one in system.observables.values())
         self.states = [State.of(simulation, with_rates=self._with_rates)]
         try:

@@ -7,10 +7,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..stepping import Simulation
+from ..stepping.tissue import census
 from ..symbolic.system import Grid
 from .interpolation import derivative
 from .reference import Evaluation, Formula, Value
 from .reference.formula import T, make
+
+CENTROIDS = "the centroids"
 
 
 def observable(name: str) -> Formula:
@@ -44,6 +47,7 @@ class State(Evaluation):
         super().__init__(t, points or nodes(grid), grid.spacing, parameters)
         self.grid, self.data, self.bands = grid, data, bands or {}
         self.rates: Mapping[str, Value] = {}
+        self.cells: Mapping[str, np.ndarray] = {}  # the figures of each, and their CENTROIDS
 
     @classmethod
     def of(cls, simulation: Simulation, *, with_rates: bool = False) -> State:
@@ -51,12 +55,14 @@ class State(Evaluation):
             simulation.t,
             simulation.system.grid,
             simulation.parameters(),
-            {**simulation.scalars(), **simulation.fields()},
+            {**simulation.scalars(), **simulation.fields(), **simulation.sums()},
             bands_of(simulation),
             np.ix_(*simulation.coordinates()),
         )
         state.given |= {observable(name): v for name, v in simulation.observables().items()}
         state.rates = simulation.rates() if with_rates else {}
+        if tissue := simulation.tissue:
+            state.cells = {CENTROIDS: census.centroids(tissue), **census.figures(tissue)}
         return state
 
     def unknowns(self, inputs: Sequence[Formula]) -> list[Value]:

@@ -7,6 +7,9 @@ import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 
+import numpy as np
+
+from ..runs.cell_outlines import trace_cells
 from ..runs.frames import Frame, frame_on
 from ..runs.health import CellFailure, sole_loop
 from ..runs.outlines import tracked_cells
@@ -16,6 +19,7 @@ from ..runs.tracing import trace_outlines
 from ..runs.writer import RunWriter
 from ..stepping import Simulation
 from ..stepping.resolution import interface_warning
+from ..stepping.tissue import Tissue, census
 from ..stepping.watch import Watch
 
 CHECKPOINT_SECONDS = 5.0
@@ -141,12 +145,25 @@ class Recorder:
         if row and tracked_cells(simulation.system):
             now, previous = self.frame(whole=False), self.writer.latest_outlines
             outlines = trace_outlines(simulation.system, now, simulation.parameters(), previous)
+        if row and simulation.tissue:
+            self._record_cells(simulation.tissue)
         if row:
             self.summary.final = {**simulation.scalars(), **simulation.observables()}
             self.writer.add_row({"t": self.t, **self.summary.final}, outlines)
             for name, value in self.summary.final.items():
                 if not math.isfinite(value):
                     self._note(f"The observable {name} is not finite at t = {self.t:.6g}.")
+
+    def _record_cells(self, tissue: Tissue) -> None:
+        outlines = trace_cells(tissue.system, self.t, census.patches(tissue), self._note)
+        figures = census.figures(tissue)
+        self.writer.add_cells(outlines, census.centroids(tissue), figures)
+        for cells in tissue.system.populations:
+            numbers = tissue.system.cell_numbers[cells.name]
+            for name in cells.system.observables:
+                if not np.isfinite(figures[name][numbers]).all():
+                    where = f"{name} of {cells.name}"
+                    self._note(f"The observable {where} is not finite at t = {self.t:.6g}.")
 
     def _note(self, warning: str) -> None:
         """Give each warning the first time only, however often the run is resumed."""

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from dicty_pde.kernels.layout import layout_of
-from dicty_pde.stepping.noise import Interval, Noise
+from dicty_pde.stepping.noise import Interval, Noise, node_keys
 from dicty_pde.stepping.workspace import Box
 
 WALK = """
@@ -26,7 +26,7 @@ def drawn(first=(0, 0), shape=(1000, 1000), seed=0, stream=0, step=0, level=0, p
     layout, noise = layout_of(shape), Noise(seed, 1.0)
     array = np.zeros(layout.size)
     noise.interval = Interval(step, 0.0, 1.0, level, part)
-    noise.draw(stream, "white", array, layout.chunks, Box(first, shape), layout.depth)
+    noise.draw(stream, "white", array, layout.chunks, node_keys(Box(first, shape), layout.depth))
     return layout.view(array)
 
 

@@ -52,11 +52,16 @@ class LabelImage:
 def load_labels(
     whole: Draft, name: str, numbers: Mapping[KeyPath, float], grid: Constants
 ) -> LabelImage:
-    key, table = ("populations", name, "positions", "labels"), whole.file.populations[name].positions
+    key, table = (
+        ("populations", name, "positions", "labels"),
+        whole.file.populations[name].positions,
+    )
     assert isinstance(table, LabelsTable)
     written = os.path.expanduser(table.labels.replace("\\", "/"))  # noqa: PTH111 (never raises)
     path = (whole.document.place(key).folder or Path()) / written
-    scale, frame = ([v for k, v in numbers.items() if k[1:2] == (own,)] for own in ("scale", "frame"))
+    scale, frame = (
+        [v for k, v in numbers.items() if k[1:2] == (own,)] for own in ("scale", "frame")
+    )
     sides = (scale[0], scale[-1]) if scale else None
     choices = Choices(1.0, sides, len(scale) == 1, frame=tuple(map(round, frame)) or None)
     box, remarks = Box(grid.bounds, grid.shape), Remarks()
@@ -76,8 +81,8 @@ def load_labels(
         if np.any(np.abs(corners - box.middle) > box.size / 2 + box.spacing):
             width, height = np.ptp(corners, axis=0)
             raise InputError(
-                f"the cells span {width:.4g} by {height:.4g}, which leaves the box {box}. Set scale "
-                "(the length of one pixel), or enlarge the box."
+                f"the cells span {width:.4g} by {height:.4g}, which leaves the box {box}. Set "
+                "scale (the length of one pixel), or enlarge the box."
             )
     except InputError as error:
         raise whole.document.error(key, f"{path.name}: {error}") from None

@@ -75,7 +75,9 @@ def read_every_label(
     numbers[frame.index == empty] = 0
     if len(frame.labels) == 2:
         numbers = ndimage.label(numbers)[0]
-        remarks.warnings += [f"its cells may be the wrong colour: {background.doubt}."] * bool(background.doubt)
+        remarks.warnings += [f"its cells may be the wrong colour: {background.doubt}."] * bool(
+            background.doubt
+        )
     middle, cells, specks, split = (np.array(numbers.shape[::-1]) - 1) / 2, [], 0, 0
     for number, window in enumerate(ndimage.find_objects(numbers), start=1):
         if window is not None:

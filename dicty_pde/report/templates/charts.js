@@ -50,7 +50,7 @@ function drawLine(axes, line, time) {
   } else {
     axes.fill([...bars.map((bar) => bar[0]), ...bars.map((bar) => bar[1]).reverse()], colour + "33");
     axes.stroke(points, colour, style === "faint" ? 0.7 : 1.8, style === "dashed" ? [6, 4] : []);
-    if (line.t && known.length) axes.dot(known.at(-1), colour, 3.5);
+    if (line.t && known.length) axes.dot(known.at(-1), colour, style === "faint" ? 2 : 3.5);
   }
 }
 

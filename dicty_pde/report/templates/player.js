@@ -12,7 +12,7 @@ const painters = new Map();
 const inView = new Set();
 
 async function loadPictures() {
-  const films = [...data.films, data.scene?.backdrop].filter(Boolean);
+  const films = [...data.films, data.scene?.backdrop, data.tissue?.backdrop].filter(Boolean);
   const images = [...films.flatMap((film) => film.images), ...data.charts.map((chart) => chart.image)];
   const load = (image) =>
     new Promise((onload, onerror) => {
@@ -74,6 +74,10 @@ function play() {
 
 await loadPictures();
 if (data.scene) addScene(data.scene);
+for (const canvas of all("#tissue")) {
+  unpackTissue(data.tissue);
+  painters.set(canvas, () => drawTissue(canvas, data.tissue, row(), menu?.selectedIndex ?? 0));
+}
 all(".film").forEach((canvas, k) => painters.set(canvas, () => drawFilm(canvas, data.films[k], now())));
 all(".chart").forEach((canvas, k) => addChart(canvas, data.charts[k]));
 

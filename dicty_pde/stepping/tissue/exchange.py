@@ -33,7 +33,9 @@ class Exchange:
         self._solved = [field.name for field in own if field.balance is not None]
         self.levels = [
             [
-                _Entry(shared.canonical[f.name], f.name.replace(one.total, one.others), one.share, k)
+                _Entry(
+                    shared.canonical[f.name], f.name.replace(one.total, one.others), one.share, k
+                )
                 for one in level
                 for k, f in enumerate(f for f in system.fields if f.whole == one.total)
             ]

@@ -56,6 +56,11 @@ def around(low: np.ndarray, high: np.ndarray, room: int, like: Patches, grid: Gr
         least = int(extent) + 2 * (room + _SLACK)
         shape.append(n if least <= n else min(full, fast_size(least)))
     first = (low + high - shape) // 2
+    for axis in (axis for axis in grid.periodic if shape[axis] == grid.shape[axis]):
+        # Such a patch coincides with the box if no tail then wraps round, as for a lone cell.
+        aligned = (low[:, axis] - 2 * room) // shape[axis] * shape[axis]
+        fits = high[:, axis] + 2 * room <= aligned + shape[axis]
+        first[fits, axis] = aligned[fits]
     for axis in grid.walled:
         first[:, axis] = np.clip(first[:, axis], 0, grid.shape[axis] - shape[axis])
     return Patches(first, tuple(shape), like.numbers)

@@ -22,11 +22,15 @@ from .overlay import Overlay
 class Group(State):
     """`numbers` counts the cells through the whole tissue, and `members` within the population."""
 
-    def __init__(self, population: Population, numbers: range, members: slice, shared: State) -> None:
+    def __init__(
+        self, population: Population, numbers: range, members: slice, shared: State
+    ) -> None:
         self.population, self.members, self.shared = population, members, shared
         whole, own = shared.system, population.system
         grid = replace(whole.grid, follow=population.cell)
-        system = replace(own, grid=grid, time=whole.time, numerics=replace(whole.numerics, derivatives="stencil"))
+        system = replace(
+            own, grid=grid, time=whole.time, numerics=replace(whole.numerics, derivatives="stencil")
+        )
         shape = tuple(map(min, own.grid.shape, grid.shape))
         box = Patches(np.zeros((len(numbers), len(shape)), int), shape, numbers)
         super().__init__(system, shared.noise.seed, 1, {}, True, box)
@@ -66,7 +70,9 @@ class Group(State):
     def take(self, name: str, source: np.ndarray, own: tuple[np.ndarray, ...] = ()) -> None:
         """Fill a given field, if the cells read it, from the shared grid less their `own` share."""
         if field := self._given.get(name):
-            self.overlay(with_halo=field.with_halo).gather(source, self.work[field.values.now], *own)
+            self.overlay(with_halo=field.with_halo).gather(
+                source, self.work[field.values.now], *own
+            )
 
     def take_scalars(self, values: np.ndarray, shared: np.ndarray) -> None:
         """Within a step, each goes on at the rate that it has on the shared grid."""
@@ -79,7 +85,9 @@ class Group(State):
         for buffer, signs in (entry for entries in plan.shares.values() for entry in entries):
             mirror(self.work[buffer], self.work.layout, signs)
 
-    def start_at(self, centres: np.ndarray, supply: Callable[[Group], None], *, shaped: bool) -> None:
+    def start_at(
+        self, centres: np.ndarray, supply: Callable[[Group], None], *, shaped: bool
+    ) -> None:
         """Start each cell about its centre, once `supply` has given it the shared fields.
 
         If `shaped`, cells take their shapes from their population's image. They must have been
@@ -95,7 +103,9 @@ class Group(State):
             width = 1.5 * min(grid.spacing) / math.atanh(jump)
             points = np.stack(np.broadcast_arrays(*box.mesh(grid)), axis=-1)
             members = enumerate(points, self.members.start)
-            arrays[self.population.cell] = np.array([image.profile(k, width, p) for k, p in members])
+            arrays[self.population.cell] = np.array(
+                [image.profile(k, width, p) for k, p in members]
+            )
         self._occupy(box)
         supply(self)
         for buffer, along in zip(self.plan.coordinates, centres.T, strict=True):
@@ -104,7 +114,7 @@ class Group(State):
         self.work.place(box)
 
     def radii(self, centres: np.ndarray) -> np.ndarray:
-        """How far each cell reaches from its centre. It is zero for one that is nowhere above 1/2."""
+        """How far each cell reaches from its centre. It is zero if nowhere above 1/2."""
         mesh = zip(self.work.box.mesh(self.system.grid), centres.T, strict=True)
         distances = np.sqrt(sum((along.T - centre).T ** 2 for along, centre in mesh))
         reach = np.where(self.phases > 0.5, distances + max(self.system.grid.spacing) / 2, 0)
@@ -117,7 +127,9 @@ class Group(State):
         for axis, n in enumerate(box.shape):
             layers = np.abs(np.moveaxis(values, axis + 1, 0)[[0, -1]]).reshape(2, len(values), -1)
             at_wall = box.first[:, axis] == np.array([[0], [grid.shape[axis] - n]])
-            found = np.maximum(found, (layers.max(axis=2) * ~(at_wall & (axis in grid.walled))).max(0))
+            found = np.maximum(
+                found, (layers.max(axis=2) * ~(at_wall & (axis in grid.walled))).max(0)
+            )
         return found
 
     def is_cramped(self) -> bool:
@@ -128,13 +140,19 @@ class Group(State):
     def recentre(self) -> None:
         box, (low, high) = self.work.box, following.extents(self.phases)
         least = replace(box, shape=self._least_shape())
-        self.move_to(following.around(box.first + low, box.first + high, self._room(), least, self.system.grid))
+        self.move_to(
+            following.around(
+                box.first + low, box.first + high, self._room(), least, self.system.grid
+            )
+        )
 
     def _least_shape(self) -> tuple[int, ...]:
         """A field that neighbours raise at the edge gets a patch that holds those neighbours."""
         shape = self.work.box.shape
         wide = following.widened(shape, self.population.system.grid.shape, self.system.grid)
-        is_raised = wide != shape and self.edge_values(self.population.cell).max() > following.RAISED
+        is_raised = (
+            wide != shape and self.edge_values(self.population.cell).max() > following.RAISED
+        )
         return wide if is_raised else shape
 
     def _room(self) -> int:

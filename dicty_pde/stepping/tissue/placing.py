@@ -21,6 +21,8 @@ def without_overlap(
     low, size = np.min(grid.bounds, axis=1), np.ptp(grid.bounds, axis=1)
     walled, free = np.isin(np.arange(len(size)), grid.walled), np.isnan(centres).any(axis=1)
     period, clear = np.where(walled, 3 * size, size), np.outer(radii, walled)
+    if np.pi * np.sum(radii[free] ** 2) > size.prod():
+        return None
     drawn = size * np.random.default_rng(seed).random(centres.shape)
     places = np.where(free[:, None], drawn, centres - low)
     for _ in range(_MOST_SWEEPS):
@@ -35,7 +37,10 @@ def without_overlap(
         if np.all(distances >= reach):
             return np.asarray(np.where(free[:, None], low + places, centres))
         depths = np.where(distances < reach, _OVERSHOOT * reach - distances, 0)
-        pushes, pushed = gaps * (depths / np.maximum(2 * distances, 1e-9 * reach))[:, None], 0 * places
+        pushes, pushed = (
+            gaps * (depths / np.maximum(2 * distances, 1e-9 * reach))[:, None],
+            0 * places,
+        )
         np.add.at(pushed, second, pushes)
         np.add.at(pushed, first, -pushes)
         places[free] += pushed[free]

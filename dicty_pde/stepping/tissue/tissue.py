@@ -40,7 +40,9 @@ class Tissue:
         ends = [0]
         for cells in self.system.populations:
             # An even number of groups, so that two threads share them equally.
-            count = 2 * math.ceil(cells.count / (2 * GROUP)) if cells.count >= _FEWEST_TO_DIVIDE else 1
+            count = (
+                2 * math.ceil(cells.count / (2 * GROUP)) if cells.count >= _FEWEST_TO_DIVIDE else 1
+            )
             first = ends[-1]
             ends += [first + cells.count * k // count for k in range(1, count + 1)]
         self._divide(ends)
@@ -50,7 +52,9 @@ class Tissue:
             for u in group.unknowns
         }
         self.tolerances: Mapping[str, float] = dict(shared.tolerances) | {
-            _labelled(u, group): value for group in self.groups for u, value in group.tolerances.items()
+            _labelled(u, group): value
+            for group in self.groups
+            for u, value in group.tolerances.items()
         }
 
     def _divide(self, ends: list[int]) -> None:
@@ -92,16 +96,26 @@ class Tissue:
     def start(self) -> None:
         """Place the cells, once the shared grid has its start. A first start tells their sizes."""
         grid, shared = self.system.grid, self.shared.values
-        centres = np.concatenate([
-            cells.image.centroids if cells.image else np.reshape(cells.points or [[np.nan] * len(grid.shape)] * cells.count, (cells.count, -1))
-            for cells in self.system.populations
-        ])
+        centres = np.concatenate(
+            [
+                cells.image.centroids
+                if cells.image
+                else np.reshape(
+                    cells.points or [[np.nan] * len(grid.shape)] * cells.count, (cells.count, -1)
+                )
+                for cells in self.system.populations
+            ]
+        )
         self.shared.scheme.close(shared)
 
         def start_all(places: np.ndarray, *, shaped: bool) -> np.ndarray:
             def one(group: Group) -> np.ndarray:
                 own = places[group.work.box.numbers]
-                group.start_at(own, lambda g: self.exchange.supply(g, g.values, shared, solved=False), shaped=shaped)
+                group.start_at(
+                    own,
+                    lambda g: self.exchange.supply(g, g.values, shared, solved=False),
+                    shaped=shaped,
+                )
                 return group.radii(own)
 
             return np.concatenate(self.each(one))
@@ -110,14 +124,16 @@ class Tissue:
         radii = start_all(known, shaped=False)
         if any(cells.image for cells in self.system.populations):
             radii = start_all(known, shaped=True)
+        self.centres = known
         if np.isnan(centres).any():
             if (places := without_overlap(centres, radii, grid, self.shared.noise.seed)) is None:
                 raise InputError(
                     f"{self.system.origin}: populations: {len(centres):,} cells of radius up to "
-                    f"{radii.max():.3g} do not fit into the box without overlap. Start them smaller "
-                    "and let them swell, or give fewer cells or a list of positions."
+                    f"{radii.max():.3g} do not fit into the box without overlap. Start them "
+                    "smaller and let them swell, or give fewer cells or a list of positions."
                 )
             start_all(places, shaped=True)
+            self.centres = places
 
     def remember(self) -> None:
         """A sum may read ``initial(...)``, and another such value the sum."""
@@ -146,29 +162,45 @@ class Tissue:
         for part in self.parts:
             part.scheme.close(part.values)
             part.rates_known = False
-        self._pass_on(lambda group: group.values, self.shared.values, self.shared.settle, Group.settle)
+        self._pass_on(
+            lambda group: group.values, self.shared.values, self.shared.settle, Group.settle
+        )
 
     def start_step(self) -> list[Limit]:
         self.settle()
         found = zip(self.groups, self.each(Group.start_step), strict=True)
-        own = (one._replace(unknown=_labelled(one.unknown, g)) for g, limits in found for one in limits)
+        own = (
+            one._replace(unknown=_labelled(one.unknown, g)) for g, limits in found for one in limits
+        )
         return [*self.shared.start_step(), *own]
 
-    def attempt(self, interval: Interval, h: float, end: float, negligible: Negligible) -> list[Estimate]:
+    def attempt(
+        self, interval: Interval, h: float, end: float, negligible: Negligible
+    ) -> list[Estimate]:
         def begin(group: Group) -> np.ndarray:
-            return group.begin(interval, h, end, lambda u, size: negligible(_labelled(u, group), size)).end
+            return group.begin(
+                interval, h, end, lambda u, size: negligible(_labelled(u, group), size)
+            ).end
 
         own: list[Estimate] = []
         shared = self.shared.begin(interval, h, end, negligible).end
-        found = self._pass_on(begin, shared, lambda: own.extend(self.shared.conclude()), Group.conclude)
+        found = self._pass_on(
+            begin, shared, lambda: own.extend(self.shared.conclude()), Group.conclude
+        )
         worst: dict[str, Estimate] = {}
-        labelled = (one._replace(unknown=_labelled(one.unknown, g)) for g, estimates in zip(self.groups, found, strict=True) for one in estimates)
+        labelled = (
+            one._replace(unknown=_labelled(one.unknown, g))
+            for g, estimates in zip(self.groups, found, strict=True)
+            for one in estimates
+        )
         for one in labelled:
             if one.unknown == SIGNAL:
                 own.append(one)
                 continue
             known = worst.get(one.unknown, one)
-            worst[one.unknown] = Estimate(one.unknown, max(one.error, known.error), max(one.size, known.size))
+            worst[one.unknown] = Estimate(
+                one.unknown, max(one.error, known.error), max(one.size, known.size)
+            )
         return [*own, *worst.values()]
 
     def accept(self) -> None:
@@ -225,7 +257,11 @@ class Tissue:
             return self.each(lambda group: group.scheme.rates(group.values.copy()))
 
         generator, before = np.random.default_rng(0), rates()
-        kept = [(group.unknown(u), group.unknown(u).copy()) for group in self.groups for u in group.unknowns]
+        kept = [
+            (group.unknown(u), group.unknown(u).copy())
+            for group in self.groups
+            for u in group.unknowns
+        ]
         for values, own in kept:
             values += probe * np.abs(own).max() * generator.uniform(-1, 1, own.shape) * (own != 0)
         after, changes = rates(), {}
@@ -250,14 +286,18 @@ class Tissue:
                     for buffer, total in zip(group.plan.outputs[output.name], totals, strict=True):
                         group.overlay().scatter(group.work[buffer], total)
                 shape = (len(work.grid.shape),) * output.rank + work.grid.shape
-                sums[cells.summed_name(output)] = np.reshape([*map(work.layout.view, totals)], shape)
+                sums[cells.summed_name(output)] = np.reshape(
+                    [*map(work.layout.view, totals)], shape
+                )
         return sums
 
     def snapshot(self, history: str) -> dict[str, np.ndarray]:
         """Of the cells. The keys of what only these schemes need begin with `history`."""
         stored = {}
         for k, group in enumerate(self.groups):
-            own = group.history_snapshot() | {"lost_switches": group.timetable.switchboard.lost.copy()}
+            own = group.history_snapshot() | {
+                "lost_switches": group.timetable.switchboard.lost.copy()
+            }
             stored |= {f"group{k}/{key}": value for key, value in group.snapshot().items()}
             stored |= {f"{history}group{k}/{key}": value for key, value in own.items()}
         return stored
@@ -266,7 +306,7 @@ class Tissue:
         """Take up the physical state, in the groups that it has."""
         stored = (snapshot[key].tolist() for key in snapshot if key.endswith("/cells"))
         ends = sorted({end for pair in stored for end in pair})
-        if ends[-1:] != [sum(cells.count for cells in self.system.populations)]:
+        if ends[-1:] != [self.system.cell_count]:
             raise ValueError("it has another number of cells")
         if ends[1:] != [group.work.box.numbers.stop for group in self.groups]:
             self._divide(ends)

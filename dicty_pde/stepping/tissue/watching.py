@@ -30,9 +30,9 @@ def cell_warnings(tissue: Tissue, t: float, *, at_start: bool) -> Iterator[str]:
             cell, share = group.work.box.numbers[edges.argmax()], edges.max()
             if name == cells.cell and share > 2 * following.BODY:
                 raise StepFailure(
-                    f"Cell {cell} of {cells.name} has outgrown its patch at t = {t:.6g}: it reaches "
-                    "across the whole box, or spreads faster than its patch can follow. Widen "
-                    "grid.bounds, and grid.shape in proportion, or lower time.dt.",
+                    f"Cell {cell} of {cells.name} has outgrown its patch at t = {t:.6g}: it "
+                    "reaches across the whole box, or spreads faster than its patch can follow. "
+                    "Widen grid.bounds, and grid.shape in proportion, or lower time.dt.",
                     label,
                     t,
                 )

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .. import schema
-from . import convergence, manufactured, mutation, noise, refinement, settings, terms, values
+from . import cells, convergence, manufactured, mutation, noise, refinement, settings, terms, values
 from .site import Job, Site
 
 KINDS: dict[str, tuple[type[schema.Check], Callable[[Any, Site], Job]]] = {
@@ -16,6 +16,7 @@ KINDS: dict[str, tuple[type[schema.Check], Callable[[Any, Site], Job]]] = {
     "manufactured": (schema.ManufacturedCheck, manufactured.prepare),
     "terms": (schema.TermsCheck, terms.prepare),
     "settings": (schema.SettingsCheck, settings.prepare),
+    "cells": (schema.CellsCheck, cells.prepare),
     "mutation": (schema.MutationCheck, mutation.prepare),
     "noise": (schema.NoiseCheck, noise.prepare),
     "refinement": (schema.RefinementCheck, refinement.prepare),

@@ -17,6 +17,7 @@ from . import noise, terms
 from .site import Job, Site
 
 _MISSED = "missed"
+_TITLE = "parameters changed by 10% in the solver alone"
 
 
 def mutated(system: System, name: str) -> System:
@@ -47,7 +48,7 @@ def prepare(check: MutationCheck, site: Site) -> Job:
         unlisted = ", ".join(name for name, verdict in missed if verdict == terms.CHECKED)
         listed_too = ", ".join(name for name, verdict in missed if verdict != terms.CHECKED)
         yield Finding(
-            check.title or "parameters changed by 10% in the solver alone",
+            f"{check.title}: {_TITLE}" if site.part else check.title or _TITLE,
             "fail" if unlisted else "pass",
             f"{len(rows) - len(missed)} of {len(rows)} caught",
             "all that are listed as checked",

@@ -8,11 +8,13 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
+import sympy as sp
 
 from ...stepping.resolution import finer_shape
 from ...symbolic import System
 from ...symbolic.graph import holds
 from ...symbolic.nodes import Deviate
+from ...symbolic.system import Population
 from ..conserved import Amount, conserved_amounts
 from ..findings import Finding
 from ..interpolation import interpolate
@@ -22,11 +24,12 @@ from ..reference import Equations, root_mean_square
 from ..reference.formula import without_cancellation
 from ..schema import SettingsCheck
 from ..short_run import ShortRun
-from ..state import State, nodes, observable
+from ..state import CENTROIDS, State, nodes, observable
 from .site import Job, Site
 
 _STEP, _GRID, _THRESHOLD = "time.dt", "grid.shape", "numerics.band_threshold"
-_FACTORS = {_STEP: 4.0, _GRID: 1.5, _THRESHOLD: 4.0}
+_PATCH = "the patches"
+_FACTORS = {_STEP: 4.0, _GRID: 1.5, _THRESHOLD: 4.0, _PATCH: 1.5}
 # A band field is compared where u(1 - u), or u for an inside field, is above this.
 _CORE = 0.1
 _STEADY, _CANCELLED, _ROUNDING = 0.1, 0.1, 1e-9
@@ -64,6 +67,11 @@ def prepare(check: SettingsCheck, site: Site) -> Job:
             finding = _judge(f"{prefix}{name} {horizon}", errors, own, finer, check.rtol)
             yield replace(finding, caveat=caveat)
             caveat = ""
+        for name in own.states[0].cells:
+            errors = [one.gain * _cell_difference(name, own, one.run) for one in finer]
+            title = f"{prefix}{name} of the cells {horizon}"
+            yield replace(_judge(title, errors, own, finer, check.rtol), caveat=caveat)
+            caveat = ""
         for amount in conserved_amounts(own.system, equations, own):
             title = f"{prefix}amount of {amount.name} {horizon}"
             yield _judge_drift(title, amount, own, finer, check.rtol)
@@ -74,8 +82,14 @@ def prepare(check: SettingsCheck, site: Site) -> Job:
 def _finer_runs(own: ShortRun, seed: int) -> Iterator[_Finer]:
     system = own.system
     orders = {_STEP: order_in_time(system), _GRID: 2, _THRESHOLD: 1}
+    of_cells = [field for cells in system.populations for field in cells.system.fields]
+    if of_cells:
+        orders[_PATCH] = 4  # a cell's tail falls faster than any power
+    if any(isinstance(f.initial, sp.Expr) and holds(f.initial, Deviate) for f in of_cells):
+        del orders[_GRID]  # such a start is another one on other nodes
+        del orders[_PATCH]
     for key, order in orders.items():
-        if key == _THRESHOLD and not any(field.carrier for field in system.fields):
+        if key == _THRESHOLD and not any(field.carrier for field in (*system.fields, *of_cells)):
             continue
         refined = _refined(system, key, _FACTORS[key])
         if key == _GRID:
@@ -92,8 +106,11 @@ def _finer_runs(own: ShortRun, seed: int) -> Iterator[_Finer]:
 
 def _refined(system: System, key: str, factor: float) -> System:
     time, grid, numerics = system.time, system.grid, system.numerics
+    if key == _PATCH:
+        return replace(system, populations=tuple(_wider(one, factor) for one in system.populations))
     if key == _GRID:
-        return replace(system, grid=replace(grid, shape=(*finer_shape(grid.shape, factor),)))
+        grid = replace(grid, shape=(*finer_shape(grid.shape, factor),))
+        return replace(_refined(system, _PATCH, factor), grid=grid)
     if key == _THRESHOLD:
         threshold = numerics.band_threshold / factor
         return replace(system, numerics=replace(numerics, band_threshold=threshold))
@@ -101,7 +118,24 @@ def _refined(system: System, key: str, factor: float) -> System:
     return replace(system, time=replace(time, dt=time.dt / factor), numerics=numerics)
 
 
+def _wider(cells: Population, factor: float) -> Population:
+    """With more nodes in each patch."""
+    shape = tuple(2 * math.ceil(n * factor / 2) for n in cells.system.grid.shape)
+    return replace(
+        cells, system=replace(cells.system, grid=replace(cells.system.grid, shape=shape))
+    )
+
+
 def _setting(system: System, key: str) -> str:
+    if key == _PATCH:
+        halves = {
+            c.name: np.multiply(c.system.grid.shape, system.grid.spacing) / 2
+            for c in system.populations
+        }
+        boxes = {
+            name: ", ".join(f"[{-w:.3g}, {w:.3g}]" for w in own) for name, own in halves.items()
+        }
+        return ", ".join(f"populations.{name}.patch = [{box}]" for name, box in boxes.items())
     if key == _GRID:
         return f"{key} = {list(system.grid.shape)}"
     if key == _THRESHOLD:
@@ -188,6 +222,21 @@ def _number_difference(
     values = float(own.value(formula)), float(finer.value(formula))
     scale = max(filter(math.isfinite, sizes), default=0.0)
     return 0.0 if np.isnan(values).all() else _share(abs(values[0] - values[1]), scale)
+
+
+def _cell_difference(name: str, own: ShortRun, finer: ShortRun) -> float:
+    """The RMS difference over the cells, at the time when it is greatest.
+
+    A figure is measured against its greatest RMS, and the centroids against their greatest RMS
+    displacement. Cells that stay put are measured against a share of a spacing.
+    """
+    values, others = (np.array([state.cells[name] for state in run.states]) for run in (own, finer))
+    values, others = (np.where(np.isnan(values) & np.isnan(others), 0, v) for v in (values, others))
+    sizes, least = values, _ROUNDING
+    if name == CENTROIDS:
+        sizes, least = values - values[0], _STEADY * min(own.system.grid.spacing)
+    error = float(np.max([root_mean_square(one) for one in values - others]))
+    return _share(error, max(least, *map(root_mean_square, sizes)))
 
 
 def _share(error: float, scale: float) -> float:

@@ -17,6 +17,7 @@ from ...symbolic import System, build_expressions, build_system
 from ...symbolic.graph import holds
 from ...symbolic.nodes import Deviate, Noise
 from ..findings import Finding
+from ..parts import part_of
 from ..recording import Recording
 from ..reference import Equations, Formula
 from ..reference.formula import as_formula
@@ -39,13 +40,14 @@ class Shared:
 
 @dataclass(frozen=True)
 class Site:
-    """One check in its case."""
+    """One check in its case. With populations, it may look at one `part` of the model alone."""
 
     check: Check
     key: KeyPath
     case_model: Model
     document: Document
     shared: Shared
+    part: str | None = None
 
     @property
     def seed(self) -> int:
@@ -64,10 +66,10 @@ class Site:
             except InputError as error:
                 place = self.document.place((*self.key, name)).message((*self.key, name), "")
                 raise InputError(f"{place}: {str(error).removeprefix('--set: ')}") from None
-        return model
+        return part_of(model, self.part) if self.part else model
 
     def recording(self, model: Model, solver: str | None = None) -> Recording:
-        key = (model.to_toml(), self.seed, solver)
+        key = (model.to_toml(), self.part, self.seed, solver)
         if key not in self.shared.recordings:
             self.shared.recordings[key] = Recording(build_system(model), self.seed, solver)
         return self.shared.recordings[key]
@@ -88,7 +90,7 @@ class Site:
 
     def short_run(self, horizon: float | None) -> ShortRun:
         """The model from its own start with its own settings, but without noise."""
-        key = self.model().to_toml(), self.seed, horizon
+        key = self.model().to_toml(), self.part, self.seed, horizon
         if key not in self.shared.short_runs:
             system = without_noise(self.system())
             run = ShortRun.until(system, self.seed, horizon or default_horizon(system.time))
@@ -97,7 +99,7 @@ class Site:
 
     def expressions(self, model: Model, name: str, texts: Sequence[Any]) -> list[Formula]:
         """The formulas written at the key `name`. The symbolic stage refuses any with no sense."""
-        key = (*self.key, *name.split("."))
+        key, model = (*self.key, *name.split(".")), model.tissue.shared if model.tissue else model
         # The levels of a ladder differ in numbers only, so they need translating only once.
         scope = repr(model.file.model_dump(include={"definitions", "fields", "observables"}))
         known = self.shared.expressions.setdefault(scope, {})

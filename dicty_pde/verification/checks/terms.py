@@ -50,7 +50,7 @@ def findings(study: TermStudy, comparisons: Sequence[Comparison], title: str) ->
         written = {equation.key: equation for equation in group}.values()
         rows = [row for equation in written for row in _term_rows(equation, own, equations, ranges)]
         if rows or any(one.fails for one in own):
-            is_rate = group[0].weight is not None
+            is_rate = group[0].weight is not None and any(row[3] != _NOISE for row in rows)
             yield _finding(prefix + name, "term", rows, own, "inconclusive" if is_rate else None)
     everything = [equation for group in groups.values() for equation in group]
     rows = [_parameter_row(name, everything, comparisons) for name in equations.model.parameters]

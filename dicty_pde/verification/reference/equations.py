@@ -46,10 +46,12 @@ class Equation:
 class Equations:
     """With `marked`, each term is multiplied by its factor, so that it can be changed alone.
 
-    `tables` has the table of each field that is not derived, by the names of its components.
+    `tables` has the table of each field that is not derived, by the names of its components. With
+    populations, these are the equations of the shared grid.
     """
 
     def __init__(self, model: Model, *, marked: bool = False) -> None:
+        model = model.tissue.shared if model.tissue else model
         self.model, self._marked = model, marked
         self.tables: dict[str, FieldTable] = {
             component: table

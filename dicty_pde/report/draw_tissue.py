@@ -1,0 +1,46 @@
+"""The cells of populations in matplotlib."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+
+from .draw import add_colour_bar, draw_image
+from .draw_scene import frame_scene
+from .style import INK, colour_map, new_figure
+from .tissue import TissueScene
+
+
+def tissue_figure(scene: TissueScene, rows: Sequence[int]) -> Figure:
+    """The box at each row."""
+    columns = len(rows) if len(rows) <= 4 else -(-len(rows) // 2)
+    figure, axes = new_figure(-(-len(rows) // columns), columns, panel=(4.0, 3.9))
+    for axis, row in zip(axes.flat, rows, strict=False):
+        frame_tissue(axis, scene, f"t = {scene.t[row]:.4g}", with_bar=axis is axes[0, -1])
+        draw_tissue(axis, scene, row)
+    for unused in axes.flat[len(rows) :]:
+        unused.remove()
+    return figure
+
+
+def frame_tissue(axis: Axes, scene: TissueScene, title: str, *, with_bar: bool = True) -> None:
+    x, y = scene.grid.bounds
+    frame_scene(axis, (x, y), title)
+    if with_bar:
+        add_colour_bar(axis, next(iter(scene.shadings.values())).scale)
+
+
+def draw_tissue(axis: Axes, scene: TissueScene, row: int) -> list[Artist]:
+    """The cells at one row on a framed axis, coloured by the first of their figures."""
+    shading, artists = next(iter(scene.shadings.values())), list[Artist]()
+    if scene.backdrop:
+        artists.append(draw_image(axis, scene.backdrop.image_at(scene.t[row])))
+    cells, outlines = zip(*scene.images(row), strict=True)
+    fractions = shading.scale.fraction(shading.values[row, list(cells)])
+    shades = colour_map(shading.scale.colormap)(fractions)
+    bodies = PolyCollection(outlines, facecolors=shades, edgecolors=INK, linewidths=0.5)
+    return [*artists, axis.add_collection(bodies, autolim=False)]

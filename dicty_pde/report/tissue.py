@@ -1,0 +1,139 @@
+"""The picture of the cells of populations, and the charts of their motion and shapes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from ..analysis import tissue as measures
+from ..runs import Run
+from ..symbolic.system import Grid
+from .charts import Chart, Line, Scale, Section, fit_scale, nearest, square_view, thinned
+from .films import Film
+from .style import colour
+
+MOST_OUTLINES = 20_000  # in a page, of which each takes about 280 bytes
+_FEWEST_TIMES, _MOST_TIMES = 11, 401
+MOST_TRACKS = 200
+MOST_FIGURES = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Shading:
+    """A figure of each cell at each time, on one scale."""
+
+    values: np.ndarray
+    scale: Scale
+
+
+@dataclass(frozen=True, eq=False)
+class TissueScene:
+    """`points` has the shape (times, cells, points, 2), and is not wrapped into the box."""
+
+    grid: Grid
+    t: np.ndarray
+    centroids: np.ndarray
+    points: np.ndarray
+    shadings: dict[str, Shading]
+    backdrop: Film | None
+
+    def images(self, row: int) -> Iterator[tuple[int, np.ndarray]]:
+        """Each cell's number and outline, once for each of its periodic images in the box."""
+        lows, highs = np.transpose(self.grid.bounds)
+        periods = highs - lows
+        for cell, points in enumerate(self.points[row]):
+            first, last = np.floor((np.percentile(points, [0, 100], axis=0) - lows) / periods)
+            turns = [
+                np.arange(first[axis], last[axis] + 1) if axis in self.grid.periodic else [0]
+                for axis in (0, 1)
+            ]
+            yield from ((cell, points - periods * turn) for turn in product(*turns))
+
+
+def tissue_scene(run: Run, backdrop: Film | None, times: Sequence[float]) -> TissueScene:
+    """It holds as many times as a page can, and those nearest to `times`."""
+    system, t, centroids = run.system, run.series["t"], measures.centroids_of(run)
+    most = int(np.clip(MOST_OUTLINES // system.cell_count, _FEWEST_TIMES, _MOST_TIMES))
+    rows = np.union1d(thinned(len(t), most), nearest(t, times))
+    points = measures.outlines_of(run, rows)
+    figures = {
+        "shape index": measures.shape_indices(points),
+        "cell speed": measures.speeds(t, centroids)[rows],
+        "neighbour count": np.array([measures.neighbour_counts(p, system.grid) for p in points]),
+        **{name: run.cell_series[name][rows] for name in system.cell_figures[:MOST_FIGURES]},
+        "cell number": run.cell_series["cell"][rows],
+    }
+    if len(system.populations) > 1:
+        counts = [cells.count for cells in system.populations]
+        numbers = np.repeat(np.arange(len(counts)), counts)
+        figures = {"population number": np.tile(numbers, (len(rows), 1)), **figures}
+    shadings = {name: Shading(own, fit_scale(name, own)) for name, own in figures.items()}
+    return TissueScene(system.grid, t[rows], centroids[rows], points, shadings, backdrop)
+
+
+def tissue_sections(run: Run, scene: TissueScene, events: Sequence[float]) -> Iterator[Section]:
+    if len(scene.t) < 2:
+        return
+    groups = run.system.cell_numbers
+
+    def spread(name: str, title: str) -> Chart:
+        lines = []
+        for k, (label, cells) in enumerate(groups.items()):
+            values, label = scene.shadings[name].values[:, cells], label * (len(groups) > 1)
+            with np.errstate(all="ignore"):
+                mean, deviation = values.mean(axis=1), values.std(axis=1)
+            lines.append(Line(scene.t, mean, label, colour(k), margin=deviation))
+        return Chart(title, "t", "", lines, events=events)
+
+    note = "A band is one standard deviation over the cells on each side of their mean."
+    motion = [_tracks(run, scene), _displacements(run), spread("cell speed", "Speed")]
+    yield Section("motion", "Motion of the cells", motion, note)
+    shapes = [
+        spread("shape index", "Shape index: perimeter / √area"),
+        spread("neighbour count", "Neighbours"),
+        _neighbour_shares(scene),
+    ]
+    yield Section("shapes", "Shapes and neighbours", shapes)
+    own = [spread(name, name) for name in run.system.cell_figures[:MOST_FIGURES]]
+    yield Section("cells", "Scalars and observables of the cells", own)
+
+
+def _tracks(run: Run, scene: TissueScene) -> Chart:
+    count, populations = run.system.cell_count, run.system.populations
+    kinds = np.repeat(np.arange(len(populations)), [cells.count for cells in populations])
+    shown = thinned(count, MOST_TRACKS)
+    shades = kinds if len(populations) > 1 else np.arange(count)
+    lines = [
+        Line(*scene.centroids[:, cell].T, "", colour(shades[cell]), "faint", t=scene.t)
+        for cell in shown
+    ]
+    corners = np.transpose(scene.grid.bounds)
+    x, y = square_view(np.concatenate([scene.centroids.reshape(-1, 2), corners]), 0.02)
+    title = "Tracks" if len(shown) == count else f"Tracks of {len(shown)} cells"
+    return Chart(title, "x", "y", lines, kind="map", x_range=x, y_range=y)
+
+
+def _displacements(run: Run) -> Chart:
+    groups, centroids, lines = run.system.cell_numbers, measures.centroids_of(run), []
+    for k, (label, cells) in enumerate(groups.items()):
+        lags, squares = measures.mean_squared_displacement(run.series["t"], centroids[:, cells])
+        lines.append(Line(lags, squares, label * (len(groups) > 1), colour(k)))
+    return Chart("Mean squared displacement", "lag", "", lines, kind="plain")
+
+
+def _neighbour_shares(scene: TissueScene) -> Chart:
+    shares = np.bincount(scene.shadings["neighbour count"].values[-1]) / scene.points.shape[1]
+    counts = np.arange(len(shares))
+    return Chart(
+        f"Share of cells at t = {scene.t[-1]:.4g}",
+        "neighbours",
+        "",
+        [Line(counts, shares, style="means")],
+        kind="plain",
+        x_range=(-0.5, len(shares) - 0.5),
+        y_range=(0, 1.08 * shares.max()),
+        x_ticks=[(int(count), str(count)) for count in counts],
+    )

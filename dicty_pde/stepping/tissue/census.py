@@ -1,0 +1,55 @@
+"""What is recorded of each cell, in the order of the cells' numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from .group import Group
+from .tissue import Tissue
+
+
+class Patch(NamedTuple):
+    """One cell's fields, with the laboratory coordinates of their first node."""
+
+    origin: np.ndarray
+    phase: np.ndarray
+    fields: Mapping[str, np.ndarray]
+
+
+def patches(tissue: Tissue) -> Iterator[Patch]:
+    """The arrays are views, which the next step overwrites."""
+    grid = tissue.system.grid
+    for group in tissue.groups:
+        names = [field.name for field in group.system.fields if not field.given]
+        fields = {name: group.unknown(group.canonical[name]) for name in names}
+        origins = np.min(grid.bounds, axis=1) + (group.work.box.first + 0.5) * grid.spacing
+        for k, origin in enumerate(origins):
+            own = {name: values[k] for name, values in fields.items()}
+            yield Patch(origin, own[group.population.cell], own)
+
+
+def centroids(tissue: Tissue) -> np.ndarray:
+    return np.concatenate([group.centroids() for group in tissue.groups])
+
+
+def figures(tissue: Tissue) -> dict[str, np.ndarray]:
+    """Each scalar and observable of the cells. It is NaN for those that do not have it."""
+    system = tissue.system
+    columns = {name: np.full(system.cell_count, np.nan) for name in system.cell_figures}
+    for group, own in zip(tissue.groups, tissue.each(_figures), strict=True):
+        for name, values in own.items():
+            columns[name][group.work.box.numbers] = values
+    return columns
+
+
+def _figures(group: Group) -> dict[str, np.ndarray]:
+    system, values = group.system, group.values.copy()
+    scalars = (scalar.name for scalar in system.scalars if not scalar.given)
+    found = {name: values[group.scalars[group.canonical[name]]].copy() for name in scalars}
+    with np.errstate(all="ignore"):
+        group.scheme.scalars.force(values)
+        group.run(group.plan.observables, values)
+    return found | dict(zip(system.observables, values[list(group.plan.observed)], strict=True))
