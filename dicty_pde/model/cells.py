@@ -112,7 +112,7 @@ def constants_by_cell(cell: Draft, lists: Mapping[str, list[Any]], count: int) -
     known: dict[tuple[Any, ...], Constants] = {}
     rows = list(zip(*lists.values(), strict=True)) or [()] * count
     for row in dict.fromkeys(rows):
-        keys = (("parameters", name) for name in lists)
+        keys: list[KeyPath] = [("parameters", name) for name in lists]
         own = {
             key: parse(Written(str(value), key, cell.document.place(key)))
             for key, value in zip(keys, row, strict=True)

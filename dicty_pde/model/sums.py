@@ -56,14 +56,16 @@ def with_shares(draft: Draft, summands: Mapping[Sum, Expression]) -> Draft:
         equations[key] = replace(
             summand, key=key, tree=Node("equation", summand.tree.span, "", sides)
         )
-    return with_fields(draft, {one.share: FieldTable(equation="") for one in summands}, equations)
+    tables = {one.share: FieldTable.model_validate({"equation": ""}) for one in summands}
+    return with_fields(draft, tables, equations)
 
 
 def with_fields(
     draft: Draft, tables: Mapping[str, FieldTable], equations: Mapping[KeyPath, Expression]
 ) -> Draft:
     zero = Expression("0", (), draft.document.place(()), Node("number", (0, 1), "0"))
-    starts = {key: replace(zero, key=key) for n in tables if (key := ("fields", n, "initial"))}
+    keys: list[KeyPath] = [("fields", name, "initial") for name in tables]
+    starts = {key: replace(zero, key=key) for key in keys}
     file = draft.file.model_copy(update={"fields": {**draft.file.fields, **tables}})
     return replace(draft, file=file, expressions={**draft.expressions, **starts, **equations})
 

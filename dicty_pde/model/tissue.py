@@ -62,7 +62,7 @@ def with_populations(whole: Draft, added: Collection[KeyPath]) -> Model:
     cells = _with_their_shares(whole, {name: draft for name, (draft, _) in drafts.items()})
     written = {name: assembled(cell) for name, cell in cells.items()}
     ranks = _ranks(written.values())
-    populations, used, warnings = [], set(), []
+    populations, used, warnings = [], set[str](), []
     for name, cell in cells.items():
         linked, given = with_sums_given(cell, ranks, in_cell=True)
         model = replace(assembled(linked), given=frozenset(given | drafts[name][1]))

@@ -107,8 +107,10 @@ def _tracks(run: Run, scene: TissueScene) -> Chart:
     shown = thinned(count, MOST_TRACKS)
     shades = kinds if len(populations) > 1 else np.arange(count)
     lines = [
-        Line(*scene.centroids[:, cell].T, "", colour(shades[cell]), "faint", t=scene.t)
-        for cell in shown
+        Line(x, y, "", colour(int(shade)), "faint", t=scene.t)
+        for (x, y), shade in zip(
+            scene.centroids.transpose(1, 2, 0)[shown], shades[shown], strict=True
+        )
     ]
     corners = np.transpose(scene.grid.bounds)
     x, y = square_view(np.concatenate([scene.centroids.reshape(-1, 2), corners]), 0.02)

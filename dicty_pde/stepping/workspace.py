@@ -55,7 +55,7 @@ class Patches:
 
     def indices(self, halo: int = 0) -> tuple[np.ndarray, ...]:
         """Along each axis, shaped to broadcast over the cells and their nodes."""
-        steps = np.ix_([0], *(np.arange(-halo, n + halo) for n in self.shape))[1:]
+        steps = np.ix_(np.arange(1), *(np.arange(-halo, n + halo) for n in self.shape))[1:]
         firsts = self.first.T.reshape(len(steps), -1, *[1] * len(steps))
         return tuple(first + along for first, along in zip(firsts, steps, strict=True))
 

@@ -78,7 +78,7 @@ class Summation:
         for level in model.tissue.levels:
             self._states = [self._on_patch(k) for k in range(len(self.cells))]
             for k, (cell, state) in enumerate(zip(self.cells, self._states, strict=True)):
-                state.start = start and start._states[k]
+                state.start = start._states[k] if start else None
                 for share in texts[cell.population]:
                     if name := _total_name(share.name, level):
                         self._shares[k][name] = own = state.on_grid(share.formula)

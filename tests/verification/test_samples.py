@@ -37,7 +37,8 @@ def test_the_faintest_parameters_of_the_flagship_are_checked_and_caught(tmp_path
 
 @pytest.mark.parametrize("model", random.Random(SEED).sample(sorted(shipped_models()), 3))
 def test_a_sample_of_the_mutations(tmp_path, model):
-    names = list(load_model(model).parameters)
+    loaded = load_model(model)
+    names = list((loaded.tissue.populations[0].model if loaded.tissue else loaded).parameters)
     chosen = random.Random(SEED).sample(names, min(3, len(names)))
     assert list(mutate(tmp_path, model, chosen)) == chosen
 

@@ -36,7 +36,7 @@ def widened(shape: tuple[int, ...], stated: tuple[int, ...], grid: Grid) -> tupl
 def extents(phases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each cell and axis, the first index of its body, and the one after its last."""
     body, axes = phases > BODY, range(1, phases.ndim)
-    lines = [body.any(axis=tuple(k for k in axes if k != axis)) for axis in axes]
+    lines = [np.asarray(body.any(axis=tuple(k for k in axes if k != axis))) for axis in axes]
     ends = [line.shape[1] - line[:, ::-1].argmax(axis=1) for line in lines]
     return np.transpose([line.argmax(axis=1) for line in lines]), np.transpose(ends)
 

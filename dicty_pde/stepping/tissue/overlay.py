@@ -18,7 +18,7 @@ class Overlay:
     """
 
     def __init__(self, patches: Patches, own: Layout, shared: Layout, halo: int) -> None:
-        places = np.zeros((), np.int64)
+        places: np.ndarray = np.zeros((), np.int64)
         axes = zip(patches.indices(halo), shared.shape, shared.strides, strict=True)
         for axis, (indices, count, stride) in enumerate(axes):
             wrapped = indices if axis in shared.walled else indices % count

@@ -264,7 +264,7 @@ class Tissue:
         ]
         for values, own in kept:
             values += probe * np.abs(own).max() * generator.uniform(-1, 1, own.shape) * (own != 0)
-        after, changes = rates(), {}
+        after, changes = rates(), dict[str, float]()
         for values, own in kept:
             values[...] = own
         self.shared.rates_known = False
@@ -293,7 +293,7 @@ class Tissue:
 
     def snapshot(self, history: str) -> dict[str, np.ndarray]:
         """Of the cells. The keys of what only these schemes need begin with `history`."""
-        stored = {}
+        stored: dict[str, np.ndarray] = {}
         for k, group in enumerate(self.groups):
             own = group.history_snapshot() | {
                 "lost_switches": group.timetable.switchboard.lost.copy()

@@ -11,6 +11,7 @@ from ..findings import Finding
 from ..manufactured.diagnosis import changed_value
 from ..manufactured.study import Study
 from ..manufactured.terms import TermStudy
+from ..parts import part_names, part_of
 from ..schema import MutationCheck
 from ..silence import has_noise, without_noise
 from . import noise, terms
@@ -30,8 +31,12 @@ def mutated(system: System, name: str) -> System:
 
 def prepare(check: MutationCheck, site: Site) -> Job:
     system = site.system()
-    for name in set(check.parameters or ()) - set(system.parameters):
-        raise site.error("parameters", f"no parameter '{name}'. {suggest(name, system.parameters)}")
+    model = site.case_model
+    parts = [part_of(model, name) for name in part_names(model)]
+    known = [*system.parameters, *(name for part in parts for name in part.parameters)]
+    for name in set(check.parameters or ()) - set(known):
+        raise site.error("parameters", f"no parameter '{name}'. {suggest(name, known)}")
+    chosen = [name for name in check.parameters or system.parameters if name in system.parameters]
 
     def job() -> Iterator[Finding]:
         """The exact fields are those that were chosen for the sound solver."""
@@ -41,8 +46,7 @@ def prepare(check: MutationCheck, site: Site) -> Job:
         yield from (finding for finding in sound if finding.status == "fail")
         listed = {row[0]: row[2] for f in sound if f.columns[0] == "parameter" for row in f.rows}
         rows = tuple(
-            (name, listed[name], _outcome(mutated(system, name), study, site))
-            for name in check.parameters or system.parameters
+            (name, listed[name], _outcome(mutated(system, name), study, site)) for name in chosen
         )
         missed = [row[:2] for row in rows if row[2] == _MISSED]
         unlisted = ", ".join(name for name, verdict in missed if verdict == terms.CHECKED)
