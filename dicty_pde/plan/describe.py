@@ -27,6 +27,7 @@ _NAMES = {
     "Initial": "initial",
     "Noise": "noise",
     "TimeNoise": "noise_in_time",
+    "ScalarDeviate": "random_normal",
     "BoxMax": "box_max",
 }
 

@@ -20,6 +20,7 @@ from ..symbolic.nodes import (
     Noise,
     Partial,
     Reduction,
+    ScalarDeviate,
     SpatialSymbol,
     TimeNoise,
     is_uniform,
@@ -166,6 +167,12 @@ class Lowering:
                 return value
             noise = self._draw(2 * int(expression.args[0]), kind)
             return noise / sp.sqrt(self.declared.node_volume)
+        if isinstance(expression, ScalarDeviate):
+            stream = int(expression.args[0])
+            value = self.declared.value(f"deviate{stream}")
+            # Its streams count downwards, so that it shares none with noise.
+            self.builder.add(steps.DrawNumber(-1 - stream, "standard", value), (), value)
+            return value
         if isinstance(expression, Deviate):
             return self._draw(2 * int(expression.args[0]) + 1, "standard")
         if expression.is_Add:

@@ -17,7 +17,17 @@ from ..model.syntax import Expression, Written
 from ..model.walls import condition_keys
 from .algebra import Refusal, difference, number
 from .graph import find, holds, rewrite, uses
-from .nodes import Ddt, Deviate, Initial, Noise, Operator, Reduction, TimeNoise, is_uniform
+from .nodes import (
+    Ddt,
+    Deviate,
+    Initial,
+    Noise,
+    Operator,
+    Reduction,
+    ScalarDeviate,
+    TimeNoise,
+    is_uniform,
+)
 from .solving import solve_for_rate
 from .system import (
     Condition,
@@ -39,7 +49,7 @@ _ROLES = ("equation", "initial")
 _MISPLACED: dict[type, str] = {
     Ddt: "ddt(...) cannot stand here.",
     Noise: "noise() belongs in an equation with ddt. For a random start, use random_normal().",
-    Deviate: "random numbers belong in a field's initial value. In an equation, use noise().",
+    Deviate: "random numbers belong in an initial value. In an equation, use noise().",
 }
 
 
@@ -166,7 +176,8 @@ def _scalar(translator: Translator, name: str) -> Scalar:
     if name in model.starts:
         initial = number(float(model.starts[name].values))
     else:
-        initial = _uniform(model.expressions[key], *_start(translator, 0, key))
+        (start,) = _start(translator, 0, key)
+        initial = _uniform(model.expressions[key], rewrite(start, _one_draw))
     equation = model.expressions.get(("scalars", name, "equation"))
     ((rate, _, balance),) = _laws(translator, equation, [symbol], 0, None)
     if equation and balance is not None:
@@ -174,16 +185,18 @@ def _scalar(translator: Translator, name: str) -> Scalar:
             f"the equation does not hold ddt({name}), so it cannot advance {name}. To derive "
             f"{name} from other unknowns, write it as {name} = ..., with no {name} on the right."
         )
-    rate = _uniform(equation, rewrite(rate, _in_time_alone)) if equation else rate
+    rate = _uniform(equation, rewrite(rate, _one_draw)) if equation else rate
     return Scalar(
         symbol, initial, rate, model.file.scalars[name].absolute_tolerance, name in model.given
     )
 
 
-def _in_time_alone(node: sp.Basic) -> sp.Basic | None:
-    """The noise of a scalar is white in time, unless it stands under an integral."""
+def _one_draw(node: sp.Basic) -> sp.Basic | None:
+    """A scalar draws one random number at a time, except under an integral."""
     if isinstance(node, Reduction):
         return node
+    if isinstance(node, Deviate):
+        return ScalarDeviate(*node.args)
     return TimeNoise(*node.args) if isinstance(node, Noise) else None
 
 

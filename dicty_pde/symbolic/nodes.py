@@ -79,10 +79,14 @@ class Deviate(Operator):
     """``Deviate(k)``: stream k of standard normal numbers, one per node, for initial values."""
 
 
+class ScalarDeviate(Deviate):
+    """``ScalarDeviate(k)``: one standard normal number, the same at every position."""
+
+
 @once_per_node
 def is_uniform(expression: sp.Basic) -> bool:
     """Whether the expression has the same value at every position."""
-    if isinstance(expression, Reduction | Initial | TimeNoise):
+    if isinstance(expression, Reduction | Initial | TimeNoise | ScalarDeviate):
         return True
     if isinstance(expression, SpatialSymbol | Noise | Deviate):
         return False

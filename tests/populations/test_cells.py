@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import tifffile
+from scipy.stats import kstest
 
 from dicty_pde import InputError, build_system, load_model
 from dicty_pde.stepping import Simulation
@@ -85,6 +86,14 @@ def test_random_cells_do_not_overlap_and_depend_on_the_seed(tissue):
     assert np.array_equal(places[0], places[1]) and not np.allclose(places[0], places[2])
     gaps = (places[0][:, None] - places[0] + [40, 30]) % [80, 60] - [40, 30]
     assert np.linalg.norm(gaps, axis=-1)[np.triu_indices(18, 1)].min() > 2 * 4.5
+
+
+def test_each_cell_draws_its_own_random_start(tissue):
+    lines = "count = 400\npatch = [[-10, 10], [-10, 10]]\nparameters = { R = 3 }"
+    box = {"grid.bounds": [[0, 240]] * 2, "grid.shape": [240] * 2}
+    model = tissue(f'{lines}\nscalars.walk.initial = "random_uniform()"', box)
+    starts = census.figures(Simulation(build_system(model)).tissue)["walk"]
+    assert kstest(starts, "uniform").pvalue > 1e-3
 
 
 def test_cells_take_the_shapes_of_a_label_image(tissue, tmp_path):
