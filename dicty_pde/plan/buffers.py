@@ -79,6 +79,7 @@ class Declarations:
     def __init__(self, dimensions: int) -> None:
         self.dimensions = dimensions
         self.buffers: dict[str, Buffer] = {}
+        self.scratch: set[Buffer] = set()
         self.slots: dict[str, Slot] = {}
         self.initials: dict[Initial, sp.Symbol] = {}
         self._reductions: dict[Reduction, sp.Symbol] = {}

@@ -45,7 +45,9 @@ class Builder:
     def scratch(self, kind: Kind = "real") -> Buffer:
         """A buffer for use within this program. Other programs overwrite it."""
         prefix = "k" if kind == "spectrum" else "w"
-        return self.declared.buffer(f"{prefix}{next(self._fresh)}", kind)
+        buffer = self.declared.buffer(f"{prefix}{next(self._fresh)}", kind)
+        self.declared.scratch.add(buffer)
+        return buffer
 
     def array(self, lowered: sp.Expr) -> Buffer:
         """A buffer that holds the expression."""

@@ -71,6 +71,7 @@ class Plan:
     given: tuple[GivenField, ...]
     shares: tuple[SharePlan, ...]
     by_cell: bool
+    scratch: frozenset[Buffer]  # those that no program expects to keep their contents
     coupled: tuple[tuple[str, ...], ...]
     vectors: tuple[tuple[str, ...], ...]
     feedback: FeedbackPlan

@@ -102,6 +102,7 @@ class _Planner:
             given=given,
             shares=shares,
             by_cell=bool(names.system.sharing),
+            scratch=frozenset(names.declared.scratch),
             coupled=tuple(tuple(field.name for field in group) for group in groups),
             vectors=self._vectors(),
             feedback=feedback,

@@ -30,6 +30,8 @@ class Extrapolation(Scheme):
     def step(self, step: Step) -> None:
         work = self.work
         for field in self.fields:
+            if work.plan.by_cell and not field.slope:
+                continue  # to save room: after a rejected step the tissue fills it again
             old, new = work.advance(field.values)
             if field.slope:
                 np.multiply(work[field.slope.now], step.h if step.ratio else 0.0, out=new)

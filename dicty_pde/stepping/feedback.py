@@ -40,6 +40,9 @@ class Feedback:
             jacobian = self._coupling(self._effects())
             if np.isfinite(jacobian).all():
                 self.stiff = -self.dt * np.linalg.eigvals(jacobian).real.min() > STIFF
+            if self.work.plan.by_cell and not self.stiff:  # for many cells, they take much room
+                for buffer in (*self.plan.effects.values(), *self.plan.variations.values()):
+                    self.work.pop(buffer, None)
 
     def accept(self) -> None:
         self.history.feedback_wait = 0 if self.stiff else (self.history.feedback_wait - 1) % WAIT

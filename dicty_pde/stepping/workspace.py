@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
@@ -64,6 +65,9 @@ class Patches:
         return tuple(low + (indices + 0.5) * h for (low, _), h, indices in axes)
 
 
+_scratch_of_thread = threading.local()
+
+
 def aligned_zeros(size: int, line: int = 0) -> np.ndarray:
     """Zeros that start on a given cache line of a page.
 
@@ -98,7 +102,16 @@ class Workspace(dict[Buffer, np.ndarray]):
         if buffer not in self.plan.buffers:
             raise KeyError(f"the plan declares no {buffer}")
         make = {"real": self.new_array, "mask": self.new_mask, "spectrum": self.new_spectrum}
+        if self.plan.by_cell and buffer.kind == "real" and buffer in self.plan.scratch:
+            return self._borrowed(buffer)
         return self.setdefault(buffer, make[buffer.kind]())
+
+    def _borrowed(self, buffer: Buffer) -> np.ndarray:
+        """The groups of cells that one thread steps in turn need only one set of scratch arrays."""
+        arrays = vars(_scratch_of_thread)
+        if len(arrays.get(buffer.name, ())) < self.layout.size:
+            arrays[buffer.name] = self.new_array()
+        return np.asarray(arrays[buffer.name][: self.layout.size])
 
     def new_array(self) -> np.ndarray:
         return self._zeros(self.layout.size)

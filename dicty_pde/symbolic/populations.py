@@ -10,7 +10,7 @@ import sympy as sp
 
 from ..model import Model, tissue
 from .build import build_system
-from .graph import holds, uses, walk
+from .graph import holds, substitute, uses, walk
 from .nodes import Ddt
 from .outside import outside_cell
 from .system import Population, Sharing, System
@@ -75,7 +75,12 @@ def _population(cells: tissue.Population, model: tissue.Tissue, shared: System) 
         outputs=tuple(output for output in outputs.values() if not output.derived),
         sharing=Sharing(varying, shares),
     )
-    return Population(cells.name, system, len(epochs), parameters, cells.points, cells.image)
+    zeros = (name for name in system.parameters if not any(e[name].any() for e in parameters))
+    rate = next(field.rate for field in system.fields if field.name == cells.cell)
+    raised = outside(substitute(rate, {sp.Symbol(n, real=True): sp.S.Zero for n in zeros})) != 0
+    return Population(
+        cells.name, system, len(epochs), parameters, cells.points, cells.image, raised
+    )
 
 
 def _refuse_sums_in_starts(model: Model, system: System, whole: tissue.Tissue) -> None:

@@ -175,7 +175,8 @@ class Population:
     """Cells that each obey `system` on a patch, which follows their field `system.grid.follow`.
 
     `parameters` has each parameter's value for each cell: at the start, and then after each of the
-    system's events. With neither `points` nor an `image`, the cells start at random.
+    system's events. With neither `points` nor an `image`, the cells start at random. The phase
+    field is `raised` if its equation acts where the cell is not, as some kinds of adhesion do.
     """
 
     name: str
@@ -184,6 +185,7 @@ class Population:
     parameters: tuple[Mapping[str, np.ndarray], ...]
     points: tuple[tuple[float, ...], ...]
     image: LabelImage | None
+    raised: bool
 
     @property
     def cell(self) -> str:

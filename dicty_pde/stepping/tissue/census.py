@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
+from ..interface import Breakdown
 from .group import Group
 from .tissue import Tissue
 
@@ -38,6 +40,8 @@ def centroids(tissue: Tissue) -> np.ndarray:
 def figures(tissue: Tissue) -> dict[str, np.ndarray]:
     """Each scalar and observable of the cells. It is NaN for those that do not have it."""
     system = tissue.system
+    with np.errstate(all="ignore"), suppress(Breakdown):
+        tissue.settle()  # the last row of a run that fails follows a rejected step
     columns = {name: np.full(system.cell_count, np.nan) for name in system.cell_figures}
     for group, own in zip(tissue.groups, tissue.each(_figures), strict=True):
         for name, values in own.items():

@@ -16,8 +16,8 @@ from ..workspace import Patches
 BODY = 0.1
 # A patch holds the tail down to this. A cell feels its image in the edge as the square of it.
 TAIL = 5e-3
-# A field above this at the edge has been raised by others. Its patch is then made so much wider.
-RAISED, _WIDENING = 1.5 * TAIL, 1.5
+# A squeezed cell's tail is longer than was reckoned. Above this at the edge, its patch grows.
+LONG_TAIL = 1.5 * TAIL
 _LEAST_ROOM = 4  # nodes, which is the reach of a stencil
 _SLACK = 2  # further nodes at each end, so that patches seldom move
 
@@ -28,9 +28,15 @@ def room_for_tail(phase: np.ndarray, tail: float) -> int:
     return max(_LEAST_ROOM, math.ceil(decay * math.log(BODY / tail)))
 
 
-def widened(shape: tuple[int, ...], stated: tuple[int, ...], grid: Grid) -> tuple[int, ...]:
-    axes = zip(shape, stated, grid.shape, strict=True)
-    return tuple(max(n, min(full, fast_size(math.ceil(_WIDENING * own)))) for n, own, full in axes)
+def roomy(stated: tuple[int, ...], grid: Grid) -> tuple[int, ...]:
+    """The shape of a patch that holds a cell's nearest neighbours too, with their tails."""
+    axes = zip(stated, grid.shape, strict=True)
+    return tuple(min(full, fast_size(2 * n)) for n, full in axes)
+
+
+def widened(shape: tuple[int, ...], most: tuple[int, ...]) -> tuple[int, ...]:
+    axes = zip(shape, most, strict=True)
+    return tuple(max(n, min(limit, fast_size(n + 2 * _SLACK))) for n, limit in axes)
 
 
 def extents(phases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

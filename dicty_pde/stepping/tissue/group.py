@@ -31,7 +31,8 @@ class Group(State):
         system = replace(
             own, grid=grid, time=whole.time, numerics=replace(whole.numerics, derivatives="stencil")
         )
-        shape = tuple(map(min, own.grid.shape, grid.shape))
+        self._roomy = following.roomy(own.grid.shape, grid)
+        shape = self._roomy if population.raised else tuple(map(min, own.grid.shape, grid.shape))
         box = Patches(np.zeros((len(numbers), len(shape)), int), shape, numbers)
         super().__init__(system, shared.noise.seed, 1, {}, True, box)
         epochs = [{n: v[members] for n, v in epoch.items()} for epoch in population.parameters]
@@ -147,13 +148,12 @@ class Group(State):
         )
 
     def _least_shape(self) -> tuple[int, ...]:
-        """A field that neighbours raise at the edge gets a patch that holds those neighbours."""
         shape = self.work.box.shape
-        wide = following.widened(shape, self.population.system.grid.shape, self.system.grid)
-        is_raised = (
-            wide != shape and self.edge_values(self.population.cell).max() > following.RAISED
+        wide = following.widened(shape, self._roomy)
+        is_cut = (
+            wide != shape and self.edge_values(self.population.cell).max() > following.LONG_TAIL
         )
-        return wide if is_raised else shape
+        return wide if is_cut else shape
 
     def _room(self) -> int:
         threshold = self.system.numerics.band_threshold if self.plan.bands else 1.0

@@ -37,6 +37,7 @@ class Tissue:
     def __init__(self, shared: State, threads: int) -> None:
         self.shared, self.system, self.team = shared, shared.system, Team(threads)
         self.exchange = Exchange(shared, self.team)
+        self._stale = False  # whether the cells' given fields are those of a rejected step
         ends = [0]
         for cells in self.system.populations:
             # An even number of groups, so that two threads share them equally.
@@ -157,8 +158,9 @@ class Tissue:
             self.each(Group.recentre)
 
     def settle(self) -> None:
-        if all(part.rates_known for part in self.parts):
+        if all(part.rates_known for part in self.parts) and not self._stale:
             return
+        self._stale = False
         for part in self.parts:
             part.scheme.close(part.values)
             part.rates_known = False
@@ -206,10 +208,12 @@ class Tissue:
     def accept(self) -> None:
         for part in self.parts:
             part.accept()
+        self._stale = False
 
     def reject(self) -> None:
         for part in self.parts:
             part.reject()
+        self._stale = True
 
     def each(self, work: Callable[[Group], Result]) -> list[Result]:
         def labelled(group: Group) -> Result:
