@@ -122,6 +122,8 @@ def _bytes(state: State) -> int:
     plan = state.plan
     arrays = sum(buffer.kind != "mask" for buffer in plan.buffers)
     # The schemes have some arrays of their own, and output takes a few copies of the state.
-    own = 0 if state.system.sharing else 10 * len(plan.bulk) + 5 * len(state.unknowns)
+    own = 10 * len(plan.bulk) + 5 * len(state.unknowns)
+    if plan.by_cell:  # cells share their scratch arrays, and keep no history of what they are given
+        own = -len(plan.scratch) - 2 * sum(not field.slope for field in plan.given)
     packed = sum(band.nodes.packed.nbytes for band in state.scheme.bands)
     return packed + (arrays + own + 8 * len(plan.bands)) * state.work.layout.size * 8
