@@ -56,10 +56,21 @@ class Group(State):
         return self.unknown(self.canonical[self.population.cell])
 
     def centroids(self) -> np.ndarray:
-        """The integral of x*phi over that of phi, for each cell. It is not wrapped into the box."""
-        phases, axes = self.phases, tuple(range(1, self.phases.ndim))
-        moments = [(phases * along).sum(axes) for along in self.work.box.mesh(self.system.grid)]
-        return np.transpose(moments / phases.sum(axes))  # type: ignore[no-any-return]
+        """The integral of x*phi over that of phi, for each cell. It is not wrapped into the box.
+
+        A tail that leaves a patch comes in at its far end, so a node counts as its image nearest to
+        the cell. A patch that coincides with the box keeps the box's x, as a lone cell does.
+        """
+        phases, box, grid, found = self.phases, self.work.box, self.system.grid, []
+        for axis, (along, n) in enumerate(zip(box.mesh(grid), box.shape, strict=True)):
+            weights = np.moveaxis(phases, axis + 1, 1).reshape(len(phases), n, -1).sum(axis=2)
+            places, length = along.reshape(-1, n), n * grid.spacing[axis]
+            if axis in grid.periodic:
+                rough = np.average(places, axis=1, weights=weights, keepdims=True)
+                is_box = (n == grid.shape[axis]) & (box.first[:, [axis]] % n == 0)
+                places = places - ~is_box * length * np.round((places - rough) / length)
+            found.append(np.average(places, axis=1, weights=weights))
+        return np.transpose(found)
 
     def overlay(self, *, with_halo: bool = False) -> Overlay:
         halo = self.work.layout.depth * with_halo
