@@ -35,6 +35,11 @@ def test_the_faintest_parameters_of_the_flagship_are_checked_and_caught(tmp_path
     assert all(listed == "checked" and "caught" in fate for listed, fate in outcomes.values())
 
 
+def test_a_parameter_of_an_integral_that_vanishes_is_not_called_checked(tmp_path):
+    """A lone cell's active stress exerts no net force on it."""
+    assert mutate(tmp_path, "soft_cell", ["zeta"]) == {"zeta": ["not checked", "missed"]}
+
+
 @pytest.mark.parametrize("model", random.Random(SEED).sample(sorted(shipped_models()), 3))
 def test_a_sample_of_the_mutations(tmp_path, model):
     loaded = load_model(model)

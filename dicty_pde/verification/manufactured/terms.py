@@ -106,13 +106,24 @@ class Scene:
         alike = len(list(takewhile(schemes[-1].__eq__, reversed(schemes))))
         for equation in levels[0]:
             if equation not in self._signals:
-                self._signals[equation] = signals(equation, exact)
+                self._signals[equation] = self._signals_of(equation)
             weight = weight_of(self.study.equations, equation.name, exact)
             miss, doubt, weight = _limit([level[equation] for level in levels], alike, weight)
             comparisons += _comparison(
                 equation, exact, miss, doubt, weight, self._signals[equation]
             )
         return comparisons
+
+    def _signals_of(self, equation: Equation) -> dict[Probe, Value]:
+        """At the coarsest nodes. An integral that vanishes would not quite do so on that grid."""
+        if not find(equation.formula, "integral"):
+            return signals(equation, self.coarsest.at(self.t))
+        finer, multiple = self.levels[0], _MULTIPLES[0]
+        shared = (slice(multiple // 2, None, multiple),) * len(finer.grid.shape)
+        return {
+            probe: np.broadcast_to(change, finer.grid.shape)[shared] if np.ndim(change) else change
+            for probe, change in signals(equation, finer.at(self.t)).items()
+        }
 
     def _misses(
         self, system: System, level: SolutionOnGrid
