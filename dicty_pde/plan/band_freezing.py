@@ -14,7 +14,7 @@ from ..symbolic.algebra import product, quotient
 from ..symbolic.derivatives import space_derivative
 from ..symbolic.graph import find, rewrite
 from ..symbolic.nodes import Partial
-from .calculus import UNIFORM_OPERATORS, pointwise_symbols, slope_along
+from .calculus import UNIFORM_OPERATORS, expand_derivatives, pointwise_symbols, slope_along
 from .calls import UnsoundError
 
 
@@ -93,17 +93,7 @@ class Freezer:
 
     def _chain_rule(self, expression: sp.Expr) -> sp.Expr:
         """Leave derivatives of the fields themselves only."""
-
-        def rule(node: sp.Basic) -> sp.Basic | None:
-            if not (isinstance(node, Partial) and self._holds(node)):
-                return node if isinstance(node, (Partial, *UNIFORM_OPERATORS)) else None
-            result = rewrite(node.args[0], rule)
-            for axis, order in enumerate(node.orders):
-                for _ in range(order):
-                    result = slope_along(result, axis, len(node.orders))
-            return result
-
-        return rewrite(expression, rule)
+        return expand_derivatives(expression, self._holds)
 
     def _is_plain(self, expression: sp.Expr) -> bool:
         """Whether it is linear in this field as it stands, and free of the band's others."""

@@ -108,12 +108,16 @@ def slope_along(expression: sp.Expr, axis: int, dimensions: int) -> sp.Expr:
     return chain_rule(expression, lambda leaf: space_derivative(leaf, orders))
 
 
-def expand_derivatives(expression: sp.Expr) -> sp.Expr:
-    """The expression with the chain rule applied to all of its derivatives in space."""
+def expand_derivatives(
+    expression: sp.Expr, is_wanted: Callable[[Partial], bool] = lambda _: True
+) -> sp.Expr:
+    """The expression with the chain rule applied to the derivatives in space that are wanted."""
 
     def rule(node: sp.Basic) -> sp.Basic | None:
         if not isinstance(node, Partial):
             return node if isinstance(node, UNIFORM_OPERATORS) else None
+        if not is_wanted(node):
+            return node
         result = rewrite(node.args[0], rule)
         for axis, order in enumerate(node.orders):
             for _ in range(order):

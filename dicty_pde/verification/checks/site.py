@@ -99,7 +99,7 @@ class Site:
 
     def expressions(self, model: Model, name: str, texts: Sequence[Any]) -> list[Formula]:
         """The formulas written at the key `name`. The symbolic stage refuses any with no sense."""
-        key, model = (*self.key, *name.split(".")), model.tissue.shared if model.tissue else model
+        key = (*self.key, *name.split("."))
         # The levels of a ladder differ in numbers only, so they need translating only once.
         scope = repr(model.file.model_dump(include={"definitions", "fields", "observables"}))
         known = self.shared.expressions.setdefault(scope, {})
