@@ -85,6 +85,12 @@ class Layout:
         return np.array(steps) @ self.strides
 
     @cached_property
+    def rows(self) -> np.ndarray:
+        """The distances from a line to itself and to those beside it, in the grid's order."""
+        steps = product((-1, 0, 1), repeat=len(self.shape) - 1)
+        return np.array([(*step, 0) for step in steps]) @ self.strides
+
+    @cached_property
     def line_indices(self) -> np.ndarray:
         """For each line, its indices along all axes but the last."""
         return np.array(list(np.ndindex(self.shape[:-1])), np.int64).reshape(len(self.lines), -1)

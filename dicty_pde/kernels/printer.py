@@ -11,7 +11,7 @@ import sympy as sp
 from ..symbolic.nodes import SpatialSymbol
 
 _LONGEST_INLINE = 60
-_MOST_TERMS = 16
+_MOST_TERMS = 5
 _HIGHEST_PRODUCT = 16
 
 
@@ -96,14 +96,17 @@ class Printer:
         return list(expression.args)
 
     def _sum(self, expression: sp.Expr) -> str:
-        code = ""
-        for k, term in enumerate(self._operands(expression), 1):
+        """A long sum is added up in groups, which the processor can work on side by side."""
+        terms = []
+        for term in self._operands(expression):
             negative = term.as_coeff_Mul()[0].is_negative and self._uses[term] <= 1
-            printed = self(-term if negative else term)
-            code += f" - {printed}" if negative else f" + {printed}"
-            if k % _MOST_TERMS == 0:
-                code = " + " + self._bind(expression, _lead(code))
-        return _lead(code)
+            terms.append(f" - {self(-term)}" if negative else f" + {self(term)}")
+        while (count := math.ceil(len(terms) / _MOST_TERMS)) > 1:
+            groups = (
+                terms[len(terms) * k // count : len(terms) * (k + 1) // count] for k in range(count)
+            )
+            terms = [" + " + self._bind(expression, _lead("".join(group))) for group in groups]
+        return _lead("".join(terms))
 
     def _divisors(self, expression: sp.Expr) -> list[sp.Expr]:
         varying = self._is_varying(expression)

@@ -9,6 +9,7 @@ import sympy as sp
 
 from ..plan import Plan, steps
 from ..plan.buffers import Buffer, Packed, Read
+from ..plan.stencils import Offset
 from ..plan.steps import STAGE_WEIGHTS, Fold, Loop, Store
 from ..symbolic.graph import walk
 from .lanes import LANES
@@ -28,10 +29,11 @@ def function_name(index: int) -> str:
 
 
 def buffers_of(loop: Loop, interior: Buffer) -> list[Buffer]:
-    """The arrays that a loop takes, after `values, chunks, strides, packed`.
+    """The arrays that a loop takes, after `values, chunks, strides`.
 
-    A loop of stages also takes `stages, blocks, halo` before them. A compiled loop of a population
-    takes `starts` first, which has each cell's first chunk, and has a column of values for each.
+    A loop over a band first takes `rows, packed`, and one of stages then `stages, blocks, wedge,
+    halo`. A compiled loop of a population takes `starts` before all, which has each cell's first
+    chunk, and has a column of values for each.
     """
     read = {node.buffer for node in walk(*_expressions(loop)) if isinstance(node, Read)}
     written = {output.target for output in loop.outputs if isinstance(output.target, Buffer)}
@@ -54,7 +56,7 @@ def _indent(lines: Iterable[str]) -> list[str]:
 class _Writer:
     def __init__(self, program: steps.Program, plan: Plan) -> None:
         self.program, self.slots, self.interior = program, plan.slots, plan.interior
-        self.by_cell = plan.by_cell and program.compiled
+        self.by_cell, self.dimensions = plan.by_cell and program.compiled, len(plan.spacing)
         self.functions: set[str] = set()
         self.stencils: dict[str, object] = {}
 
@@ -82,8 +84,9 @@ class _Writer:
     def _function(self, name: str, step: steps.Step) -> list[str]:
         if isinstance(step, Loop):
             arrays = ", ".join(buffer.name for buffer in buffers_of(step, self.interior))
-            staged = "stages, blocks, halo, " * bool(step.swaps)
-            arguments, body = f"values, chunks, strides, packed, {staged}{arrays}", self._loop(step)
+            tables = "rows, packed, " * (step.over == "band")
+            tables += "stages, blocks, wedge, halo, " * bool(step.swaps)
+            arguments, body = f"values, chunks, strides, {tables}{arrays}", self._loop(step)
             pairs = [f"{now.name}_pair = {now.name}, {old.name}" for now, old in step.swaps]
             if self.by_cell:
                 arguments, body = self._for_each_cell(step, arguments, body)
@@ -102,13 +105,13 @@ class _Writer:
         return [f"def {name}(values):", *_indent(body)]
 
     def _for_each_cell(self, loop: Loop, arguments: str, body: list[str]) -> tuple[str, list[str]]:
-        width = self.program.packed_width * LANES if loop.over == "band" else 0
-        parts = {
-            "values": ":, cell",
-            "chunks": "starts[cell] : starts[cell + 1]",
-            "packed": f"starts[cell] * {width} :",
-            **({"blocks": "2 * cell : 2 * cell + 2"} if loop.swaps else {}),
-        }
+        own_chunks = "starts[cell] : starts[cell + 1]"
+        parts = {"values": ":, cell", "chunks": own_chunks}
+        if loop.over == "band":
+            width = self.program.packed_width * LANES
+            parts |= {"rows": own_chunks, "packed": f"starts[cell] * {width} :"}
+        if loop.swaps:
+            parts["blocks"] = "2 * cell : 2 * cell + 2"
         whole = re.sub(rf"\b({'|'.join(parts)})\b", r"all_\1", arguments)
         own = [f"{name} = all_{name}[{part}]" for name, part in parts.items()]
         return f"starts, {whole}", ["for cell in range(len(starts) - 1):", *_indent([*own, *body])]
@@ -122,10 +125,14 @@ class _Writer:
     def _loop(self, loop: Loop) -> list[str]:
         printer = Printer(_expressions(loop), self._fetch)
         ahead, writes, after = [], [], []
+        read = {node for node in walk(*_expressions(loop)) if isinstance(node, Read | Packed)}
+        read |= {node.buffer for node in read if isinstance(node, Read)}
         for output in loop.outputs:
             code, target = printer(output.expression), output.target
             if isinstance(output, Store):
-                writes.append(f"store({self._place(target)}, {bare(code)})")
+                # Stored at once, a result frees its register. What is still to be read must wait.
+                lines = writes if target in read else printer.inside
+                lines.append(f"store({self._place(target)}, {bare(code)})")
                 continue
             neutral, combine, fold = _FOLDS[output.kind]
             ahead.append(f"{target} = {printer.call('broadcast', neutral)}")
@@ -133,7 +140,7 @@ class _Writer:
             folded = (
                 printer.call(combine, str(target), counted) if combine else f"{target} + {counted}"
             )
-            writes.append(f"{target} = {folded}")
+            printer.inside.append(f"{target} = {folded}")
             after.append(f"values[{self.slots[str(target)]}] = {fold}({target})")
         self.functions |= printer.functions
 
@@ -143,7 +150,8 @@ class _Writer:
             inside.append(
                 f"k = n * {stride}" if self.program.compiled else f"k = chunks.packed({stride})"
             )
-        inside += [*printer.inside, *writes]
+        rows = sorted(set(re.findall(r"\bq(\d)\b", " ".join([*printer.inside, *writes]))))
+        inside += [*(f"q{row} = rows[n, {row}]" for row in rows), *printer.inside, *writes]
         if not loop.swaps:
             return [
                 *printer.before,
@@ -168,9 +176,12 @@ class _Writer:
         weights = [line for line in before if line.partition(" = ")[0] in by_stage]
         pairs = [(now.name, old.name) for now, old in loop.swaps]
         stage = [
+            "block = front - stage",
+            "if not wedge[0] + wedge[1] * stage <= block < wedge[2] + wedge[3] * stage:",
+            "    continue",
             *weights,
             *(f"{a}, {b} = {a}_pair[stage % 2], {a}_pair[1 - stage % 2]" for a, b in pairs),
-            "for n in range(blocks[front - stage], blocks[front - stage + 1]):",
+            "for n in range(blocks[block], blocks[block + 1]):",
             *_indent(inside),
             "if halo.size:",
             *_indent(f"wrap({old}, halo)" for _, old in pairs),
@@ -182,12 +193,20 @@ class _Writer:
             *_indent(_indent(stage)),
         ]
 
-    def _place(self, storage: Buffer | Packed) -> str:
+    def _place(self, storage: Buffer | Packed, offset: Offset | None = None) -> str:
+        """`offset` is that of a neighbour in a band's buffer."""
         if isinstance(storage, Packed):
             return f"packed, k + {storage.column * LANES}"
-        return f"{storage.name}, p"
+        if storage.support == "grid":
+            return f"{storage.name}, p"
+        *across, along = offset or (0,) * self.dimensions
+        row = sum((step + 1) * 3**power for power, step in enumerate(reversed(across)))
+        return f"{storage.name}, q{row}" + (f" {along:+}" if along else "")
 
     def _fetch(self, symbol: sp.Symbol) -> str:
+        if isinstance(symbol, Read) and symbol.stencil and symbol.buffer.support == "band":
+            ((offset, _),) = symbol.stencil.points
+            return f"load({self._place(symbol.buffer, offset)})"
         if isinstance(symbol, Read) and symbol.stencil:
             self.stencils[symbol.stencil.name] = symbol.stencil.points
             return f"{symbol.stencil.name}({symbol.buffer.name}, p, strides)"

@@ -58,7 +58,7 @@ class BandPlanner:
         }
         self.twins = {
             u: FrozenField(
-                declared.buffer(f"{u}_frozen", support="band"),
+                declared.buffer(f"{u}_frozen"),
                 self.regions[names.fields[u].region].nodes.now,
             )
             for u in self.fields
@@ -170,7 +170,7 @@ class BandPlanner:
             stencil="central" if transport.central else "symmetric",
             budget=budget,
             forcing=band_buffer("forcing"),
-            rate=band_buffer("rate"),
+            rate=declared.buffer(f"{field}_rate"),
             stages=(band_buffer("stage"), band_buffer("stage_before")),
             halfway=band_buffer("halfway"),
             frozen=self.twins[field].buffer if self.twins[field] in self._frozen else None,

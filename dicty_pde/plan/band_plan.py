@@ -26,7 +26,8 @@ class Budget:
     divided by the step, `outflow` with the discrete divergence of the flow, and `spurious` with
     the share of change + outflow that is truncation error. For each axis, `faces` has the flow
     through the upper face of each node and `velocity` the velocity at it, both over the spacing.
-    The stepper fills `dilution` and `gain`.
+    The stepper fills `dilution` and `gain`, and `ends` with the weights that a substep passes
+    through. Nodes that leave the band need `start` too, so that alone is kept on the grid.
 
     The flow carries the cell if the value of `slip` is small beside that of `sweep`; both are None
     where the equations settle it, and `carries` then says which way. `conserves` says that the
@@ -42,6 +43,7 @@ class Budget:
     velocity: tuple[Buffer, ...]
     dilution: Buffer
     gain: Buffer
+    ends: tuple[Buffer, ...]
     slip: Slot | None
     sweep: Slot | None
     carries: bool
@@ -91,11 +93,11 @@ class SpeciesPlan:
 class BandPlan:
     """The fields on one carrier. The last of its `regions` holds all the others.
 
-    `carrier` has the carrier at the start, middle and end of a step. `prepare` freezes all
-    coefficients at the middle; `begin`, `stages` and `finish` take a substep; `reaction_before`
-    and `reaction_after` compare the two ends. `faces` serves upwind advection, and `rates` gives
-    the rates with no step taken. In a box with walls, `shares` has for each axis the width of the
-    path along it that each corner stands for, in spacings.
+    `carrier` has the carrier at the start, middle and end of a step. `weigh` finds the weights at
+    the start, and `prepare` freezes all coefficients at the middle; `begin`, `stages` and `finish`
+    take a substep; `reaction_before` and `reaction_after` compare the two ends. `faces` serves
+    upwind advection, and `rates` gives the rates with no step taken. In a box with walls, `shares`
+    has for each axis the width of the path along it that each corner stands for, in spacings.
 
     The stepper sets the values `step` (its length), `centred` (1 if advection is in the stencil,
     else 0), `first_stage` (that stage's step), `halfway_time` (as a share of the substep) and
@@ -107,6 +109,7 @@ class BandPlan:
     regions: tuple[RegionPlan, ...]
     species: tuple[SpeciesPlan, ...]
     shares: tuple[Buffer, ...]
+    weigh: Program
     prepare: Program
     begin: Program
     stages: Program

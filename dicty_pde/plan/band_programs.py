@@ -49,7 +49,7 @@ class BandPrograms:
 
     def steps(self) -> dict[str, tuple[Step, ...]]:
         """Of each program, by its name in a BandPlan."""
-        others = {"faces": self._faces(), "rates": self._rates()}
+        others = {"weigh": self._weigh(), "faces": self._faces(), "rates": self._rates()}
         return self._substep() | self._reaction_at_ends() | others
 
     def _substep(self) -> dict[str, tuple[Step, ...]]:
@@ -131,6 +131,19 @@ class BandPrograms:
             for budget, one in holders.items()
             if budget
         ]
+
+    def _weigh(self) -> tuple[Step, ...]:
+        lower, budgeted = self._budgeted()
+        stores = [
+            Store(
+                budget.start,
+                absolute(
+                    lower.at("start" if budget.conserves else "middle")(terms.transport.weight)
+                ),
+            )
+            for terms, budget in budgeted
+        ]
+        return lower.steps(*stores) if stores else ()
 
     def _faces(self) -> tuple[Step, ...]:
         lower, budgeted = self._budgeted()

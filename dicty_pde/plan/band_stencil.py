@@ -8,18 +8,19 @@ at this offset from a node, and gives zero where that corner is off the band.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from itertools import combinations, product
+from collections.abc import Callable, Sequence
+from functools import cache, reduce
+from itertools import product
 
+import numpy as np
 import sympy as sp
 
-from .calls import call, greatest, least, masked
+from .calls import call, greatest, grouped, masked
 from .linear import LinearForm
 from .stencils import THREE_POINT, Offset, tensor_product
 from .transport import Tensor
 
 Weights = dict[Offset, sp.Expr]
-Waves = tuple[tuple[int, ...], tuple[int, ...]]  # the axes along which each of two waves alternates
 Corner = Callable[[Offset], sp.Expr]
 # What a wave keeps of its energy for each further axis along which it alternates. With this
 # share, uniform diffusion in a plane gets the isotropic nine-point Laplacian.
@@ -38,67 +39,89 @@ def add_weights(*parts: Weights) -> Weights:
 
 
 def least_eigenvalue(tensor: Tensor) -> sp.Expr:
-    """Of the symmetric part. For three axes, by the cubic's trigonometric solution."""
-    size = len(tensor)
-    mean = sum(tensor[i][i] for i in range(size)) / size
-    rest = [
-        [(tensor[i][j] + tensor[j][i]) / 2 - (mean if i == j else 0) for j in range(size)]
-        for i in range(size)
-    ]
-    if size == 2:
+    """Of the symmetric part.
+
+    For three axes it is m - (1 + 2z) p, where m is the mean eigenvalue and p their standard
+    deviation over sqrt(2). z solves z^2 (6 + 4z) = 1 - r, with r = det(tensor - m)/(2 p^3). This is
+    the trigonometric solution of the cubic (Smith 1961), with a polynomial in place of its cosines.
+    """
+    if len(tensor) == 1:
+        return tensor[0][0]
+    if len(tensor) == 2:
         (xx, xy), (yx, yy) = tensor
         return (xx + yy - sp.sqrt((xx - yy) ** 2 + (xy + yx) ** 2)) / 2
+    mean = sum(tensor[i][i] for i in range(3)) / 3
+    rest = [
+        [grouped((tensor[i][j] + tensor[j][i]) / 2 - (mean if i == j else 0)) for j in range(3)]
+        for i in range(3)
+    ]
     spread = sp.sqrt(sum(entry**2 for row in rest for entry in row) / 6)
     if spread == 0:
         return mean
+    inverse = masked(call("less", 0, spread), 1 / spread)
+    unit = [[call("broadcast", entry * inverse) for entry in row] for row in rest]
     determinant = sum(
-        rest[0][i] * (rest[1][i - 2] * rest[2][i - 1] - rest[1][i - 1] * rest[2][i - 2])
+        unit[0][i] * (unit[1][i - 2] * unit[2][i - 1] - unit[1][i - 1] * unit[2][i - 2])
         for i in range(3)
     )
-    cosine = masked(call("less", 0, spread**3), determinant / spread**3 / 2)
-    angle = call("acos", greatest([least([cosine, 1]), -1])) / 3
-    return mean + 2 * spread * call("cos", angle + 2 * math.pi / 3)
+    root = call("sqrt", greatest([1 - determinant / 2, 0]))
+    z = reduce(lambda total, c: grouped(total * root + c), _root_series(), sp.S.Zero) * root
+    return mean - (1 + 2 * z) * spread
 
 
-def corner_entries(
-    tensor: Tensor, smallest: sp.Expr, spacing: Sequence[sp.Expr]
-) -> dict[Waves, sp.Expr]:
-    """The quadratic form of div(tensor grad u) in one cell, by the axes along which u alternates.
+@cache
+def _root_series() -> list[float]:
+    """z/s as a polynomial in s = z sqrt(6 + 4z), highest power first. It is good to 1e-10."""
+    z = (1 + np.cos(np.linspace(0, np.pi, 100))) / 4
+    return np.polyfit(z * np.sqrt(6 + 4 * z), 1 / np.sqrt(6 + 4 * z), 10).round(12).tolist()  # type: ignore[no-any-return]
 
-    A corner's gradient cannot see a wave that alternates along two axes, so each such wave is
-    damped by a term of its own. That term takes the *smallest* eigenvalue of the tensor: a strong
-    normal diffusion must not leak into the tangent.
+
+def diffusion_weights(
+    tensor: Sequence[Sequence[Corner]], smallest: Corner, spacing: Sequence[sp.Expr]
+) -> Weights:
+    """Minus the adjoint of the gradient, applied to the flux at each corner of a node.
+
+    `tensor` has each entry over its two spacings. The values round a corner are a sum of waves,
+    each of which alternates along some axes. Those along one axis make up the gradient. It
+    cannot see the others, so each of them is damped by a term of its own. That term takes the
+    `smallest` eigenvalue of the tensor: a strong normal diffusion must not leak into the tangent.
     """
-    axes = range(len(spacing))
-    scale = sp.Rational(1, 4 ** (len(spacing) - 1))
-    entries: dict[Waves, sp.Expr] = {
-        ((i,), (j,)): scale * tensor[i][j] / (spacing[i] * spacing[j]) for i in axes for j in axes
-    }
-    for count in range(2, len(spacing) + 1):
-        for wave in combinations(axes, count):
-            share = scale * _ALTERNATING_SHARE ** (count - 1)
-            stiffness = sp.Add(*(spacing[axis] ** -2 for axis in wave))
-            entries[wave, wave] = share * stiffness * greatest([smallest, 0])
-    return {key: entry for key, entry in entries.items() if entry != 0}
-
-
-def diffusion_weights(entries: Mapping[Waves, Corner], dimensions: int) -> Weights:
-    """Minus the adjoint of the gradient, applied to the flux at each corner of a node."""
+    dimensions = len(spacing)
     weights: dict[Offset, list[sp.Expr]] = {}
     for at, sides in corners_of_node(dimensions):
-        for other in product((0, 1), repeat=dimensions):
-            terms = weights.setdefault(_shifted(at, other), [])
-            for (own_axes, other_axes), corner in entries.items():
-                sign = math.prod(-sides[axis] for axis in own_axes)
-                sign *= math.prod(2 * other[axis] - 1 for axis in other_axes)
-                terms.append(-sign * corner(at))
-    return {offset: sp.Add(*terms) for offset, terms in weights.items()}
+        waves = {}
+        for wave in product((0, 1), repeat=dimensions):
+            axes = [axis for axis in range(dimensions) if wave[axis]]
+            if len(axes) == 1:
+                flux = (side * row[axes[0]](at) for side, row in zip(sides, tensor, strict=True))
+                waves[wave] = grouped(sp.Add(*flux))
+            else:
+                sign = -math.prod(-sides[axis] for axis in axes)
+                stiffness = sp.Add(*(spacing[axis] ** -2 for axis in axes))
+                damping = greatest([smallest(at), 0]) * _ALTERNATING_SHARE ** (len(axes) - 1)
+                waves[wave] = sign * stiffness * damping
+        for other, weight in _at_nodes(waves).items():
+            weights.setdefault(_shifted(at, other), []).append(weight)
+    return {at: grouped(sp.Add(*terms)) / 4 ** (dimensions - 1) for at, terms in weights.items()}
+
+
+def _at_nodes(waves: Weights) -> Weights:
+    """The sum of these waves at each node round a corner: the fast Walsh-Hadamard transform."""
+    for axis in range(len(next(iter(waves)))):
+        waves = {
+            at: grouped(
+                waves[(*at[:axis], 0, *at[axis + 1 :])]
+                + (2 * at[axis] - 1) * waves[(*at[:axis], 1, *at[axis + 1 :])]
+            )
+            for at in waves
+        }
+    return waves
 
 
 def outflow(flow: Sequence[Corner], at: Offset, sides: Sequence[int]) -> sp.Expr:
     """What leaves a node through one corner. `flow` has each component over its spacing."""
     total = sp.Add(*(side * corner(at) for side, corner in zip(sides, flow, strict=True)))
-    return total / 2 ** (len(flow) - 1)
+    return grouped(total) / 2 ** (len(flow) - 1)
 
 
 def advection_weights(flow: Sequence[Corner]) -> Weights:

@@ -57,14 +57,7 @@ class BandTerms:
             band_stencil.central_weights(nodal, self.spacing, lambda at: Read(nodes, neighbour(at)))
         ]
         if transport.tensor:
-            entries = band_stencil.corner_entries(*self._tensor_at_corner(), self.spacing)
-            corners = {
-                (own, other): self._corner(
-                    entry * (self._share(own[0]) if own == other and not own[1:] else 1)
-                )
-                for (own, other), entry in entries.items()
-            }
-            weights = band_stencil.diffusion_weights(corners, self.dimensions)
+            weights = band_stencil.diffusion_weights(*self._tensor_at_corner(), self.spacing)
             parts.append({at: lower(transport.multiplier) * w for at, w in weights.items()})
         if self.flows:
             weights = band_stencil.advection_weights(self._fluxes(transport.flow))
@@ -105,11 +98,9 @@ class BandTerms:
         def band_buffer(role: str) -> Read:
             return Read(declared.buffer(f"{name}_{role}", support="band"))
 
-        # Nodes that leave the band need their weight too, so the whole grid gets it.
         start = Read(declared.buffer(f"{name}_start"))
-        ends = [lower.at(m if conserves else "middle")(transport.weight) for m in ("start", "end")]
-        lower.builder.output(Store(start.buffer, absolute(ends[0])))
-        change = (absolute(ends[1]) - start) / step if conserves else sp.S.Zero
+        end = absolute(lower.at("end")(transport.weight))
+        change = (end - start) / step if conserves else sp.S.Zero
         outflow = sign * self._divergence(self._fluxes(transport.flow))
         spurious = change + outflow - sign * self._spreading() if self.flows else sp.S.Zero
         values = {
@@ -130,6 +121,7 @@ class BandTerms:
         budget = Budget(
             start=start.buffer,
             **{role: band_buffer(role).buffer for role in (*values, "dilution", "gain")},
+            ends=tuple(band_buffer(f"end{k}").buffer for k in range(4)),
             faces=tuple(band_buffer(f"face{axis}").buffer for axis in range(self.dimensions)),
             velocity=tuple(band_buffer(f"velocity{k}").buffer for k in range(self.dimensions)),
             slip=slots[0] if measured else None,
@@ -210,24 +202,25 @@ class BandTerms:
         around = corners_of_node(self.dimensions)
         return sp.Add(*(band_stencil.outflow(flow, at, sides) for at, sides in around))
 
-    def _tensor_at_corner(self) -> tuple[tuple[Vector, ...], sp.Expr]:
+    def _tensor_at_corner(self) -> tuple[list[list[Corner]], Corner]:
+        """Each entry over its two spacings, and the smallest eigenvalue."""
         tensor = tuple(tuple(map(self.lower.at_corner, row)) for row in self.transport.tensor)
-        return tensor, band_stencil.least_eigenvalue(tensor)
+        entries = [
+            [
+                self._corner(entry / (self.spacing[i] * h) * (self._share(i) if i == j else 1))
+                for j, (entry, h) in enumerate(zip(row, self.spacing, strict=True))
+            ]
+            for i, row in enumerate(tensor)
+        ]
+        return entries, self._corner(band_stencil.least_eigenvalue(tensor))
 
     def _diffusivity(self) -> tuple[sp.Expr, sp.Expr]:
         """The smallest eigenvalue of the diffusion tensor, and its trace."""
         axes, transport = range(self.dimensions), self.transport
         if transport.tensor:
-            tensor, smallest = self._tensor_at_corner()
-            multiplier = self.lower(transport.multiplier)
-            low = self._at_node(self._corner(smallest))
-            entries = band_stencil.corner_entries(tensor, smallest, self.spacing)
-            trace = 4 ** (self.dimensions - 1) * sp.Add(
-                *(
-                    self._at_node(self._corner(entries.get(((i,), (i,)), 0))) * h**2
-                    for i, h in enumerate(self.spacing)
-                )
-            )
+            entries, smallest = self._tensor_at_corner()
+            multiplier, low = self.lower(transport.multiplier), self._at_node(smallest)
+            trace = sp.Add(*(self._at_node(entries[i][i]) * self.spacing[i] ** 2 for i in axes))
             high = trace - (self.dimensions - 1) * low
             return least([multiplier * low, multiplier * high]), multiplier * trace
 

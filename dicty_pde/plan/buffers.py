@@ -2,7 +2,8 @@
 
 Every value has a support. One that belongs to the whole *box* is a single number, kept in a slot
 of the vector that every kernel receives. One on the *grid* is an array with a number for each
-node. One on a *band* is an array of the same shape, of which only the band's nodes have meaning.
+node. One on a *band* has numbers only for the band's nodes and their neighbours, and lasts for one
+step. The fields of a band are kept on the grid, where they are zero off it.
 """
 
 from __future__ import annotations
@@ -96,8 +97,8 @@ class Declarations:
             raise TypeError(f"{buffer} is already declared as {self.buffers[name]}")
         return buffer
 
-    def stepped(self, name: str, kind: Kind = "real", support: Support = "grid") -> Stepped:
-        return Stepped(*(self.buffer(name + end, kind, support) for end in ("", "_previous")))
+    def stepped(self, name: str, kind: Kind = "real") -> Stepped:
+        return Stepped(*(self.buffer(name + end, kind) for end in ("", "_previous")))
 
     def value(self, name: str) -> sp.Symbol:
         """The symbol of one number for the whole box."""

@@ -51,6 +51,11 @@ def masked(mask: sp.Expr, expression: sp.Expr) -> sp.Expr:
     return expression if expression == 0 else call("select", mask, expression, 0)
 
 
+def grouped(expression: sp.Expr) -> sp.Expr:
+    """A sum that sympy does not merge into those round it, so that it is computed once."""
+    return call("broadcast", expression) if expression.is_Add else expression
+
+
 def finite_part(expression: sp.Expr) -> sp.Expr:
     """Zero where the expression is not finite."""
     return masked(call("less", absolute(expression), sp.oo), expression)

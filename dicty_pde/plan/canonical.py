@@ -41,10 +41,7 @@ class Canonical:
         self.unknowns: dict[sp.Symbol, Field | Scalar] = {**self.fields, **self.scalars}
         self.forcing = {scalar: self.number(f"{scalar}_force") for scalar in self.scalars}
         self.forced = self.number("forced")  # 1 if the caller adds any forcing, else 0
-        self.storage = {
-            u: declared.stepped(u.name, support="band" if field.carrier else "grid")
-            for u, field in self.fields.items()
-        }
+        self.storage = {u: declared.stepped(u.name) for u in self.fields}
         self.evolving = [u for u, f in self.fields.items() if not f.carrier and f.rate != 0]
         self.balanced = [u for u, f in self.fields.items() if f.balance is not None]
         self.given = [u for u, f in self.fields.items() if f.given]

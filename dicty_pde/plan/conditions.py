@@ -42,7 +42,7 @@ class BoundaryPlan:
 def plan_boundary(field: sp.Symbol, names: Canonical) -> BoundaryPlan:
     declared, plans = names.declared, []
     for condition in names.fields[field].conditions:
-        position, buffer = names.number("wall"), declared.buffer("wall_data", support="band")
+        position, buffer = names.number("wall"), declared.buffer("wall_data")
         axis, end = condition.wall
         with names.blaming(condition.key):
             data = substitute(names.stepped(condition.data), {COORDINATES[axis]: position})

@@ -31,7 +31,7 @@ class Advection:
     """
 
     def __init__(self, flows: Flows, mask: np.ndarray, nodes: np.ndarray, layout: Layout) -> None:
-        self._mask, self._nodes, self._layout = mask, nodes, layout
+        self._mask, self.nodes, self._layout = mask, nodes, layout
         # By axis, upper or lower face, and node: the flow out of the node.
         self._outflow = np.array(
             [
@@ -45,18 +45,18 @@ class Advection:
 
     def tendency(self, values: np.ndarray) -> np.ndarray:
         """w u' at each of the nodes."""
-        result = np.zeros(len(self._nodes))
-        _tendency(values, self._mask, self._nodes, self._layout.strides, self._outflow, result)
+        result = np.zeros(len(self.nodes))
+        _tendency(values, self._mask, self.nodes, self._layout.strides, self._outflow, result)
         return result
 
     def advance(self, values: np.ndarray, first: np.ndarray, last: np.ndarray, h: float) -> None:
-        """Advance a field while its weight goes linearly from `first` to `last`."""
-        nodes = self._nodes
-        weight, growth = first[nodes], (last[nodes] - first[nodes]) / h
+        """Advance a field while the weights of the nodes go linearly from `first` to `last`."""
+        nodes = self.nodes
+        weight, growth = first, (last - first) / h
         # An Euler step keeps a node positive while it drains no more than the node's weight.
         drain = np.where(self._outflow > 0, _ALPHA, -1.0) * self._outflow
         drain = drain.sum(axis=(0, 1)) + np.maximum(-growth, 0)
-        count = max(1, math.ceil(h * np.max(drain / np.minimum(weight, last[nodes]), initial=0)))
+        count = max(1, math.ceil(h * np.max(drain / np.minimum(weight, last), initial=0)))
         h /= count
         for _ in range(count):
             start = amount = weight * values[nodes]

@@ -19,15 +19,16 @@ _RIPPLE = 0.1  # a piece of a band whose carrier stays this close to 0 or 1
 class Pieces:
     """The connected pieces of a band, which is held as runs of nodes along the last axis.
 
-    A row of `runs` has a run's first position, its end and its piece.
+    A row of `runs` has a run's first position, its end, its piece and its first slot. Weights
+    are kept by slot, except those of `hand_over`.
     """
 
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
         self._run_of = np.zeros(layout.size, np.int32)
-        self._runs = np.empty((layout.size // 2, 3), np.int64)
+        self._runs = np.empty((layout.size // 2, 4), np.int64)
         self._claims = np.zeros(layout.size)
-        self._mask = np.zeros(0, np.uint8)
+        self._mask = self._slots = np.zeros(0)
         self._first = np.zeros(layout.size // layout.span + 1, np.int64)
         self.runs, self.count = self._runs[:0], 0
 
@@ -37,12 +38,13 @@ class Pieces:
         lengths = self.runs[:, 1] - self.runs[:, 0]
         return np.repeat(self.runs[:, 1] - lengths.cumsum(), lengths) + np.arange(lengths.sum())
 
-    def find(self, mask: np.ndarray, carrier: np.ndarray) -> None:
+    def find(self, mask: np.ndarray, carrier: np.ndarray, slots: np.ndarray) -> None:
         """Ripples in the carrier's tail are no cells, and join their patch's first piece."""
-        layout, self._mask = self._layout, mask
+        layout, self._mask, self._slots = self._layout, mask, slots
         self.runs = self._runs[
             : _list_runs(mask, layout.lines, layout.shape[-1], self._runs, self._run_of)
         ]
+        self.runs[:, 3] = slots[self.runs[:, 0]]
         self.count = _join(mask, carrier, layout.home, layout.strides, self.runs, self._run_of)
         _adopt_ripples(self.runs, layout.span, self._first)
 
@@ -65,8 +67,9 @@ class Pieces:
         holes = nodes[values[nodes] < 0]
         if len(holes) and (amounts := self.amounts(values, weights)).min() >= 0:
             near = self._layout.home[np.add.outer(holes, self._layout.around)]
-            owned = np.where(self._mask[near], weights[near] * np.maximum(values[near], 0), 0)
-            debts = -weights[holes] * values[holes]
+            owned = weights[self._slots[near]] * np.maximum(values[near], 0)
+            owned = np.where(self._mask[near], owned, 0)
+            debts = -weights[self._slots[holes]] * values[holes]
             np.add.at(self._claims, near, (debts / np.maximum(owned.sum(axis=1), debts))[:, None])
             values[near] *= np.maximum(1 - self._claims[near], 0)
             self._claims[near] = values[holes] = 0
@@ -189,10 +192,10 @@ def _add_up(
     for run in range(len(runs)):
         end, piece = runs[run, 1], runs[run, 2]
         for p in range(runs[run, 0], end, LANES):
-            within = less(load(_LANE_NUMBERS, 0), end - p)
-            u, weight = select(within, load(values, p), 0.0), select(within, load(new, p), 0.0)
+            within, q = less(load(_LANE_NUMBERS, 0), end - p), p + runs[run, 3] - runs[run, 0]
+            u, weight = select(within, load(values, p), 0.0), select(within, load(new, q), 0.0)
             total, magnitude = total + weight * u, magnitude + weight * absolute(u)
-            gap, room = gap + select(within, load(old, p) - weight, 0.0) * u, room + weight
+            gap, room = gap + select(within, load(old, q) - weight, 0.0) * u, room + weight
         if run + 1 == len(runs) or runs[run + 1, 2] != piece:
             for row, lanes in enumerate((total, gap, magnitude, room)):
                 sums[row, piece] += lane_sum(lanes)

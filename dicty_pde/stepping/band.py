@@ -12,7 +12,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..kernels.lanes import LANES
 from ..kernels.layout import wrap
 from ..plan.band_plan import BandPlan, RegionPlan, SpeciesPlan
 from ..plan.band_programs import TAIL
@@ -20,16 +19,15 @@ from ..plan.steps import Program
 from ..symbolic.system import Numerics
 from . import band_nodes
 from .amounts import Pieces
-from .executor import Executor, Nodes
+from .executor import Executor
 from .interface import Breakdown, Estimate, Rates, Scheme, Step
+from .nodes import BandNodes
 from .schemes import BAND_SCHEMES, Stabilised, taylor_coefficients
 from .transport import Transport
 from .values import greatest
-from .workspace import aligned_zeros
 
 # A step that needs more stages than this is divided, so that its coefficients are renewed.
 MOST_STAGES = 5000
-_BLOCK = 12  # chunks, so that the blocks of some 16 stages fit a cache of 256 kB
 _NUDGE = 1e-9  # of a field's size: far above rounding, and far below what matters
 
 
@@ -43,8 +41,7 @@ class BandScheme(Scheme):
         layout, low = self.work.layout, numerics.band_threshold
         self._limits = {"membrane": (low, 1 - low), "inside": (low, math.inf)}
         self._central = any(one.stencil == "central" for one in plan.species)
-        self._chunks = np.empty_like(layout.chunks)
-        self.nodes = Nodes(self._chunks[:0], layout.no_halo)
+        self.nodes = BandNodes(layout, plan.prepare.packed_width)
         self._listed = np.empty(layout.size, np.int64)
         self._changes: dict[RegionPlan, np.ndarray] = {}
         self._pieces = {one.region: Pieces(layout) for one in plan.species if one.budget}
@@ -55,6 +52,7 @@ class BandScheme(Scheme):
         ]
         self._weighted = any(transport.budget.conserves for transport in self._transports)
         self._bends: dict[str, float] = {}
+        self._settled_at: int | None = None  # the revision at which a held band was last found
         self._freezes = any(one.frozen for one in plan.species)
         for axis, buffer in enumerate(plan.shares):
             layout.with_halo(self.work[buffer])[...] = band_nodes.corner_shares(layout, axis)
@@ -129,7 +127,7 @@ class BandScheme(Scheme):
             self._run(plan.begin, values)
             self._run_stages(halves[0], values)
             for one in plan.species:
-                band_nodes.copy_chunks(work[one.stages[0]], work[one.halfway], self.nodes.chunks)
+                work[one.halfway][:] = work[one.stages[0]]
             self._run_stages(halves[1], values)
             self._run(plan.finish, values)
             for one in plan.species:
@@ -184,33 +182,27 @@ class BandScheme(Scheme):
     def _move(self) -> None:
         """Move the fields to the band of this step."""
         plan, work, layout = self.plan, self.work, self.work.layout
+        for one in plan.species:
+            band, stale = one.region.nodes
+            band_nodes.copy_band(*work.advance(one.values), work[band], work[stale])
+        if self._settled_at == work.revision:
+            return
         start, middle, end = (work[moment] for moment in plan.carrier)
         for region in plan.regions:
             masks = work.advance(region.nodes)
             self._mark(region, (start, middle, end) if self._weighted else (middle,) * 3)
             count = band_nodes.list_changes(*masks, work[work.plan.interior], self._listed)
             changes = self._changes[region] = self._listed[:count].copy()
-            for one in plan.species:
+            for one in plan.species if count else ():
                 if one.region is region:
+                    fields = work[one.values.previous], work[one.values.now]
                     carried = bool(one.budget and one.budget.carries)
-                    band_nodes.carry_over(work.advance(one.values), masks, changes, layout, carried)
-        count, wraps = band_nodes.list_chunks(
-            masks[1], layout.lines, layout.shape[-1], layout.on_edge, self._chunks
-        )
-        nodes = self.nodes
-        nodes.chunks, nodes.halo = self._chunks[:count], layout.halo if wraps else layout.no_halo
-        # A halo has to be filled between whole stages, so the band is then one block.
-        least = count + 1 if wraps else _BLOCK
-        if layout.cells:  # each cell is one block
-            nodes.starts = layout.starts(nodes.chunks)
-            nodes.blocks = np.outer(np.diff(nodes.starts), (0, 1)).ravel()
-        else:
-            nodes.blocks = band_nodes.list_blocks(nodes.chunks, layout.strides[0], least)
-        needed = count * plan.prepare.packed_width * LANES
-        if needed > len(nodes.packed):
-            nodes.packed = aligned_zeros(needed + needed // 4)
+                    band_nodes.carry_over(fields, masks, changes, layout, carried)
+        self.nodes.cover(masks[1], work)
         for region, pieces in self._pieces.items():
-            pieces.find(work[region.nodes.now], middle)
+            pieces.find(work[region.nodes.now], middle, self.nodes.slots)
+        if start is end and not any(map(len, self._changes.values())):
+            self._settled_at = work.revision
 
     def _mark(self, region: RegionPlan, carrier: tuple[np.ndarray, ...]) -> None:
         masks = self.work[region.nodes.now], self.work[region.corners]
@@ -223,8 +215,12 @@ class BandScheme(Scheme):
             if source := self.executor.sources.get(one.name):
                 on = work.view(one.region.nodes.now) != 0
                 places = (work.view(axis)[on] for axis in work.plan.coordinates)
-                work.view(one.forcing)[on] = source(*places, greatest(values, work.plan.time))
+                slots = work.layout.view(self.nodes.slots)[on]
+                work[one.forcing][slots] = source(*places, greatest(values, work.plan.time))
         values[plan.step], values[plan.centred] = h, 1.0
+        if self._transports:
+            positions = np.concatenate([self.nodes.chunks, *self._changes.values()])
+            self.executor.run_at(plan.weigh, values, positions)
         self._run(plan.prepare, values)
         for one in plan.species:
             if greatest(values, one.backward) > 0:
@@ -249,8 +245,7 @@ class BandScheme(Scheme):
         self.executor.run(program, values, self.nodes)
 
     def _run_stages(self, table: np.ndarray, values: np.ndarray) -> None:
-        self.nodes.stages = table
-        self._run(self.plan.stages, values)
+        self.executor.run_stages(self.plan.stages, values, self.nodes, table)
 
     def _wrap(self) -> None:
         for one in self.plan.species if self.nodes.halo.size else ():

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..kernels.cache import allocating_kernel, kernel
+from ..kernels.cache import kernel
 from ..kernels.functions import absolute, broadcast, maximum
 from ..kernels.lanes import LANES, lane_max, load, store
 from ..kernels.layout import Layout, wrap
@@ -80,44 +80,6 @@ def _copy(source: np.ndarray, target: np.ndarray) -> None:
 
 
 @kernel
-def list_chunks(
-    nodes: np.ndarray, lines: np.ndarray, length: int, on_edge: np.ndarray, chunks: np.ndarray
-) -> tuple[int, bool]:
-    """Cover the band with runs of LANES nodes. Returns their number, and if it reaches an edge."""
-    words = nodes.view(np.uint64)
-    count = 0
-    for first in lines:
-        p = first
-        while p < first + length:
-            if nodes[np.uint64(p)]:
-                chunks[count] = p
-                count += 1
-                p += LANES
-            else:
-                p = p + 1 if words[np.uint64(p >> 3)] else (p | 7) + 1
-    reached = 0
-    for p in on_edge:
-        reached |= nodes[p]
-    return count, reached != 0
-
-
-@allocating_kernel
-def list_blocks(chunks: np.ndarray, layer: int, least: int) -> np.ndarray:
-    """Divide the chunks into blocks of whole layers, of `layer` positions, with `least` or more."""
-    blocks, count = np.zeros(len(chunks) // least + 2, np.int64), 0
-    n = least
-    while n < len(chunks):
-        if chunks[n] // layer == chunks[n - 1] // layer:
-            n += 1
-            continue
-        count += 1
-        blocks[count] = n
-        n += least
-    blocks[count + 1] = len(chunks)
-    return blocks[: count + 2]
-
-
-@kernel
 def list_changes(
     old_nodes: np.ndarray, new_nodes: np.ndarray, interior: np.ndarray, changes: np.ndarray
 ) -> int:
@@ -133,6 +95,16 @@ def list_changes(
     return count
 
 
+@kernel
+def copy_band(source: np.ndarray, target: np.ndarray, band: np.ndarray, stale: np.ndarray) -> None:
+    """Copy a field that is zero off a band, over one that is zero off a `stale` band."""
+    first, second = band.view(np.uint64), stale.view(np.uint64)
+    for word in range(len(first)):
+        if first[word] | second[word]:
+            for p in range(8 * word, 8 * word + 8, LANES):
+                store(target, p, load(source, p))
+
+
 def carry_over(
     values: tuple[np.ndarray, np.ndarray],
     masks: tuple[np.ndarray, np.ndarray],
@@ -140,8 +112,8 @@ def carry_over(
     layout: Layout,
     carried: bool,
 ) -> None:
-    """Copy a field from its old band to its new: zero where a node left, and the mean of its
-    neighbours where one entered.
+    """Take the copy of a field from its old band to its new: zero where a node left, and the mean
+    of its neighbours where one entered.
 
     A band's edge can jump where its carrier is flat, so nodes are filled a layer at a time. Those
     that no layer reaches start from zero, or from the field's mean if a flow carries it there.
@@ -172,8 +144,6 @@ def _fill(
     halo: np.ndarray,
 ) -> bool:
     """Returns whether some node is still waiting for a neighbour with a value."""
-    for p in range(0, len(old), LANES):
-        store(new, p, load(old, p))
     waiting = False
     for p in changes:
         total, count = 0.0, 0
@@ -193,9 +163,3 @@ def largest(array: np.ndarray, chunks: np.ndarray) -> float:
     for p in chunks:
         size = maximum(size, absolute(load(array, p)))
     return lane_max(size)
-
-
-@kernel
-def copy_chunks(source: np.ndarray, target: np.ndarray, chunks: np.ndarray) -> None:
-    for p in chunks:
-        store(target, p, load(source, p))

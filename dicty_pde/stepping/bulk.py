@@ -7,6 +7,8 @@ Backward differences of second order (SBDF2; Wang and Ruuth 2008) then read
 
 With w = 0 and d = 0 this is the first-order SBDF1. The implicit operator L acts on the correction
 e alone, so it is never subtracted from the equation and no choice of it can move a steady state.
+Where L is more than the equation has, it makes slow motion lag. Between equal steps, half of that
+excess is taken off L, and as much times the last e is added on the right, which cancels the lag.
 
 Noise n is evaluated at the start of the step, which is Ito's rule. Adding a n - (a - 1) n_last on
 the right makes it contribute exactly h n.
@@ -41,7 +43,7 @@ _ECHO = math.hypot(3, 5 / 2, 1 / 2)
 class BulkScheme(Scheme):
     def __init__(self, table: Multistep, executor: Executor, history: History, dt: float) -> None:
         self.order, self.needs_history = table.order, table.order > 1
-        self.executor, self.work = executor, (work := executor.work)
+        self.executor, self.history, self.work = executor, history, (work := executor.work)
         self.fields = work.plan.bulk
         self.waves = {field.name: work.waves(field.signs) for field in self.fields}
         dampings = {one.name: Damping(one, table, self.waves[one.name], dt) for one in self.fields}
@@ -72,13 +74,15 @@ class BulkScheme(Scheme):
         work, h = self.work, step.h
         ratio = step.ratio if self.order == 2 else 0.0
         for field, damping in zip(self.fields, self.dampings, strict=True):
-            factors = self._factors[field.name] = damping.factors(h, ratio)
+            steady = ratio == 1 and self.history.steady and not field.noise
+            factors = self._factors[field.name] = damping.factors(h, ratio, steady)
             rate = work[field.rate.now]
             if field.noise:
                 noise, last_noise = (work[spectrum] for spectrum in field.noise.spectrum)
                 rate = rate + (noise + ratio / (1 + ratio) * (noise - last_noise)) / (1 + ratio)
             spectra = (*work.advance(field.spectrum), *work.advance(field.slope_spectrum))
-            _update(*spectra, rate, work[field.last_rate], factors.gain, h, ratio)
+            arrays = (*spectra, rate, work[field.last_rate], factors.gain, factors.memory)
+            work.team.over(_update, arrays, h, ratio, steady)
         if self.couplings or self.feedback.stiff:
             self._couple(h, ratio)
         for field in self.fields:
@@ -86,11 +90,10 @@ class BulkScheme(Scheme):
             old, new = work.advance(field.values)
             self.waves[field.name].inverse(work[field.spectrum.now], new)
             self.executor.close(field.name, new, step.end)
-            slopes = work.advance(field.slope)
-            change, size = _compare(
-                old, new, *slopes, work[field.midpoint], work[work.plan.interior], h
-            )
-            if not math.isfinite(size):
+            arrays = (*work.advance(field.slope), work[field.midpoint], work[work.plan.interior])
+            changes, sizes = zip(*work.team.over(_compare, (old, new, *arrays), h), strict=True)
+            change, size = max(changes), max(sizes)
+            if not math.isfinite(sum(sizes)):
                 raise Breakdown(field.name, "not finite")
             self._changes[field.name] = change, size
 
@@ -203,7 +206,7 @@ class BulkScheme(Scheme):
                 slope = slope - work[field.noise.spectrum.now]
             rates = work[field.rate.now], work[field.rate.previous]
             weight = factors.filter if coupled else factors.weight
-            _defect(*rates, slope, weight, self._defects[field.name])
+            work.team.over(_defect, (*rates, slope, weight, self._defects[field.name]))
         if coupled:
             filters = {name: factors.filter for name, factors in self._factors.items()}
             for name, defect in self._coupled(self._defects, filters, h).items():
@@ -212,7 +215,10 @@ class BulkScheme(Scheme):
     def _bound(self, name: str) -> float:
         known, largest = self._measured[name]
         defects = self._defects[name].view(float), known.view(float)
-        gap = _greatest_distance(*defects, math.prod(self.work.layout.cells))
+        if cells := self.work.layout.cells:
+            gap = _greatest_distance(*defects, *cells)
+        else:
+            gap = sum(self.work.team.over(_distance, defects))
         # A wave may stand for two along each axis with walls, and along the last of the others.
         most = 2 ** min(len(self.work.grid.walled) + 1, len(self.work.grid.shape))
         return float(largest + most * gap / self.waves[name].nodes)
@@ -236,13 +242,18 @@ def _update(
     rate: np.ndarray,
     last_rate: np.ndarray,
     gain: np.ndarray,
+    memory: np.ndarray,
     h: float,
     ratio: float,
+    steady: bool,
 ) -> None:
-    memory = 1.0 if ratio else 0.0
+    """If `steady`, `new_slope` comes with the slope from before the old one."""
+    kept = 1.0 if ratio else 0.0
     for k in range(len(old)):
-        slope = scaled(memory, old_slope[k])
+        slope = scaled(kept, old_slope[k])
         defect = scaled(1 + ratio, rate[k]) - scaled(ratio, last_rate[k]) - slope
+        if steady:
+            defect += scaled(memory[k], slope - new_slope[k])
         slope += gain[k] * defect
         new_slope[k], new[k] = slope, old[k] + scaled(h, slope)
 

@@ -27,6 +27,9 @@ from .values import greatest as most
 MARGIN = 16 / 15
 # Added damping makes slow motion lag. It may lag by the two steps that the scheme spans anyway.
 LONGEST_LAG = 2
+# So much of the added damping may act on the change of the correction, and cause no lag. Twice as
+# much would be unstable.
+MOST_MEMORY = 1.0
 # A limit that would divide time.dt by more than this is put down to a singular point, such as
 # sqrt(u) has at zero, and the step is left to the error estimate.
 MOST_DIVISION = 1024
@@ -38,9 +41,11 @@ _NEGLIGIBLE_GROWTH = 1e-3
 
 
 class Factors(NamedTuple):
-    """For each wave: the gain on the step's defect, and two factors of the error estimate."""
+    """For each wave: the gain on the step's defect, the share of the last correction that joins
+    that defect, and two factors of the error estimate, with their product."""
 
     gain: np.ndarray
+    memory: np.ndarray
     filter: np.ndarray
     persistence: np.ndarray
     weight: np.ndarray
@@ -57,7 +62,7 @@ class Damping:
         for term in plan.decay:
             self._series |= {term.negated_least: (-1, 4), term.greatest: (1, 16)}
         self._state: list[object] | None = None
-        self._factors: dict[tuple[float, float], Factors] = {}
+        self._factors: dict[tuple[float, float, bool], Factors] = {}
         self.written = self._least = self._greatest = np.empty(0)
 
     def update(self, values: np.ndarray) -> None:
@@ -86,27 +91,29 @@ class Damping:
         """How fast the longest wave grows or decays, at the most."""
         return max(abs(self._least[0]), abs(self._greatest[0]))
 
-    def factors(self, h: float, ratio: float) -> Factors:
-        if (h, ratio) not in self._factors:
+    def factors(self, h: float, ratio: float, steady: bool) -> Factors:
+        """A step is `steady` if it is as long as the last two."""
+        if (key := (h, ratio, steady)) not in self._factors:
             if len(self._factors) > 3:
                 self._factors.clear()
             # Growth stays explicit.
-            implicit = np.maximum(-h * self.written.real, 0)
+            written = implicit = np.maximum(-h * self.written.real, 0)
             fading = 1 + h * np.maximum(self._least, 0)
             if not self.plan.stated:
                 # The written derivatives act everywhere, whatever a thin layer does against them.
                 fading = np.maximum(fading, 1 + implicit - implicit[0])
                 needed = MARGIN * self.scheme.share * h * self._greatest - 1
                 implicit = np.maximum(implicit, needed)
-            denominator = (1 + 2 * ratio) / (1 + ratio) + implicit
+            memory = np.minimum((implicit - written) / 2, MOST_MEMORY * steady)
+            denominator = (1 + 2 * ratio) / (1 + ratio) + implicit - memory
             if np.iscomplexobj(self.written):
                 denominator = denominator - 1j * h * self.written.imag
             persistence = ((1 + implicit) / fading) ** 2
             damped = 1 / (1 + implicit)
-            self._factors[h, ratio] = Factors(
-                1 / denominator, damped, persistence, damped * persistence
+            self._factors[key] = Factors(
+                1 / denominator, memory, damped, persistence, damped * persistence
             )
-        return self._factors[h, ratio]
+        return self._factors[key]
 
     def _bound(self, slot: int, values: np.ndarray) -> float:
         sign, index = _position(most(values, slot), *self._series[slot])

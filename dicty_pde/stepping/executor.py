@@ -3,58 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
 from functools import singledispatchmethod
-from itertools import pairwise
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from ..kernels import Kernels
-from ..kernels.lanes import LANES
 from ..kernels.layout import wrap
-from ..kernels.source import buffers_of, function_name
+from ..kernels.source import function_name
 from ..plan import steps
 from ..plan.buffers import Buffer, Support
 from ..plan.steps import Program
 from .contour import contour_ranges
 from .fourier import Operator, multiply_into
+from .loops import LoopCall, StageCall, UncompiledCall
+from .nodes import BandNodes, Nodes
 from .noise import Noise, node_keys
+from .team import parts_of
 from .walls import Boundaries, mirror
 from .workspace import Workspace
 
 Source = Callable[..., Any]
-
-
-@dataclass
-class Nodes:
-    """What a loop runs over: the chunks of lanes that cover it, and the halo that it must fill.
-
-    A band also has a `packed` table of coefficients and a table of weights for its `stages`.
-    `blocks` has the index of the first chunk of each block of whole layers, and then their count.
-    In a population, `starts` has the same for each cell.
-    """
-
-    chunks: np.ndarray
-    halo: np.ndarray
-    packed: np.ndarray = field(default_factory=lambda: np.empty(0))
-    stages: np.ndarray = field(default_factory=lambda: np.empty((0, len(steps.STAGE_WEIGHTS))))
-    blocks: np.ndarray = field(default_factory=lambda: np.zeros(1, np.int64))
-    starts: np.ndarray = field(default_factory=lambda: np.zeros(1, np.int64))
-
-
-Action = Callable[[np.ndarray, Nodes], None]
-
-
-class _AllAtOnce(list[np.ndarray]):
-    """Chunks as one array of positions, with which numpy runs a kernel's loop in one pass."""
-
-    def __init__(self, chunks: np.ndarray) -> None:
-        super().__init__([np.add.outer(chunks, np.arange(LANES)).ravel()])
-
-    def packed(self, stride: int) -> np.ndarray:
-        chunk, lane = np.divmod(np.arange(len(self[0])), LANES)
-        return chunk * stride + lane
+Action = Callable[[np.ndarray, Any], None]  # of the values, and of the band's nodes
+_LEAST_DRAWN = 2**12  # chunks that are worth a thread
 
 
 class Executor:
@@ -67,29 +38,43 @@ class Executor:
         self, kernels: Kernels, work: Workspace, noise: Noise, sources: Mapping[str, Source]
     ) -> None:
         self.kernels, self.work, self.noise, self.sources = kernels, work, noise, sources
-        self._grid = Nodes(
-            work.layout.chunks, work.layout.halo, starts=work.layout.starts(work.layout.chunks)
-        )
+        layout = work.layout
+        self._grid = Nodes(layout.chunks, layout.halo, layout.starts(layout.chunks))
         self.boundaries = Boundaries(work, sources)
         # No action refers back to the executor: the cycle would keep an outgrown box in memory.
         self._actions: dict[Program, list[Action]] = {}
 
     def run(self, program: Program, values: np.ndarray, band: Nodes | None = None) -> None:
-        if program not in self._actions:
-            module = self.kernels.get(program.name)
-            self._actions[program] = [
-                self._bind(step, getattr(module, function_name(index), None), program)
-                for index, step in enumerate(program.steps)
-            ]
-        for action in self._actions[program]:
+        for action in self._actions.get(program) or self._bound(program):
             action(values, band or self._grid)
+
+    def run_stages(
+        self, program: Program, values: np.ndarray, band: BandNodes, table: np.ndarray
+    ) -> None:
+        """`table` has the weights of each stage."""
+        (stages,) = self._actions.get(program) or self._bound(program)
+        cast(StageCall, stages).run(values, band, table)
+
+    def _bound(self, program: Program) -> list[Action]:
+        module = self.kernels.get(program.name)
+        self._actions[program] = [
+            self._bind(step, getattr(module, function_name(index), None), program)
+            for index, step in enumerate(program.steps)
+        ]
+        return self._actions[program]
 
     def close(self, field: str, array: np.ndarray, values: np.ndarray) -> None:
         """Fill the halo of an array that holds a bulk field, by its conditions at this time."""
         self.boundaries.close(field, array, values, self.run_at)
 
     def run_at(self, program: Program, values: np.ndarray, positions: np.ndarray) -> None:
-        self.run(program, values, Nodes(positions, self.work.layout.no_halo))
+        """Run a program whose buffers are all on the grid, for the chunks at these positions."""
+        layout = self.work.layout
+        nodes = Nodes(positions, layout.no_halo)
+        if layout.cells:
+            nodes.chunks = np.sort(positions)
+            nodes.starts = layout.starts(nodes.chunks)
+        self.run(program, values, nodes)
 
     def _grid_unless_band(self, support: Support) -> Nodes | None:
         return None if support == "band" else self._grid
@@ -100,31 +85,9 @@ class Executor:
 
     @_bind.register
     def _loop(self, loop: steps.Loop, function: Any, program: Program) -> Action:
-        work, strides = self.work, self.work.layout.strides
-        buffers = buffers_of(loop, work.plan.interior)
-
-        array_of = work.__getitem__
-        grid = self._grid_unless_band(loop.over)
-
-        by_cell = work.plan.by_cell
-
-        def action(values: np.ndarray, band: Nodes) -> None:
-            nodes = grid or band
-            first = (nodes.starts, values) if by_cell else (values,)
-            tables = (band.stages, band.blocks, band.halo) if loop.swaps else ()
-            function(*first, nodes.chunks, strides, nodes.packed, *tables, *map(array_of, buffers))
-            for pair in loop.swaps if len(band.stages) % 2 else ():
-                work.exchange(*pair)
-
-        def by_numpy(values: np.ndarray, band: Nodes) -> None:
-            nodes, width = grid or band, program.packed_width * LANES * (grid is None)
-            starts = nodes.starts if by_cell else (0, len(nodes.chunks))
-            columns = values.T if by_cell else [values]
-            for own, (first, last) in zip(columns, pairwise(starts), strict=True):
-                chunks, packed = _AllAtOnce(nodes.chunks[first:last]), nodes.packed[first * width :]
-                function(own, chunks, strides, packed, *map(array_of, buffers))
-
-        return action if program.compiled else by_numpy
+        kind = StageCall if loop.swaps else LoopCall if program.compiled else UncompiledCall
+        call, grid = kind(loop, function, program, self.work), self._grid_unless_band(loop.over)
+        return (lambda values, _: call(values, grid)) if grid else call
 
     @_bind.register
     def _assign(self, step: steps.Assign, function: Any, program: Program) -> Action:
@@ -134,8 +97,8 @@ class Executor:
     def _wrap(self, step: steps.Wrap, function: Any, program: Program) -> Action:
         work, grid = self.work, self._grid_unless_band(step.over)
 
-        def action(_: np.ndarray, band: Nodes) -> None:
-            halo = (grid or band).halo
+        def action(_: np.ndarray, band: BandNodes) -> None:
+            halo = grid.halo if grid else band.slot_halo
             for buffer in step.buffers if halo.size else ():
                 wrap(work[buffer], halo)
 
@@ -175,7 +138,7 @@ class Executor:
                     operators[spectrum] = (*operators.get(spectrum, ()), (orders, number))
                 symbols.update({k: work.transforms.symbol(op) for k, op in operators.items()})
             for n, (spectrum, symbol) in enumerate(symbols.items()):
-                multiply_into(work[step.spectrum], symbol, work[spectrum], n > 0)
+                work.team.over(multiply_into, (work[step.spectrum], symbol, work[spectrum]), n > 0)
 
         return action
 
@@ -198,11 +161,18 @@ class Executor:
     def _draw(self, step: steps.Draw, function: Any, program: Program) -> Action:
         work, noise, grid = self.work, self.noise, self._grid_unless_band(step.over)
 
-        def action(_: np.ndarray, band: Nodes) -> None:
+        def action(_: np.ndarray, band: BandNodes) -> None:
             if work.random_keys is None:
                 work.random_keys = node_keys(work.box, work.layout.depth)
+            keys, array = work.random_keys, work[step.array]
             chunks = (grid or band).chunks
-            noise.draw(step.stream, step.kind, work[step.array], chunks, work.random_keys)
+            places = chunks if grid else band.own_slots.astype(np.int64)
+            work.team.map(
+                lambda part: noise.draw(
+                    step.stream, step.kind, array, places[part], keys, chunks[part]
+                ),
+                parts_of(len(chunks), _LEAST_DRAWN),
+            )
 
         return action
 

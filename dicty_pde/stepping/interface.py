@@ -20,11 +20,13 @@ class History:
     """What the last steps leave for the next, beside arrays. Forgetting it restarts the schemes.
 
     `h` is the last step's length, or zero at a restart. `band_inputs` are the reductions at its
-    start. `feedback_wait` counts the steps until the integrals' stiffness is measured again.
+    start. `steady` says that it was as long as the one before, and that the slopes of both are
+    still known. `feedback_wait` counts the steps until the integrals' stiffness is measured again.
     """
 
     h: float = 0.0
     band_inputs: list[float] = field(default_factory=list)
+    steady: bool = False
     feedback_wait: int = 0
 
 

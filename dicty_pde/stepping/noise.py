@@ -64,32 +64,32 @@ class Noise:
         self.seed, self.dt = seed, dt
         self.interval = Interval(0, 0.0, dt)
 
-    def draw(
-        self, stream: int, kind: DrawKind, array: np.ndarray, chunks: np.ndarray, nodes: np.ndarray
-    ) -> None:
-        """Fill these chunks of an array. `nodes` is from `node_keys`."""
-        self._fill(str(stream), kind, array, chunks, nodes)
-
     def number(self, stream: int, kind: DrawKind, cells: range) -> np.ndarray:
         """Noise that is white in time alone, for each of these cells. The box is number -1."""
         array, chunks = np.empty(LANES * len(cells)), LANES * np.arange(len(cells))
-        self._fill(
-            f"in time {stream}", kind, array, chunks, (np.repeat(cells, LANES) + 1) * _PER_CELL
-        )
+        nodes = (np.repeat(cells, LANES) + 1) * _PER_CELL
+        self.draw(f"in time {stream}", kind, array, chunks, nodes, chunks)
         return array[::LANES]
 
-    def _fill(
-        self, stream: str, kind: DrawKind, array: np.ndarray, chunks: np.ndarray, nodes: np.ndarray
+    def draw(
+        self,
+        stream: int | str,
+        kind: DrawKind,
+        array: np.ndarray,
+        places: np.ndarray,
+        nodes: np.ndarray,
+        chunks: np.ndarray,
     ) -> None:
+        """Fill an array's `places`, which stand for these chunks. `nodes` is from `node_keys`."""
         step, offset, span, level, part = self.interval
         if kind != "white":
             offset, span, level = 0.0, self.dt if kind == "held" else 1.0, 0
         root = f"{self.seed} {stream} {step}" + (f" {offset!r}" if offset else "")
-        _draw(array, chunks, nodes, _key(root), span**-0.5, False)
+        _draw(array, places, nodes, chunks, _key(root), span**-0.5, False)
         for depth in range(level):
             half = part >> (level - depth - 1)
             size = (-1) ** half * (span / 2**depth) ** -0.5
-            _draw(array, chunks, nodes, _key(f"{root} / {depth} {half >> 1}"), size, True)
+            _draw(array, places, nodes, chunks, _key(f"{root} / {depth} {half >> 1}"), size, True)
 
 
 def _key(text: str) -> np.uint64:
@@ -143,12 +143,18 @@ def _after_rejection(bits: np.uint64) -> float:
 
 @kernel
 def _draw(
-    array: np.ndarray, chunks: np.ndarray, nodes: np.ndarray, key: np.uint64, size: float, add: bool
+    array: np.ndarray,
+    places: np.ndarray,
+    nodes: np.ndarray,
+    chunks: np.ndarray,
+    key: np.uint64,
+    size: float,
+    add: bool,
 ) -> None:
-    for chunk in chunks:
-        position = np.uint64(chunk)
+    for n in range(len(chunks)):
+        node, position = nodes[np.uint64(chunks[n])], np.uint64(places[n])
         for lane in range(LANES):
-            bits = _mix(key + np.uint64(nodes[position] + lane) * _GOLDEN)
+            bits = _mix(key + np.uint64(node + lane) * _GOLDEN)
             layer = bits & np.uint64(255)
             x = _signed_uniform(bits) * _WIDTHS[layer]
             if abs(x) >= _WIDTHS[layer + np.uint64(1)]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -16,18 +16,16 @@ from .clock import is_reached, steps_until, time_of
 from .control import Controller
 from .executor import Source
 from .failure import failure
-from .interface import Breakdown, Rates, Steppable
+from .interface import Breakdown, Rates
 from .noise import Interval
+from .rounding import rounding_of_rates
 from .soundness import check_cells, check_start, check_values, refusing_breakdowns
 from .state import State
 from .timetable import Timetable
 from .tissue import Tissue
 
 # Change this with the meaning of anything in a snapshot's history, so that an old one is dropped.
-HISTORY = "history_1/"
-# Rounding is found from the response to a change this large, scaled down to about 500 roundings.
-# A jump in a rate that the change happens to cross then counts for a millionth of itself.
-_PROBE, _ROUNDING = 1e-7, 1e-13
+HISTORY = "history_2/"
 
 
 class Simulation:
@@ -51,9 +49,9 @@ class Simulation:
         self._sources = sources or {}
         self.state = State(system, seed, threads, self._sources, solves)
         self.plan = self.state.plan
-        self.tissue = Tissue(self.state, threads) if system.populations else None
-        self.whole: Steppable = self.tissue or self.state
-        self.controller = Controller(system, self.whole, self._rounding)
+        self.tissue = Tissue(self.state) if system.populations else None
+        self.whole: State | Tissue = self.tissue or self.state
+        self.controller = Controller(system, self.whole, partial(rounding_of_rates, self.whole))
         self._timetable = Timetable(
             self.state, [system.parameters, *(e.parameters for e in system.events)]
         )
@@ -299,22 +297,3 @@ class Simulation:
     def _twin(self) -> Simulation:
         """A simulation to try other states on."""
         return Simulation(self.system, self.seed, self.threads, self._sources)
-
-    def _rounding(self) -> dict[str, float]:
-        """How much each rate changes when the state changes by about as much as rounding can."""
-        if self.tissue:
-            found = self.tissue.rounding(_PROBE).items()
-            return {u: _ROUNDING / _PROBE * size for u, size in found if np.isfinite(size)}
-        generator, canonical = np.random.default_rng(0), self.state.canonical
-        now: dict[str, np.ndarray | float] = {**self.fields(), **self.scalars()}
-        nudged = {
-            name: value + _PROBE * np.abs(value).max() * generator.uniform(-1, 1, np.shape(value))
-            for name, value in now.items()
-        }
-        before, after = (self.rates_of(values, self.state.t) for values in (now, nudged))
-        changes = {name: np.abs(after[name] - before[name]) for name in now}
-        for field in self.system.fields:
-            if field.carrier:  # a node that the change puts on or off the band says nothing
-                changes[field.name] *= (before[field.name] != 0) & (after[field.name] != 0)
-        largest = {canonical[name]: float(np.max(change)) for name, change in changes.items()}
-        return {u: _ROUNDING / _PROBE * size for u, size in largest.items() if np.isfinite(size)}

@@ -115,14 +115,11 @@ def cells_of(system: System) -> list[str]:
 
 
 def check_axes(system: System) -> None:
-    """The stepper takes any number of axes, but what is made of its results does not yet."""
-    if len(system.grid.shape) > 2:
-        raise InputError(
-            f"{system.origin}: grid.shape: runs are saved, drawn and verified in one or two "
-            "dimensions only."
-        )
+    """A cell on one axis has no outline to record."""
     if len(system.grid.shape) == 1 and system.populations:
-        raise InputError(f"{system.origin}: populations: their cells need a grid of two axes.")
+        raise InputError(
+            f"{system.origin}: populations: their cells need a grid of two or three axes."
+        )
     if len(system.grid.shape) == 1 and system.track:
         raise InputError(
             f"{system.origin}: track: a cell on one axis has no outline. Remove [track], and "

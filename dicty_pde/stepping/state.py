@@ -18,6 +18,7 @@ from .coupled import CoupledScheme
 from .executor import Executor, Source
 from .interface import Breakdown, Estimate, History, Limit, Negligible, Step
 from .noise import Interval, Noise
+from .team import Team
 from .values import of_first_cell
 from .workspace import Box, Patches, Workspace
 
@@ -39,7 +40,7 @@ class State:
         solves: bool,
         box: Patches | None = None,
     ) -> None:
-        self.system, self.threads, self._solves = system, threads, solves
+        self.system, self.team, self._solves = system, Team(threads), solves
         self.plan, self._kernels = compile_system(system)
         plan = self.plan
         self.names = plan.names
@@ -137,9 +138,20 @@ class State:
     def accept(self) -> None:
         self.scheme.accept()
         self.values, self.history.h = self.step.end, self.step.h
+        self.history.steady = self.step.ratio == 1
 
     def reject(self) -> None:
         self.scheme.reject()
+        self.history.steady = False
+
+    def rates(self) -> list[tuple[str, np.ndarray | float]]:
+        """Of each unknown that evolves, with no step taken."""
+        return list(self.scheme.rates(self.values.copy()).items())
+
+    def transform_fields(self) -> None:
+        for field in self.plan.bulk:
+            waves = self.work.waves(field.signs)
+            waves.forward(self.work[field.values.now], self.work[field.spectrum.now])
 
     def restart(self) -> None:
         """The rates have jumped, so neither they nor the history hold any longer."""
@@ -186,6 +198,7 @@ class State:
         if box == old_box:
             return
         self._occupy(box)
+        self.history.steady = False
         for buffer in {*self._physical().values(), *self._remembered().values()}:
             if buffer.kind != "spectrum":
                 self.work.put(buffer, self._moved(old.view(buffer), old_box, box))
@@ -259,7 +272,7 @@ class State:
             self.work, self.scheme = self._equip(box)
 
     def _equip(self, box: Box | Patches) -> tuple[Workspace, CoupledScheme]:
-        work = Workspace(self.plan, self.system.grid, box, self.threads, self._margin)
+        work = Workspace(self.plan, self.system.grid, box, self.team, self._margin)
         executor = Executor(self._kernels, work, self.noise, self._sources)
         return work, CoupledScheme(self.system, executor, self.history, self._solves)
 
@@ -271,9 +284,7 @@ class State:
     def _forget(self) -> None:
         for buffer in self._remembered().values():
             self.work[buffer][:] = 0
-        for field in self.plan.bulk:
-            waves = self.work.waves(field.signs)
-            waves.forward(self.work[field.values.now], self.work[field.spectrum.now])
+        self.transform_fields()
         self.restart()
 
     def _physical(self) -> dict[str, Buffer]:
@@ -288,12 +299,13 @@ class State:
         buffers = {f"slope.{names[name]}": slope.now for name, slope in slopes.items()}
         for field in self.plan.bulk:
             kept = {"slope": field.slope.now, **_spectra_of(field)}
+            kept["earlier_slope"] = field.slope_spectrum.previous
             buffers |= {f"{role}.{names[field.name]}": buffer for role, buffer in kept.items()}
         return buffers
 
 
 def _spectra_of(field: BulkPlan) -> dict[str, Buffer]:
-    """Those that outlast a step."""
+    """Those that outlast a step, and move with the box."""
     return {
         "spectrum": field.spectrum.now,
         "slope_spectrum": field.slope_spectrum.now,

@@ -24,7 +24,7 @@ from ..kernels.layout import wrap
 from ..plan.band_plan import Budget, SpeciesPlan
 from .advection import Advection, Flows
 from .amounts import Pieces
-from .executor import Nodes
+from .nodes import BandNodes
 from .values import greatest
 from .workspace import Workspace
 
@@ -40,13 +40,11 @@ class Transport:
         budget: Budget,
         species: list[SpeciesPlan],
         pieces: Pieces,
-        band: Nodes,
+        band: BandNodes,
         work: Workspace,
     ) -> None:
         self.budget, self.species, self.pieces = budget, species, pieces
         self.band, self.work = band, work
-        # The true weight at the start and end of a substep, and w1 and w2.
-        self._start, self._end, self._first, self._second = (work.new_array() for _ in range(4))
         self._carried = False
         self._advection: Advection | None = None
         self._owed: dict[str, np.ndarray] = {}
@@ -73,13 +71,11 @@ class Transport:
         """Set the dilution and gain of the stages, and take the fields from the weight to w1."""
         work, budget = self.work, self.budget
         given = (budget.start, budget.middle, budget.change, budget.outflow, budget.spurious)
-        results: tuple[np.ndarray, ...] = (self._start, self._first, self._second, self._end)
-        results += (work[budget.dilution], work[budget.gain])
+        results = [work[buffer] for buffer in (*budget.ends, budget.dilution, budget.gain)]
         shares = float(self._carried), float(self._advection is not None)
-        _weights(
-            tuple(work[buffer] for buffer in given), results, self.band.chunks, elapsed, h, *shares
-        )
-        self._cross(self._start, self._first, h / 2)
+        arrays = tuple(work[buffer] for buffer in given), tuple(results)
+        _weights(*arrays, self.band.chunks, self.band.own_slots, elapsed, h, *shares)
+        self._cross(results[0], results[1], h / 2)
 
     def after(self, values: np.ndarray, h: float) -> None:
         """Take the fields from w2 to the weight at the end.
@@ -87,34 +83,40 @@ class Transport:
         A fast flow keeps fronts steep, and diffusion across a membrane then undershoots beside
         them. That is mended if the field was not negative and no reaction would make it so.
         """
+        second, end = (self.work[buffer] for buffer in self.budget.ends[2:])
         for one in self.species if self._advection else ():
             if greatest(values, one.deficit) <= 0:
-                self.pieces.fill_holes(self.work[one.values.now], self._second)
-        self._cross(self._second, self._end, h / 2)
+                self.pieces.fill_holes(self.work[one.values.now], second)
+        self._cross(second, end, h / 2)
 
     def add_rates(self) -> None:
         """Add to each field's rate the terms that are not in its stencil."""
         work, budget, nodes = self.work, self.budget, self.pieces.nodes
+        slots = self.band.slots[nodes]
         dilution = work[budget.change] - self._carried * work[budget.spurious]
         if self._advection:
             dilution = dilution + work[budget.outflow]
         for one in self.species:
             field = work[one.values.now]
             advection = self._advection.tendency(field) if self._advection else 0
-            change = advection - dilution[nodes] * field[nodes]
-            work[one.rate][nodes] += change / work[budget.middle][nodes]
+            change = advection - dilution[slots] * field[nodes]
+            work[one.rate][nodes] += change / work[budget.middle][slots]
 
     def _flows(self, nodes: np.ndarray) -> Flows:
         """The flow through each face. The weight there differs from the node's, which would move
         a carried field faster than its cell, so such a field gets the node's own weight."""
-        work, budget, strides = self.work, self.budget, self.work.layout.strides
+        work, budget, slots = self.work, self.budget, self.band.slots
+        own, strides = slots[nodes], work.layout.strides
+        beside = [(slots[nodes + stride], slots[nodes - stride]) for stride in strides]
         if not self._carried:
-            faces = zip(map(work.__getitem__, budget.faces), strides, strict=True)
-            return [(face[nodes], face[nodes - stride]) for face, stride in faces]
-        half = work[budget.middle][nodes] / 2
+            faces = zip(map(work.__getitem__, budget.faces), beside, strict=True)
+            return [(face[own], face[below]) for face, (_, below) in faces]
+        half = work[budget.middle][own] / 2
         return [
-            (half * (v[nodes] + v[nodes + stride]), half * (v[nodes] + v[nodes - stride]))
-            for v, stride in zip(map(work.__getitem__, budget.velocity), strides, strict=True)
+            (half * (v[own] + v[above]), half * (v[own] + v[below]))
+            for v, (above, below) in zip(
+                map(work.__getitem__, budget.velocity), beside, strict=True
+            )
         ]
 
     def _cross(self, first: np.ndarray, last: np.ndarray, h: float) -> None:
@@ -127,7 +129,8 @@ class Transport:
             if self._advection:
                 amounts = pieces.amounts(field, first) + owed
                 wrap(field, self.band.halo)
-                self._advection.advance(field, first, last, h)
+                slots = self.band.slots[self._advection.nodes]
+                self._advection.advance(field, first[slots], last[slots], h)
                 if restores:
                     pieces.restore(field, last, amounts)
             elif restores:
@@ -139,6 +142,7 @@ def _weights(
     given: tuple[np.ndarray, ...],
     results: tuple[np.ndarray, ...],
     chunks: np.ndarray,
+    slots: np.ndarray,
     elapsed: float,
     h: float,
     carried: float,
@@ -146,13 +150,14 @@ def _weights(
 ) -> None:
     start, middle, change, outflow, spurious = given
     at_start, first, second, at_end, dilution, gain = results
-    for p in chunks:
-        before = load(start, p) + elapsed * load(change, p)
-        after = before + h * load(change, p)
-        shift = h / 2 * (carried * load(spurious, p) - upwind * load(outflow, p))
-        store(at_start, p, before)
-        store(first, p, before + shift)
-        store(second, p, after - shift)
-        store(at_end, p, after)
-        store(dilution, p, (load(change, p) - 2 / h * shift) / load(middle, p))
-        store(gain, p, load(middle, p) / (after - shift))
+    for n in range(len(chunks)):
+        q = slots[n]
+        before = load(start, chunks[n]) + elapsed * load(change, q)
+        after = before + h * load(change, q)
+        shift = h / 2 * (carried * load(spurious, q) - upwind * load(outflow, q))
+        store(at_start, q, before)
+        store(first, q, before + shift)
+        store(second, q, after - shift)
+        store(at_end, q, after)
+        store(dilution, q, (load(change, q) - 2 / h * shift) / load(middle, q))
+        store(gain, q, load(middle, q) / (after - shift))

@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from ..kernels.lanes import LANES
 from ..kernels.layout import layout_of, wrap
 from ..plan import Plan
 from ..plan.buffers import Buffer, Stepped
 from ..symbolic.system import Grid
 from .fourier import Transforms
+from .team import Team
 
 _PAGE, _CACHE_LINE = 4096, 64
 
@@ -82,25 +84,26 @@ class Workspace(dict[Buffer, np.ndarray]):
     """The array of each buffer that a plan declares, made when it is first used.
 
     A step `advance`s each stepped buffer before it writes it, so that `undo` can take the whole
-    step back.
+    step back. `revision` counts the changes that no step has made.
     """
 
-    def __init__(
-        self, plan: Plan, grid: Grid, box: Box | Patches, threads: int, margin: int
-    ) -> None:
-        self.plan, self.grid = plan, grid
+    def __init__(self, plan: Plan, grid: Grid, box: Box | Patches, team: Team, margin: int) -> None:
+        self.plan, self.grid, self.team = plan, grid, team
         self.layout = layout_of(box.shape, grid.walled, margin, box.cells)
         # The transforms by the signs of a field's mirror images, and those of an upright one.
-        self.waves = cache(partial(Transforms, self.layout, grid.spacing, threads))
+        self.waves = cache(partial(Transforms, self.layout, grid.spacing, team.threads))
         self.transforms = self.waves((1,) * len(plan.walls))
         self._advanced: list[Stepped] = []
-        self._made = 0
+        self._made = self._slots = 0
+        self.revision = 0
         self.view(plan.interior)[...] = 1
         self.place(box)
 
     def __missing__(self, buffer: Buffer) -> np.ndarray:
         if buffer not in self.plan.buffers:
             raise KeyError(f"the plan declares no {buffer}")
+        if buffer.support == "band":
+            return self.setdefault(buffer, self._zeros(self._slots))
         make = {"real": self.new_array, "mask": self.new_mask, "spectrum": self.new_spectrum}
         if self.plan.by_cell and buffer.kind == "real" and buffer in self.plan.scratch:
             return self._borrowed(buffer)
@@ -112,6 +115,13 @@ class Workspace(dict[Buffer, np.ndarray]):
         if len(arrays.get(buffer.name, ())) < self.layout.size:
             arrays[buffer.name] = self.new_array()
         return np.asarray(arrays[buffer.name][: self.layout.size])
+
+    def reserve_slots(self, count: int) -> None:
+        """Make room in the buffers of bands. What they hold may be lost."""
+        if count + LANES > self._slots:
+            self._slots = count + count // 4 + LANES
+            for buffer in [buffer for buffer in self if buffer.support == "band"]:
+                del self[buffer]
 
     def new_array(self) -> np.ndarray:
         return self._zeros(self.layout.size)
@@ -130,6 +140,7 @@ class Workspace(dict[Buffer, np.ndarray]):
     def place(self, box: Box | Patches) -> None:
         """Take the coordinates of a box of this shape. The other arrays stay as they are."""
         self.box: Any = box
+        self.revision += 1
         self.random_keys: np.ndarray | None = None  # the noise's own numbers for the nodes
         axes = box.mesh(self.grid, self.layout.depth)
         for buffer, along in zip(self.plan.coordinates, axes, strict=True):
@@ -141,6 +152,7 @@ class Workspace(dict[Buffer, np.ndarray]):
 
     def put(self, buffer: Buffer, values: np.ndarray | float) -> None:
         self.view(buffer)[...] = values
+        self.revision += 1
         wrap(self[buffer], self.layout.halo)
 
     def exchange(self, first: Buffer, second: Buffer) -> None:

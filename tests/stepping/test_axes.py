@@ -3,8 +3,6 @@
 import numpy as np
 import pytest
 
-from dicty_pde import InputError, ModelPDE
-
 
 def text(axes, nodes, length, body):
     grid = f"grid = {{ bounds = {[[-length / 2, length / 2]] * axes}, shape = {[nodes] * axes} }}"
@@ -48,9 +46,3 @@ def test_a_harmonic_on_a_sphere_decays_at_its_rate(finish):
     """
     share = finish(text(3, 60, 9, body), {"time.dt": 0.05}).observables()["share"]
     assert -np.log(share) / 0.5 == pytest.approx(6 / 9, rel=0.03)
-
-
-def test_runs_and_their_output_need_one_or_two_axes(simulate):
-    cube = simulate(text(3, 8, 1, 'fields.u.equation = "ddt(u) = 1"'))
-    with pytest.raises(InputError, match="grid.shape: .*one or two dimensions"):
-        ModelPDE(cube.system)

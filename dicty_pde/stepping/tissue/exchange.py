@@ -12,7 +12,6 @@ import numpy as np
 
 from ..state import State
 from .group import Group
-from .team import Team
 
 
 class _Entry(NamedTuple):
@@ -25,8 +24,8 @@ class _Entry(NamedTuple):
 
 
 class Exchange:
-    def __init__(self, shared: State, team: Team) -> None:
-        self.shared, self.team = shared, team
+    def __init__(self, shared: State) -> None:
+        self.shared, self.team = shared, shared.team
         system = shared.system
         own = [field for field in system.fields if not field.given]
         self._early = [field.name for field in own if field.balance is None]

@@ -23,7 +23,6 @@ from ..timing import SIGNAL
 from .exchange import Exchange
 from .group import Group
 from .placing import without_overlap
-from .team import Team
 
 # A group this large keeps its arrays in the processor's cache, and still pays for its Python.
 GROUP = 40
@@ -34,9 +33,9 @@ Result = TypeVar("Result")
 class Tissue:
     """An unknown of the cells goes by its canonical name and that of its population."""
 
-    def __init__(self, shared: State, threads: int) -> None:
-        self.shared, self.system, self.team = shared, shared.system, Team(threads)
-        self.exchange = Exchange(shared, self.team)
+    def __init__(self, shared: State) -> None:
+        self.shared, self.system, self.team = shared, shared.system, shared.team
+        self.exchange = Exchange(shared)
         self._stale = False  # whether the cells' given fields are those of a rejected step
         ends = [0]
         for cells in self.system.populations:
@@ -252,32 +251,12 @@ class Tissue:
         on_shared_grid()
         return self.each(finish)
 
-    def rounding(self, probe: float) -> dict[str, float]:
-        """How much each rate of the cells changes when their state does, by this share of it."""
-
-        def rates() -> list[dict[str, np.ndarray | float]]:
-            self.shared.rates_known = False
-            self.settle()
-            return self.each(lambda group: group.scheme.rates(group.values.copy()))
-
-        generator, before = np.random.default_rng(0), rates()
-        kept = [
-            (group.unknown(u), group.unknown(u).copy())
-            for group in self.groups
-            for u in group.unknowns
-        ]
-        for values, own in kept:
-            values += probe * np.abs(own).max() * generator.uniform(-1, 1, own.shape) * (own != 0)
-        after, changes = rates(), dict[str, float]()
-        for values, own in kept:
-            values[...] = own
-        self.shared.rates_known = False
-        self.start_step()
-        for group, old, new in zip(self.groups, before, after, strict=True):
-            for u in old:
-                size = float(np.max(np.abs(new[u] - old[u]) * (old[u] != 0) * (new[u] != 0)))
-                changes[_labelled(u, group)] = max(size, changes.get(_labelled(u, group), 0.0))
-        return changes
+    def rates(self) -> list[tuple[str, np.ndarray | float]]:
+        """Of the shared unknowns, and of those of each group."""
+        self.settle()
+        found = zip(self.groups, self.each(Group.rates), strict=True)
+        own = ((_labelled(u, group), rate) for group, rates in found for u, rate in rates)
+        return [*self.shared.rates(), *own]
 
     def summed(self) -> dict[str, np.ndarray]:
         """Each field of each population, added up over its cells."""

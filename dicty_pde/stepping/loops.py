@@ -1,0 +1,148 @@
+"""Call the kernel of a loop: on all of its nodes at once, or part by part on several threads."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+
+from ..kernels.lanes import LANES
+from ..kernels.layout import wrap
+from ..kernels.source import buffers_of
+from ..plan.steps import Fold, Loop, Program
+from .nodes import BandNodes, Nodes
+from .team import LEAST_SHARE, parts_of
+from .workspace import Workspace
+
+# In chunks. One of a band costs some ten times as much as one of the grid.
+_LEAST_PART = {"grid": LEAST_SHARE // LANES // 2, "band": LEAST_SHARE // LANES // 16}
+# Stage s takes the blocks from a + b*s up to c + d*s. These are a, b, c and d.
+Wedge = tuple[int, int, int, int]
+_EVERY_BLOCK: Wedge = (0, 0, 2**62, 0)
+
+
+class LoopCall:
+    def __init__(
+        self, loop: Loop, function: Callable[..., None], program: Program, work: Workspace
+    ) -> None:
+        self.loop, self.function, self.work = loop, function, work
+        self._buffers = buffers_of(loop, work.plan.interior)
+        self._on_band, self._least = loop.over == "band", _LEAST_PART[loop.over]
+        self._width, self._strides = program.packed_width * LANES, work.layout.strides
+        folds = [output for output in loop.outputs if isinstance(output, Fold)]
+        self._sums, self._maxima = (
+            [work.plan.slots[one.target.name] for one in folds if (one.kind == "sum") == summed]
+            for summed in (True, False)
+        )
+        # A sum is divided even for one thread, so that it rounds as it does for many.
+        self._divides = not work.plan.by_cell and (work.team.threads > 1 or bool(self._sums))
+
+    def __call__(self, values: np.ndarray, nodes: Nodes) -> None:
+        work, chunks = self.work, nodes.chunks
+        arrays = [work[buffer] for buffer in self._buffers]
+        if self._divides and len(chunks) >= 2 * self._least:
+            self._by_parts(values, nodes, arrays)
+            return
+        first = (nodes.starts, values) if work.plan.by_cell else (values,)
+        tables = (nodes.rows, nodes.packed) if self._on_band else ()
+        self.function(*first, chunks, self._strides, *tables, *arrays)
+
+    def _by_parts(self, values: np.ndarray, nodes: Nodes, arrays: list[np.ndarray]) -> None:
+        def run(part: slice) -> np.ndarray:
+            own = values.copy()
+            tables = (nodes.rows[part], nodes.packed[part.start * self._width :])
+            self.function(own, nodes.chunks[part], self._strides, *tables * self._on_band, *arrays)
+            return own
+
+        found = np.array(self.work.team.map(run, parts_of(len(nodes.chunks), self._least)))
+        values[self._sums] = found[:, self._sums].sum(axis=0)
+        values[self._maxima] = found[:, self._maxima].max(axis=0)
+
+
+class UncompiledCall(LoopCall):
+    """numpy runs the kernel's loop in one pass, with arrays of positions in place of one."""
+
+    def __call__(self, values: np.ndarray, nodes: Nodes) -> None:
+        work = self.work
+        arrays = [work[buffer] for buffer in self._buffers]
+        if not work.plan.by_cell:
+            self._run(values, nodes, slice(0, len(nodes.chunks)), arrays)
+            return
+        for own, ends in zip(values.T, pairwise(nodes.starts), strict=True):
+            self._run(own, nodes, slice(*ends), arrays)
+
+    def _run(self, values: np.ndarray, nodes: Nodes, part: slice, arrays: list[np.ndarray]) -> None:
+        chunks, tables = _AllAtOnce(nodes.chunks[part]), []
+        if self._on_band:
+            rows = np.add.outer(nodes.rows[part].T, np.arange(LANES))
+            tables = [rows.reshape(1, len(rows), rows.shape[1] * LANES)]
+            tables.append(nodes.packed[part.start * self._width :])
+        self.function(values, chunks, self._strides, *tables, *arrays)
+
+
+class _AllAtOnce(list[np.ndarray]):
+    def __init__(self, chunks: np.ndarray) -> None:
+        super().__init__([np.add.outer(chunks, np.arange(LANES)).ravel()])
+
+    def packed(self, stride: int) -> np.ndarray:
+        chunk, lane = np.divmod(np.arange(len(self[0])), LANES)
+        return chunk * stride + lane
+
+
+class StageCall(LoopCall):
+    """A loop that is repeated for each row of a table of stage weights.
+
+    A stage needs the one before it in the blocks on either side. So each thread takes its own
+    stretch of blocks through several stages, with one block less at each end every time. The wedges
+    that this leaves between the stretches are then filled in.
+    """
+
+    def run(self, values: np.ndarray, band: BandNodes, table: np.ndarray) -> None:
+        threads = min(self.work.team.threads, len(band.chunks) // self._least)
+        if self.work.plan.by_cell or threads < 2:
+            self._call(values, band, table, band.blocks, _EVERY_BLOCK, band.slot_halo)
+            self._swap(len(table))
+            return
+        # Stretches with equal numbers of chunks.
+        ends = np.searchsorted(band.blocks, np.linspace(0, len(band.chunks), threads + 1)).tolist()
+        # Wedges are as wide as twice their stages, and must neither meet nor take much time.
+        most = min(b - a for a, b in pairwise(ends)) // 3
+        if most < 2:
+            self._stage_by_stage(values, band, table)
+            return
+        rounds = -(-len(table) // most)
+        for stages in np.array_split(table, rounds) if rounds else ():
+            stretches = [(a, int(a > 0), b, -int(b < ends[-1])) for a, b in pairwise(ends)]
+            for wedges in (stretches, [(end, -1, end, 1) for end in ends[1:-1]]):
+                self._share(values, band, stages, [(band.blocks, wedge) for wedge in wedges])
+            self._swap(len(stages))
+
+    def _stage_by_stage(self, values: np.ndarray, band: BandNodes, table: np.ndarray) -> None:
+        parts = parts_of(len(band.chunks), self._least)
+        tasks = [(np.array([part.start, part.stop]), _EVERY_BLOCK) for part in parts]
+        for stage in range(len(table)):
+            self._share(values, band, table[stage : stage + 1], tasks)
+            self._swap(1)
+            for now, _ in self.loop.swaps:
+                wrap(self.work[now], band.slot_halo)
+
+    def _share(
+        self,
+        values: np.ndarray,
+        band: BandNodes,
+        table: np.ndarray,
+        tasks: list[tuple[np.ndarray, Wedge]],
+    ) -> None:
+        no_halo = band.layout.no_halo
+        self.work.team.map(lambda task: self._call(values, band, table, *task, no_halo), tasks)
+
+    def _call(self, values: np.ndarray, band: BandNodes, *schedule: np.ndarray | Wedge) -> None:
+        work = self.work
+        first = (band.starts, values) if work.plan.by_cell else (values,)
+        tables = (band.chunks, self._strides, band.rows, band.packed)
+        self.function(*first, *tables, *schedule, *[work[buffer] for buffer in self._buffers])
+
+    def _swap(self, stages: int) -> None:
+        for pair in self.loop.swaps if stages % 2 else ():
+            self.work.exchange(*pair)
