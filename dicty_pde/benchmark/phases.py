@@ -11,9 +11,9 @@ from unittest.mock import patch
 
 from ..stepping import Simulation
 from ..stepping.band import BandScheme
-from ..stepping.bulk import BulkScheme
 from ..stepping.coupled import CoupledScheme
 from ..stepping.fourier import Transforms
+from ..stepping.multistep import MultistepScheme
 from ..stepping.scalars import ScalarScheme
 from ..stepping.state import State
 
@@ -22,7 +22,7 @@ _PHASES = (
     (Transforms, "forward", "FFTs"),
     (Transforms, "inverse", "FFTs"),
     (CoupledScheme, "evaluate", "shape: forces and integrals"),
-    (BulkScheme, "step", "shape: implicit update"),
+    (MultistepScheme, "step", "shape: implicit update"),
     (BandScheme, "step", "membrane band, noise, stencil and amounts"),
     (BandScheme, "_run_stages", STAGES),
     (ScalarScheme, "step", "scalars"),

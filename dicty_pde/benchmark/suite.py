@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 from ..model import load_model
-from . import flagship, flow, patterns, studies, tissue
+from . import flagship, flow, studies, tissue, work_precision
 from .flagship import Result
 from .phases import seconds_by_phase
+from .problems import PROBLEMS
+from .solvers import has_exponax
 from .stock_cell import stock_run
 from .unit import fft_pair
 
@@ -37,7 +40,8 @@ def run_benchmark(*, full: bool, out: Path) -> Iterator[str]:
         yield f"Peak memory after the run: {memory:.0f} MB"
     yield from _flow(unit)
     yield from _tissue(unit, full=full)
-    yield from _patterns()
+    out.mkdir(parents=True, exist_ok=True)
+    yield from _patterns(out, full=full)
     if full:
         yield from _scaling()
         curves = {name: list(studies.ladder(name)) for name in studies.LADDERS}
@@ -46,7 +50,6 @@ def run_benchmark(*, full: bool, out: Path) -> Iterator[str]:
         baselines[-1] = replace(baselines[-1], errors=stock_run(measure_error=True).errors)
         yield _row(baselines[-1], unit)
         curves |= {"dicty as shipped, with output": [ours]} | {b.name: [b] for b in baselines}
-        out.mkdir(parents=True, exist_ok=True)
         studies.draw_work_precision(curves, unit, out / "work_precision.png")
         yield f"Drawn in {out / 'work_precision.png'}"
 
@@ -90,15 +93,31 @@ def _tissue(unit: float, *, full: bool) -> Iterator[str]:
         yield f"{name:<34}{seconds / unit:>12.1f}{seconds / unit / count:>9.3f}  {peak}"
 
 
-def _patterns() -> Iterator[str]:
-    yield f"\n{f'At an error of {patterns.TARGET:.0%}':<34}{'seconds':>12}{'error':>9}  grid, dt"
-    for problem in patterns.PROBLEMS:
-        for solver, cost in zip(("ours", "stock py-pde"), patterns.compare(problem), strict=True):
-            name = f"{f'{problem.model}, {solver}':<34}"
-            if cost is None:
-                yield f"{name}not reached"
-            else:
-                yield f"{name}{cost.seconds:>12.3f}{cost.error:>9.2%}  {cost.n}^2, {cost.dt:.2g}"
+def _patterns(out: Path, *, full: bool) -> Iterator[str]:
+    results = {}
+    targets = "".join(f"{target:>22g}" for target in work_precision.TARGETS)
+    yield f"\n{'Least seconds for an error of':<40}{targets}"
+    if not has_exponax():
+        yield 'exponax is left out. To compare with it: pip install ".[bench]"'
+    for problem in PROBLEMS if full else PROBLEMS[:1]:
+        curves = work_precision.compare(problem, repeats=5 if full else 3, with_py_pde=full)
+        results[problem.name] = curves
+        for solver in dict.fromkeys(solver for solver, _ in curves):
+            yield f"{f'{problem.name}, {solver}':<40}{_least_times(curves, solver)}"
+    work_precision.draw(results, out / "patterns.png")
+    yield f"Drawn in {out / 'patterns.png'}"
+
+
+def _least_times(curves: work_precision.Curves, solver: str) -> str:
+    found = [work_precision.best(curves, solver, target) for target in work_precision.TARGETS]
+    if found[0][0] == math.inf:
+        point = min(
+            (one for (by, _), curve in curves.items() if by == solver for one in curve),
+            key=lambda one: one.error,
+        )
+        return f"  none reached: an error of {point.error:.2g} in {point.seconds:.3g}"
+    cells = (f"{s:.3g} {name}" if s < math.inf else "not reached" for s, name in found)
+    return "".join(f"{cell:>22}" for cell in cells)
 
 
 def _scaling() -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""The unit F: one real 256 x 256 FFT and its inverse, on one thread, as the stepper does them."""
+"""The unit F: one real 256 x 256 FFT and its inverse, by pocketfft on one thread."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ from statistics import median
 import numpy as np
 
 from ..kernels.layout import layout_of
-from ..stepping.fourier import Transforms
-from ..stepping.workspace import aligned_zeros
+from ..stepping import library_fft
+from ..stepping.memory import aligned_zeros
 
 # Every figure is for one core, so py-pde's operators get one too.
 ONE_THREAD = {"backend.numba.multithreading": "never"}
@@ -24,13 +24,15 @@ def timed(action: Callable[[], object]) -> float:
 
 def fft_pair(n: int = 256) -> float:
     """Seconds, as the median of many pairs that stay in cache."""
-    transforms = Transforms(layout_of((n, n)), (1.0, 1.0))
-    array = aligned_zeros(transforms.layout.size)
-    spectrum = aligned_zeros(2 * transforms.size, 13).view(complex)
-    array[:] = np.random.default_rng(0).random(len(array))
+    layout, axes = layout_of((n, n)), np.arange(2)
+    array = layout.view(aligned_zeros(layout.size))
+    spectrum, scratch = (
+        aligned_zeros(n * (n + 2), line).view(complex).reshape(n, -1) for line in (13, 26)
+    )
+    array[:] = np.random.default_rng(0).random(array.shape)
 
     def pair() -> None:
-        transforms.forward(array, spectrum)
-        transforms.inverse(spectrum, array)
+        library_fft.forward(array, spectrum, axes, 1)
+        library_fft.inverse(spectrum, scratch, array, axes, 1 / n**2, 1)
 
     return median(timed(pair) for _ in range(max(11, 2**25 // n**2)))

@@ -99,7 +99,7 @@ erf = _from_c("erf", np.vectorize(math.erf, otypes=[float]))
 
 
 def scaled(factor: float, z: Any) -> Any:
-    """A real or complex number times a real one, which numba would first make complex."""
+    """A product of numbers. numba would first make a real factor complex, if z is."""
     return factor * z
 
 
@@ -108,4 +108,5 @@ def _scaled(factor: float, z: Any) -> Callable[..., Any]:
     def by_parts(factor: float, z: Any) -> Any:
         return complex(factor * z.real, factor * z.imag)
 
-    return by_parts if isinstance(z, types.Complex) else scaled
+    mixed = isinstance(z, types.Complex) and not isinstance(factor, types.Complex)
+    return by_parts if mixed else scaled

@@ -97,8 +97,13 @@ class NumericsTable(Table):
     derivatives: Literal["spectral", "stencil"] = Field(
         "spectral", description="Explicit derivatives of bulk fields: FFT or 8th-order stencil."
     )
-    bulk_scheme: Literal["sbdf2", "sbdf1"] = Field(
-        "sbdf2", description="The semi-implicit step of bulk fields: second or first order."
+    bulk_scheme: Literal["auto", "sbdf2", "sbdf1", "etdrk4"] = Field(
+        "auto",
+        description="The step of bulk fields, of order 2, 1 or 4. By default etdrk4 if the model "
+        "suits it and the tolerance is at most 1e-3, and else sbdf2.",
+    )
+    dealias: bool = Field(
+        False, description="Whether nonlinear terms lose the shortest third of their waves."
     )
     band_scheme: Literal["rkl2", "rkc2", "rkl1", "euler"] = Field(
         "rkl2", description="The explicit stages of membrane and inside fields."

@@ -17,6 +17,7 @@ from ..symbolic.sharing import are_small, once_per_node
 from ..symbolic.system import Field, System
 from .linear import implicit_part
 from .plan import Plan
+from .schemes import bulk_scheme_of
 
 _LONGEST_WHOLE, _LONGEST_PART = 3000, 20  # operations
 _NAMES = {
@@ -118,7 +119,7 @@ def describe(system: System, plan: Plan) -> Iterator[list[str]]:
             yield [f"{field.name}: bulk field, held as it starts"]
         else:
             derivatives = "spectral" if plan.spectral else "stencil"
-            scheme = f"semi-implicit ({numerics.bulk_scheme}), {derivatives} derivatives"
+            scheme = f"semi-implicit ({bulk_scheme_of(system, plan)}), {derivatives} derivatives"
             lines = [f"{field.name}: bulk field; {scheme}", equation]
             lines.append(f"implicit: {as_text(_implicit(field, system, plan))}")
             if field.implicit is None:

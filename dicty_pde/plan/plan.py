@@ -7,14 +7,15 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ..model.walls import Wall
+from ..symbolic.graph import walk
 from .balances import BalancePlan
 from .band_plan import BandPlan
-from .buffers import Buffer, Slot, Stepped
+from .buffers import Buffer, Read, Slot, Stepped
 from .bulk import BulkPlan, FeedbackPlan
 from .conditions import BoundaryPlan, margin_of
 from .probes import Probe
 from .sharing import GivenField, SharePlan
-from .steps import Program
+from .steps import ContourRange, Loop, Program
 from .switches import TimePlan
 from .walls import Taper
 
@@ -115,6 +116,15 @@ class Plan:
             self.probing,
         )
         return (*balancing, *stepping, *at_walls, *others, *self.start.values(), self.remember)
+
+    @cached_property
+    def reads_halos(self) -> bool:
+        """Whether anything looks beyond the edge of the box. Spectral derivatives do not."""
+        steps = [step for program in self.programs for step in program.steps]
+        results = (one.expression for s in steps if isinstance(s, Loop) for one in s.outputs)
+        stencils = any(isinstance(node, Read) and node.stencil for node in walk(*results))
+        contours = any(isinstance(step, ContourRange) for step in steps)
+        return stencils or contours or bool(self.bands or self.walls or self.given)
 
     @cached_property
     def margin(self) -> int:

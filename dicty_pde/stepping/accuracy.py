@@ -7,6 +7,8 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from ..plan import Plan
+from ..symbolic.system import System
 from .interface import Estimate
 
 # Below this, numbers lose digits to underflow.
@@ -16,6 +18,13 @@ _TINY = sys.float_info.min / sys.float_info.epsilon
 _ONSET = 2.0**-20
 # The error of such a step is 2^(p - 2) times its size if u grows as t^p. An overshoot has far more.
 _STEEPEST_ONSET = 16
+
+
+def absolute_tolerances(system: System, plan: Plan) -> Mapping[str, float]:
+    """By the canonical name of each unknown. It is zero where none is stated."""
+    stated = {unknown.name: unknown.absolute_tolerance for unknown in system.unknowns}
+    unknowns = (*plan.fields, *(scalar.name for scalar in plan.scalars))
+    return {u: stated[plan.names[u]] or 0.0 for u in unknowns}
 
 
 class Accuracy:

@@ -1,64 +1,29 @@
-"""The semi-implicit step of the bulk fields, wave by wave.
-
-Let f be a field's drift, w the ratio of this step h to the last, and d the last step's slope.
-Backward differences of second order (SBDF2; Wang and Ruuth 2008) then read
-
-    (a - h L) e = (1 + w) f - w f_last - d,     d += e,     u += h d,     a = (1 + 2w)/(1 + w).
-
-With w = 0 and d = 0 this is the first-order SBDF1. The implicit operator L acts on the correction
-e alone, so it is never subtracted from the equation and no choice of it can move a steady state.
-Where L is more than the equation has, it makes slow motion lag. Between equal steps, half of that
-excess is taken off L, and as much times the last e is added on the right, which cancels the lag.
-
-Noise n is evaluated at the start of the step, which is Ito's rule. Adding a n - (a - 1) n_last on
-the right makes it contribute exactly h n.
-"""
+"""What the schemes for bulk fields have in common."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from ..kernels.cache import kernel
-from ..kernels.functions import absolute, broadcast, maximum, scaled, select
-from ..kernels.lanes import LANES, lane_max, lane_sum, load, store
 from ..kernels.layout import wrap
-from ..plan.bulk import BulkPlan, NoisePlan
-from .coupling import Coupling
-from .damping import Damping, Factors
+from ..plan.buffers import Buffer
+from ..plan.bulk import BulkPlan
+from .damping import Damping
 from .executor import Executor
-from .feedback import Feedback, Spectra
-from .interface import Breakdown, Estimate, History, Limit, Rates, Scheme, Step
-from .schemes import Multistep
-from .values import greatest
+from .interface import Breakdown, Limit, Rates, Scheme
+from .schemes import SemiImplicit
 from .walls import mirror
-
-_PEAK = 4  # standard deviations: the greatest of the 10^4 or so normal numbers on a grid
-# A damped wave shows the last three draws in its estimate, with the weights 3, -5/2 and 1/2.
-_ECHO = math.hypot(3, 5 / 2, 1 / 2)
 
 
 class BulkScheme(Scheme):
-    def __init__(self, table: Multistep, executor: Executor, history: History, dt: float) -> None:
-        self.order, self.needs_history = table.order, table.order > 1
-        self.executor, self.history, self.work = executor, history, (work := executor.work)
-        self.fields = work.plan.bulk
-        self.waves = {field.name: work.waves(field.signs) for field in self.fields}
-        dampings = {one.name: Damping(one, table, self.waves[one.name], dt) for one in self.fields}
-        self.dampings = list(dampings.values())
-        self.couplings = [
-            Coupling([dampings[name] for name in group], work.plan.spectral)
-            for group in work.plan.coupled
-        ]
-        self.feedback = Feedback(executor, history, dt)
-        self._defects = {field.name: work.new_spectrum() for field in self.fields}
-        # The last defect that was transformed, and its greatest magnitude.
-        self._measured = {field.name: (work.new_spectrum(), 0.0) for field in self.fields}
-        self._error = work.new_array()
-        self._factors: dict[str, Factors] = {}
-        self._changes: dict[str, tuple[float, float]] = {}
+    """Steps the spectrum of each bulk field, with a damping that is implicit wave by wave."""
+
+    def __init__(self, table: SemiImplicit, executor: Executor, dt: float) -> None:
+        self.order, self.executor, self.work = table.order, executor, executor.work
+        self.fields = self.work.plan.bulk
+        self.waves = {field.name: self.work.waves(field.signs) for field in self.fields}
+        self.dampings = [Damping(one, table, self.waves[one.name], dt) for one in self.fields]
 
     def start(self, values: np.ndarray) -> Iterator[Limit]:
         for damping in self.dampings:
@@ -66,63 +31,10 @@ class BulkScheme(Scheme):
             if damping.backward:
                 raise Breakdown(damping.plan.name, "backward")
             yield from damping.limits
-        for coupling in self.couplings:
-            coupling.update(values)
-        self.feedback.start(values)
 
-    def step(self, step: Step) -> None:
-        work, h = self.work, step.h
-        ratio = step.ratio if self.order == 2 else 0.0
-        for field, damping in zip(self.fields, self.dampings, strict=True):
-            steady = ratio == 1 and self.history.steady and not field.noise
-            factors = self._factors[field.name] = damping.factors(h, ratio, steady)
-            rate = work[field.rate.now]
-            if field.noise:
-                noise, last_noise = (work[spectrum] for spectrum in field.noise.spectrum)
-                rate = rate + (noise + ratio / (1 + ratio) * (noise - last_noise)) / (1 + ratio)
-            spectra = (*work.advance(field.spectrum), *work.advance(field.slope_spectrum))
-            arrays = (*spectra, rate, work[field.last_rate], factors.gain, factors.memory)
-            work.team.over(_update, arrays, h, ratio, steady)
-        if self.couplings or self.feedback.stiff:
-            self._couple(h, ratio)
-        for field in self.fields:
-            self.waves[field.name].make_real(work[field.spectrum.now])
-            old, new = work.advance(field.values)
-            self.waves[field.name].inverse(work[field.spectrum.now], new)
-            self.executor.close(field.name, new, step.end)
-            arrays = (*work.advance(field.slope), work[field.midpoint], work[work.plan.interior])
-            changes, sizes = zip(*work.team.over(_compare, (old, new, *arrays), h), strict=True)
-            change, size = max(changes), max(sizes)
-            if not math.isfinite(sum(sizes)):
-                raise Breakdown(field.name, "not finite")
-            self._changes[field.name] = change, size
-
-    def estimate(self, step: Step) -> Iterator[Estimate]:
-        """The greater of two distances: from the extrapolated field, and from the trapezoidal rule.
-
-        The first needs a history. The second sees the end of the step and the lag of the added
-        damping. It differs from the last one that was transformed by no more than the sum of the
-        differences in its waves, and that bound mostly spares a transform.
-        """
-        h = step.h
-        self._find_defects(h)
-        for field, damping in zip(self.fields, self.dampings, strict=True):
-            change, size = self._changes[field.name]
-            error = h * self._change_of_drift(field, step, change) if step.ratio else 0.0
-            bound = h * self._bound(field.name)
-            if not math.isfinite(bound):
-                raise Breakdown(field.name, "not finite")
-            if bound > max(error, step.negligible(field.name, size)):
-                bound = h * self._measure(field.name)
-            error = max(error, bound)
-            if field.noise:
-                error = self._with_noise(field, field.noise, damping, step, error)
-            yield Estimate(field.name, error, size)
-
-    def accept(self) -> None:
-        for field in self.fields:
-            self.work.exchange(field.rate.previous, field.last_rate)
-        self.feedback.accept()
+    def remembered(self, field: BulkPlan) -> dict[str, Buffer]:
+        """The buffers that outlast a step, beside the field itself, by their role."""
+        return {"spectrum": field.spectrum.now}
 
     def rates(self, values: np.ndarray) -> Rates:
         """Also leaves the fields as a step of no length would, for the bands to read."""
@@ -137,173 +49,14 @@ class BulkScheme(Scheme):
             rates[field.name] = work.layout.view(slope).copy()
         return dict(rates)
 
-    def _correction(self, field: BulkPlan, ratio: float) -> np.ndarray:
-        slope, last_slope = (self.work[spectrum] for spectrum in field.slope_spectrum)
-        return slope - last_slope if ratio else slope
+    def _take_spectrum(self, field: BulkPlan, values: np.ndarray) -> None:
+        """Fill a field, and its halo, from its spectrum."""
+        spectrum, array = self.work[field.spectrum.now], self.work[field.values.now]
+        self.waves[field.name].make_real(spectrum)
+        self.waves[field.name].inverse(spectrum, array)
+        self.executor.close(field.name, array, values)
 
-    def _couple(self, h: float, ratio: float) -> None:
-        """Correct each field's own step for the terms that it shares with others."""
-        own = {field.name: self._correction(field, ratio) for field in self.fields}
-        gains = {name: factors.gain for name, factors in self._factors.items()}
-        coupled = self._coupled(own, gains, h)
-        for field in self.fields:
-            if (change := coupled[field.name]) is not own[field.name]:
-                addition = change - own[field.name]
-                self.work[field.slope_spectrum.now] += addition
-                self.work[field.spectrum.now] += h * addition
-
-    def _coupled(self, changes: Spectra, gains: Spectra, h: float) -> dict[str, np.ndarray]:
-        """The changes with cross terms and stiff integrals implicit, from those without."""
-
-        def mixed(spectra: Spectra) -> dict[str, np.ndarray]:
-            result = dict(spectra)
-            for coupling in self.couplings:
-                result |= coupling.mixed(spectra, gains, h)
-            return result
-
-        def response(defects: Spectra) -> Spectra:
-            return mixed({name: gains[name] * defect for name, defect in defects.items()})
-
-        result = mixed(changes)
-        additions = self.feedback.additions(result, response, h) if self.feedback.stiff else {}
-        return result | {name: result[name] + addition for name, addition in additions.items()}
-
-    def _change_of_drift(self, field: BulkPlan, step: Step, change: float) -> float:
-        """The greatest change of slope, less the jump that the noise makes by itself."""
-        if not field.noise:
-            return change
-        noise, last_noise = (self.work[spectrum] for spectrum in field.noise.spectrum)
-        gain = self._factors[field.name].gain
-        ratio = step.ratio if self.order == 2 else 0.0
-        jump = (1 + 2 * ratio) / (1 + ratio) * gain * (noise - last_noise)
-        return self._largest(field.name, self._correction(field, step.ratio) - jump)
-
-    def _with_noise(
-        self, field: BulkPlan, noise: NoisePlan, damping: Damping, step: Step, error: float
-    ) -> float:
-        """The error of a noisy field.
-
-        Noise stirs the shortest waves faster than any affordable step can follow, so only the
-        excess over what it makes of those counts. But the long waves must follow their reaction
-        to it, and the term that Ito's rule leaves out must be small.
-        """
-        kept = self._factors[field.name].filter
-        increment = step.h * kept * self.work[noise.spectrum.now]
-        whole, damped = (
-            _PEAK * math.sqrt(np.max(damping.waves.mean_product(part, part)))
-            for part in (increment, (1 - kept) * increment)
-        )
-        reaction = min(step.h * damping.reaction_rate, 1) * whole / 2
-        milstein = step.h * greatest(step.start, noise.milstein) / math.sqrt(2)
-        return max(error - _ECHO * damped, reaction, milstein, 0.0)
-
-    def _find_defects(self, h: float) -> None:
-        """The trapezoidal rule's slope less the step's, weighted by how long each wave keeps it."""
-        work, coupled = self.work, bool(self.couplings or self.feedback.stiff)
-        for field in self.fields:
-            factors, slope = self._factors[field.name], work[field.slope_spectrum.now]
-            if field.noise:
-                slope = slope - work[field.noise.spectrum.now]
-            rates = work[field.rate.now], work[field.rate.previous]
-            weight = factors.filter if coupled else factors.weight
-            work.team.over(_defect, (*rates, slope, weight, self._defects[field.name]))
-        if coupled:
-            filters = {name: factors.filter for name, factors in self._factors.items()}
-            for name, defect in self._coupled(self._defects, filters, h).items():
-                np.multiply(defect, self._factors[name].persistence, out=self._defects[name])
-
-    def _bound(self, name: str) -> float:
-        known, largest = self._measured[name]
-        defects = self._defects[name].view(float), known.view(float)
-        if cells := self.work.layout.cells:
-            gap = _greatest_distance(*defects, *cells)
-        else:
-            gap = sum(self.work.team.over(_distance, defects))
-        # A wave may stand for two along each axis with walls, and along the last of the others.
-        most = 2 ** min(len(self.work.grid.walled) + 1, len(self.work.grid.shape))
-        return float(largest + most * gap / self.waves[name].nodes)
-
-    def _measure(self, name: str) -> float:
-        defect, self._defects[name] = self._defects[name], self._measured[name][0]
-        self._measured[name] = defect, self._largest(name, defect)
-        return self._measured[name][1]
-
-    def _largest(self, name: str, spectrum: np.ndarray) -> float:
-        self.waves[name].inverse(spectrum, self._error)
-        return max(self._error.max(), -self._error.min())
-
-
-@kernel
-def _update(
-    old: np.ndarray,
-    new: np.ndarray,
-    old_slope: np.ndarray,
-    new_slope: np.ndarray,
-    rate: np.ndarray,
-    last_rate: np.ndarray,
-    gain: np.ndarray,
-    memory: np.ndarray,
-    h: float,
-    ratio: float,
-    steady: bool,
-) -> None:
-    """If `steady`, `new_slope` comes with the slope from before the old one."""
-    kept = 1.0 if ratio else 0.0
-    for k in range(len(old)):
-        slope = scaled(kept, old_slope[k])
-        defect = scaled(1 + ratio, rate[k]) - scaled(ratio, last_rate[k]) - slope
-        if steady:
-            defect += scaled(memory[k], slope - new_slope[k])
-        slope += gain[k] * defect
-        new_slope[k], new[k] = slope, old[k] + scaled(h, slope)
-
-
-@kernel
-def _defect(
-    end: np.ndarray, start: np.ndarray, slope: np.ndarray, weight: np.ndarray, defect: np.ndarray
-) -> None:
-    for k in range(len(defect)):
-        defect[k] = scaled(weight[k], scaled(0.5, start[k] + end[k]) - slope[k])
-
-
-@kernel
-def _greatest_distance(first: np.ndarray, second: np.ndarray, cells: int) -> float:
-    size, distance = len(first) // cells, 0.0
-    for begin in range(0, len(first), size):
-        own = _distance(first[begin : begin + size], second[begin : begin + size])
-        distance = distance if own <= distance or math.isnan(distance) else own
-    return distance
-
-
-@kernel
-def _distance(first: np.ndarray, second: np.ndarray) -> float:
-    total, whole = broadcast(0.0), len(first) - len(first) % LANES
-    for k in range(0, whole, LANES):
-        total = total + absolute(load(first, k) - load(second, k))
-    rest = 0.0
-    for k in range(whole, len(first)):
-        rest += abs(first[k] - second[k])
-    return lane_sum(total) + rest
-
-
-@kernel
-def _compare(
-    old: np.ndarray,
-    new: np.ndarray,
-    old_slope: np.ndarray,
-    new_slope: np.ndarray,
-    middle: np.ndarray,
-    interior: np.ndarray,
-    h: float,
-) -> tuple[float, float]:
-    """Fill the slope and midpoint. Returns the greatest change of slope and the greatest value."""
-    change, size = broadcast(0.0), broadcast(0.0)
-    for p in range(0, len(old), LANES):
-        before, after = load(old, p), load(new, p)
-        slope = (after - before) * (1 / h)
-        counts = load(interior, p)
-        change = maximum(change, select(counts, absolute(slope - load(old_slope, p)), 0.0))
-        size = maximum(size, select(counts, absolute(after), 0.0))
-        store(new_slope, p, slope)
-        store(middle, p, 0.5 * (before + after))
-    return lane_max(change), lane_max(size)
+    def _extremes(self, field: BulkPlan, spectrum: np.ndarray) -> tuple[float, float]:
+        """Of the field with this spectrum."""
+        self.waves[field.name].inverse(spectrum, array := self.work.spare)
+        return self.work.extremes(array)

@@ -1,7 +1,7 @@
 """The one step controller. It divides a span of time into halves, quarters and so on.
 
-Every scheme's error estimate goes as the square of the step. If the worst is E times what is
-allowed, the step that would just pass is h/sqrt(E) (Hairer, Norsett and Wanner 1993).
+The error estimates go as a power p of the step. If the worst is E times what is allowed, the step
+that would just pass is h/E^(1/p) (Hairer, Norsett and Wanner 1993).
 Steps are powers of two of the span, so that they end on time, their factors can be reused
 and their noise can be refined. docs/numerics.md derives each constant.
 """
@@ -23,9 +23,8 @@ from .interface import BalanceCause, Breakdown, Cause, Estimate, Limit, Steppabl
 from .noise import Interval
 from .timing import SIGNAL
 
-# A step doubles if its error would then be within this share of what is allowed. It is the square
-# of the usual safety factor of 0.9.
-SAFETY = 0.9**2
+# A step doubles if it would then be within this share of the one that just passes, as is usual.
+SAFETY = 0.9
 # An estimate that is far too large says little, so one rejection shortens a step at most 8-fold.
 MOST_HALVINGS = 3
 # After 40 halvings a step nears the rounding of the time itself.
@@ -65,6 +64,8 @@ class Controller:
     ) -> None:
         self.state, self.dt, self.adaptive = state, system.time.dt, system.numerics.adaptive
         self.accuracy = Accuracy(state.tolerances, system.numerics.tolerance, self.dt)
+        self.order = state.estimate_order
+        self._doubling = (SAFETY / 2) ** self.order
         self.record = FixedStepRecord()
         self.steps = self._level = self._excess = 0
         self._measure_rounding = measure_rounding
@@ -94,12 +95,12 @@ class Controller:
                 unsolved += worst[1] in get_args(BalanceCause)
                 if level == DEEPEST or not self.adaptive or unsolved > MOST_UNSOLVED:
                     raise self._failure(*worst)
-                halvings = math.ceil(math.log2(min(excess, 4**MOST_HALVINGS)) / 2)
+                halvings = math.ceil(min(math.log2(excess) / self.order, MOST_HALVINGS))
                 level = min(DEEPEST, level + max(1, halvings))
                 self._spend()
             state.accept()
             self.steps, done = self.steps + 1, after
-            if level and done % (2 * units >> level) == 0 and 4 * excess < SAFETY:
+            if level and done % (2 * units >> level) == 0 and excess < self._doubling:
                 level -= 1
             if done == units:
                 self._level = level
@@ -111,7 +112,7 @@ class Controller:
 
     def _attempt(self, interval: Interval, h: float, end: float) -> tuple[tuple[str, Cause], float]:
         """Take a step. Returns the worst unknown, and its error over what is allowed."""
-        accuracy, share = self.accuracy, SAFETY / 4 if interval.level and self.adaptive else 1.0
+        accuracy, share = self.accuracy, self._doubling if interval.level and self.adaptive else 1.0
         try:
             estimates = self.state.attempt(
                 interval, h, end, lambda name, size: share * accuracy.allowed(name, size, h)

@@ -4,6 +4,8 @@ Bulk fields go first, from the rates at the start, and balanced fields are extra
 follow, with all else frozen at the midpoint, and scalars last, when both ends are known. Each part
 is second order in its coupling. The balances are then solved. The rates at the end serve the error
 estimates, and then the next step.
+
+The exponential scheme instead takes bulk fields, scalars and balances through its stages together.
 """
 
 from __future__ import annotations
@@ -13,13 +15,18 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from ..plan.schemes import bulk_scheme_of
 from ..symbolic.system import System
+from .accuracy import absolute_tolerances
 from .balances import Balance
 from .band import BandScheme
 from .bulk import BulkScheme
+from .evaluation import Evaluation
 from .executor import Executor
+from .exponential import ExponentialScheme
 from .extrapolation import Extrapolation
 from .interface import Estimate, History, Limit, Rates, Scheme, Step
+from .multistep import MultistepScheme
 from .scalars import ScalarScheme
 from .schemes import BULK_SCHEMES, SCALAR_SCHEMES
 from .timing import SignalScheme
@@ -33,39 +40,33 @@ class CoupledScheme(Scheme):
         self.executor, self.history, self.work = executor, history, executor.work
         self.plan = plan = executor.work.plan
         numerics, dt = system.numerics, system.time.dt
-        self.bulk = BulkScheme(BULK_SCHEMES[numerics.bulk_scheme], executor, history, dt)
         self.balances = [Balance(one, executor, numerics.solve_tolerance) for one in plan.balances]
         self.extrapolation, self._solves = Extrapolation(executor), solves
         self.bands = [BandScheme(band, numerics, executor) for band in plan.bands]
         self.scalars = ScalarScheme(SCALAR_SCHEMES[numerics.scalar_scheme], executor)
-        self.parts: list[Scheme] = [
-            *[self.bulk] * bool(plan.bulk),
-            *[self.extrapolation] * bool(self.extrapolation.fields),
-            *self.bands,
-            *[self.scalars] * bool(plan.scalars),
-            *[SignalScheme(plan, dt)] * bool(plan.timing.signals),
-        ]
-        self.order = min((part.order for part in self.parts), default=2)
-        self.needs_history = any(part.needs_history for part in self.parts)
+        evaluation = Evaluation(executor, self.scalars, self.balances if solves else [])
+        self.close, self.evaluate = evaluation.close, evaluation.evaluate
+        solved = [self.extrapolation] * bool(self.extrapolation.fields)
+        self.bulk: BulkScheme
+        self.parts: list[Scheme]
+        if (name := bulk_scheme_of(system, plan)) == "etdrk4":
+            self.bulk = ExponentialScheme(
+                BULK_SCHEMES[name], evaluation, dt, absolute_tolerances(system, plan)
+            )
+            self.parts = [*solved, self.bulk]
+            self.order, self.needs_history = self.bulk.order, False
+        else:
+            self.bulk = MultistepScheme(BULK_SCHEMES[name], executor, history, dt)
+            scalars = [self.scalars] * bool(plan.scalars)
+            self.parts = [*[self.bulk] * bool(plan.bulk), *solved, *self.bands, *scalars]
+            self.order = min((part.order for part in self.parts), default=2)
+            self.needs_history = any(part.needs_history for part in self.parts)
+        self.estimate_order = self.bulk.estimate_order
+        if plan.timing.signals:
+            self.parts.append(SignalScheme(plan, dt, self.estimate_order))
         self._band_inputs: list[float] = []
         moving = {one.name for one in plan.bulk} | {one.name for one in self.extrapolation.fields}
         self._held = [n for n, own in plan.boundaries.items() if own.conditions and n not in moving]
-
-    def close(self, values: np.ndarray) -> None:
-        """Give every bulk field its mirror images, which jump when a condition does."""
-        for name, field in self.plan.fields.items() if self.plan.walls else ():
-            if name in self.plan.boundaries:
-                self.executor.close(name, self.work[field.now], values)
-
-    def evaluate(self, values: np.ndarray, *, closed: bool = False) -> None:
-        """Solve the balances, and compute the drifts and reductions of the present state."""
-        if not closed:
-            self.close(values)
-        self.scalars.force(values)
-        for balance in self.balances if self._solves else ():
-            balance.solve(values)
-        self.executor.run(self.plan.rates, values)
-        self.scalars.drifts(values)
 
     def start(self, values: np.ndarray) -> list[Limit]:
         self._band_inputs = [row(values, slot) for slot in self.plan.band_inputs]
@@ -86,8 +87,6 @@ class CoupledScheme(Scheme):
                 step.middle[slot] += step.ratio / 2 * (row(step.start, slot) - last)
         for part in self.parts:
             part.step(step)
-        for field in self.plan.bulk:
-            self.work.advance(field.rate)
 
     def conclude(self, step: Step) -> None:
         self.evaluate(step.end, closed=not self._held)

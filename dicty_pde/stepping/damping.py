@@ -19,7 +19,7 @@ from ..plan.bulk import BulkPlan, Decay
 from ..plan.steps import Orders
 from .fourier import Operator, Transforms
 from .interface import Limit
-from .schemes import Multistep
+from .schemes import SemiImplicit
 from .values import greatest as most
 
 # At the least stable share the shortest waves never decay, and the bounds are rounded down by up
@@ -52,7 +52,7 @@ class Factors(NamedTuple):
 
 
 class Damping:
-    def __init__(self, plan: BulkPlan, scheme: Multistep, waves: Transforms, dt: float) -> None:
+    def __init__(self, plan: BulkPlan, scheme: SemiImplicit, waves: Transforms, dt: float) -> None:
         self.plan, self.scheme, self.waves, self.dt = plan, scheme, waves, dt
         self.limits: list[Limit] = []
         self.backward = False
@@ -63,6 +63,7 @@ class Damping:
             self._series |= {term.negated_least: (-1, 4), term.greatest: (1, 16)}
         self._state: list[object] | None = None
         self._factors: dict[tuple[float, float, bool], Factors] = {}
+        self._linear_parts: dict[float, tuple[np.ndarray, np.ndarray]] = {}
         self.written = self._least = self._greatest = np.empty(0)
 
     def update(self, values: np.ndarray) -> None:
@@ -82,7 +83,7 @@ class Damping:
         self._least, self._greatest = (
             self.waves.symbol(self._operator(ends[side] for ends in ranges)) for side in (0, 1)
         )
-        self._factors = {}
+        self._factors, self._linear_parts = {}, {}
         self.limits = [*self._limits(), *self._advection_limits(values)]
         self.backward = self._is_backward(values)
 
@@ -96,24 +97,45 @@ class Damping:
         if (key := (h, ratio, steady)) not in self._factors:
             if len(self._factors) > 3:
                 self._factors.clear()
-            # Growth stays explicit.
-            written = implicit = np.maximum(-h * self.written.real, 0)
-            fading = 1 + h * np.maximum(self._least, 0)
-            if not self.plan.stated:
-                # The written derivatives act everywhere, whatever a thin layer does against them.
-                fading = np.maximum(fading, 1 + implicit - implicit[0])
-                needed = MARGIN * self.scheme.share * h * self._greatest - 1
-                implicit = np.maximum(implicit, needed)
+            written = np.maximum(-h * self.written.real, 0)  # growth stays explicit
+            implicit, persistence = self._implicit(written, h)
             memory = np.minimum((implicit - written) / 2, MOST_MEMORY * steady)
             denominator = (1 + 2 * ratio) / (1 + ratio) + implicit - memory
             if np.iscomplexobj(self.written):
                 denominator = denominator - 1j * h * self.written.imag
-            persistence = ((1 + implicit) / fading) ** 2
             damped = 1 / (1 + implicit)
             self._factors[key] = Factors(
-                1 / denominator, memory, damped, persistence, damped * persistence
+                1 / denominator, memory, damped, persistence**2, damped * persistence**2
             )
         return self._factors[key]
+
+    def linear_part(self, h: float) -> tuple[np.ndarray, np.ndarray]:
+        """For each wave, the rate that an exponential step takes exactly, and its persistence."""
+        if h not in self._linear_parts:
+            if len(self._linear_parts) > 3:
+                self._linear_parts.clear()
+            linear = self.written - self._countered_reaction()
+            implicit, persistence = self._implicit(written := -h * linear.real, h)
+            self._linear_parts[h] = linear - (implicit - written) / h, persistence
+        return self._linear_parts[h]
+
+    def _countered_reaction(self) -> float:
+        """The written growth or decay, if other terms work against it somewhere.
+
+        Where they do, as at a front, taking it alone exactly would make the error larger.
+        """
+        rate = float(self.written[0].real)
+        weakest = self._least[0] if rate < 0 else self._greatest[0]
+        return 0.0 if self.plan.stated or -weakest * rate >= rate**2 / 2 else rate
+
+    def _implicit(self, written: np.ndarray, h: float) -> tuple[np.ndarray, np.ndarray]:
+        """The implicit damping in a step, and for how many steps a wrong slope then persists."""
+        implicit, fading = written, 1 + h * np.maximum(self._least, 0)
+        if not self.plan.stated:
+            # The written derivatives act everywhere, whatever a thin layer does against them.
+            fading = np.maximum(fading, 1 + written - max(written[0], 0))
+            implicit = np.maximum(written, MARGIN * self.scheme.share * h * self._greatest - 1)
+        return implicit, (1 + np.maximum(implicit, 0)) / fading
 
     def _bound(self, slot: int, values: np.ndarray) -> float:
         sign, index = _position(most(values, slot), *self._series[slot])
@@ -170,6 +192,8 @@ class Damping:
         share, power = self.scheme.share, 2 * self.scheme.order
         damped = (decay / (share * frequency**power)) ** (1 / (power - 1))
         steps = np.maximum(damped, (_NEGLIGIBLE_GROWTH / share) ** (1 / power) / frequency)
+        if self.scheme.turn:
+            steps = self.scheme.turn / (MARGIN**4 * frequency)  # speeds are rounded down by 16%
         # A wave that decays three times as fast as it turns is stable at any step.
         if (step := np.min(steps, where=decay < 3 * frequency, initial=math.inf)) < math.inf:
             yield Limit(self.plan.name, float(step), "stability")

@@ -15,7 +15,7 @@ from ..plan import steps
 from ..plan.buffers import Buffer, Support
 from ..plan.steps import Program
 from .contour import contour_ranges
-from .fourier import Operator, multiply_into
+from .fourier import Operator, multiply_into, sum_of_products
 from .loops import LoopCall, StageCall, UncompiledCall
 from .nodes import BandNodes, Nodes
 from .noise import Noise, node_keys
@@ -31,12 +31,19 @@ _LEAST_DRAWN = 2**12  # chunks that are worth a thread
 class Executor:
     """`sources` has the caller's forcing, by canonical name: f(x, ..., t), or f(t) for a scalar.
 
-    That of a condition at a wall has a name such as "u0 x-".
+    That of a condition at a wall has a name such as "u0 x-". With `dealias`, only the longer two
+    thirds of the waves are kept of each term that is computed at the nodes (Orszag 1971).
     """
 
     def __init__(
-        self, kernels: Kernels, work: Workspace, noise: Noise, sources: Mapping[str, Source]
+        self,
+        kernels: Kernels,
+        work: Workspace,
+        noise: Noise,
+        sources: Mapping[str, Source],
+        dealias: bool,
     ) -> None:
+        self.dealias = dealias
         self.kernels, self.work, self.noise, self.sources = kernels, work, noise, sources
         layout = work.layout
         self._grid = Nodes(layout.chunks, layout.halo, layout.starts(layout.chunks))
@@ -65,7 +72,8 @@ class Executor:
 
     def close(self, field: str, array: np.ndarray, values: np.ndarray) -> None:
         """Fill the halo of an array that holds a bulk field, by its conditions at this time."""
-        self.boundaries.close(field, array, values, self.run_at)
+        if self.work.plan.reads_halos:
+            self.boundaries.close(field, array, values, self.run_at)
 
     def run_at(self, program: Program, values: np.ndarray, positions: np.ndarray) -> None:
         """Run a program whose buffers are all on the grid, for the chunks at these positions."""
@@ -129,6 +137,7 @@ class Executor:
         work = self.work
         symbols: dict[Buffer, np.ndarray] = {}
         known: list[tuple[float, ...]] = [()]
+        truncated = {term[2] for term in step.terms} & work.plan.scratch if self.dealias else ()
 
         def action(values: np.ndarray, _: Nodes) -> None:
             if (coefficients := function(values)) != known[0]:
@@ -137,8 +146,15 @@ class Executor:
                 for (_, orders, spectrum), number in zip(step.terms, coefficients, strict=True):
                     operators[spectrum] = (*operators.get(spectrum, ()), (orders, number))
                 symbols.update({k: work.transforms.symbol(op) for k, op in operators.items()})
-            for n, (spectrum, symbol) in enumerate(symbols.items()):
-                work.team.over(multiply_into, (work[step.spectrum], symbol, work[spectrum]), n > 0)
+                for spectrum in truncated:
+                    symbols[spectrum] *= work.transforms.unaliased
+            total, over = work[step.spectrum], work.team.over
+            terms = [(symbol, work[spectrum]) for spectrum, symbol in symbols.items()]
+            paired = len(terms) > 1  # one pass through memory serves the usual two terms
+            if paired:
+                over(sum_of_products, (total, *terms[0], *terms[1]))
+            for term in terms[2 * paired :]:
+                over(multiply_into, (total, *term), paired)
 
         return action
 

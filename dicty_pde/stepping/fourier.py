@@ -11,12 +11,14 @@ from collections.abc import Iterable
 from functools import cached_property, reduce
 
 import numpy as np
-import rocket_fft
 
-from ..kernels.cache import allocating_kernel, kernel
+from ..kernels.cache import kernel
+from ..kernels.functions import scaled
 from ..kernels.layout import Layout
 from ..plan.steps import Differences, Orders, Signs
+from . import lane_fft, library_fft
 from .basis import Basis, Fourier, Standing
+from .team import Team
 
 Operator = tuple[tuple[Orders, float], ...]  # a sum of derivatives, each with its coefficient
 
@@ -25,9 +27,10 @@ class Transforms:
     """The spectra of the arrays of one layout whose mirror images in its walls have these signs."""
 
     def __init__(
-        self, layout: Layout, spacing: tuple[float, ...], threads: int = 1, signs: Signs = ()
+        self, layout: Layout, spacing: tuple[float, ...], team: Team, signs: Signs = ()
     ) -> None:
-        self.layout, self.threads = layout, threads
+        self.layout, self.threads = layout, team.threads
+        self._by_lanes = lane_fft.LaneTransform(layout, team) if lane_fft.suits(layout) else None
         periodic = [axis for axis in range(len(layout.shape)) if axis not in layout.walled]
         self.bases: list[Basis] = [
             Fourier(n, h, periodic[-1:] == [axis])
@@ -44,28 +47,35 @@ class Transforms:
         self.dtype = complex if periodic else float
         self._axes, self._filled = np.array(periodic, int) + lead, (*[slice(None)] * lead, *filled)
         self._standing = [(*kind, np.array(axes)) for kind, axes in by_transform.items()]
-        self._scratch = np.empty(self.shape, complex)[self._filled]
+        self._scratch = np.empty(self.size, complex)
         self._real = np.empty(layout.cells + layout.shape if periodic and layout.walled else 0)
         self._factors: dict[Orders | Differences, np.ndarray] = {}
 
     def forward(self, array: np.ndarray, spectrum: np.ndarray) -> None:
+        if self._by_lanes:
+            self._by_lanes.forward(array, spectrum)
+            return
         values, waves = self.layout.view(array), spectrum.reshape(self.shape)[self._filled]
         for sine, kind, _, axes in self._standing:
             result = self._real if len(self._axes) else waves
-            _standing(values, result, axes, sine, kind, 0.5 ** len(axes), self.threads)
+            library_fft.standing(values, result, axes, sine, kind, 0.5 ** len(axes), self.threads)
             values = result
         if len(self._axes):
-            _forward(values, waves, self._axes, self.threads)
+            library_fft.forward(values, waves, self._axes, self.threads)
 
     def inverse(self, spectrum: np.ndarray, array: np.ndarray) -> None:
         """Fill the array's own nodes, but not its halo."""
-        values, waves = self.layout.view(array), spectrum.reshape(self.shape)[self._filled]
         factor = 1 / self.nodes
+        if self._by_lanes:
+            self._by_lanes.inverse(spectrum, self._scratch, array, factor)
+            return
+        values, waves = self.layout.view(array), spectrum.reshape(self.shape)[self._filled]
         if len(self._axes):
-            _inverse(waves, self._scratch, values, self._axes, factor, self.threads)
+            scratch = self._scratch.reshape(self.shape)[self._filled]
+            library_fft.inverse(waves, scratch, values, self._axes, factor, self.threads)
             waves, factor = values, 1.0
         for sine, _, kind, axes in self._standing:
-            _standing(waves, values, axes, sine, kind, factor, self.threads)
+            library_fft.standing(waves, values, axes, sine, kind, factor, self.threads)
             waves, factor = values, 1.0
 
     def derivative(self, orders: Orders) -> np.ndarray:
@@ -98,6 +108,11 @@ class Transforms:
     def multiplicity(self) -> np.ndarray:
         return self.outer(basis.multiplicity for basis in self.bases)
 
+    @cached_property
+    def unaliased(self) -> np.ndarray:
+        """The waves so long that a product of two of them is not mistaken for a third."""
+        return self.outer(np.abs(basis.frequencies) < 1 / 3 for basis in self.bases)
+
     def mean_product(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """The mean product of two fields over the box or each patch, from spectra (Parseval)."""
         totals = np.zeros(math.prod(self.layout.cells))
@@ -123,42 +138,6 @@ class Transforms:
         return np.array([own[own <= mirrored], mirrored[own <= mirrored]])
 
 
-@allocating_kernel
-def _forward(values: np.ndarray, spectrum: np.ndarray, axes: np.ndarray, threads: int) -> None:
-    rocket_fft.r2c(values, spectrum, axes, True, 1.0, threads)
-
-
-@allocating_kernel
-def _inverse(
-    spectrum: np.ndarray,
-    scratch: np.ndarray,
-    values: np.ndarray,
-    axes: np.ndarray,
-    factor: float,
-    threads: int,
-) -> None:
-    if len(axes) > 1:
-        rocket_fft.c2c(spectrum, scratch, axes[:-1], False, 1.0, threads)
-        spectrum = scratch
-    rocket_fft.c2r(spectrum, values, axes[-1:], False, factor, threads)
-
-
-@allocating_kernel
-def _standing(
-    values: np.ndarray,
-    result: np.ndarray,
-    axes: np.ndarray,
-    sine: bool,
-    kind: int,
-    factor: float,
-    threads: int,
-) -> None:
-    if sine:
-        rocket_fft.dst(values, result, axes, kind, factor, False, threads)
-    else:
-        rocket_fft.dct(values, result, axes, kind, factor, False, threads)
-
-
 @kernel
 def _symmetrise(spectrum: np.ndarray, pairs: np.ndarray) -> None:
     for k in range(pairs.shape[1]):
@@ -179,5 +158,13 @@ def _dots(first: np.ndarray, second: np.ndarray, weights: np.ndarray, totals: np
 @kernel
 def multiply_into(total: np.ndarray, symbol: np.ndarray, spectrum: np.ndarray, add: bool) -> None:
     for k in range(len(total)):
-        product = symbol[k] * spectrum[k]
+        product = scaled(symbol[k], spectrum[k])
         total[k] = total[k] + product if add else product
+
+
+@kernel
+def sum_of_products(
+    total: np.ndarray, a: np.ndarray, first: np.ndarray, b: np.ndarray, second: np.ndarray
+) -> None:
+    for k in range(len(total)):
+        total[k] = scaled(a[k], first[k]) + scaled(b[k], second[k])

@@ -87,6 +87,8 @@ class Scheme(ABC):
     order: int
     # Whether the first step after a restart has a lower order than the others.
     needs_history = False
+    # The power of the step that its error estimate goes as.
+    estimate_order = 2
 
     def start(self, values: np.ndarray) -> Iterable[Limit]:
         """Get ready to step from the present state, whose rates are known."""
@@ -98,7 +100,7 @@ class Scheme(ABC):
 
     @abstractmethod
     def estimate(self, step: Step) -> Iterable[Estimate]:
-        """The error that a first-order step would have made, which goes as the square of h."""
+        """The error that a step of lower order would have made."""
 
     def accept(self) -> None:  # noqa: B027
         """Keep the step."""
@@ -130,6 +132,9 @@ class Steppable(Protocol):
 
     @property
     def needs_history(self) -> bool: ...
+
+    @property
+    def estimate_order(self) -> int: ...
 
     def sizes(self) -> dict[str, float]: ...
 

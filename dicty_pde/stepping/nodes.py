@@ -15,7 +15,8 @@ import numpy as np
 from ..kernels.cache import allocating_kernel, kernel
 from ..kernels.lanes import LANES
 from ..kernels.layout import POSITION, Layout
-from .workspace import Workspace, aligned_zeros
+from .memory import aligned_zeros
+from .workspace import Workspace
 
 _BLOCK = 12  # chunks, so that the blocks of some 16 stages fit a cache of 256 kB
 

@@ -23,17 +23,20 @@ def steepest_jump(field: np.ndarray) -> float:
     return max((float(np.abs(np.diff(field, axis=axis)).max()) for axis in axes), default=0.0)
 
 
-def spectral_tail(field: np.ndarray, *others: np.ndarray, walled: tuple[int, ...] = ()) -> float:
+def spectral_tail(
+    field: np.ndarray, *others: np.ndarray, walled: tuple[int, ...] = (), dealiased: bool = False
+) -> float:
     """The greatest magnitude of the field's shortest third of waves, over the field's range.
 
-    A component of a vector is measured against the `others` too.
+    A component of a vector is measured against the `others` too. If the field is `dealiased`, its
+    shortest third of waves are not computed, and so a third of the rest counts.
     """
     spread = max(max(np.ptp(one), _FLAT * np.abs(one).max()) for one in (field, *others))
     for axis in walled:
         field = _reflected(field, axis)
     spectrum = scipy.fft.rfftn(field)
     long_waves = [
-        np.abs(np.fft.fftfreq(n))[:kept] <= 1 / 3
+        np.abs(np.fft.fftfreq(n))[:kept] <= (2 / 9 if dealiased else 1 / 3)
         for n, kept in zip(field.shape, spectrum.shape, strict=True)
     ]
     spectrum[np.ix_(*long_waves)] = 0

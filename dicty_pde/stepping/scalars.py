@@ -35,13 +35,13 @@ class ScalarScheme(Scheme):
     def drifts(self, values: np.ndarray) -> list[Row]:
         """Compute each scalar's drift from these values, and put it among them."""
         self.executor.run(self.plan.scalar_rates, values)
-        return self._known_drifts(values)
+        return self.known_drifts(values)
 
     def move(
         self, start: np.ndarray, h: float, into: np.ndarray, drifts: list[Row] | None = None
     ) -> None:
         """Take Euler's step, along the drifts at the start unless others are given."""
-        for scalar, drift in zip(self.scalars, drifts or self._known_drifts(start), strict=True):
+        for scalar, drift in zip(self.scalars, drifts or self.known_drifts(start), strict=True):
             noise = 0.0 if scalar.noise is None else row(start, scalar.noise)
             into[scalar.value] = row(start, scalar.value) + h * (drift + noise)
         into[self.plan.time] = row(start, self.plan.time) + h
@@ -62,7 +62,7 @@ class ScalarScheme(Scheme):
         self.move(start, h, stage)
         self.executor.run(self.plan.scalar_ends, stage)
         ends = [(slot, row(start, slot), row(stage, slot)) for slot in self.plan.scalar_inputs]
-        drifts = [self._known_drifts(start)]
+        drifts = [self.known_drifts(start)]
         for time in self.table.times[1:]:
             for slot, first, last in ends:
                 stage[slot] = first + time * (last - first)
@@ -93,5 +93,5 @@ class ScalarScheme(Scheme):
             for s in self.scalars
         }
 
-    def _known_drifts(self, values: np.ndarray) -> list[Row]:
+    def known_drifts(self, values: np.ndarray) -> list[Row]:
         return [row(values, scalar.rate) for scalar in self.scalars]

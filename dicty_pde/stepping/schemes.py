@@ -11,18 +11,23 @@ import numpy as np
 
 
 @dataclass(frozen=True)
-class Multistep:
-    """Semi-implicit backward differences with variable steps (Wang and Ruuth 2008).
+class SemiImplicit:
+    """A scheme for bulk fields.
 
     For a wave that decays at the rate A, of which L is implicit, a step h is stable if
-    L > share*A - 1/h.
+    L > share*A - 1/h. A wave that only turns, at the frequency f, is stable while f h < `turn`.
     """
 
     order: int
     share: float
+    turn: float = 0.0
 
 
-BULK_SCHEMES = {"sbdf1": Multistep(order=1, share=1 / 2), "sbdf2": Multistep(order=2, share=3 / 4)}
+BULK_SCHEMES = {
+    "sbdf1": SemiImplicit(order=1, share=1 / 2),
+    "sbdf2": SemiImplicit(order=2, share=3 / 4),
+    "etdrk4": SemiImplicit(order=4, share=1 / 2, turn=2 * math.sqrt(2)),
+}
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,10 +10,10 @@ import numpy as np
 
 from ..kernels import compile_system
 from ..plan.buffers import Buffer
-from ..plan.bulk import BulkPlan
 from ..plan.steps import Program
 from ..symbolic.system import System
 from . import window
+from .accuracy import absolute_tolerances
 from .coupled import CoupledScheme
 from .executor import Executor, Source
 from .interface import Breakdown, Estimate, History, Limit, Negligible, Step
@@ -52,10 +52,7 @@ class State:
         self.scalars = {scalar.name: scalar.value for scalar in plan.scalars}
         self.species = {one.name: one for band in plan.bands for one in band.species}
         self.unknowns = [*plan.fields, *self.scalars]
-        stated = {unknown.name: unknown.absolute_tolerance for unknown in system.unknowns}
-        self.tolerances: Mapping[str, float] = {
-            u: stated[plan.names[u]] or 0.0 for u in self.unknowns
-        }
+        self.tolerances = absolute_tolerances(system, plan)
         self.values = np.zeros((len(plan.slots), *(box.cells if box else ())))
         self.values.T[..., list(plan.spacing)] = system.grid.spacing
         self.values[plan.forced] = bool(sources)
@@ -82,6 +79,10 @@ class State:
     @property
     def needs_history(self) -> bool:
         return self.scheme.needs_history
+
+    @property
+    def estimate_order(self) -> int:
+        return self.scheme.estimate_order
 
     @property
     def window(self) -> Box:
@@ -202,14 +203,15 @@ class State:
         for buffer in {*self._physical().values(), *self._remembered().values()}:
             if buffer.kind != "spectrum":
                 self.work.put(buffer, self._moved(old.view(buffer), old_box, box))
-        before, after = old.new_array(), self.work.new_array()
+        before, after = old.spare, self.work.spare
         for field in self.plan.bulk:
-            for buffer in _spectra_of(field).values():
-                old.waves(field.signs).inverse(old[buffer], before)
-                self.work.layout.view(after)[...] = self._moved(
-                    old.layout.view(before), old_box, box
-                )
-                self.work.waves(field.signs).forward(after, self.work[buffer])
+            for buffer in self.scheme.bulk.remembered(field).values():
+                # Only a steady step reads the earlier slope.
+                if buffer.kind == "spectrum" and buffer != field.slope_spectrum.previous:
+                    old.waves(field.signs).inverse(old[buffer], before)
+                    moved = self._moved(old.layout.view(before), old_box, box)
+                    self.work.layout.view(after)[...] = moved
+                    self.work.waves(field.signs).forward(after, self.work[buffer])
 
     def _moved(self, values: np.ndarray, old: Any, new: Any) -> np.ndarray:
         return window.move(values, old, new)
@@ -273,7 +275,9 @@ class State:
 
     def _equip(self, box: Box | Patches) -> tuple[Workspace, CoupledScheme]:
         work = Workspace(self.plan, self.system.grid, box, self.team, self._margin)
-        executor = Executor(self._kernels, work, self.noise, self._sources)
+        executor = Executor(
+            self._kernels, work, self.noise, self._sources, self.system.numerics.dealias
+        )
         return work, CoupledScheme(self.system, executor, self.history, self._solves)
 
     def _confine(self, name: str) -> None:
@@ -298,17 +302,6 @@ class State:
         names, slopes = self.plan.names, self.scheme.extrapolation.slopes
         buffers = {f"slope.{names[name]}": slope.now for name, slope in slopes.items()}
         for field in self.plan.bulk:
-            kept = {"slope": field.slope.now, **_spectra_of(field)}
-            kept["earlier_slope"] = field.slope_spectrum.previous
+            kept = self.scheme.bulk.remembered(field)
             buffers |= {f"{role}.{names[field.name]}": buffer for role, buffer in kept.items()}
         return buffers
-
-
-def _spectra_of(field: BulkPlan) -> dict[str, Buffer]:
-    """Those that outlast a step, and move with the box."""
-    return {
-        "spectrum": field.spectrum.now,
-        "slope_spectrum": field.slope_spectrum.now,
-        "last_rate": field.last_rate,
-        **({"noise": field.noise.spectrum.now} if field.noise else {}),
-    }

@@ -88,8 +88,8 @@ class SignalScheme(Scheme):
 
     order = 2
 
-    def __init__(self, plan: Plan, dt: float) -> None:
-        self._time, self._dt = plan.time, dt
+    def __init__(self, plan: Plan, dt: float, estimate_order: int) -> None:
+        self._time, self._dt, self.estimate_order = plan.time, dt, estimate_order
         self._bounds = Enclosure(plan.timing.signals, plan.slots)
 
     def step(self, step: Step) -> None:
@@ -107,6 +107,9 @@ class SignalScheme(Scheme):
             size = max(map(abs, around))
             # Bounds are too wide by a little, so only a large excess counts as a hidden pulse.
             hidden = max(high - max(a, b, c), min(a, b, c) - low)
-            error = hidden if hidden > size / 4 else 2 * abs(a - 2 * b + c)
+            error = 2 * abs(a - 2 * b + c)
+            if self.estimate_order == 4 and size:  # from (h/tau)^2/2 to (h/tau)^4/24
+                error *= error / size / 6
+            error = hidden if hidden > size / 4 else error
             if math.isfinite(size + error):
                 yield Estimate(SIGNAL, error, size)

@@ -77,6 +77,7 @@ class Watch:
 
     def _spectra(self, fields: dict[str, np.ndarray]) -> Iterator[str]:
         simulation, plan = self.simulation, self.plan
+        dealiased = simulation.system.numerics.dealias and plan.spectral
         evolving = {bulk.name: bulk for bulk in plan.bulk}
         for field in sorted(plan.differentiated):
             name, held = plan.names[field], field not in evolving
@@ -85,7 +86,9 @@ class Watch:
                 continue
             if held and periodicity.edge_jump(fields[name], self._grid.periodic).share:
                 continue
-            tail = resolution.spectral_tail(*self._whole(field), walled=self._grid.walled)
+            tail = resolution.spectral_tail(
+                *self._whole(field), walled=self._grid.walled, dealiased=dealiased
+            )
             last, self._tails[field] = self._tails.get(field, math.inf), tail
             settled = held or simulation.finished or tail > _SETTLING * last
             if settled and tail > resolution.LARGEST_TAIL:
@@ -143,7 +146,7 @@ class Watch:
                     f"The fixed step is too long for {name} at t = {simulation.t:.6g} or before: "
                     f"the error estimate of one step reached {share:.2g} of its size, and "
                     f"numerics.tolerance is {tolerance:g}. "
-                    + shorter_step(dt * math.sqrt(tolerance / share))
+                    + shorter_step(dt * (tolerance / share) ** (1 / simulation.controller.order))
                 )
 
 

@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
+import math
 import threading
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from ..kernels.lanes import LANES
+from ..kernels.cache import kernel
+from ..kernels.functions import broadcast, maximum, select
+from ..kernels.lanes import LANES, lane_max, load
 from ..kernels.layout import layout_of, wrap
 from ..plan import Plan
 from ..plan.buffers import Buffer, Stepped
 from ..symbolic.system import Grid
 from .fourier import Transforms
+from .memory import aligned_zeros
 from .team import Team
-
-_PAGE, _CACHE_LINE = 4096, 64
 
 
 @dataclass(frozen=True)
@@ -70,16 +72,6 @@ class Patches:
 _scratch_of_thread = threading.local()
 
 
-def aligned_zeros(size: int, line: int = 0) -> np.ndarray:
-    """Zeros that start on a given cache line of a page.
-
-    Large arrays would otherwise all start alike, and a loop over many would evict its own data.
-    """
-    raw = np.zeros(size + _PAGE // 8)
-    skip = (line * _CACHE_LINE - raw.ctypes.data) % _PAGE // 8
-    return raw[skip : skip + size]
-
-
 class Workspace(dict[Buffer, np.ndarray]):
     """The array of each buffer that a plan declares, made when it is first used.
 
@@ -91,7 +83,7 @@ class Workspace(dict[Buffer, np.ndarray]):
         self.plan, self.grid, self.team = plan, grid, team
         self.layout = layout_of(box.shape, grid.walled, margin, box.cells)
         # The transforms by the signs of a field's mirror images, and those of an upright one.
-        self.waves = cache(partial(Transforms, self.layout, grid.spacing, team.threads))
+        self.waves = cache(partial(Transforms, self.layout, grid.spacing, team))
         self.transforms = self.waves((1,) * len(plan.walls))
         self._advanced: list[Stepped] = []
         self._made = self._slots = 0
@@ -150,6 +142,18 @@ class Workspace(dict[Buffer, np.ndarray]):
         """A buffer's own nodes, in the grid's shape."""
         return self.layout.view(self[buffer])
 
+    @cached_property
+    def spare(self) -> np.ndarray:
+        """An array for any passing use."""
+        return self.new_array()
+
+    def extremes(self, array: np.ndarray) -> tuple[float, float]:
+        """The least and the greatest value at a node. Both are NaN if there is one."""
+        lows, highs = zip(
+            *self.team.over(_extremes, (array, self[self.plan.interior])), strict=True
+        )
+        return (math.nan, math.nan) if any(map(math.isnan, lows)) else (min(lows), max(highs))
+
     def put(self, buffer: Buffer, values: np.ndarray | float) -> None:
         self.view(buffer)[...] = values
         self.revision += 1
@@ -171,3 +175,13 @@ class Workspace(dict[Buffer, np.ndarray]):
         for stepped in self._advanced:
             self.exchange(*stepped)
         self.keep()
+
+
+@kernel
+def _extremes(array: np.ndarray, interior: np.ndarray) -> tuple[float, float]:
+    negated_low = high = broadcast(-np.inf)
+    for p in range(0, len(array), LANES):
+        counts, values = load(interior, p), load(array, p)
+        negated_low = maximum(negated_low, select(counts, -values, -np.inf))
+        high = maximum(high, select(counts, values, -np.inf))
+    return -lane_max(negated_low), lane_max(high)

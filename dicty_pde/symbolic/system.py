@@ -51,7 +51,8 @@ class Time:
 @dataclass(frozen=True)
 class Numerics:
     derivatives: Literal["spectral", "stencil"] = "spectral"
-    bulk_scheme: Literal["sbdf2", "sbdf1"] = "sbdf2"
+    bulk_scheme: Literal["auto", "sbdf2", "sbdf1", "etdrk4"] = "auto"
+    dealias: bool = False
     band_scheme: Literal["rkl2", "rkc2", "rkl1", "euler"] = "rkl2"
     band_stencil: Literal["symmetric", "central"] = "symmetric"
     band_threshold: float = 2e-3

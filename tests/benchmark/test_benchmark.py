@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from dicty_pde import ModelPDE, build_system, load_model
-from dicty_pde.benchmark import flagship, patterns, studies
+from dicty_pde.benchmark import flagship, studies, work_precision
 from dicty_pde.benchmark.phases import seconds_by_phase
+from dicty_pde.benchmark.problems import PROBLEMS
 from dicty_pde.benchmark.stock_cell import StockCell
 from dicty_pde.stepping.band import BandScheme
 
@@ -22,13 +23,22 @@ def test_the_stock_baseline_solves_the_same_equations():
     np.testing.assert_allclose(np.log2(gaps[0] / gaps[1]), 2, atol=0.2)
 
 
-def test_the_error_of_a_pattern_is_taken_on_the_coarse_grids_own_nodes():
-    def wave(n):
-        x = 2 * np.pi * (np.arange(n) + 0.5) / n
-        return np.outer(np.sin(3 * x), np.cos(x) + 2)
+def test_the_time_for_an_error_is_interpolated_between_sound_runs_only():
+    def curve(*errors):
+        return [work_precision.Point(1, error, [2.0**k]) for k, error in enumerate(errors)]
 
-    assert patterns.relative_error(wave(24), wave(64)) < 1e-13
-    assert patterns.relative_error(1.02 * wave(24), wave(64)) == pytest.approx(0.02)
+    assert work_precision.seconds_at(curve(1e-2, 1e-4), 1e-3) == pytest.approx(2**0.5)
+    assert work_precision.seconds_at(curve(np.inf, 1e-4), 1e-3) == 2
+    assert work_precision.seconds_at(curve(1e-1, 1e-2), 1e-3) == np.inf
+
+
+def test_a_problem_is_refined_past_each_target_and_drawn(tmp_path):
+    (problem,) = (one for one in PROBLEMS if one.name.endswith(", 128"))
+    curves = work_precision.measure(problem, repeats=2, with_py_pde=False)
+    for solver in {solver for solver, _ in curves}:  # exponax too, if it is installed
+        assert work_precision.best(curves, solver, min(work_precision.TARGETS))[0] < np.inf
+    work_precision.draw({problem.name: curves}, tmp_path / "plot.png")
+    assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_every_phase_of_a_step_is_seen_and_the_stepper_is_left_as_it_was():

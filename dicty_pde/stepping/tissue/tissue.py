@@ -86,6 +86,10 @@ class Tissue:
     def needs_history(self) -> bool:
         return any(part.needs_history for part in self.parts)
 
+    @property
+    def estimate_order(self) -> int:
+        return self.shared.estimate_order
+
     def sizes(self) -> dict[str, float]:
         sizes = self.shared.sizes()
         for group in self.groups:

@@ -1,0 +1,34 @@
+"""Choose the scheme that steps a model's bulk fields."""
+
+from __future__ import annotations
+
+from ..errors import InputError
+from ..symbolic.system import System
+from .plan import Plan
+
+# A step of etdrk4 costs as much as four of sbdf2. At this tolerance it is ten times as long.
+HIGH_ORDER_PAYS = 1e-3
+
+
+def bulk_scheme_of(system: System, plan: Plan) -> str:
+    """Raises InputError if the scheme that the file states cannot step this model."""
+    numerics, obstacle = system.numerics, _obstacle_to_stages(system, plan)
+    if numerics.bulk_scheme == "etdrk4" and obstacle:
+        raise InputError(
+            f"{system.origin}: numerics.bulk_scheme: etdrk4 cannot step a model with {obstacle}, "
+            'which are of lower order in time. Use "sbdf2", or leave the key out.'
+        )
+    if numerics.bulk_scheme != "auto":
+        return numerics.bulk_scheme
+    # Only sbdf2 takes these implicitly, or without solving four times a step.
+    costly = plan.coupled or plan.feedback.count or not all(one.direct for one in plan.balances)
+    suited = plan.bulk and not (obstacle or costly) and numerics.scalar_scheme == "rk4"
+    return "etdrk4" if suited and numerics.tolerance <= HIGH_ORDER_PAYS else "sbdf2"
+
+
+def _obstacle_to_stages(system: System, plan: Plan) -> str | None:
+    if system.populations or system.sharing:
+        return "populations"
+    if plan.bands:
+        return "membrane or inside fields"
+    return "terms of noise" if plan.noise.steps else None
