@@ -49,15 +49,16 @@ def _loader(part: int) -> Callable[..., Any]:
         a, b, c, d = (
             builder.load(p, align=8) for p in _addresses(context, builder, call, arguments)
         )
-        halves = (_shuffled(builder, *pair, range(LANES)) for pair in ((a, c), (b, d)))
-        return _shuffled(builder, *halves, [part + k for k in (0, 4, 2, 6)])
+        even, odd = (_shuffled(builder, u, v, range(LANES)) for u, v in ((a, c), (b, d)))
+        return _shuffled(builder, even, odd, [part + k for k in (0, 4, 2, 6)])
 
     return lower
 
 
 def _store(context: Any, builder: Any, call: Any, arguments: Sequence[Any]) -> Any:
+    real, imaginary = arguments[3:]
     for lane, address in enumerate(_addresses(context, builder, call, arguments)):
-        builder.store(_shuffled(builder, *arguments[3:], [lane, LANES + lane]), address, align=8)
+        builder.store(_shuffled(builder, real, imaginary, [lane, LANES + lane]), address, align=8)
     return context.get_dummy_value()
 
 

@@ -124,9 +124,9 @@ class _Writer:
 
     def _loop(self, loop: Loop) -> list[str]:
         printer = Printer(_expressions(loop), self._fetch)
-        ahead, writes, after = [], [], []
-        read = {node for node in walk(*_expressions(loop)) if isinstance(node, Read | Packed)}
-        read |= {node.buffer for node in read if isinstance(node, Read)}
+        ahead, writes, after = list[str](), list[str](), list[str]()
+        symbols = (node for node in walk(*_expressions(loop)) if isinstance(node, Read | Packed))
+        read = {node.buffer if isinstance(node, Read) else node for node in symbols}
         for output in loop.outputs:
             code, target = printer(output.expression), output.target
             if isinstance(output, Store):

@@ -83,8 +83,8 @@ class MultistepScheme(BulkScheme):
             old, new = work.advance(field.values)
             self._take_spectrum(field, step.end)
             work.advance(field.rate)
-            arrays = (*work.advance(field.slope), work[field.midpoint], work[work.plan.interior])
-            changes, sizes = zip(*work.team.over(_compare, (old, new, *arrays), h), strict=True)
+            others = (*work.advance(field.slope), work[field.midpoint], work[work.plan.interior])
+            changes, sizes = zip(*work.team.over(_compare, (old, new, *others), h), strict=True)
             change, size = max(changes), max(sizes)
             if not math.isfinite(sum(sizes)):
                 raise Breakdown(field.name, "not finite")

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import itertools
 import math
+from functools import partial, reduce
 
 import numpy as np
-import scipy.fft
+
+from .butterflies import is_smooth
 
 # The profile (1 + tanh(3 d/epsilon))/2 changes by tanh(3h/(2 epsilon)) between two nodes. It begins
 # to stick to the grid below 3.5 spacings, and is accurate from 7.5.
@@ -32,21 +35,33 @@ def spectral_tail(
     shortest third of waves are not computed, and so a third of the rest counts.
     """
     spread = max(max(np.ptp(one), _FLAT * np.abs(one).max()) for one in (field, *others))
-    for axis in walled:
-        field = _reflected(field, axis)
-    spectrum = scipy.fft.rfftn(field)
+    if not spread:
+        return 0.0
+    # A field that is level at its walls is best mirrored as it is. Any other would get a kink.
+    tails, cutoff = [], 2 / 9 if dealiased else 1 / 3
+    for slopes in (False, True) if walled else (False,):
+        whole = reduce(partial(_reflected, less_slopes=slopes), walled, field)
+        tails.append(_short_waves(whole, cutoff) / spread)
+        if tails[-1] < COMFORTABLE_TAIL:
+            break
+    return float(min(tails))
+
+
+def _short_waves(field: np.ndarray, cutoff: float) -> float:
+    """The greatest magnitude of the waves with more than `cutoff` cycles a node along some axis."""
+    spectrum = np.fft.rfftn(field)
     long_waves = [
-        np.abs(np.fft.fftfreq(n))[:kept] <= (2 / 9 if dealiased else 1 / 3)
+        np.abs(np.fft.fftfreq(n))[:kept] <= cutoff
         for n, kept in zip(field.shape, spectrum.shape, strict=True)
     ]
     spectrum[np.ix_(*long_waves)] = 0
-    return float(np.abs(scipy.fft.irfftn(spectrum, field.shape)).max() / spread) if spread else 0.0
+    return float(np.abs(np.fft.irfftn(spectrum, field.shape, range(field.ndim))).max())
 
 
-def _reflected(field: np.ndarray, axis: int) -> np.ndarray:
-    """The field and its mirror image, less a parabola that takes its slopes at the walls."""
+def _reflected(field: np.ndarray, axis: int, *, less_slopes: bool) -> np.ndarray:
+    """The field and its mirror image, if need be less a parabola that takes its slopes at the walls."""
     lines, count = np.moveaxis(field, axis, -1), field.shape[axis]
-    if count > 2:
+    if less_slopes and count > 2:
         low, high = (
             np.dot(end[..., :3], (-2, 3, -1))[..., None] for end in (lines, lines[..., ::-1])
         )
@@ -85,6 +100,4 @@ def tail_warning(name: str, tail: float, shape: tuple[int, ...], t: float) -> st
 
 
 def finer_shape(shape: tuple[int, ...], factor: float) -> list[int]:
-    return [
-        scipy.fft.next_fast_len(math.ceil(n * factor), real=True) if n > 1 else 1 for n in shape
-    ]
+    return [next(filter(is_smooth, itertools.count(math.ceil(n * factor)))) if n > 1 else 1 for n in shape]

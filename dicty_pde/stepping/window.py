@@ -7,6 +7,7 @@ from itertools import product
 import numpy as np
 
 from ..plan.buffers import Buffer
+from .butterflies import is_smooth
 from .contour import clearance
 from .workspace import Box, Workspace
 
@@ -20,7 +21,7 @@ SLACK = 4
 def fast_size(least: int) -> int:
     """The next multiple of four with no prime factor above five."""
     size = -(-least // 4) * 4
-    while 30**20 % size:
+    while not is_smooth(size):
         size += 4
     return size
 
