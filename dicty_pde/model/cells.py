@@ -28,8 +28,12 @@ def cell_draft(name: str, whole: Draft, shared: Model) -> tuple[Draft, set[str]]
             'give extends = "soft_cell" or another model of one cell, which names its phase field '
             "in [track] or grid.follow.",
         )
-    if len(table.patch) != len(shared.constants.shape):
-        raise whole.document.error((*key, "patch"), "the cell and the grid differ in their axes.")
+    if len(table.patch) != (axes := len(shared.constants.shape)):
+        raise whole.document.error(
+            (*key, "patch"),
+            f"the cell and the grid differ in their axes: the cell has {len(table.patch)}, and the "
+            f"grid {axes}. Extend a cell that is written for {axes}.",
+        )
     document = _cell_document(name, whole, shared)
     own = {name for section in ("parameters", *_OWN) for name in document.data[section]}
     visible = {

@@ -19,5 +19,6 @@ STEPS = 10**12
 DATA_BYTES = 2**29
 OUTLINE_BYTES = 2**25
 MASK_PIXELS = 2**24  # of one frame
+MASK_VOXELS = 2**27  # of one z-stack: 1024 by 1024 by 128
 MASK_PIECES = 1000
 CELLS = 100_000  # in one population

@@ -12,6 +12,7 @@ from ..errors import InputError
 from .constants import Constants, work_out
 from .document import Document
 from .expressions import parse_all
+from .extrusion import extrusion_warnings
 from .kinds import derived_unknowns, field_ranks
 from .library import find_model
 from .names import check_names
@@ -227,6 +228,7 @@ def assembled(
     constants = work_out(file, document, expressions)
     used = used_names(file, expressions, used_elsewhere)
     warnings = unused_warnings(document, used, added)
+    warnings += extrusion_warnings(file, document, expressions, definitions)
     starts = load_starts(file, document, expressions, constants, ranks, read)
     warnings += dict.fromkeys(f"{origin}: {s.warning}" for s in starts.values() if s.warning)
     return Model(

@@ -130,5 +130,7 @@ def _check_references(file: ModelFile, document: Document) -> None:
             raise document.error(("track", "cell"), "a cell is listed twice.")
         for name in file.track.source or ():
             parameter(("track", "source"), name)
-        if file.track.source is not None and len(file.track.source) != len(file.grid.bounds):
-            raise document.error(("track", "source"), "give one parameter for each axis.")
+        axes = AXES[: len(file.grid.bounds)]
+        if file.track.source is not None and len(file.track.source) != len(axes):
+            cause = f"give one parameter for each axis: {', '.join(axes)}."
+            raise document.error(("track", "source"), cause)

@@ -71,7 +71,9 @@ class GridTable(Table):
     """A box whose nodes are cell centres."""
 
     bounds: list[Pair] = Field(
-        min_length=1, max_length=3, description="[[x_min, x_max], [y_min, y_max]]"
+        min_length=1,
+        max_length=3,
+        description="[[x_min, x_max], [y_min, y_max], [z_min, z_max]], for one, two or three axes.",
     )
     shape: list[Formula] = Field(description="The number of nodes along each axis.")
     periodic: Periodic | None = Field(
@@ -120,17 +122,19 @@ class NumericsTable(Table):
     )
 
 
-def _one_or_list(item: Callable[[Any], Any], length: int | None = None) -> tuple[Any, Any]:
+def _one_or_list(item: Callable[[Any], Any], by_axis: bool = False) -> tuple[Any, Any]:
     """The validator and JSON Schema of a key that takes one value, or a list of such values."""
 
     def validated(value: Any) -> Any:
         if not isinstance(value, list):
             return item(value)
-        if not value or len(value) != (length or len(value)):
-            raise ValueError(f"expected one value or a list of {length or 'several'}")
+        if not value or (by_axis and len(value) not in (2, 3)):
+            raise ValueError(
+                f"expected one value or a list of {'2 or 3' if by_axis else 'several'}"
+            )
         return [item(entry) for entry in value]
 
-    sizes = {"minItems": length, "maxItems": length} if length else {"minItems": 1}
+    sizes = {"minItems": 2, "maxItems": 3} if by_axis else {"minItems": 1}
     schema = {"type": ["number", "string", "array"], "items": {"type": ["number", "string"]}}
     return PlainValidator(validated), WithJsonSchema(schema | sizes)
 
@@ -162,7 +166,17 @@ Column = Annotated[Any, PlainValidator(_column), WithJsonSchema({"type": ["integ
 Columns = Annotated[list[Column], Field(min_length=2, max_length=2)]
 Labels = Annotated[Any, *_one_or_list(_label)]
 Frame = Annotated[Any, *_one_or_list(_formula)]
-Scale = Annotated[Any, *_one_or_list(_formula, length=2)]
+Scale = Annotated[Any, *_one_or_list(_formula, by_axis=True)]
+Point = Annotated[list[Formula], Field(min_length=2, max_length=3)]
+FlipZ = Annotated[
+    bool | None, Field(description="True if a z-stack begins with its highest slice.")
+]
+ZAxis = Annotated[
+    int | None,
+    Field(
+        ge=0, description="Which axis of a stack holds the slices, from 0. The file's z if unset."
+    ),
+]
 
 
 class StartTable(Table):
@@ -170,16 +184,21 @@ class StartTable(Table):
 
     array: str | None = Field(None, description="A .npy or .npz file. Axis 0 is x.")
     run: str | None = Field(None, description="The folder of an earlier run.")
-    mask: str | None = Field(None, description="A mask or label image, or a stack of them.")
+    mask: str | None = Field(
+        None, description="A mask or label image, or a z-stack for three axes."
+    )
     outline: str | None = Field(None, description="A table of points around cells, or ImageJ ROIs.")
     name: str | None = Field(None, description="Which array of a .npz file, or unknown of a run.")
     time: Formula | None = Field(None, description="Which saved time of a run; the last if unset.")
     width: Formula | None = Field(None, description="The w of (1 + tanh(3*distance/w))/2.")
     scale: Scale | None = Field(
-        None, description="The length of one pixel or unit, or [x, y]. A TIFF's own if unset."
+        None,
+        description="The length of a pixel or unit, or [x, y] or [x, y, z]. A TIFF's own if unset.",
     )
-    center: Pair | None = Field(None, description="Where to put the shape's centroid.")
+    center: Point | None = Field(None, description="Where to put the shape's centroid.")
     flip_y: bool | None = Field(None, description="True if the outline's y runs down, as ImageJ's.")
+    flip_z: FlipZ = None
+    z_axis: ZAxis = None
     label: Labels | None = Field(
         None, description='Which cell: its number, name or colour. A list or "all" joins several.'
     )
@@ -230,7 +249,8 @@ class FieldTable(Table):
         "Without any the field stays as it starts.",
     )
     boundary: dict[str, WallTable] | None = Field(
-        None, description='Conditions by wall: "x-", "x+", "x" for both, and so on, or "*" for all.'
+        None,
+        description='By wall: "x-", "x+", "x" for both, likewise y and z, or "*" for all.',
     )
     implicit: Formula | None = Field(
         None, description="The linear part of ddt(field) to take implicitly. Found by default."
@@ -276,11 +296,13 @@ class PartTable(Table):
 class LabelsTable(Table):
     """One cell for each label of an image, whose middle is that of the box."""
 
-    labels: str = Field(description="A label image, or a stack of them.")
+    labels: str = Field(description="A label image, or a z-stack for three axes.")
     scale: Scale | None = Field(
-        None, description="The length of one pixel, or [x, y]. A TIFF's own if unset."
+        None, description="The length of a pixel, or [x, y] or [x, y, z]. A TIFF's own if unset."
     )
     frame: Frame | None = Field(None, description="Which frame of a stack, from 0.")
+    flip_z: FlipZ = None
+    z_axis: ZAxis = None
 
 
 def _positions(value: Any) -> str:

@@ -26,13 +26,15 @@ _PREFIXES = {
     "curl": r"\nabla\times",
     "ddt": r"\partial_{t}",
 }
+_MEASURES = {1: r"\,dx", 2: r"\,dA", 3: r"\,dV"}  # by the number of axes
+_MEASURE = "\0"  # stands for one of them, until an equation is complete
 _TEMPLATES = {
     "sqrt": r"\sqrt{{{0}}}",
     "abs": r"\left|{0}\right|",
     "norm": r"\left|{0}\right|",
     "diff": r"\frac{{\partial {first}}}{{\partial {1}}}",
     "variation": r"\frac{{\delta {first}}}{{\delta {1}}}",
-    "integral": r"\int {term}\,dA",
+    "integral": r"\int {term}" + _MEASURE,
     "mean": r"\left\langle {0}\right\rangle",
     "transpose": r"{{{first}}}^{{T}}",
     "others": r"\sum_{{j\neq i}} {{{first}}}_{{j}}",
@@ -55,14 +57,18 @@ def latex_equations(model: Model) -> list[tuple[str, str]]:
     used = model.used_names
     definitions = {n: written["definitions", n] for n in model.file.definitions if n in used}
     populations = model.tissue.populations if model.tissue else ()
+    own = [
+        *((name, f"{latex_name(name)} = {_tex(e.tree)}") for name, e in definitions.items()),
+        *((str(equation.key[1]), _tex(equation.tree)) for equation in equations),
+    ]
+    measure = _MEASURES[len(model.constants.shape)]
     return [
         *(
             (f"{cells.name}.{name}", latex)
             for cells in populations
             for name, latex in latex_equations(cells.written)
         ),
-        *((name, f"{latex_name(name)} = {_tex(e.tree)}") for name, e in definitions.items()),
-        *((str(equation.key[1]), _tex(equation.tree)) for equation in equations),
+        *((name, latex.replace(_MEASURE, measure)) for name, latex in own),
     ]
 
 

@@ -145,10 +145,15 @@ class _Walk:
         return self.value(node.children[0])
 
     def _vector(self, node: Node) -> Value:
-        if len(node.children) != self.translator.dimensions:
+        count, axes = len(node.children), self.translator.dimensions
+        if count != axes:
+            cure = (
+                "Group with round brackets."
+                if count == 1
+                else "Give one for each of the grid's axes."
+            )
             raise Refusal(
-                f"square brackets make a vector, which needs {self.translator.dimensions} "
-                f"components, not {len(node.children)}. Group with round brackets."
+                f"square brackets make a vector, which needs {axes} components, not {count}. {cure}"
             )
         rows = self.value(node.children[0], "any")
         if rank_of(rows) == 2:

@@ -40,6 +40,10 @@ def curl(value: Value, dimensions: int) -> Value:
             pairs = ((2, 1), (0, 2), (1, 0)) if dimensions == 3 else ((1, 0),)
             turns = tuple(difference(slopes[i][j], slopes[j][i]) for i, j in pairs)
             return turns if dimensions == 3 else turns[0]
+        case 3, 0:
+            raise Refusal(
+                "with three axes curl takes a vector. A plane's curl(s) is curl([0, 0, s])."
+            )
     raise Refusal("curl takes a vector with two or three axes, or a scalar with two.")
 
 

@@ -8,8 +8,9 @@ import numpy as np
 from scipy import ndimage
 
 from .labels import Labelled, along_edge
+from .stack import Window
 
-Window = tuple[slice, slice]
+_CORNERS = [0, 0, -1, -1], [0, -1, 0, -1]
 
 
 @dataclass(frozen=True)
@@ -42,8 +43,7 @@ def find_background(frame: Labelled) -> Background:
         doubt = "a rectangle lies around a shape, as when a figure is saved with a margin"
         is_figure = closed or 2 * rest[picture].size > rest.size
         return Background(index, surrounds, doubt, is_figure and not darkest, picture)
-    pieces, _ = ndimage.label(rest)
-    if len(set(pieces[[0, 0, -1, -1], [0, -1, 0, -1]]) - {0}) >= 3:
+    if not surrounds and len(set(ndimage.label(rest)[0][..., *_CORNERS].flat) - {0}) >= 3:
         doubt = "the corners differ from most of the edge, as when a cell is cropped tightly"
         return Background(index, surrounds, doubt)
     if shares[index] < (0.75 if darkest else 1):
@@ -53,6 +53,8 @@ def find_background(frame: Labelled) -> Background:
 
 def find_rectangle(region: np.ndarray) -> tuple[Window | None, bool]:
     """The largest piece, if it is a rectangle with a part cut out, and whether its rim is whole."""
+    if region.ndim > 2:  # a figure is never a z-stack
+        return None, False
     pieces, _ = ndimage.label(region)
     sizes = np.bincount(pieces.ravel())[1:]
     if not sizes.size:
@@ -65,7 +67,7 @@ def find_rectangle(region: np.ndarray) -> tuple[Window | None, bool]:
     within = piece[window]
     rim = along_edge(within).mean()
     if (
-        within[[0, 0, -1, -1], [0, -1, 0, -1]].all()
+        within[_CORNERS].all()
         and rim > 0.7
         and within.sum() > 0.9 * sizes.max()
         and within.size > 0.05 * piece.size

@@ -28,10 +28,14 @@ class Box:
     def spacing(self) -> np.ndarray:
         return self.size / self.shape
 
+    def coordinates(self) -> list[np.ndarray]:
+        """The positions of the nodes along each axis."""
+        axes = zip(self.bounds, self.shape, self.spacing, strict=True)
+        return [low + (np.arange(count) + 0.5) * step for (low, _), count, step in axes]
+
     def nodes(self) -> np.ndarray:
         """The position of each node, along a last axis."""
-        indices = np.moveaxis(np.indices(self.shape), 0, -1)
-        return np.min(self.bounds, axis=1) + (indices + 0.5) * self.spacing
+        return np.stack(np.meshgrid(*self.coordinates(), indexing="ij", copy=False), axis=-1)
 
     def __str__(self) -> str:
         return "[" + ", ".join(f"[{low:.10g}, {high:.10g}]" for low, high in self.bounds) + "]"

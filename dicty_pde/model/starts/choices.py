@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -21,10 +22,11 @@ class Choices:
     """The keys of a `mask` or `outline` table, with their expressions worked out."""
 
     width: float
-    scale: tuple[float, float] | None = None
-    square: bool = False  # whether `scale` was one number
-    center: tuple[float, float] | None = None
+    scale: tuple[float, ...] = ()  # one length for all axes, or one for each
+    center: tuple[float, ...] = ()
     flip_y: bool | None = None
+    flip_z: bool | None = None
+    z_axis: int | None = None
     labels: tuple[str, ...] = ()
     frame: Frame | None = None
     piece: int | Literal["all"] | None = None
@@ -52,6 +54,13 @@ def label_text(label: Any) -> str:
     return text.lower() if text.startswith("#") else text
 
 
+def frame_of(indices: Sequence[float]) -> Frame | None:
+    """The numbers that `frame` gives, or None if it gives none."""
+    if not all(math.isclose(index, round(index), abs_tol=1e-9) for index in indices):
+        raise InputError("frame must be a whole number.")
+    return tuple(map(round, indices)) or None
+
+
 def written(label: str) -> str:
     """A label as it is typed in a model file."""
     return label if re.fullmatch(r"-?[0-9.]+(e-[0-9]+)?", label) else f'"{shorten(label)}"'
@@ -66,6 +75,11 @@ def listing(entries: Sequence[str], total: int | None = None) -> str:
     """The first entries with commas between them, and how many of `total` are left out."""
     left_out = (total or len(entries)) - len(entries[:LISTED])
     return ", ".join(entries[:LISTED]) + (f" and {left_out:,} more" if left_out else "")
+
+
+def by(lengths: Iterable[float], digits: int = 4) -> str:
+    """The sides of a box, as in "3 by 4"."""
+    return " by ".join(f"{length:.{digits}g}" for length in lengths)
 
 
 def tidy(position: np.ndarray, size: float) -> np.ndarray:

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 from PIL import Image, ImageOps
 
 from ...errors import InputError
 from .choices import Frame
-from .stack import NUMPY_MAGIC, TIFF_MAGIC, Plane, Stack, check_size
+from .stack import NUMPY_MAGIC, TIFF_MAGIC, Pixels, Stack, check_size
 
 _FORMATS = ("PNG", "BMP", "GIF", "JPEG", "PPM")  # none of these starts another program
 
@@ -50,26 +51,34 @@ def _from_pillow(content: bytes) -> Stack:
     check_size(opened.width * opened.height)
     count = getattr(opened, "n_frames", 1)
 
-    def plane(frame: Frame) -> Plane:
+    def plane(frame: Frame) -> Pixels:
         opened.seek(sum(frame))
         image = ImageOps.exif_transpose(opened)
         if image.mode.startswith(("I", "F")):
-            return Plane(np.asarray(image))
+            return Pixels(np.asarray(image))
         colours = np.asarray(image.convert("RGBA"))
         # A GIF renumbers its greys, and its colours from frame to frame.
         renumbered = opened.format == "GIF" and (
             count > 1 or not np.ptp(colours[..., :3], -1).any()
         )
         if image.mode == "P" and not renumbered:
-            return Plane(np.asarray(image), colours)
+            return Pixels(np.asarray(image), colours)
         if image.mode == "1":
-            return Plane(np.asarray(image).astype(bool))
+            return Pixels(np.asarray(image).astype(bool))
         # imsave signs its files as savefig does, but it leaves a mask in its two colours.
         signed = str(opened.info.get("Software")).startswith("Matplotlib")
         figure = signed and image.getcolors(2) is None
-        return Plane(None, colours, lossy=opened.format in ("JPEG", "MPO"), figure=figure)
+        return Pixels(None, colours, lossy=opened.format in ("JPEG", "MPO"), figure=figure)
 
-    return Stack((count,) if count > 1 else (), plane)
+    def read(frames: Sequence[Frame]) -> Pixels:
+        planes = [plane(frame) for frame in frames]
+        numbers, colours = (
+            np.array(arrays) if all(array is not None for array in arrays) else None
+            for arrays in ([one.numbers for one in planes], [one.colours for one in planes])
+        )
+        return replace(planes[0], numbers=numbers, colours=colours)
+
+    return Stack((count,) if count > 1 else (), read, opened.width * opened.height)
 
 
 def _from_numpy(content: bytes) -> Stack:
@@ -81,5 +90,9 @@ def _from_numpy(content: bytes) -> Stack:
     array = np.load(io.BytesIO(content), allow_pickle=False).squeeze()
     if array.ndim < 2:
         raise InputError("an image needs rows and columns, but this array has fewer axes.")
-    check_size(array.shape[-2] * array.shape[-1])
-    return Stack(array.shape[:-2], lambda frame: Plane(array[frame]))
+    check_size(pixels := array.shape[-2] * array.shape[-1])
+
+    def read(frames: Sequence[Frame]) -> Pixels:
+        return Pixels(np.array([array[frame] for frame in frames]))
+
+    return Stack(array.shape[:-2], read, pixels)

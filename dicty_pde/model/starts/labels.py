@@ -1,4 +1,4 @@
-"""Sort the pixels of a frame into labels.
+"""Sort the pixels of a frame or z-stack into labels.
 
 In a label image every value is a label, however close it is to the next. In a mask that was
 resampled or compressed, the values along the edge are mixtures of its two colours. The two are
@@ -15,7 +15,7 @@ from scipy import ndimage
 
 from ...errors import InputError
 from .choices import label_text
-from .stack import Plane
+from .stack import Pixels
 
 _SHARP = 0.9  # of the pixels on the borders between values, the share that belong to patches
 _FEW_LEVELS = 64  # whole numbers that span less than this are not shades of grey
@@ -33,7 +33,7 @@ class Label:
 
 @dataclass(frozen=True, eq=False)
 class Labelled:
-    """One frame. `index` gives for each pixel its place in `labels`, the background's included."""
+    """`index` gives for each pixel its place in `labels`, which has the background too."""
 
     index: np.ndarray
     labels: tuple[Label, ...]
@@ -43,7 +43,7 @@ class Labelled:
         return np.bincount(self.index.ravel(), minlength=len(self.labels))
 
 
-def find_labels(plane: Plane) -> Labelled:
+def find_labels(plane: Pixels) -> Labelled:
     """The labels of a mask or a label image. A photograph is an error."""
     if plane.numbers is not None and plane.colours is not None:
         index, first = _distinct(plane.numbers)
@@ -65,8 +65,14 @@ def find_labels(plane: Plane) -> Labelled:
 
 
 def along_edge(pixels: np.ndarray) -> np.ndarray:
-    """The pixels of the first and last rows and columns."""
-    return np.concatenate([pixels[0], pixels[-1], pixels[:, 0], pixels[:, -1]])
+    """The pixels of the first and last rows and columns, of every slice if there are several."""
+    rows, columns = pixels.take([0, -1], axis=-2), pixels.take([0, -1], axis=-1)
+    return np.concatenate([rows.ravel(), columns.ravel()])
+
+
+def shade_of_edge(shades: np.ndarray) -> np.ndarray:
+    """The median along the edge, for each channel."""
+    return np.array([np.median(along_edge(channel)) for channel in np.moveaxis(shades, -1, 0)])
 
 
 def _photograph(lossy: bool) -> InputError:
@@ -81,8 +87,8 @@ def _photograph(lossy: bool) -> InputError:
     )
 
 
-def channels(plane: Plane) -> np.ndarray:
-    """Rows, columns and channels: one channel if the picture is grey, and otherwise four."""
+def channels(plane: Pixels) -> np.ndarray:
+    """The pixels with their channels last: one if the picture is grey, and otherwise four."""
     if plane.colours is not None:
         colours = plane.colours
         if (colours[..., 3] == 255).all():
@@ -101,9 +107,11 @@ def _packed(colours: np.ndarray) -> np.ndarray:
 def _distinct(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each pixel the rank of its value, and for each value a pixel that has it."""
     values = np.unique(codes)
-    index = np.searchsorted(values, codes).astype(np.int32)
-    first = np.empty(len(values), int)
-    first[index.ravel()] = np.arange(index.size)
+    index, first = np.empty(codes.shape, np.int32), np.empty(len(values), int)
+    size = codes.shape[-2] * codes.shape[-1]
+    for k, at in enumerate(np.ndindex(codes.shape[:-2])):  # by slices, which saves memory
+        index[at] = np.searchsorted(values, codes[at])
+        first[index[at].ravel()] = np.arange(k * size, (k + 1) * size)
     return index, first
 
 
@@ -122,19 +130,19 @@ def _has_few_levels(values: np.ndarray) -> bool:
 
 def _is_patchy(index: np.ndarray) -> bool:
     """Whether most pixels, apart from those of the commonest value, equal their neighbours."""
-    here = index[:-1, :-1]
-    same = (here == index[1:, :-1]) & (here == index[:-1, 1:])
+    here = index[..., :-1, :-1]
+    same = (here == index[..., 1:, :-1]) & (here == index[..., :-1, 1:])
     others = here != np.bincount(index.ravel()).argmax()
     return bool(2 * (same & others).sum() >= others.sum())
 
 
 def fills_a_square(index: np.ndarray, side: int) -> np.ndarray:
-    """For each value, whether it fills a square of this many pixels along each side."""
-    low = ndimage.minimum_filter(index, side, mode="constant", cval=-1)
-    return (
-        np.bincount(index[low == ndimage.maximum_filter(index, side)], minlength=index.max() + 1)
-        > 0
-    )
+    """For each value, whether it fills a square of this many pixels a side, in some slice."""
+    fills = np.zeros(index.max() + 1, bool)
+    for one in index.reshape(-1, *index.shape[-2:]):
+        low = ndimage.minimum_filter(one, side, mode="constant", cval=-1)
+        fills[one[low == ndimage.maximum_filter(one, side)]] = True
+    return fills
 
 
 def _is_sharp(index: np.ndarray) -> bool:
@@ -142,7 +150,10 @@ def _is_sharp(index: np.ndarray) -> bool:
     from skimage.segmentation import find_boundaries
 
     solid = fills_a_square(index, 3)
-    return bool(solid.sum() > 2 and solid[index[find_boundaries(index)]].mean() >= _SHARP)
+    if solid.sum() <= 2:
+        return False
+    borders = [one[find_boundaries(one)] for one in index.reshape(-1, *index.shape[-2:])]
+    return bool(solid.all() or solid[np.concatenate(borders)].mean() >= _SHARP)
 
 
 def is_wide(region: np.ndarray) -> bool:
@@ -163,7 +174,7 @@ def _two_colours(
 ) -> Labelled | None:
     """A mask with soft or noisy edges, cut halfway between its colours. None if it has a third."""
     shades = shades_of(pixels)
-    outside = np.median(along_edge(shades), axis=0)
+    outside = shade_of_edge(shades)
     contrast = np.abs(shades - outside).max(axis=-1)
     span = contrast.max()
     if not span or is_wide((contrast > 0.08 * span) & (contrast < 0.75 * span)):
@@ -196,7 +207,8 @@ def _without_mixtures(index: np.ndarray, values: np.ndarray) -> tuple[np.ndarray
         raise _photograph(lossy=False)
     nearest = ndimage.distance_transform_edt(mixed, return_distances=False, return_indices=True)
     filled = index[tuple(nearest)]
-    around = sliding_window_view(np.pad(filled, 1, mode="edge"), (3, 3))[mixed].reshape(-1, 9)
+    around = sliding_window_view(np.pad(filled, 1, mode="edge"), (3,) * index.ndim)[mixed]
+    around = around.reshape(len(around), -1)
     shades = shades_of(values)
     unlike = np.abs(shades[around] - shades[index[mixed], None]).sum(axis=-1)
     filled[mixed] = around[np.arange(len(around)), unlike.argmin(axis=1)]

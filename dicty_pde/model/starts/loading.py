@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -21,7 +20,7 @@ from ..schema import ModelFile, StartTable
 from ..text import read_bytes
 from .arrays import read_array
 from .box import Box
-from .choices import Choices, Remarks, label_text
+from .choices import Choices, Remarks, frame_of, label_text
 from .past import Past, recalled
 from .start import Request, Start, stored_array, stored_name
 
@@ -30,7 +29,7 @@ _SHAPE = ("width", "scale", "center", "label", "frame", "piece", "fill_holes")
 _OPTIONS = {
     "array": ("name",),
     "run": ("name", "time"),
-    "mask": _SHAPE,
+    "mask": (*_SHAPE, "flip_z", "z_axis"),
     "outline": (*_SHAPE, "flip_y", "columns", "decimal"),
 }
 
@@ -100,19 +99,17 @@ def _choices(table: StartTable, numbers: Mapping[KeyPath, float]) -> Choices:
     def values(key: str) -> tuple[float, ...]:
         return tuple(value for inner, value in numbers.items() if inner[0] == key)
 
-    scale, center, frame = values("scale"), values("center"), values("frame")
-    if not all(math.isclose(index, round(index), abs_tol=1e-9) for index in frame):
-        raise InputError("frame must be a whole number.")
     given = table.label if isinstance(table.label, list) else [table.label]
     labels = [label_text(label) for label in values("label") or given if label is not None]
     return Choices(
         width=numbers["width",],
-        scale=(scale[0], scale[-1]) if scale else None,
-        square=len(scale) == 1,
-        center=(center[0], center[1]) if center else None,
+        scale=values("scale"),
+        center=values("center"),
         flip_y=table.flip_y,
+        flip_z=table.flip_z,
+        z_axis=table.z_axis,
         labels=tuple(dict.fromkeys(labels)),
-        frame=tuple(map(round, frame)) or None,
+        frame=frame_of(values("frame")),
         piece=table.piece,
         fill_holes=table.fill_holes,
         columns=tuple(table.columns) if table.columns else None,

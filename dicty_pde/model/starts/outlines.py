@@ -9,6 +9,7 @@ import shapely
 
 from ...errors import InputError
 from .. import limits
+from .bodies import Shape, pieces_of
 from .choices import (
     Choices,
     Frame,
@@ -21,7 +22,7 @@ from .choices import (
     written_frame,
 )
 from .drawings import Drawing, Drawings
-from .polygons import Shape, areas_of, enclosed, pieces_of, signed_area
+from .polygons import Area, areas_of, enclosed, signed_area
 from .stack import NUMPY_MAGIC, TIFF_MAGIC
 
 _IMAGES = (*TIFF_MAGIC, b"\x89PNG", b"GIF8", b"\xff\xd8\xff")
@@ -39,7 +40,7 @@ def read_outline(content: bytes, choices: Choices, remarks: Remarks) -> Shape:
         remarks.facts.append(f"label {listing([_named(drawing) for drawing in chosen])}")
     if file.y_down and choices.flip_y is None:
         remarks.facts.append("mirrored, since the file's y runs down (flip_y = true undoes that)")
-    whole = areas_of(shapely.union_all([_area(drawing) for drawing in chosen]))
+    whole = Area(areas_of(shapely.union_all([_area(drawing) for drawing in chosen])))
     return Shape(whole, pieces_of([whole]), single_line=len(chosen) == len(chosen[0].loops) == 1)
 
 

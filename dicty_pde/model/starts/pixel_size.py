@@ -1,9 +1,10 @@
-"""Find the size of a pixel in a TIFF's OME metadata, ImageJ metadata or resolution tags."""
+"""Find the size of a pixel or voxel in a TIFF's OME or ImageJ metadata, or resolution tags."""
 
 from __future__ import annotations
 
 import math
 import re
+from dataclasses import replace
 from typing import Any
 from xml.etree import ElementTree
 
@@ -47,7 +48,8 @@ def _from_ome(xml: str) -> PixelSize | None:
         "PhysicalSizeY" if "PhysicalSizeY" in pixels.attrib else "PhysicalSizeX",
     ]
     sizes = [float(pixels.attrib[key]) for key in keys]
-    return _in_units(sizes, [pixels.get(f"{key}Unit", "um") for key in keys])
+    size = _in_units(sizes, [pixels.get(f"{key}Unit", "um") for key in keys])
+    return _with_step(size, pixels.get("PhysicalSizeZ"), pixels.get("PhysicalSizeZUnit", "um"))
 
 
 def _from_tags(file: Any, page: Any) -> PixelSize | None:
@@ -59,7 +61,17 @@ def _from_tags(file: Any, page: Any) -> PixelSize | None:
     unit = described.get("unit") or getattr(page.resolutionunit, "name", "")
     size = _in_units(sizes, [unit, described.get("yunit", unit)])
     printed = unit in ("INCH", "CENTIMETER", "inch") and max(size.x, size.y) > _PRINTED
-    return PixelSize(size.x, size.y, size.calibrated and not printed)
+    size = _with_step(size, described.get("spacing"), described.get("zunit", unit))
+    return replace(size, calibrated=size.calibrated and not printed)
+
+
+def _with_step(size: PixelSize, stated: Any, unit: Any) -> PixelSize:
+    """A step between slices that cannot be read counts as none: a flat image needs none."""
+    try:
+        step = float(stated) * ((_micrometres(unit) or 0) if size.calibrated else 1)
+    except (TypeError, ValueError):
+        return size
+    return replace(size, z=step) if 0 < abs(step) < math.inf else size
 
 
 def _in_units(sizes: list[float], units: list[Any]) -> PixelSize:

@@ -1,4 +1,4 @@
-"""Turn closed lines into shapely's polygons."""
+"""A cell's shape in a plane, from closed lines."""
 
 from __future__ import annotations
 
@@ -8,40 +8,58 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from .choices import LISTED, choice_needed, counted, listing
+from .bodies import REACH
 
 Loop = np.ndarray  # the (n, 2) corners of a closed line
 
 
-@dataclass(frozen=True)
-class Shape:
-    """A cell in the coordinates of its file: all of it, and its pieces from the largest down.
+@dataclass(frozen=True, eq=False)
+class Area:
+    """A `Body` in a plane."""
 
-    The further pieces of a `single_line` are only its knots, so they need no warning.
-    """
+    polygons: shapely.MultiPolygon
 
-    whole: shapely.MultiPolygon
-    pieces: tuple[shapely.MultiPolygon, ...]
-    single_line: bool = False
+    @property
+    def size(self) -> float:
+        return float(self.polygons.area)
 
-    def chosen(self, piece: int | str | None) -> shapely.MultiPolygon:
-        """The piece with this number, counted from 1, or else the whole."""
-        if not isinstance(piece, int):
-            return self.whole
-        if piece > len(self.pieces):
-            raise choice_needed("piece", str(piece), self.inventory(), "1")
-        return self.pieces[piece - 1]
+    @property
+    def centroid(self) -> np.ndarray:
+        return np.array(self.polygons.centroid.coords[0])
 
-    def inventory(self) -> str:
-        """The pieces with their sizes in the file's units, for a message."""
-        entries = []
-        for number, piece in enumerate(self.pieces[:LISTED], start=1):
-            width, height = sides = np.ptp(np.reshape(piece.bounds, (2, 2)), axis=0)
-            is_bar = piece.area > 0.8 * width * height and sides.max() > 4 * sides.min()
-            guess = ", perhaps a scale bar" if is_bar else ""
-            entries.append(f"{number} ({width:.4g} by {height:.4g}{guess})")
-        count = len(self.pieces)
-        return f"the shape has {counted(count, 'piece')}: {listing(entries, count)}"
+    @property
+    def extent(self) -> np.ndarray:
+        return np.reshape(self.polygons.bounds, (2, 2))
+
+    def pieces(self) -> list[Area]:
+        return [Area(shapely.MultiPolygon([part])) for part in self.polygons.geoms]
+
+    def without_holes(self) -> Area:
+        filled = [shapely.Polygon(part.exterior) for part in self.polygons.geoms]
+        return Area(areas_of(shapely.union_all(filled)))
+
+    def placed(self, origin: np.ndarray, steps: np.ndarray) -> Area:
+        return Area(shapely.transform(self.polygons, lambda points: origin + steps * points))
+
+    def contains(self, points: np.ndarray) -> np.ndarray:
+        return np.asarray(shapely.contains_xy(self.polygons, points[..., 0], points[..., 1]))
+
+    def holes_seen(self, nodes: np.ndarray) -> int:
+        holes = (shapely.Polygon(ring) for part in self.polygons.geoms for ring in part.interiors)
+        return sum(bool(Area(shapely.MultiPolygon([hole])).contains(nodes).any()) for hole in holes)
+
+    def distance(self, points: np.ndarray, width: float) -> np.ndarray:
+        rings, rows = shapely.get_rings(self.polygons.geoms), points.reshape(-1, 2)
+        corners, ring = shapely.get_coordinates(rings, return_index=True)
+        sides = np.stack([corners[:-1], corners[1:]], axis=1)[ring[:-1] == ring[1:]]
+        (low, high), reach = self.extent, REACH * width
+        (near,) = np.nonzero(((low - reach < rows) & (rows < high + reach)).all(axis=1))
+        (found, _), lengths = shapely.STRtree(shapely.linestrings(sides)).query_nearest(
+            shapely.points(rows[near]), reach, return_distance=True, all_matches=False
+        )
+        distance = np.full(len(rows), np.inf)
+        distance[near[found]] = lengths
+        return distance.reshape(points.shape[:-1])
 
 
 def enclosed(loops: Sequence[Loop]) -> shapely.MultiPolygon:
@@ -54,17 +72,6 @@ def areas_of(geometry: shapely.Geometry) -> shapely.MultiPolygon:
     """The polygons of any geometry, without the lines and points that enclose nothing."""
     parts = shapely.get_parts(shapely.get_parts(geometry))
     return shapely.MultiPolygon([part for part in parts if part.area > 0])
-
-
-def pieces_of(shapes: Sequence[shapely.MultiPolygon]) -> tuple[shapely.MultiPolygon, ...]:
-    """The separate parts of some shapes, from the largest down."""
-    parts = sorted((part for shape in shapes for part in shape.geoms), key=lambda part: -part.area)
-    return tuple(shapely.MultiPolygon([part]) for part in parts)
-
-
-def without_holes(shape: shapely.MultiPolygon) -> shapely.MultiPolygon:
-    """The shape with everything that it surrounds."""
-    return areas_of(shapely.union_all([shapely.Polygon(part.exterior) for part in shape.geoms]))
 
 
 def signed_area(loop: Loop) -> float:

@@ -1,21 +1,23 @@
-"""Turn a cell's outline into the phase field (1 + tanh(3 d/width))/2.
+"""Turn a cell's shape into the phase field (1 + tanh(3 d/width))/2.
 
-d is the signed distance to the outline. This is the profile at rest for G = 18 phi^2 (1 - phi)^2
+d is the signed distance to its edge. This is the profile at rest for G = 18 phi^2 (1 - phi)^2
 with epsilon = width, so the cell does not start by rebuilding its interface.
 """
 
 from __future__ import annotations
+
+from collections.abc import Sequence
 
 import numpy as np
 import shapely
 from scipy import ndimage
 
 from ...errors import InputError
+from ..vocabulary import AXES
+from .bodies import REACH, Body, Shape
 from .box import Box
 from .choices import Choices, Remarks, choice_needed, tidy
-from .polygons import Shape, without_holes
-
-_REACH = 7  # widths: farther from the outline, the profile is 0 or 1 to the last bit
+from .polygons import Area
 
 
 def shape_profile(
@@ -25,14 +27,19 @@ def shape_profile(
 
     A `tracked` cell must have one closed outline, so it may not have pieces or holes.
     """
-    if not all(1e-30 < length < 1e30 for length in (choices.width, *(choices.scale or ()))):
+    axes = len(box.shape)
+    if not all(1e-30 < length < 1e30 for length in (choices.width, *choices.scale)):
         raise InputError("width and scale must be positive, between 1e-30 and 1e30.")
-    if len(box.shape) != 2:
-        raise InputError("a shape needs a grid with two axes.")
+    if kind == "outline" and axes == 3:
+        raise InputError(
+            "an outline is flat, but the grid has three axes. Give a z-stack, as in "
+            'mask = "cell.tif".'
+        )
+    check_axes(choices, axes)
     if kind == "mask":
         from .masks import read_mask
 
-        shape, steps = read_mask(content, choices, tracked, remarks)
+        shape, steps = read_mask(content, choices, axes, tracked, remarks)
         origin = box.middle
     else:
         from .outlines import read_outline
@@ -44,10 +51,10 @@ def shape_profile(
     if isinstance(choices.piece, int):
         remarks.facts.append(f"piece {choices.piece} (of {len(shape.pieces):,})")
     if choices.fill_holes:
-        cell = without_holes(cell)
+        cell = cell.without_holes()
     if choices.center:
-        origin = choices.center - steps * cell.centroid.coords[0]
-    cell = shapely.transform(cell, lambda points: origin + steps * points)
+        origin = choices.center - steps * cell.centroid
+    cell = cell.placed(origin, steps)
     if tracked:
         _refuse_several_outlines(shape, cell, box)
     if len(shape.pieces) > 1 and choices.piece is None and not shape.single_line:
@@ -56,75 +63,92 @@ def shape_profile(
             "as in piece = 1."
         )
     profile = _profile(cell, choices.width, box)
-    if kind == "outline":
-        _warn_of_spikes(cell, choices.width, remarks)
-    size, centre = _extent(cell).size, np.array(cell.centroid.coords[0])
-    remarks.facts.append(f"{size[0]:.4g} wide and {size[1]:.4g} high, area {cell.area:.4g}")
-    remarks.facts.append("centroid ({:.4g}, {:.4g})".format(*tidy(centre, size.max())))
+    if kind == "outline" and isinstance(cell, Area):
+        _warn_of_spikes(cell.polygons, choices.width, remarks)
+    sides = _extent(cell).size
+    across = (
+        "{:.4g} wide and {:.4g} high, area" if axes == 2 else "{:.4g} by {:.4g} by {:.4g}, volume"
+    )
+    remarks.facts.append(f"{across.format(*sides)} {cell.size:.4g}")
+    centre = ", ".join(f"{along:.4g}" for along in tidy(cell.centroid, sides.max()))
+    remarks.facts.append(f"centroid ({centre})")
     return profile
 
 
-def _refuse_several_outlines(shape: Shape, cell: shapely.MultiPolygon, box: Box) -> None:
+def check_axes(choices: Choices, axes: int) -> None:
+    """Refuse a grid that can have no shape, and keys that are meant for another number of axes."""
+    if axes == 1:
+        raise InputError("a shape needs a grid with two or three axes.")
+    names, comma = ", ".join(AXES[:axes]), " Is there a decimal comma?"
+    for key, given, alone in (("scale", choices.scale, True), ("center", choices.center, False)):
+        if len(given) not in (0, alone, axes):
+            raise InputError(
+                f"{key} has {len(given)} entries, but the grid has {axes} axes. Give "
+                f"{'one number or ' * alone}a list of {axes}, [{names}].{comma * (axes == 2)}"
+            )
+    for key in ("flip_z", "z_axis"):
+        if axes == 2 and getattr(choices, key) is not None:
+            raise InputError(f"{key} needs a grid with three axes. On two, frame picks a slice.")
+
+
+def _refuse_several_outlines(shape: Shape, cell: Body, box: Box) -> None:
     """Specks and holes that fall between the nodes leave no outline on the grid, so they pass."""
-    x, y = np.moveaxis(box.nodes(), -1, 0)
-
-    def is_seen(ring: shapely.LinearRing) -> bool:
-        return bool(shapely.contains_xy(shapely.Polygon(ring), x, y).any())
-
+    nodes = nodes_near(cell, box.coordinates(), 0)[1]
     # Pieces that the blur or the grid joins can be tracked, so they only get a warning.
-    _, pieces = ndimage.label(shapely.contains_xy(cell, x, y), np.ones((3, 3)))
-    if pieces > 1 and len(cell.geoms) > 1:
+    _, pieces = ndimage.label(cell.contains(nodes), np.ones((3,) * len(box.shape)))
+    if pieces > 1 and len(cell.pieces()) > 1:
         holds = f"a tracked cell is one piece, but {shape.inventory()}"
         raise choice_needed("piece", None, holds, "1")
-    if holes := sum(is_seen(ring) for part in cell.geoms for ring in part.interiors):
+    if holes := cell.holes_seen(nodes):
         raise InputError(
             f"a tracked cell has no holes, but the shape has {holes:,}. Set fill_holes = true."
         )
 
 
-def _extent(cell: shapely.MultiPolygon) -> Box:
-    left, bottom, right, top = cell.bounds
-    return Box(((left, right), (bottom, top)), (1, 1))
+def _extent(cell: Body) -> Box:
+    return Box(tuple(zip(*cell.extent.tolist(), strict=True)), (1,) * len(cell.extent.T))
 
 
-def _profile(cell: shapely.MultiPolygon, width: float, box: Box) -> np.ndarray:
+def _profile(cell: Body, width: float, box: Box) -> np.ndarray:
     extent = _extent(cell)
     spans = " by ".join(f"{low:.4g} to {high:.4g}" for low, high in extent.bounds)
-    if np.any(np.abs(extent.middle - box.middle) + extent.size / 2 > box.size / 2):
+    if np.any(np.abs(extent.middle - box.middle) + extent.size / 2 > box.size / 2 * (1 + 1e-9)):
         raise InputError(
             f"the shape spans {spans}, which leaves the box {box}. Set scale (the length of one "
             "unit or pixel) and center, or enlarge the box."
         )
     # Each node takes its periodic image nearest the shape, so that the tails join up.
-    nodes = extent.middle + (box.nodes() - extent.middle + box.size / 2) % box.size - box.size / 2
-    profile = profile_at(cell, width, np.where(box.periodic or True, nodes, box.nodes()))
+    axes = zip(box.coordinates(), extent.middle, box.size, box.periodic, strict=True)
+    images = [
+        m + (x - m + size / 2) % size - size / 2 if wraps else x for x, m, size, wraps in axes
+    ]
+    near, nodes = nodes_near(cell, images, REACH * width)
+    profile = np.zeros(box.shape)
+    profile[near] = profile_at(cell, width, nodes)
     if profile.max() < 0.9:
+        order = ", and that the points are in order around the cell" * isinstance(cell, Area)
         raise InputError(
-            f"the shape spans {spans}, and is thinner than its interface. Check scale and width, "
-            "and that the points are in order around the cell."
+            f"the shape spans {spans}, and is thinner than its interface. Check scale and "
+            f"width{order}."
         )
     return profile
 
 
-def profile_at(cell: shapely.MultiPolygon, width: float, nodes: np.ndarray) -> np.ndarray:
-    """`nodes` has x and y along its last axis."""
-    distance = _distance(cell, nodes.reshape(-1, 2), _REACH * width).reshape(nodes.shape[:-1])
-    inside = shapely.contains_xy(cell, nodes[..., 0], nodes[..., 1])
-    return np.asarray((1 + np.tanh(3 * np.where(inside, distance, -distance) / width)) / 2)
+def nodes_near(
+    cell: Body, coordinates: Sequence[np.ndarray], reach: float
+) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
+    """The index and the positions of the nodes within `reach` of the box around a cell."""
+    axes = zip(coordinates, *cell.extent, strict=True)
+    near = [(low - reach <= along) & (along <= high + reach) for along, low, high in axes]
+    kept = (along[own] for along, own in zip(coordinates, near, strict=True))
+    return np.ix_(*near), np.stack(np.meshgrid(*kept, indexing="ij", copy=False), axis=-1)
 
 
-def _distance(cell: shapely.MultiPolygon, points: np.ndarray, reach: float) -> np.ndarray:
-    """The distance from each point to the nearest side, or infinity beyond `reach`."""
-    corners, ring = shapely.get_coordinates(shapely.get_rings(cell.geoms), return_index=True)
-    sides = np.stack([corners[:-1], corners[1:]], axis=1)[ring[:-1] == ring[1:]]
-    extent = _extent(cell)
-    (near,) = np.nonzero((np.abs(points - extent.middle) < extent.size / 2 + reach).all(axis=1))
-    (found, _), lengths = shapely.STRtree(shapely.linestrings(sides)).query_nearest(
-        shapely.points(points[near]), reach, return_distance=True, all_matches=False
-    )
-    distance = np.full(len(points), np.inf)
-    distance[near[found]] = lengths
-    return distance
+def profile_at(cell: Body, width: float, nodes: np.ndarray) -> np.ndarray:
+    """`nodes` has the coordinates along its last axis."""
+    distance = cell.distance(nodes, width)
+    signed = np.where(cell.contains(nodes), distance, -distance)
+    return np.asarray((1 + np.tanh(3 * signed / width)) / 2)
 
 
 def _warn_of_spikes(cell: shapely.MultiPolygon, width: float, remarks: Remarks) -> None:

@@ -9,14 +9,22 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from .labels import Labelled, along_edge, channels, fills_a_square, is_wide, shades_of
-from .stack import Plane
+from .labels import (
+    Labelled,
+    along_edge,
+    channels,
+    fills_a_square,
+    is_wide,
+    shade_of_edge,
+    shades_of,
+)
+from .stack import Pixels
 
 
-def silhouette(plane: Plane) -> np.ndarray | None:
+def silhouette(plane: Pixels) -> np.ndarray | None:
     """The pixels that differ clearly from the image's edge. None if they are no one shape."""
     shades = shades_of(channels(plane))
-    contrast = np.abs(shades - np.median(along_edge(shades), axis=0)).max(axis=-1)
+    contrast = np.abs(shades - shade_of_edge(shades)).max(axis=-1)
     span = contrast.max()
     if not span or is_wide((contrast > 0.08 * span) & (contrast < 0.75 * span)):
         return None

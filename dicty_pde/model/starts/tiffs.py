@@ -5,8 +5,10 @@ from __future__ import annotations
 import io
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,7 +19,7 @@ from ...errors import InputError
 from .. import limits
 from .choices import Frame
 from .pixel_size import pixel_size
-from .stack import PixelSize, Plane, Stack, check_size
+from .stack import Pixels, Stack, check_size
 
 _AXES = {"T": "time", "Z": "z", "C": "channel"}
 _IN_COLOUR = ("RGB", "YCBCR", "SEPARATED", "CIELAB")
@@ -37,11 +39,22 @@ def read_tiff(content: bytes) -> Stack:
     if any(part.shape != first.shape for part in parts):
         raise InputError("the file holds stacks of different sizes. Save the one that you need.")
     if size and first.turn[0]:
-        size = PixelSize(size.y, size.x, size.calibrated)
+        size = replace(size, x=size.y, y=size.x)
     if len(parts) == 1:
-        return Stack(first.shape, first.plane, first.axes, size, first.default_frame())
+
+        def read(frames: Sequence[Frame]) -> Pixels:
+            return first.interpreted(np.array([first.samples(frame) for frame in frames]))
+
+        return Stack(first.shape, read, first.frame_size, first.axes, size, first.default_frame())
+
+    def read_across(frames: Sequence[Frame]) -> Pixels:
+        samples = [parts[frame[0]].samples(frame[1:]) for frame in frames]
+        if len({one.shape for one in samples}) > 1:
+            raise InputError("the file's images differ in size, so they are not one z-stack.")
+        return parts[frames[0][0]].interpreted(np.array(samples))
+
     shape, axes = (len(parts), *first.shape), ("image", *first.axes)
-    return Stack(shape, lambda frame: parts[frame[0]].plane(frame[1:]), axes, size)
+    return Stack(shape, read_across, max(part.frame_size for part in parts), axes, size)
 
 
 @contextmanager
@@ -71,7 +84,10 @@ class _Series:
     def __init__(self, content: bytes, series: Any) -> None:
         self._content, self._series, self._page = content, series, series.keyframe
         page = self._page
-        check_size(page.imagelength * page.imagewidth)
+        self.frame_size = page.imagelength * page.imagewidth
+        check_size(self.frame_size)
+        # One decoding may yield all slices of a z-stack, which are then asked for in turn.
+        self._decoded, self._all_pages = lru_cache(1)(self._decode), cache(series.asarray)
         self.turn = _TURNS.get(int(page.tags.valueof("Orientation", 1)), (0, ()))
         self._photometric = getattr(page.photometric, "name", "")
         _, _, self._rows, self._columns, interleaved = page.shaped
@@ -108,7 +124,8 @@ class _Series:
         scaled = [contrast / contrast.max() for contrast in contrasts if contrast.any()]
         return (index,) if alike or np.ptp(scaled, axis=0).max() < 0.1 else None
 
-    def plane(self, frame: Frame) -> Plane:
+    def samples(self, frame: Frame) -> np.ndarray:
+        """Rows and columns as they are viewed, and then the channels if it is in colour."""
         position = int(np.ravel_multi_index(frame, self.shape)) if self.shape else 0
         number, within = divmod(position, self._per_page)
         samples = self._decoded(number)  # samples, depth, rows, columns
@@ -119,16 +136,19 @@ class _Series:
         else:
             pixels = samples.reshape(-1, self._rows, self._columns)[within]
         swap, reverse = self.turn
-        pixels = np.flip(pixels.swapaxes(0, 1) if swap else pixels, reverse)
+        return np.flip(pixels.swapaxes(0, 1) if swap else pixels, reverse)
+
+    def interpreted(self, pixels: np.ndarray) -> Pixels:
+        """The samples of all slices together, since their range decides what a colour is."""
         lossy = "JPEG" in getattr(self._page.compression, "name", "")
         if self._in_colour:
-            return Plane(None, self._rgba(pixels), lossy)
+            return Pixels(None, self._rgba(pixels), lossy)
         if self._photometric == "PALETTE" and self._page.colormap is not None:
             palette = self._rgba(self._page.colormap.T)
-            return Plane(pixels, palette[pixels.astype(int)])
-        return Plane(pixels, lossy=lossy)
+            return Pixels(pixels, palette[pixels.astype(np.uint16)])
+        return Pixels(pixels, lossy=lossy)
 
-    def _decoded(self, number: int) -> np.ndarray:
+    def _decode(self, number: int) -> np.ndarray:
         page, series = self._page, self._series
         whole = len(series) * page.size != series.size  # large ImageJ stacks list one page only
         if (series.nbytes if whole else page.nbytes) > limits.DATA_BYTES:
@@ -136,7 +156,7 @@ class _Series:
         with _refusing_damage():
             try:
                 if whole:
-                    pixels = series.asarray().reshape(-1, *page.shaped)[number]
+                    pixels = self._all_pages().reshape(-1, *page.shaped)[number]
                 else:
                     pixels = series[number].asarray().reshape(page.shaped)
             except Exception as error:

@@ -1,6 +1,8 @@
-"""Scatter discs at random, with none overlapping."""
+"""Scatter discs or balls at random, with none overlapping."""
 
 from __future__ import annotations
+
+import math
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -8,7 +10,7 @@ from scipy.spatial import KDTree
 from ...symbolic.system import Grid
 
 _MOST_SWEEPS = 5000
-_OVERSHOOT = 1.02  # discs are pushed a little further than they must go, so that the pushing ends
+_OVERSHOOT = 1.02  # cells are pushed a little further than they must go, so that the pushing ends
 
 
 def without_overlap(
@@ -17,11 +19,14 @@ def without_overlap(
     """The centres, with a place for each that is NaN. None if those do not fit.
 
     They are drawn uniformly, and then each pair that overlaps is pushed apart until none does.
+    A cell that reaches farther than half the gap between two walls is put midway between them.
     """
     low, size = np.min(grid.bounds, axis=1), np.ptp(grid.bounds, axis=1)
     walled, free = np.isin(np.arange(len(size)), grid.walled), np.isnan(centres).any(axis=1)
-    period, clear = np.where(walled, 3 * size, size), np.outer(radii, walled)
-    if np.pi * np.sum(radii[free] ** 2) > size.prod():
+    semi_axes = np.minimum(radii[:, None], size / 2)
+    period, clear = np.where(walled, 3 * size, size), semi_axes * walled
+    unit_ball = math.pi ** (len(size) / 2) / math.gamma(len(size) / 2 + 1)
+    if unit_ball * semi_axes[free].prod(axis=1).sum() > size.prod():
         return None
     drawn = size * np.random.default_rng(seed).random(centres.shape)
     places = np.where(free[:, None], drawn, centres - low)
