@@ -48,6 +48,8 @@ def formulas(data: dict[str, Any]) -> Iterator[tuple[KeyPath, Any]]:
 
     for pattern in _PATTERNS:
         for key, holder in matches(data, (), pattern):
+            if key[2:4] == ("positions", "background"):  # labels, even in a list
+                continue
             # A label is a name in the data file, unless a parameter has that name.
             if key[2:] != ("initial", "label") or holder["label"] in data.get("parameters", ()):
                 yield key, holder

@@ -151,6 +151,12 @@ def _piece(value: Any) -> int | str:
     return value
 
 
+def _every_piece(value: Any) -> int | str:
+    if value != "all" and not (type(value) is int and value == 1):
+        raise ValueError('expected 1 or "all"')
+    return value
+
+
 def _column(value: Any) -> int | str:
     if not isinstance(value, str) and not (type(value) is int and value > 0):
         raise ValueError("expected headings in quotes, or the columns' numbers from 1")
@@ -162,6 +168,7 @@ Piece = Annotated[
     PlainValidator(_piece),
     WithJsonSchema({"anyOf": [{"type": "integer", "minimum": 1}, {"const": "all"}]}),
 ]
+EveryPiece = Annotated[Any, PlainValidator(_every_piece), WithJsonSchema({"enum": [1, "all"]})]
 Column = Annotated[Any, PlainValidator(_column), WithJsonSchema({"type": ["integer", "string"]})]
 Columns = Annotated[list[Column], Field(min_length=2, max_length=2)]
 Labels = Annotated[Any, *_one_or_list(_label)]
@@ -301,6 +308,12 @@ class LabelsTable(Table):
         None, description="The length of a pixel, or [x, y] or [x, y, z]. A TIFF's own if unset."
     )
     frame: Frame | None = Field(None, description="Which frame of a stack, from 0.")
+    background: Labels | None = Field(
+        None, description='The label that is no cell, a list of such, or "none". Found if unset.'
+    )
+    piece: EveryPiece | None = Field(
+        None, description='1 for the largest piece of a label, or "all" for a cell of each piece.'
+    )
     flip_z: FlipZ = None
     z_axis: ZAxis = None
 

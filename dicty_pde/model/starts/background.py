@@ -7,10 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from .choices import written
 from .labels import Labelled, along_edge
 from .stack import Window
 
 _CORNERS = [0, 0, -1, -1], [0, -1, 0, -1]
+_FIRST = ("0", "#000000")  # mostly the background, but some programs count their cells from it
+_NO_CELL = (*_FIRST, "-1", "nan", "transparent")
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,40 @@ def find_background(frame: Labelled) -> Background:
     if shares[index] < (0.75 if darkest else 1):
         return Background(index, surrounds, "both colours reach the edge of the image")
     return Background(index, surrounds)
+
+
+def between_cells(frame: Labelled) -> tuple[list[int], str | None]:
+    """The labels that are no cells, in an image of many, and the reason if that is in doubt.
+
+    They are those that segmenters keep for it, and one that fills the whole edge. A tissue may
+    have none.
+    """
+    texts, sizes = [label.text for label in frame.labels], frame.sizes()
+    empty = [i for i, text in enumerate(texts) if text in _NO_CELL]
+    if not np.ptp(edge := along_edge(frame.index)):
+        empty = sorted({*empty, int(edge[0])})
+    cells = [i for i in range(len(texts)) if i not in empty]
+    if not cells:
+        return [int(np.bincount(edge).argmax())], "every label is one that means no cell"
+    largest, usual = max(cells, key=sizes.__getitem__), np.median(sizes[cells])
+    if sizes[largest] > sizes[empty].sum() and _lies_around_others(frame, largest):
+        doubt = f"label {written(texts[largest])} lies around the others, so it is no cell"
+        return sorted([*empty, largest]), doubt
+    for i in (i for i in empty if texts[i] in _FIRST and usual / 3 < sizes[i] < 3 * usual):
+        if ndimage.label(frame.index == i)[1] == 1 and not _lies_around_others(frame, i):
+            return empty, f"label {written(texts[i])} is left out, but it looks like a cell"
+    return empty, None
+
+
+def _lies_around_others(frame: Labelled, label: int) -> bool:
+    """Whether one piece of it spans the image's width or height, and half of the other labels."""
+    pieces, _ = ndimage.label(frame.index == label)
+    *_, rows, columns = max(ndimage.find_objects(pieces), key=lambda window: pieces[window].size)
+    height, width = pieces.shape[-2:]
+    if rows.stop - rows.start < height - 2 and columns.stop - columns.start < width - 2:
+        return False
+    within = np.bincount(frame.index[..., rows, columns].ravel(), minlength=len(frame.labels))
+    return bool(2 * np.delete(within > 0.9 * frame.sizes(), label).sum() >= len(within) - 1)
 
 
 def find_rectangle(region: np.ndarray) -> tuple[Window | None, bool]:

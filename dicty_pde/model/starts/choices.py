@@ -19,7 +19,7 @@ LISTED = 12  # the most entries that a message spells out
 
 @dataclass(frozen=True)
 class Choices:
-    """The keys of a `mask` or `outline` table, with their expressions worked out."""
+    """The keys of a `mask`, `outline` or `labels` table, with their expressions worked out."""
 
     width: float
     scale: tuple[float, ...] = ()  # one length for all axes, or one for each
@@ -28,6 +28,7 @@ class Choices:
     flip_z: bool | None = None
     z_axis: int | None = None
     labels: tuple[str, ...] = ()
+    background: tuple[str, ...] = ()
     frame: Frame | None = None
     piece: int | Literal["all"] | None = None
     fill_holes: bool | None = None
@@ -52,6 +53,12 @@ def label_text(label: Any) -> str:
         number = float(text.replace(",", "."))
         return str(int(number) if number.is_integer() else number)
     return text.lower() if text.startswith("#") else text
+
+
+def label_texts(given: Any) -> tuple[str, ...]:
+    """The different labels of a key that has none, one or several."""
+    labels = given if isinstance(given, list | tuple) else [given]
+    return tuple(dict.fromkeys(label_text(label) for label in labels if label is not None))
 
 
 def frame_of(indices: Sequence[float]) -> Frame | None:

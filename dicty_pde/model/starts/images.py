@@ -90,6 +90,11 @@ def _from_numpy(content: bytes) -> Stack:
     array = np.load(io.BytesIO(content), allow_pickle=False).squeeze()
     if array.ndim < 2:
         raise InputError("an image needs rows and columns, but this array has fewer axes.")
+    if array.ndim > 2 and array.shape[-1] <= 4:
+        raise InputError(
+            f"the array's shape is {array.shape}, so its last axis seems to hold channels. Save "
+            "the one with the cells, as in array[..., 0]."
+        )
     check_size(pixels := array.shape[-2] * array.shape[-1])
 
     def read(frames: Sequence[Frame]) -> Pixels:

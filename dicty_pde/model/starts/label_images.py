@@ -5,11 +5,11 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import ndimage
 
 from ...errors import InputError
 from .. import limits
@@ -17,18 +17,13 @@ from ..constants import Constants
 from ..places import KeyPath, dotted, printable
 from ..schema import LabelsTable
 from ..text import read_bytes
-from .background import find_background
-from .bodies import Body, pieces_of
+from .bodies import Body
 from .box import Box
-from .choices import Choices, Remarks, by, counted, frame_of, listing, written
-from .labels import find_labels
-from .masks import empty_label
+from .choices import Choices, Remarks, by, frame_of, label_texts
+from .every_label import every_cell, note
 from .pictures import Picture, read_picture, steps_of
 from .shapes import check_axes, nodes_near, profile_at
-from .solids import Solid
-from .stack import corner_of
 from .start import stored_name
-from .tracing import body_of, nothing_wide
 
 if TYPE_CHECKING:
     from ..model import Draft
@@ -63,15 +58,21 @@ def load_labels(
         whole.file.populations[name].positions,
     )
     assert isinstance(table, LabelsTable)
-    named = os.path.expanduser(table.labels.replace("\\", "/"))  # noqa: PTH111 (never raises)
-    path = (whole.document.place(key).folder or Path()) / named
+    written = os.path.expanduser(table.labels.replace("\\", "/"))  # noqa: PTH111 (never raises)
+    path = (whole.document.place(key).folder or Path()) / written
     scale, frame = (
         [v for k, v in numbers.items() if k[1:2] == (own,)] for own in ("scale", "frame")
     )
     box, remarks = Box(grid.bounds, grid.shape), Remarks()
     try:
         choices = Choices(
-            1.0, tuple(scale), flip_z=table.flip_z, z_axis=table.z_axis, frame=frame_of(frame)
+            1.0,
+            tuple(scale),
+            flip_z=table.flip_z,
+            z_axis=table.z_axis,
+            frame=frame_of(frame),
+            piece=table.piece,
+            background=label_texts(table.background),
         )
         check_axes(choices, len(grid.shape))
         if not all(1e-30 < length < 1e30 for length in scale):
@@ -89,66 +90,23 @@ def load_labels(
 
 
 def _cells(picture: Picture, choices: Choices, box: Box, remarks: Remarks) -> tuple[Body, ...]:
-    """The largest piece of each label, without its holes, in the box."""
-    numbers, names = _numbered(picture, remarks)
+    """Those that the grid resolves, with the picture's middle on the box's."""
     steps = steps_of(picture, choices, remarks)
-    cells, small, split = {}, [], []
-    for k, window in enumerate(ndimage.find_objects(numbers)):
-        if window is None:
-            continue
-        body = body_of(numbers[window] == k + 1, corner_of(window), picture, np.abs(steps))
-        pieces = pieces_of([body])
-        small += [names[k]] * (not pieces)
-        split += [names[k]] * (len(pieces) > 1)
-        if pieces:
-            cells[names[k]] = pieces[0].without_holes().placed(box.middle, steps)
-    if not cells:
-        raise nothing_wide(picture)
-    corners = np.concatenate([cell.extent for cell in cells.values()])
-    spans = by(np.ptp(corners, axis=0))
+    found = every_cell(picture, choices, np.abs(steps), remarks)
+    cells = [cell.body.placed(box.middle, steps) for cell in found]
+    corners = np.concatenate([cell.extent for cell in cells])
+    spans, cure = by(np.ptp(corners, axis=0)), f"Set scale (the length of one {picture.element})"
     if np.any(np.abs(corners - box.middle) > box.size / 2 + box.spacing):
         raise InputError(
-            f"the cells span {spans}, which leaves the box {box}. Set scale (the length of one "
-            f"{picture.element}), or enlarge the box."
+            f"the cells span {spans}, which leaves the box {box}. {cure}, or enlarge the box."
         )
-    unseen = [name for name, cell in cells.items() if not _holds_a_node(cell, box)]
-    if len(unseen) == len(cells):
+    coordinates = box.coordinates()
+    seen = [bool(cell.contains(nodes_near(cell, coordinates, 0)[1]).any()) for cell in cells]
+    if not any(seen):
         raise InputError(
-            f"the cells span {spans}, and each falls between the grid's nodes. Set scale (the "
-            f"length of one {picture.element}), or refine grid.shape."
+            f"the cells span {spans}, and each falls between the grid's nodes. {cure}, or refine "
+            "grid.shape."
         )
-    cut = [n for n, cell in cells.items() if isinstance(cell, Solid) and cell.voxels.ends_reached()]
-    for listed, text in (
-        (small, "{} too small to trace, left out"),
-        (unseen, "{} too small for the grid, left out"),
-        (split, "of {} in pieces, the largest is taken"),
-        (cut, "{} in the first or last slice may be cut off"),
-    ):
-        if listed:
-            count = counted(len(listed), "label")
-            remarks.warnings.append(f"{text.format(count)}: {listing(listed)}.")
-    return tuple(cell for name, cell in cells.items() if name not in unseen)
-
-
-def _numbered(picture: Picture, remarks: Remarks) -> tuple[np.ndarray, list[str]]:
-    """For each pixel the number of its cell from 1, or 0, and the label of each number.
-
-    In a mask with one label, each piece is a cell.
-    """
-    frame = find_labels(picture.pixels)
-    names = [written(label.text) for label in frame.labels]
-    if len(names) == 1:
-        raise InputError(f"{picture.name} is blank: all its pixels are {names[0]}.")
-    background = find_background(frame)
-    empty, numbers = empty_label(frame, background), frame.index + 1
-    numbers[frame.index == empty] = 0
-    if len(names) > 2:
-        return numbers, names
-    if background.doubt:
-        remarks.warnings.append(f"its cells may be the wrong colour: {background.doubt}.")
-    numbers, _ = ndimage.label(numbers)
-    return numbers, [f"({picture.place(window)})" for window in ndimage.find_objects(numbers)]
-
-
-def _holds_a_node(cell: Body, box: Box) -> bool:
-    return bool(cell.contains(nodes_near(cell, box.coordinates(), 0)[1]).any())
+    unseen = [cell.name for cell, is_seen in zip(found, seen, strict=True) if not is_seen]
+    note(remarks, unseen, "{} too small for the grid, left out")
+    return tuple(compress(cells, seen))

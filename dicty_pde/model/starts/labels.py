@@ -8,6 +8,7 @@ told apart by where the values lie: a label fills a patch, and a mixture only a 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -137,11 +138,16 @@ def _is_patchy(index: np.ndarray) -> bool:
 
 
 def fills_a_square(index: np.ndarray, side: int) -> np.ndarray:
-    """For each value, whether it fills a square of this many pixels a side, in some slice."""
+    """For each value, whether it fills a square of this many pixels along each side.
+
+    In a z-stack it must do so in two slices, since a mixture can fill a square in one.
+    """
     fills = np.zeros(index.max() + 1, bool)
-    for one in index.reshape(-1, *index.shape[-2:]):
-        low = ndimage.minimum_filter(one, side, mode="constant", cval=-1)
-        fills[one[low == ndimage.maximum_filter(one, side)]] = True
+    pairs = pairwise(index) if index.ndim == 3 else [(index, index)]
+    for first, second in pairs:
+        shared = np.where(first == second, first, -1)
+        low = ndimage.minimum_filter(shared, side, mode="constant", cval=-1)
+        fills[first[(low >= 0) & (low == ndimage.maximum_filter(shared, side))]] = True
     return fills
 
 

@@ -20,7 +20,7 @@ from ..schema import ModelFile, StartTable
 from ..text import read_bytes
 from .arrays import read_array
 from .box import Box
-from .choices import Choices, Remarks, frame_of, label_text
+from .choices import Choices, Remarks, frame_of, label_texts
 from .past import Past, recalled
 from .start import Request, Start, stored_array, stored_name
 
@@ -99,8 +99,6 @@ def _choices(table: StartTable, numbers: Mapping[KeyPath, float]) -> Choices:
     def values(key: str) -> tuple[float, ...]:
         return tuple(value for inner, value in numbers.items() if inner[0] == key)
 
-    given = table.label if isinstance(table.label, list) else [table.label]
-    labels = [label_text(label) for label in values("label") or given if label is not None]
     return Choices(
         width=numbers["width",],
         scale=values("scale"),
@@ -108,7 +106,7 @@ def _choices(table: StartTable, numbers: Mapping[KeyPath, float]) -> Choices:
         flip_y=table.flip_y,
         flip_z=table.flip_z,
         z_axis=table.z_axis,
-        labels=tuple(dict.fromkeys(labels)),
+        labels=label_texts(values("label") or table.label),
         frame=frame_of(values("frame")),
         piece=table.piece,
         fill_holes=table.fill_holes,

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...errors import InputError
-from .background import Background, find_background, find_rectangle
+from .background import Background, between_cells, find_background, find_rectangle
 from .bodies import Shape
 from .choices import LISTED, Choices, Remarks, choice_needed, counted, listing, written
 from .labels import Labelled, find_labels
@@ -51,7 +51,7 @@ def _warn_of_too_few_voxels(cell: Solid, remarks: Remarks) -> None:
         )
 
 
-def empty_label(frame: Labelled, background: Background) -> int:
+def _empty_label(frame: Labelled, background: Background) -> int:
     """Among several labels 0 is the background by custom. A tissue may have none."""
     if len(frame.labels) > 2 and not background.surrounds:
         return next((i for i, label in enumerate(frame.labels) if label.text == "0"), -1)
@@ -97,10 +97,10 @@ def _labelled_region(
     if len(labels) == 1:
         raise InputError(f"{holder} is blank: all its pixels are {written(labels[0].text)}.")
     background = find_background(frame)
-    empty = empty_label(frame, background)
+    empty = _empty_label(frame, background)
     cells = [i for i in range(len(labels)) if i != empty]
     if wanted == ("all",) or (not wanted and len(cells) == 1):
-        chosen = cells
+        chosen = cells if empty >= 0 else _without_other_backgrounds(frame, remarks)
         if len(cells) == 1 and background.doubt:
             _report_doubt(frame, background, picture.pixels.figure, remarks)
     else:
@@ -126,6 +126,14 @@ def _labelled_region(
     names = listing([written(labels[i].text) for i in chosen])
     remarks.facts.append(f"label {names}" + f" (of {len(cells):,})" * (len(cells) > 1))
     return region
+
+
+def _without_other_backgrounds(frame: Labelled, remarks: Remarks) -> list[int]:
+    """All cells of an image that has no 0, and in which some reach the edge."""
+    empty, doubt = between_cells(frame)
+    if doubt:
+        remarks.warnings.append(f"{doubt}. To be sure, list the labels that are meant.")
+    return [i for i in range(len(frame.labels)) if i not in empty]
 
 
 def _report_doubt(frame: Labelled, background: Background, figure: bool, remarks: Remarks) -> None:

@@ -16,6 +16,7 @@ from .. import limits
 from ..vocabulary import AXES
 from .choices import Choices, Frame, Remarks, by, choice_needed, written_frame
 from .images import decoding, read_image
+from .labels import along_edge
 from .stack import Pixels, PixelSize, Stack, Window, corner_of, window_of
 
 _UNNAMED = ("frame", "image")  # the axes of which a file does not say what they are
@@ -65,21 +66,22 @@ def read_picture(content: bytes, choices: Choices, axes: int, remarks: Remarks) 
     if z_axis is None:
         return Picture(pixels[0], np.zeros(2, int), pixels.shape[1:], name, stack.pixel_size)
     remarks.facts.append(f"{len(frames):,} slices, {'down' if choices.flip_z else 'up'} along z")
-    return Picture(*_cropped(pixels), pixels.shape, name, stack.pixel_size)
+    # A stated background may make a cell of what lies around the rest.
+    window = (slice(0, None),) * 3 if choices.background else _occupied(pixels)
+    return Picture(pixels[window], corner_of(window), pixels.shape, name, stack.pixel_size)
 
 
-def _cropped(pixels: Pixels) -> tuple[Pixels, np.ndarray]:
-    """Without the plain background that mostly fills a z-stack, and the index of what is left."""
+def _occupied(pixels: Pixels) -> Window:
+    """The columns and rows of a z-stack that are left without a plain surround, if it has one."""
     differs = np.zeros(pixels.shape[1:], bool)
     for array in (array for array in (pixels.numbers, pixels.colours) if array is not None):
         for one in array:
             differs |= (one != array[0, 0, 0]).reshape(*differs.shape, -1).any(axis=-1)
-    spans = window_of(differs) or (slice(0, 1),) * 2
-    window = (
-        slice(0, None),
-        *(slice(max(span.start - _MARGIN, 0), span.stop + _MARGIN) for span in spans),
-    )
-    return pixels[window], corner_of(window)
+    spans = window_of(differs)
+    if spans is None or along_edge(differs).any():
+        return (slice(0, None),) * 3
+    wider = (slice(max(span.start - _MARGIN, 0), span.stop + _MARGIN) for span in spans)
+    return slice(0, None), *wider
 
 
 def _z_axis(stack: Stack, stated: int | None, remarks: Remarks) -> int:

@@ -25,9 +25,8 @@ class Saved:
     def on(self, box: Box, on_band: bool) -> np.ndarray:
         """The values with the window's middle on the box's, interpolated if the grids differ."""
         if len(box.shape) != len(self.window.shape):
-            raise InputError(
-                f"the run's grid has {len(self.window.shape)} axes, but this one has {len(box.shape)}."
-            )
+            own, wanted = len(self.window.shape), len(box.shape)
+            raise InputError(f"the run's grid has {own} axes, but this one has {wanted}.")
         if self.values.shape != box.components + self.window.shape:
             raise InputError(f"it has rank {self.values.ndim - len(box.shape)} in that run.")
         parts = [self._laid(self.values[at], box, on_band) for at in np.ndindex(box.components)]

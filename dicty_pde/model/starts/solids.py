@@ -12,7 +12,8 @@ from .stack import corner_of
 from .surfaces import Surface, smooth_surface
 
 SPECK = 4  # pixels or voxels: the blur leaves nothing of a piece this small
-_REACH = 3  # widths: farther from the surface, the profile is within 2e-8 of 0 or 1
+# In widths. Farther from the surface than these, the profile is within 2e-4 and 2e-8 of 0 or 1.
+_EXACT, _REACH = 1.5, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +99,7 @@ class Solid:
 
     def distance(self, points: np.ndarray, width: float) -> np.ndarray:
         """The solid must have been placed with steps as long as its voxels' sides."""
-        distances = self._surface.distance(self._local(points), _REACH * width)
+        distances = self._surface.distance(self._local(points), _EXACT * width, _REACH * width)
         return distances.reshape(points.shape[:-1])
 
     @property

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
@@ -15,6 +16,7 @@ from .slices import layers_between
 # The blur's standard deviation is the larger of these shares of a voxel's two longest sides.
 _BLUR_IN_PIXELS, _BLUR_IN_STEPS = 2.0, 0.6
 _PADDING = 5  # nodes of the lattice: the surface lies well within them
+_SLACK = 0.3  # a quick search may end at a point that is this much farther than the nearest
 _BATCH = 2**18  # points at a time, to bound the memory
 
 
@@ -38,29 +40,44 @@ class Surface:
         indices = ((points - self.first) / self.spacing).T
         return ndimage.map_coordinates(self.coefficients, indices, float, cval=-1, prefilter=False)
 
-    def distance(self, points: np.ndarray, reach: float) -> np.ndarray:
+    def distance(self, points: np.ndarray, exact: float, reach: float) -> np.ndarray:
         """From each row of `points` to the surface, or infinity beyond `reach`.
 
-        The foot of a point is sought on the tangent plane at the nearest of the surface's own
-        points, within one spacing of that. A step of Newton's method then puts it on the surface.
+        Beyond the distance `exact` it may be a few percent too long. A strict search is slow there,
+        because much of the surface is then almost equally near.
         """
-        shifts = np.diag(self.spacing / 4)
-        slopes = [self.level(self.points + h) - self.level(self.points - h) for h in shifts]
-        gradients = np.transpose(slopes) / (self.spacing / 2)
-        steepness = np.maximum(np.linalg.norm(gradients, axis=1, keepdims=True), 1e-300)
-        tree, radius = KDTree(self.points, 32, False, balanced_tree=False), self.spacing.max()
-        distances = np.full(len(points), np.inf)
+        # With scipy's defaults, a search from off the surface takes several times as long.
+        tree = KDTree(self.points, leafsize=32, compact_nodes=False, balanced_tree=False)
+        distances, margin = np.full(len(points), np.inf), self.spacing.max()
         for start in range(0, len(points), _BATCH):
-            rough, nearest = tree.query(points[start : start + _BATCH], 1, 0, 2, reach + radius)
-            (found,) = np.nonzero(np.isfinite(rough))
-            own, nearest = points[start + found], nearest[found]
-            normals, offsets = gradients[nearest] / steepness[nearest], own - self.points[nearest]
-            along = offsets - normals * np.sum(offsets * normals, axis=1, keepdims=True)
-            along *= radius / np.maximum(np.linalg.norm(along, axis=1, keepdims=True), radius)
-            feet = self.points[nearest] + along
-            step = np.clip(self.level(feet)[:, None] / steepness[nearest], -radius, radius)
-            distances[start + found] = np.linalg.norm(own - feet + step * normals, axis=1)
+            own = points[start : start + _BATCH]
+            rough, nearest = tree.query(own, eps=_SLACK, distance_upper_bound=reach + margin)
+            near, found = rough < (1 + _SLACK) * exact + margin, np.isfinite(rough)
+            nearest[near] = tree.query(own[near])[1]
+            feet = self._feet(own[found], nearest[found])
+            distances[start : start + _BATCH][found] = np.linalg.norm(own[found] - feet, axis=1)
         return distances
+
+    def _feet(self, points: np.ndarray, nearest: np.ndarray) -> np.ndarray:
+        """Where on the surface each point is nearest to, given the nearest of its own points.
+
+        That is sought on the tangent plane there, within one spacing. A step of Newton's method
+        then puts it on the surface.
+        """
+        gradients, radius = self._gradients[nearest], self.spacing.max()
+        steepness = np.maximum(np.linalg.norm(gradients, axis=1, keepdims=True), 1e-300)
+        normals, offsets = gradients / steepness, points - self.points[nearest]
+        along = offsets - normals * np.sum(offsets * normals, axis=1, keepdims=True)
+        along *= radius / np.maximum(np.linalg.norm(along, axis=1, keepdims=True), radius)
+        feet = self.points[nearest] + along
+        step = np.clip(self.level(feet)[:, None] / steepness, -radius, radius)
+        return np.asarray(feet - step * normals)
+
+    @cached_property
+    def _gradients(self) -> np.ndarray:
+        shifts = np.diag(self.spacing / 4)
+        rises = [self.level(self.points + h) - self.level(self.points - h) for h in shifts]
+        return np.asarray(np.transpose(rises) / (self.spacing / 2))
 
 
 def smooth_surface(region: np.ndarray, sides: np.ndarray, room: np.ndarray) -> Surface | None:

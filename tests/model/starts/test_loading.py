@@ -6,6 +6,8 @@ import pytest
 import dicty_pde
 from dicty_pde.errors import InputError
 from dicty_pde.model import load_model, parse_model
+from dicty_pde.runs.frames import frame_schema
+from dicty_pde.runs.records import RecordWriter
 from dicty_pde.symbolic import build_system
 
 VALUES = np.arange(48).reshape(8, 6)
@@ -108,3 +110,35 @@ def test_a_window_that_lands_elsewhere_gets_a_warning(earlier):
 def test_refused_run(earlier, keys, cause):
     with pytest.raises(InputError, match=cause):
         parse_model(WAVE, overrides={"fields.φ.initial": {"run": earlier, **keys}})
+
+
+SPACE = """
+grid = { bounds = [[0, 4], [-1, 2], [0, 1]], shape = [16, 12, 20] }
+time = { end = 1, dt = 1 }
+fields.F = { rank = 1 }
+"""
+
+
+def waves(shape):
+    x, y, z = 2 * np.pi * (np.indices(shape) + 0.5) / np.reshape(shape, (3, 1, 1, 1))
+    return np.array([np.sin(x) * np.cos(z), np.cos(y + z), np.sin(z)])
+
+
+def test_an_array_on_three_axes(tmp_path):
+    np.save(tmp_path / "F.npy", waves((16, 12, 20)))
+    model = parse_model(SPACE, overrides={"fields.F.initial": {"array": tmp_path / "F.npy"}})
+    starts = [field.initial for field in build_system(model).fields]
+    np.testing.assert_array_equal(starts, waves((16, 12, 20)))
+
+
+def test_a_run_on_three_axes(tmp_path, earlier):
+    writer = RecordWriter(tmp_path / "fields.nc", frame_schema(build_system(parse_model(SPACE))))
+    x, y, z = ((np.arange(n) + 0.5) / n for n in (16, 12, 20))
+    writer.append({"t": 0, "x": 4 * x, "y": 3 * y - 1, "z": z, "F": waves((16, 12, 20))})
+    writer.file.close()
+    start = {"fields.F.initial": {"run": tmp_path}, "grid.shape": [10, 18, 25]}
+    model = parse_model(SPACE, overrides=start)
+    np.testing.assert_allclose(model.starts["F"].values, waves((10, 18, 25)), atol=1e-3)
+    assert not model.warnings
+    with pytest.raises(InputError, match="2 axes, but this one has 3"):
+        parse_model(SPACE, overrides={"fields.F.initial": {"run": earlier, "name": "φ"}})
