@@ -70,7 +70,7 @@ def _numbered(picture: Picture, choices: Choices, remarks: Remarks) -> tuple[np.
     frame = find_labels(picture.pixels)
     names = [written(label.text) for label in frame.labels]
     if len(names) == 1:
-        raise InputError(f"{picture.name} is blank: all its pixels are {names[0]}.")
+        raise InputError(f"{picture.name} is blank: all its {picture.element}s are {names[0]}.")
     _refuse_mixtures(frame)
     own = np.arange(1, len(names) + 1, dtype=np.int32)
     own[_stated(frame, choices.background) if choices.background else _empty(frame, remarks)] = 0
@@ -134,7 +134,7 @@ def _filled(cells: list[Cell], picture: Picture, remarks: Remarks) -> list[Cell]
     """Fill the holes. Of two cells that would then overlap, one is a nucleus or the medium."""
     bodies = [cell.body.without_holes() for cell in cells]
     centroids = np.array([body.centroid for body in bodies])
-    lows, highs = np.moveaxis([body.extent for body in bodies], 1, 0)
+    lows, highs = np.stack([body.extent for body in bodies], axis=1)
     inner, outer = set[int](), set[int]()
     for k, (cell, filled) in enumerate(zip(cells, bodies, strict=True)):
         if filled.size > cell.body.size * (1 + 1e-9):

@@ -13,7 +13,7 @@ from .labels import Labelled, find_labels
 from .pictures import Picture, read_picture, steps_of
 from .silhouette import keeps_the_cells, silhouette
 from .solids import Solid
-from .tracing import traced
+from .tracing import nothing_wide, traced
 
 _MOST_CHANGE = 0.1  # of a volume by smoothing. That of a well resolved cell is below 0.01
 
@@ -30,15 +30,17 @@ def read_mask(
     steps = steps_of(picture, choices, remarks)
     shape = traced(region, picture, np.abs(steps))
     cell = shape.chosen(choices.piece)
+    if not cell.size:
+        raise nothing_wide(picture)
     room = np.array(picture.shape[::-1]) / 2 - np.abs(cell.extent)
     if tracked and room[:, :2].min() < 0.9:
         remarks.warnings.append("the cell touches the edge of the image, so it may be cut off.")
     if isinstance(cell, Solid):
-        _warn_of_too_few_voxels(cell, remarks)
+        _warn_of_lost_parts(cell, remarks)
     return shape, steps
 
 
-def _warn_of_too_few_voxels(cell: Solid, remarks: Remarks) -> None:
+def _warn_of_lost_parts(cell: Solid, remarks: Remarks) -> None:
     if ends := cell.voxels.ends_reached():
         remarks.warnings.append(
             f"the cell touches the {' and the '.join(ends)} slice, so it may be cut off. It is "
@@ -95,7 +97,8 @@ def _labelled_region(
 ) -> np.ndarray:
     labels, holder = frame.labels, picture.name
     if len(labels) == 1:
-        raise InputError(f"{holder} is blank: all its pixels are {written(labels[0].text)}.")
+        value = written(labels[0].text)
+        raise InputError(f"{holder} is blank: all its {picture.element}s are {value}.")
     background = find_background(frame)
     empty = _empty_label(frame, background)
     cells = [i for i in range(len(labels)) if i != empty]

@@ -154,6 +154,12 @@ def steps_of(picture: Picture, choices: Choices, remarks: Remarks) -> np.ndarray
         sides = np.broadcast_to(choices.scale, axes)
         if size and len(choices.scale) == 1:
             _warn_of_unequal_sides(size, choices.scale[0], axes, remarks)
+        # The order of an array's axes comes naturally, but no microscope has such voxels.
+        if axes == 3 and sides[0] > sides[1] == sides[2] and not (size and size.x > size.y):
+            remarks.warnings.append(
+                "scale is in the order x, y, z, so the step between slices comes last. Did you "
+                f"mean scale = {sides[::-1].tolist()}?"
+            )
     else:
         sides = np.array(_stated_sides(picture))
         shown = by(sides if axes == 3 or f"{sides[0]:.6g}" != f"{sides[1]:.6g}" else sides[:1], 6)

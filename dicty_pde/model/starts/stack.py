@@ -38,7 +38,7 @@ class Pixels:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return np.shape(self.numbers) if self.colours is None else self.colours.shape[:-1]
+        return np.asarray(self.numbers).shape if self.colours is None else self.colours.shape[:-1]
 
 
 @dataclass(frozen=True)

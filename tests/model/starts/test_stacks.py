@@ -112,7 +112,7 @@ def refused(cell):
     ],
 )
 def test_an_ellipsoid_has_its_volume_centroid_and_area(cell, radii, tilt, sides):
-    """Terraces would add some 20% to the area."""
+    """Sharp terraces would add 28% to the area of a ball."""
     turn, centre = Rotation.from_euler("yz", [tilt, tilt]).as_matrix(), (0.63, -0.41, 0.17)
     found = cell(ellipsoid(centre, radii, sides, turn), f"scale = {list(sides)}", overrides=FINE)
     size, centroid, area = found.measures()
@@ -178,6 +178,10 @@ def test_the_voxel_size_comes_from_a_tiff(cell, options):
     assert found.is_ellipsoid() and not found.warning
     assert "voxels of 0.2 by 0.25 by 0.5" in found.model.starts["phi"].description
     assert "scale = [0.25, 0.3125, 0.625]" in cell(None, "scale = 0.25").warning
+
+
+def test_a_scale_in_the_order_of_the_array_gets_a_warning(cell):
+    assert "scale = [0.25, 0.25, 0.3]" in cell(ellipsoid(), "scale = [0.3, 0.25, 0.25]").warning
 
 
 def test_a_step_that_is_missing_or_negative(cell, refused):
