@@ -5,11 +5,11 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
-import shapely
 
 from ...errors import InputError
 from .. import limits
@@ -17,11 +17,12 @@ from ..constants import Constants
 from ..places import KeyPath, dotted, printable
 from ..schema import LabelsTable
 from ..text import read_bytes
+from .bodies import Body
 from .box import Box
-from .choices import Choices, Remarks
-from .masks import read_every_label
-from .polygons import without_holes
-from .shapes import profile_at
+from .choices import Choices, Remarks, by, frame_of, label_texts
+from .every_label import every_cell, note
+from .pictures import Picture, read_picture, steps_of
+from .shapes import check_axes, nodes_near, profile_at
 from .start import stored_name
 
 if TYPE_CHECKING:
@@ -32,18 +33,18 @@ if TYPE_CHECKING:
 class LabelImage:
     """`cells` are in the laboratory's coordinates and in the order of their labels."""
 
-    cells: tuple[shapely.MultiPolygon, ...]
+    cells: tuple[Body, ...]
     files: Mapping[str, bytes]
     warnings: tuple[str, ...]
 
     @property
     def centroids(self) -> np.ndarray:
-        return np.array([cell.centroid.coords[0] for cell in self.cells])
+        return np.array([cell.centroid for cell in self.cells])
 
     @property
     def extents(self) -> np.ndarray:
         """For each cell, its least and then its greatest coordinates."""
-        return np.reshape([cell.bounds for cell in self.cells], (-1, 2, 2))
+        return np.array([cell.extent for cell in self.cells])
 
     def profile(self, index: int, width: float, nodes: np.ndarray) -> np.ndarray:
         return profile_at(self.cells[index], width, nodes)
@@ -62,31 +63,50 @@ def load_labels(
     scale, frame = (
         [v for k, v in numbers.items() if k[1:2] == (own,)] for own in ("scale", "frame")
     )
-    sides = (scale[0], scale[-1]) if scale else None
-    choices = Choices(1.0, sides, len(scale) == 1, frame=tuple(map(round, frame)) or None)
     box, remarks = Box(grid.bounds, grid.shape), Remarks()
     try:
-        if len(grid.shape) != 2:
-            raise InputError("an image needs a grid with two axes.")
+        choices = Choices(
+            1.0,
+            tuple(scale),
+            flip_z=table.flip_z,
+            z_axis=table.z_axis,
+            frame=frame_of(frame),
+            piece=table.piece,
+            background=label_texts(table.background),
+        )
+        check_axes(choices, len(grid.shape))
         if not all(1e-30 < length < 1e30 for length in scale):
             raise InputError("scale must be positive, between 1e-30 and 1e30.")
         if path not in whole.read:
             whole.read[path] = read_bytes(path, limits.DATA_BYTES)
-        shapes, steps = read_every_label(whole.read[path], choices, remarks)
-        cells = tuple(
-            shapely.transform(without_holes(shape), lambda points: box.middle + steps * points)
-            for shape in shapes
-        )
-        corners = np.reshape(shapely.total_bounds(cells), (2, 2))
-        if np.any(np.abs(corners - box.middle) > box.size / 2 + box.spacing):
-            width, height = np.ptp(corners, axis=0)
-            raise InputError(
-                f"the cells span {width:.4g} by {height:.4g}, which leaves the box {box}. Set "
-                "scale (the length of one pixel), or enlarge the box."
-            )
+        picture = read_picture(whole.read[path], choices, len(grid.shape), remarks)
+        cells = _cells(picture, choices, box, remarks)
     except InputError as error:
         raise whole.document.error(key, f"{path.name}: {error}") from None
     suffix = path.suffix.lower() if path.suffix[1:].isalnum() and path.suffix.isascii() else ""
     files = {stored_name(whole.read[path], suffix): whole.read[path]}
     place = f"{whole.origin}: {dotted(key)}: {path.name}"
     return LabelImage(cells, files, tuple(printable(f"{place}: {w}") for w in remarks.warnings))
+
+
+def _cells(picture: Picture, choices: Choices, box: Box, remarks: Remarks) -> tuple[Body, ...]:
+    """Those that the grid resolves, with the picture's middle on the box's."""
+    steps = steps_of(picture, choices, remarks)
+    found = every_cell(picture, choices, np.abs(steps), remarks)
+    cells = [cell.body.placed(box.middle, steps) for cell in found]
+    corners = np.concatenate([cell.extent for cell in cells])
+    spans, cure = by(np.ptp(corners, axis=0)), f"Set scale (the length of one {picture.element})"
+    if np.any(np.abs(corners - box.middle) > box.size / 2 + box.spacing):
+        raise InputError(
+            f"the cells span {spans}, which leaves the box {box}. {cure}, or enlarge the box."
+        )
+    coordinates = box.coordinates()
+    seen = [bool(cell.contains(nodes_near(cell, coordinates, 0)[1]).any()) for cell in cells]
+    if not any(seen):
+        raise InputError(
+            f"the cells span {spans}, and each falls between the grid's nodes. {cure}, or refine "
+            "grid.shape."
+        )
+    unseen = [cell.name for cell, is_seen in zip(found, seen, strict=True) if not is_seen]
+    note(remarks, unseen, "{} too small for the grid, left out")
+    return tuple(compress(cells, seen))
