@@ -77,10 +77,11 @@ def whole_run() -> tuple[Result, int]:
 def start_up(*, cold: bool) -> float:
     """Seconds from starting Python to the end of a first step.
 
-    The step is made short, since one of the usual length holds some 170 substeps of the burst.
+    The step is short and fixed, since the first usual one is divided some 200 times.
     """
     script = (
         "import os, dicty_pde as d; model = d.load_model('dicty', {'time.dt': 1e-6}); "
+        "model = model.with_overrides({'numerics.adaptive': False}); "
         "d.ModelPDE(d.build_system(model)).simulation.advance(1); os._exit(0)"
     )
     command = [sys.executable, "-c", script]

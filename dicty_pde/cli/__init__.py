@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import importlib
 import signal
 from typing import Any
@@ -80,4 +81,6 @@ def group() -> None:
 def main() -> None:
     # Batch systems end a job with SIGTERM: clean up as after Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Imports make a million objects and no garbage, and runs leave few cycles behind.
+    gc.set_threshold(200_000)
     group(prog_name="dicty-pde")

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     help="Save a picture of the start here, whether or not it comes from a file.",
 )
 def command(model: str, overrides: tuple[str, ...], picture: Path | None) -> None:
-    """Validate a model without running it: resolution, stability limits and memory.
+    """Validate a model without running it: resolution, stability limits and costs.
 
     If a field starts from a file, a picture of the start is saved as MODEL.start.png.
     """

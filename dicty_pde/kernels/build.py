@@ -9,11 +9,12 @@ import sympy as sp
 
 from ..plan import Plan, make_plan
 from ..symbolic.system import System
-from .cache import load_source
+from .cache import load_source, module_key
+from .plan_cache import PlanCache, Planned
 from .source import write_source
 
 Kernels = Mapping[str, ModuleType]
-compiled: dict[Hashable, tuple[Plan, Kernels]] = {}
+compiled: dict[Hashable, Planned] = PlanCache(module_key(__name__, __file__))
 
 
 def generate_sources(plan: Plan) -> dict[str, str]:
@@ -27,11 +28,14 @@ def compile_system(system: System) -> tuple[Plan, Kernels]:
     Loops compile when first called. Systems that differ only in numbers share the result.
     """
     key = _structure(system)
-    if key not in compiled:
+    try:
+        plan, sources = compiled[key]
+    except KeyError:
+        sources = None
+    if sources is None:
         plan = make_plan(system)
-        sources = generate_sources(plan)
-        compiled[key] = plan, {name: load_source(source) for name, source in sources.items()}
-    return compiled[key]
+        compiled[key] = plan, (sources := generate_sources(plan))
+    return plan, {name: load_source(source) for name, source in sources.items()}
 
 
 def _structure(system: System) -> Hashable:

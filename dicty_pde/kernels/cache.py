@@ -28,7 +28,7 @@ import numba
 import platformdirs
 
 from ..files import write_atomically
-from .dependencies import imported_sources, read_source
+from .dependencies import imported_files, read_source
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _DIGEST_SIZE = hashlib.sha256().digest_size
@@ -61,6 +61,11 @@ def read_checked(name: str) -> bytes | None:
 
 
 @cache
+def _file_digest(path: str) -> str:
+    return digest(read_source(path))
+
+
+@cache
 def _toolchain() -> str:
     """The compiler and its settings.
 
@@ -69,15 +74,16 @@ def _toolchain() -> str:
     """
     libraries = [version(name) for name in ("numba", "llvmlite", "numpy", "rocket-fft")]
     settings = [os.environ.get(f"NUMBA_{name}") for name in ("BOUNDSCHECK", "OPT")]
-    own = [read_source(path) for path in sorted(Path(__file__).parent.rglob("*.py"))]
+    own = [_file_digest(str(path)) for path in sorted(Path(__file__).parent.rglob("*.py"))]
     return digest(sys.version, libraries, settings, own)
 
 
 @cache
-def _module_key(module: str, filename: str) -> str:
+def module_key(module: str, filename: str) -> str:
     """A hash of a module and of all that it imports from us: functions, and constants too."""
     source = "".join(linecache.getlines(filename))
-    return digest(module, source, imported_sources(source, module), _toolchain())
+    imported = [_file_digest(path) for path in imported_files(source, module)]
+    return digest(module, source, imported, _toolchain())
 
 
 @contextlib.contextmanager
@@ -104,7 +110,7 @@ class _MachineCode:
 
     def __init__(self, function: Callable[..., Any], default: Any) -> None:
         # The sources are read now, on import, lest a later edit give old code a new key.
-        module = _module_key(function.__module__, function.__code__.co_filename)
+        module = module_key(function.__module__, function.__code__.co_filename)
         self._identity = module, function.__qualname__
         self._default = default
 
@@ -161,6 +167,7 @@ def kernel(function: Function, *, allocates: bool = False) -> Function:
     return cast(Function, dispatcher)
 
 
+@cache
 def load_source(source: str) -> types.ModuleType:
     """Import generated source. The copy on disk is for reading; the text in hand is what runs."""
     name = f"dicty_pde_kernels_{digest(source)}"

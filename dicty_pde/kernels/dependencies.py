@@ -24,28 +24,37 @@ STATEMENT = re.compile(
 
 
 @cache
-def read_source(path: Path) -> str:
+def read_source(path: str) -> str:
     """The file as it was when this process first read it."""
-    return path.read_text("utf-8")
+    return Path(path).read_text("utf-8")
 
 
-def imported_sources(source: str, module: str) -> list[str]:
-    """The text of each of our files that `module` imports, directly or through others."""
-    found: set[Path] = set()
-    waiting = set(_imported_files(source, module.rpartition(".")[0]))
+def imported_files(source: str, module: str) -> list[str]:
+    """Each of our files that `module` imports, directly or through others."""
+    found: set[str] = set()
+    waiting = _modules_in(source, module.rpartition(".")[0])
     while waiting:
-        path = waiting.pop()
-        found.add(path)
-        package = ".".join(path.parent.relative_to(ROOT).parts)
-        waiting |= _imported_files(read_source(path), package) - found
-    return [read_source(path) for path in sorted(found)]
+        found |= waiting
+        waiting = set().union(*map(_imports_of, waiting)) - found
+    return [_files()[name] for name in sorted(found)]
 
 
 @cache
-def _imported_files(source: str, package: str) -> frozenset[Path]:
-    paths = (ROOT.joinpath(*name.split(".")) for name in _imported_names(source, package))
-    files = (file for path in paths for file in (path.with_suffix(".py"), path / "__init__.py"))
-    return frozenset(file for file in files if file.is_file())
+def _files() -> dict[str, str]:
+    """The path of each of our modules, by its name."""
+    paths = ((path.relative_to(ROOT), path) for path in (ROOT / PACKAGE).rglob("*.py"))
+    return {".".join(own.parts)[:-3].removesuffix(".__init__"): str(path) for own, path in paths}
+
+
+@cache
+def _imports_of(module: str) -> set[str]:
+    path = _files()[module]
+    package = module if path.endswith("__init__.py") else module.rpartition(".")[0]
+    return _modules_in(read_source(path), package)
+
+
+def _modules_in(source: str, package: str) -> set[str]:
+    return set(_imported_names(source, package)) & _files().keys()
 
 
 def _imported_names(source: str, package: str) -> Iterator[str]:

@@ -92,8 +92,9 @@ class Layout:
 
     @cached_property
     def line_indices(self) -> np.ndarray:
-        """For each line, its indices along all axes but the last."""
-        return np.array(list(np.ndindex(self.shape[:-1])), np.int64).reshape(len(self.lines), -1)
+        """For each line of the box or of one patch, its indices along all axes but the last."""
+        across = self.shape[:-1]
+        return np.indices(across, np.int64).reshape(len(across), math.prod(across)).T.copy()
 
     @cached_property
     def on_edge(self) -> np.ndarray:

@@ -50,6 +50,9 @@ class Read(SpatialSymbol):
     def _hashable_content(self) -> tuple[Any, ...]:
         return (self.name, self._identity)
 
+    def __reduce_ex__(self, protocol: object) -> tuple[Any, ...]:
+        return Read, (self.buffer, self.stencil)
+
 
 class FrozenField(SpatialSymbol):
     """A field on a band, as the transport of a step sees it. It has values at its `nodes` alone."""
@@ -72,6 +75,9 @@ class Packed(SpatialSymbol):
         symbol = sp.Symbol.__xnew__(cls, f"packed{column}")
         symbol.column = column
         return symbol
+
+    def __reduce_ex__(self, protocol: object) -> tuple[Any, ...]:
+        return Packed, (self.column,)
 
 
 class Declarations:

@@ -1,4 +1,4 @@
-"""What a run will meet, judged from its first state: resolution, stability limits and memory."""
+"""What a run will meet, judged from its first state: resolution, stability limits and costs."""
 
 from __future__ import annotations
 
@@ -8,14 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from . import resolution
+from . import costs, resolution
+from .damping import MOST_DIVISION
 from .simulation import Simulation
 from .soundness import cells_of, check_axes
-from .state import State
 from .watch import Watch
-
-INTERPRETER_BYTES = 250e6
-_CELL_BYTES = 900  # on disk, for its outline and its row of cells.csv
 
 
 @dataclass(frozen=True)
@@ -33,11 +30,12 @@ def preview(simulation: Simulation) -> Iterator[Note]:
     yield from _resolution(simulation)
     yield from _stability(simulation)
     yield from _balances(simulation)
-    yield from _memory(simulation)
+    warnings = list(Watch(simulation).warnings())
+    yield from _costs(simulation)
     for name, rate in rates.items():
         if not np.isfinite(rate).all():
             yield Note("start", f"ddt({name}) is not finite at the start", warning=True)
-    yield from (Note("start", text, warning=True) for text in Watch(simulation).warnings())
+    yield from (Note("start", text, warning=True) for text in warnings)
 
 
 def _populations(simulation: Simulation) -> Iterator[Note]:
@@ -102,28 +100,27 @@ def _balances(simulation: Simulation) -> Iterator[Note]:
         yield Note("balance", text + free * group.has_free_mean)
 
 
-def _memory(simulation: Simulation) -> Iterator[Note]:
+def _costs(simulation: Simulation) -> Iterator[Note]:
     system = simulation.system
-    parts = simulation.tissue.parts if simulation.tissue else [simulation.state]
-    total = INTERPRETER_BYTES + sum(map(_bytes, parts))
-    yield Note("memory", f"about {total / 1e6:,.0f} MB, of which Python and its libraries take 250")
-    frames, rows = (
-        1 + np.ceil(system.time.end / every)
-        for every in (system.time.save_every, system.time.sample_every)
-    )
-    entries = sum(len(system.grid.shape) ** output.rank for output in system.saved)
-    disk = (
-        frames * entries * np.prod(system.grid.shape) * 8 + rows * system.cell_count * _CELL_BYTES
-    )
-    yield Note("disk", f"{frames:,.0f} saved frames, about {disk / 1e6:,.0f} MB")
+    own = f"Python and its libraries take {costs.INTERPRETER_BYTES / 1e6:.0f}"
+    yield Note("memory", f"about {simulation.memory / 1e6:,.0f} MB, of which {own}")
+    frames, disk = costs.frame_count(system), costs.disk_bytes(system)
+    yield Note("disk", f"{frames:,} saved frames, about {disk / 1e6:,.0f} MB")
+    # Steps are halved until they are within their limits.
+    dt = system.time.dt
+    limits = [one.step for one in simulation.limits if one.step * MOST_DIVISION >= dt]
+    parts = 2 ** math.ceil(math.log2(dt / min([dt, *limits]))) if system.numerics.adaptive else 1
+    simulation.follow()
+    if seconds := costs.seconds_of_a_step(simulation.whole, dt / parts):
+        text = (
+            f"about {_duration(seconds * parts * simulation.total_steps)} on one core, at "
+            f"{seconds * 1e3:,.3g} ms a step; more if errors divide the steps"
+        )
+        yield Note("run time", text)
 
 
-def _bytes(state: State) -> int:
-    plan = state.plan
-    arrays = sum(buffer.kind != "mask" for buffer in plan.buffers)
-    # The schemes have some arrays of their own, and output takes a few copies of the state.
-    own = 10 * len(plan.bulk) + 5 * len(state.unknowns)
-    if plan.by_cell:  # cells share their scratch arrays, and keep no history of what they are given
-        own = -len(plan.scratch) - 2 * sum(not field.slope for field in plan.given)
-    packed = sum(band.nodes.packed.nbytes for band in state.scheme.bands)
-    return packed + (arrays + own + 8 * len(plan.bands)) * state.work.layout.size * 8
+def _duration(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{max(seconds, 1):.0f} s"

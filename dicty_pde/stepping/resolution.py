@@ -48,7 +48,7 @@ def spectral_tail(
 
 
 def _short_waves(field: np.ndarray, cutoff: float) -> float:
-    """The greatest magnitude of the waves with more than `cutoff` cycles a node along some axis."""
+    """The greatest magnitude of the waves with over `cutoff` cycles a node along some axis."""
     spectrum = np.fft.rfftn(field)
     long_waves = [
         np.abs(np.fft.fftfreq(n))[:kept] <= cutoff
@@ -100,4 +100,7 @@ def tail_warning(name: str, tail: float, shape: tuple[int, ...], t: float) -> st
 
 
 def finer_shape(shape: tuple[int, ...], factor: float) -> list[int]:
-    return [next(filter(is_smooth, itertools.count(math.ceil(n * factor)))) if n > 1 else 1 for n in shape]
+    return [
+        next(filter(is_smooth, itertools.count(math.ceil(n * factor)))) if n > 1 else 1
+        for n in shape
+    ]

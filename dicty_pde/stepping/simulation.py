@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import InputError
 from ..model.walls import Wall
 from ..symbolic.system import System
-from . import window
+from . import costs, window
 from .clock import is_reached, steps_until, time_of
 from .control import Controller
 from .executor import Source
@@ -34,6 +34,7 @@ class Simulation:
     `sources` adds forcing to the rates: ``f(x, y, t)`` for a field, ``f(t)`` for a scalar. That
     of a balance is added to its right side, and one named as "u x-" to u's condition at that wall.
     Unless it `solves`, the balances keep the values given, and `rates` has their residuals.
+    `memory` is the likely peak in bytes. A system that needs more than there is, is refused.
     """
 
     def __init__(
@@ -47,6 +48,8 @@ class Simulation:
     ) -> None:
         self.system, self.seed, self.threads = system, seed, threads
         self._sources = sources or {}
+        self.memory = costs.memory_of_arrays(system)
+        costs.check_memory(system, self.memory)
         self.state = State(system, seed, threads, self._sources, solves)
         self.plan = self.state.plan
         self.tissue = Tissue(self.state) if system.populations else None
@@ -65,9 +68,15 @@ class Simulation:
             if self.tissue:
                 self.tissue.start()
                 check_cells(self.tissue)
+            self.memory += sum(map(costs.memory_of_bands, self.parts))
+            costs.check_memory(system, self.memory)
             self._remember()
             self.limits = check_start(self.state, self.tissue)
         self.controller.reset()
+
+    @property
+    def parts(self) -> list[State]:
+        return self.tissue.parts if self.tissue else [self.state]
 
     @property
     def timetables(self) -> list[Timetable]:
@@ -102,7 +111,7 @@ class Simulation:
         dt, state, goal = self.system.time.dt, self.state, self._step + steps
         with np.errstate(all="ignore"):
             while self._step < goal and not self.finished:
-                self._follow()
+                self.follow()
                 began, boundary = time_of(self._step, dt), time_of(self._step + 1, dt)
                 stop = self._until if is_reached(self._until, self.end, dt) else self.end
                 whole = state.t == began and stop == boundary
@@ -147,7 +156,8 @@ class Simulation:
         if changed:
             self.whole.restart()
 
-    def _follow(self) -> None:
+    def follow(self) -> None:
+        """Move the box, or the patches, to where the cells are."""
         if self.tissue:
             self.tissue.follow()
         elif name := self.system.grid.follow:

@@ -50,7 +50,7 @@ def folded(function: Callable[..., float], *arguments: sp.Expr) -> sp.Expr:
         raise NotFinite(str(error)) from None
 
 
-def _bare(kind: type, *arguments: sp.Basic) -> sp.Basic:
+def bare(kind: type, *arguments: sp.Basic) -> sp.Basic:
     """A node with exactly these arguments, in this order."""
     node = sp.Basic.__new__(kind, *arguments)
     if kind in (sp.Add, sp.Mul, sp.Pow):
@@ -67,7 +67,7 @@ def _joined(kind: type[sp.Add | sp.Mul], constant: sp.Expr, parts: Sequence[sp.E
     ordered = sorted(parts, key=cmp_to_key(sp.Basic.compare))
     if constant is not kind.identity or not ordered:
         ordered.insert(0, constant)
-    return shared(ordered[0]) if len(ordered) == 1 else _bare(kind, *ordered)
+    return shared(ordered[0]) if len(ordered) == 1 else bare(kind, *ordered)
 
 
 def add(*terms: sp.Expr) -> sp.Expr:
@@ -213,7 +213,7 @@ def _raised(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
         if outside:
             rest = product(*(factor for factor in base.args if factor not in outside))
             return product(*(_raised(factor, exponent) for factor in (*outside, rest)))
-    return _bare(sp.Pow, base, exponent)
+    return bare(sp.Pow, base, exponent)
 
 
 def _is_even_power(node: sp.Expr) -> bool:
@@ -257,7 +257,7 @@ def extreme(kind: type[sp.Min | sp.Max], *arguments: sp.Expr) -> sp.Expr:
 
 def _without_repeats(kind: type, arguments: Sequence[sp.Basic]) -> sp.Basic:
     distinct = list(dict.fromkeys(map(shared, arguments)))
-    return distinct[0] if len(distinct) == 1 else _bare(kind, *distinct)
+    return distinct[0] if len(distinct) == 1 else bare(kind, *distinct)
 
 
 def compare(relation: str, left: sp.Expr, right: sp.Expr) -> sp.Basic:
@@ -282,5 +282,5 @@ def where(condition: sp.Basic, if_true: sp.Expr, if_false: sp.Expr) -> sp.Expr:
         return if_false
     if condition is sp.true:
         return if_true
-    cases = _bare(ExprCondPair, if_true, condition), _bare(ExprCondPair, if_false, sp.true)
-    return _bare(sp.Piecewise, *cases)
+    cases = bare(ExprCondPair, if_true, condition), bare(ExprCondPair, if_false, sp.true)
+    return bare(sp.Piecewise, *cases)

@@ -98,7 +98,12 @@ class Group(State):
             mirror(self.work[buffer], self.work.layout, signs)
 
     def start_at(
-        self, centres: np.ndarray, supply: Callable[[Group], None], *, shaped: bool
+        self,
+        centres: np.ndarray,
+        supply: Callable[[Group], None],
+        *,
+        shaped: bool,
+        align: bool = True,
     ) -> None:
         """Start each cell about its centre, once `supply` has given it the shared fields.
 
@@ -109,10 +114,12 @@ class Group(State):
         places = image.extents[self.members] if image else np.stack([centres, centres], axis=1)
         low, high = np.moveaxis((places - np.min(grid.bounds, axis=1)) / grid.spacing, 1, 0)
         nodes = np.floor(low).astype(int), np.ceil(high).astype(int)
-        box = following.around(*nodes, 2 * self._room() if image else 0, self.work.box, grid)
+        box = following.around(
+            *nodes, 2 * self._room() if image else 0, self.work.box, grid, align=align
+        )
         if image:
             jump = min(max(steepest_jump(self.phases[0]), 1e-3), 0.99)
-            width = 1.5 * min(grid.spacing) / math.atanh(jump)
+            width = 1.5 * max(grid.spacing) / math.atanh(jump)
             points = np.stack(np.broadcast_arrays(*box.mesh(grid)), axis=-1)
             members = enumerate(points, self.members.start)
             arrays[self.population.cell] = np.array(
@@ -124,6 +131,9 @@ class Group(State):
             self.work.layout.with_halo(self.work[buffer]).T[...] -= along
         self.start(arrays)
         self.work.place(box)
+        # A patch that coincides with the box cuts a cell that starts near the box's edge.
+        if align and self.edge_values(self.population.cell).max() > following.TAIL:
+            self.start_at(centres, supply, shaped=shaped, align=False)
 
     def radii(self, centres: np.ndarray) -> np.ndarray:
         """How far each cell reaches from its centre. It is zero if nowhere above 1/2."""
@@ -134,37 +144,34 @@ class Group(State):
 
     def edge_values(self, name: str) -> np.ndarray:
         """For each cell, a field's greatest magnitude on its patch's edges, apart from walls."""
-        values, box, grid = self.unknown(self.canonical[name]), self.work.box, self.system.grid
-        found = np.zeros(len(values))
-        for axis, n in enumerate(box.shape):
-            layers = np.abs(np.moveaxis(values, axis + 1, 0)[[0, -1]]).reshape(2, len(values), -1)
-            at_wall = box.first[:, axis] == np.array([[0], [grid.shape[axis] - n]])
-            found = np.maximum(
-                found, (layers.max(axis=2) * ~(at_wall & (axis in grid.walled))).max(0)
-            )
-        return found
+        return self._at_edges(self._reach(name))
 
     def is_cramped(self) -> bool:
-        box, (low, high) = self.work.box, following.extents(self.phases)
-        cramped = following.is_cramped(box, low, high, self._room(), self.system.grid)
-        return cramped or self._least_shape() != box.shape
+        box, reach = self.work.box, self._reach(self.population.cell)
+        cramped = following.is_cramped(box, reach.low, reach.high, self._room(), self.system.grid)
+        return cramped or self._least_shape(reach) != box.shape
 
     def recentre(self) -> None:
-        box, (low, high) = self.work.box, following.extents(self.phases)
-        least = replace(box, shape=self._least_shape())
-        self.move_to(
-            following.around(
-                box.first + low, box.first + high, self._room(), least, self.system.grid
-            )
-        )
+        box, reach = self.work.box, self._reach(self.population.cell)
+        least = replace(box, shape=self._least_shape(reach))
+        ends = box.first + reach.low, box.first + reach.high
+        self.move_to(following.around(*ends, self._room(), least, self.system.grid))
 
-    def _least_shape(self) -> tuple[int, ...]:
-        shape = self.work.box.shape
-        wide = following.widened(shape, self._roomy)
-        is_cut = (
-            wide != shape and self.edge_values(self.population.cell).max() > following.LONG_TAIL
+    def _reach(self, name: str) -> following.Reach:
+        array = self.work[self.plan.fields[self.canonical[name]].now]
+        return following.reach_of(array, self.work.layout)
+
+    def _at_edges(self, reach: following.Reach) -> np.ndarray:
+        box, grid, edges = self.work.box, self.system.grid, reach.edges
+        for axis in grid.walled:
+            edges[:, axis] *= box.first[:, [axis]] != (0, grid.shape[axis] - box.shape[axis])
+        return np.asarray(edges.max(axis=(1, 2)))
+
+    def _least_shape(self, reach: following.Reach) -> tuple[int, ...]:
+        is_cut = self._at_edges(reach).max() > following.LONG_TAIL
+        return (
+            following.widened(self.work.box.shape, self._roomy) if is_cut else self.work.box.shape
         )
-        return wide if is_cut else shape
 
     def _room(self) -> int:
         threshold = self.system.numerics.band_threshold if self.plan.bands else 1.0

@@ -36,7 +36,6 @@ class Tissue:
     def __init__(self, shared: State) -> None:
         self.shared, self.system, self.team = shared, shared.system, shared.team
         self.exchange = Exchange(shared)
-        self._stale = False  # whether the cells' given fields are those of a rejected step
         ends = [0]
         for cells in self.system.populations:
             # An even number of groups, so that two threads share them equally.
@@ -161,9 +160,8 @@ class Tissue:
             self.each(Group.recentre)
 
     def settle(self) -> None:
-        if all(part.rates_known for part in self.parts) and not self._stale:
+        if all(part.rates_known for part in self.parts):
             return
-        self._stale = False
         for part in self.parts:
             part.scheme.close(part.values)
             part.rates_known = False
@@ -211,12 +209,12 @@ class Tissue:
     def accept(self) -> None:
         for part in self.parts:
             part.accept()
-        self._stale = False
+        self.shared.rates_known = True
 
     def reject(self) -> None:
         for part in self.parts:
             part.reject()
-        self._stale = True
+        self.shared.rates_known = False  # the cells' given fields are still those of that step
 
     def each(self, work: Callable[[Group], Result]) -> list[Result]:
         def labelled(group: Group) -> Result:
