@@ -6,6 +6,7 @@ from .membrane import NORMAL_VELOCITY, Membrane
 from .motion import Motion
 from .pseudopods import Pseudopod, PseudopodHistory, track_pseudopods
 from .summary import summarise
+from .surface_history import SurfaceHistory
 
 __all__ = [
     "NORMAL_VELOCITY",
@@ -14,6 +15,7 @@ __all__ = [
     "Motion",
     "Pseudopod",
     "PseudopodHistory",
+    "SurfaceHistory",
     "analyse",
     "estimate",
     "summarise",

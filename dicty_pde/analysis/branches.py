@@ -2,37 +2,45 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Generic, Protocol, TypeVar
 
-from .peaks import Levels, Peak
+from .peaks import Levels
 
-# A peak may also jump this share of the membrane beyond its flanks between two samples.
-REACH = 10 / 360
 LEAST_SAMPLES = 3
 
 
+class HasHeight(Protocol):
+    @property
+    def height(self) -> float: ...
+
+
+AnyPeak = TypeVar("AnyPeak", bound=HasHeight)
+# How far a new peak lies from an old one. It is infinite if it cannot be that one's successor.
+Jump = Callable[[AnyPeak, AnyPeak], float]
+
+
 @dataclass(eq=False)
-class Branch:
+class Branch(Generic[AnyPeak]):
     """One peak in consecutive samples, from sample `first` on."""
 
     first: int
-    peaks: list[Peak]
-    parent: Branch | None = None
-    children: list[Branch] = field(default_factory=list)
+    peaks: list[AnyPeak]
+    parent: Branch[AnyPeak] | None = None
+    children: list[Branch[AnyPeak]] = field(default_factory=list)
 
     @property
     def last(self) -> int:
         return self.first + len(self.peaks) - 1
 
 
-def ring_offset(column: float, origin: float, columns: int) -> float:
-    """The shortest signed way from `origin` to `column`, positive anticlockwise."""
-    return (column - origin + columns / 2) % columns - columns / 2
-
-
-def link_peaks(samples: list[list[Peak]], columns: int, levels: Levels) -> list[Branch]:
+def link_peaks(
+    samples: list[list[AnyPeak]], jump: Jump[AnyPeak], levels: Levels
+) -> list[Branch[AnyPeak]]:
     """Branches in order of birth. At a split the parent ends and all its children begin."""
-    chains = _follow(samples, columns)
+    chains = _follow(samples, jump)
     real = {
         chain
         for chain in chains
@@ -61,16 +69,16 @@ def link_peaks(samples: list[list[Peak]], columns: int, levels: Levels) -> list[
     return branches
 
 
-def _follow(samples: list[list[Peak]], columns: int) -> list[Branch]:
+def _follow(samples: list[list[AnyPeak]], jump: Jump[AnyPeak]) -> list[Branch[AnyPeak]]:
     """Each peak goes on as its nearest successor; any other successor starts a side chain."""
     chains: list[Branch] = []
     alive: list[Branch] = []
     for sample, peaks in enumerate(samples):
         pairs = sorted(
-            (abs(ring_offset(peak.column, chain.peaks[-1].column, columns)), new, old)
+            (distance, new, old)
             for new, peak in enumerate(peaks)
             for old, chain in enumerate(alive)
-            if _succeeds(peak, chain.peaks[-1], columns)
+            if (distance := jump(peak, chain.peaks[-1])) < math.inf
         )
         continued: dict[int, Branch] = {}
         nearest: dict[int, Branch] = {}
@@ -87,12 +95,6 @@ def _follow(samples: list[list[Peak]], columns: int) -> list[Branch]:
         chains += born
         alive = [*continued.values(), *born]
     return chains
-
-
-def _succeeds(new: Peak, old: Peak, columns: int) -> bool:
-    reach = REACH * columns
-    from_flank = (new.column - old.column + old.before + reach) % columns
-    return from_flank <= old.before + old.after + 2 * reach
 
 
 def _cut(branch: Branch, sample: int) -> Branch:

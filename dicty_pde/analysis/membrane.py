@@ -91,22 +91,33 @@ def align_outlines(outlines: Sequence[Outline]) -> Membrane:
     """Resample evenly spaced, anticlockwise outlines at equal membrane angles."""
     count = max(len(outline.points) for outline in outlines)
     angles = np.linspace(0, 2 * np.pi, count, endpoint=False)
-    points = np.empty((len(outlines), count), complex)
-    fields = {name: np.empty(points.shape) for name in outlines[0].values}
+    points = np.empty((len(outlines), count, 2))
+    fields = {name: np.empty(points.shape[:2]) for name in outlines[0].values}
     for row, outline in enumerate(outlines):
         curve = outline.points @ (1, 1j)
         turns = np.linspace(0, 2 * np.pi, len(curve), endpoint=False)
         start = np.angle(curve @ np.exp(-1j * turns))
         position = (angles - start) * len(curve) / (2 * np.pi)
-        points[row] = _periodic_cubic(curve, position)
-        for name, values in fields.items():
-            values[row] = _periodic_cubic(outline.values[name], position)
+        known = np.array([*outline.points.T, *(outline.values[name] for name in fields)])
+        x, y, *found = _periodic_cubic(known, position)
+        points[row] = np.column_stack([x, y])
+        for values, own in zip(fields.values(), found, strict=True):
+            values[row] = own
     times = np.array([outline.t for outline in outlines])
-    return Membrane(times, points.view(float).reshape(*points.shape, 2), fields)
+    return Membrane(times, points, fields)
 
 
 def _periodic_cubic(values: np.ndarray, position: np.ndarray) -> np.ndarray:
-    """A cubic spline: chords would cut corners and make the normal velocity flicker."""
-    from scipy.ndimage import map_coordinates
+    """A cubic spline through each row: chords would cut corners, and the velocity would flicker.
 
-    return np.asarray(map_coordinates(values, [position], order=3, mode="grid-wrap"))
+    It is a sum of B-splines, whose coefficients c solve (c[k-1] + 4 c[k] + c[k+1])/6 = values[k].
+    On a ring that is a division of the Fourier transform.
+    """
+    count, first = values.shape[1], values[:, :1]
+    response = (2 + np.cos(2 * np.pi * np.fft.rfftfreq(count))) / 3
+    coefficients = np.fft.irfft(np.fft.rfft(values - first) / response, count)
+    below = np.floor(position)
+    s, r = position - below, 1 - (position - below)
+    weights = np.array([r**3, 4 - 3 * s**2 * (1 + r), 4 - 3 * r**2 * (1 + s), s**3]) / 6
+    knots = (below.astype(int) + np.arange(-1, 3)[:, None]) % count
+    return np.asarray(first + np.sum(coefficients.take(knots, axis=1) * weights, axis=1))

@@ -14,7 +14,7 @@ class Motion:
 
     Attributes:
         t: The times.
-        centroid: The positions, of shape (times, 2).
+        centroid: The positions, of shape (times, axes).
         source: Where the source was at those times, if there is one.
         resolution: A path shorter than this is rounding error, and has no direction.
     """
@@ -72,12 +72,13 @@ class Motion:
 
     def direction_correlation(self) -> tuple[np.ndarray, np.ndarray]:
         """Lags up to half the run, and the mean cosine between headings that far apart."""
-        heading = unit_vectors(self._steps) @ (1, 1j)
+        heading = unit_vectors(self._steps)
         count = len(heading)
         if count < 2 or np.isnan(self._resolved_path[-1]):
             return np.zeros(0), np.zeros(0)
         lags = np.arange(count // 2 + 1)
-        sums = np.fft.ifft(np.abs(np.fft.fft(heading, 2 * count)) ** 2).real
+        power = np.sum(np.abs(np.fft.rfft(heading, 2 * count, axis=0)) ** 2, axis=1)
+        sums = np.fft.irfft(power)
         return self.t[lags] - self.t[0], sums[lags] / (count - lags)
 
     @property

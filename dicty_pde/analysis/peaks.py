@@ -38,14 +38,15 @@ class Peak:
     after: int
 
 
-def typical_levels(kymograph: np.ndarray, rest: float | None = None) -> Levels:
+def typical_levels(extremes: np.ndarray, rest: float | None = None) -> Levels:
     """A threshold 40% of the way from rest to a typical tallest peak; infinite if all is flat.
 
-    Quantiles over time keep a brief burst from setting the scale.
+    `extremes` has the least and the greatest value at each time. Quantiles over time keep a brief
+    burst from setting the scale.
     """
     if rest is None:
-        rest = float(np.median(kymograph.min(axis=1)))
-    top = float(np.quantile(kymograph.max(axis=1), 0.75))
+        rest = float(np.median(extremes[:, 0]))
+    top = float(np.quantile(extremes[:, 1], 0.75))
     if top - rest <= FLAT_FRACTION * abs(top):
         return Levels(rest, np.inf)
     return Levels(rest, rest + THRESHOLD_FRACTION * (top - rest))
@@ -73,16 +74,16 @@ def find_peaks(profile: np.ndarray, levels: Levels) -> list[Peak]:
 
 
 def _prominent_maxima(line: np.ndarray, levels: Levels) -> list[int]:
-    """Of two equal maxima the first counts as the higher, so that a ripple between them is one.
+    """A maximum's prominence is its height above the valleys that part it from higher ground.
 
-    scipy would give both their full height as prominence. It is therefore asked about the ranks of
-    the values, among which there are no ties.
+    Of two equal maxima the first counts as the higher, so that a ripple between them is one.
     """
-    from scipy import signal  # slow to import, and only a cell with peaks needs it
-
-    ranks = np.empty(len(line))
-    ranks[np.argsort(-line, kind="stable")] = -np.arange(len(line))
-    tops, found = signal.find_peaks(ranks, prominence=0)
-    prominence = line[tops] - np.maximum(line[found["left_bases"]], line[found["right_bases"]])
-    chosen = (line[tops] > levels.foot) & (prominence >= levels.prominence)
-    return [int(top) for top in tops[chosen]]
+    inner, tops = line[1:-1], []
+    for top in 1 + np.flatnonzero(
+        (inner > line[:-2]) & (inner >= line[2:]) & (inner > levels.foot)
+    ):
+        first = np.flatnonzero(line[:top] >= line[top]).max(initial=0)
+        end = top + np.flatnonzero(line[top:] > line[top]).min(initial=len(line))
+        if line[top] - max(line[first:top].min(), line[top:end].min()) >= levels.prominence:
+            tops.append(int(top))
+    return tops

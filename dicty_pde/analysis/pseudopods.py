@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from .branches import Branch, link_peaks, ring_offset
+from .branches import Branch, link_peaks
 from .membrane import NORMAL_VELOCITY, Membrane
-from .peaks import Levels, Peak, find_peaks, typical_levels
+from .motion import unit_vectors
+from .peaks import Levels, typical_levels
+from .signals import OutlineSignal, Signal, SurfaceSignal
+from .surface_history import SurfaceHistory
 
 # An edge that would not move this share of the cell's radius in the whole run is at rest.
 LEAST_ADVANCE = 0.01
@@ -25,15 +29,17 @@ class Pseudopod:
         parent: The number of the pseudopod that it split from, if any.
         origin: How it began.
         fate: How it ended.
-        side: Where it lies beside its siblings, looking outwards.
+        side: Where it lies beside its siblings, looking outwards. None on three axes.
         winner: Whether its line of descent outlasts those of its siblings. None if it has no
             siblings, or if they last equally long.
         t: The times of its life.
-        angle: The membrane angle of its tip at those times.
+        angle: The membrane angle of its tip at those times. On three axes it is the longitude
+            about z, as seen from the centroid.
         tip: The position of its tip at those times.
         height: The signal at its tip at those times.
-        direction: The direction of the mean outward normal at its tip.
+        direction: The angle of `normal` in the plane of x and y.
         length: How far the membrane advanced at its tip.
+        normal: The mean outward normal at its tip, as a unit vector.
     """
 
     number: int
@@ -48,6 +54,7 @@ class Pseudopod:
     height: np.ndarray
     direction: float
     length: float
+    normal: np.ndarray
 
     @property
     def birth(self) -> float:
@@ -113,15 +120,15 @@ class PseudopodHistory:
         splits = self.split_times(since)
         de_novo = sum(pod.origin == "de novo" for pod in born)
         pairs = self.successive_winners(since)
-        turns = [ring_offset(second.direction, first.direction, 360) for first, second in pairs]
+        turns = [_angle_between(first.normal, second.normal) for first, second in pairs]
         late = self.t >= since
         return {
             "splits": len(splits),
             "de_novo": de_novo,
             "split_fraction": _mean([1.0] * len(splits) + [0.0] * de_novo),
             "split_interval": _mean(np.diff(splits)),
-            "split_angle": _mean(np.abs(turns)),
-            "alternation": _mean([first.side != second.side for first, second in pairs]),
+            "split_angle": _mean(turns),
+            "alternation": _mean([a.side != b.side for a, b in pairs if a.side]),
             "pseudopod_lifetime": _mean([pod.lifetime for pod in ended]),
             "pseudopod_length": _mean([pod.length for pod in ended]),
             "tallest_peak": float(np.median(self.tallest[late])) if late.any() else np.nan,
@@ -130,7 +137,7 @@ class PseudopodHistory:
 
 
 def track_pseudopods(
-    membrane: Membrane, signal: str, threshold: float | None = None
+    membrane: Membrane | SurfaceHistory, signal: str, threshold: float | None = None
 ) -> PseudopodHistory:
     """Follow the peaks of a signal on the membrane through time.
 
@@ -146,23 +153,28 @@ def track_pseudopods(
     Raises:
         ValueError: The threshold is not above the resting value.
     """
-    kymograph = membrane.kymograph(signal)
-    levels = _levels(membrane, signal, threshold)
-    peaks = [find_peaks(profile, levels) for profile in kymograph]
-    branches = link_peaks(peaks, kymograph.shape[1], levels)
+    reader: Signal
+    if isinstance(membrane, Membrane):
+        reader = OutlineSignal(membrane, signal)
+    else:
+        reader = SurfaceSignal(membrane, signal)
+    levels = _levels(membrane, signal, reader.extremes, threshold)
+    peaks = reader.peaks(levels)
     return PseudopodHistory(
         signal=signal,
         threshold=levels.threshold,
-        pseudopods=_describe(branches, membrane),
+        pseudopods=_describe(link_peaks(peaks, reader.jump, levels), reader, membrane.t),
         t=membrane.t,
-        tallest=kymograph.max(axis=1),
-        peak_count=np.array([_count_above(row, levels.threshold) for row in peaks]),
+        tallest=reader.extremes[:, 1],
+        peak_count=np.array([sum(p.height >= levels.threshold for p in row) for row in peaks]),
     )
 
 
-def _levels(membrane: Membrane, signal: str, threshold: float | None) -> Levels:
+def _levels(
+    membrane: Membrane | SurfaceHistory, signal: str, extremes: np.ndarray, threshold: float | None
+) -> Levels:
     is_velocity = signal == NORMAL_VELOCITY
-    levels = typical_levels(membrane.kymograph(signal), rest=0.0 if is_velocity else None)
+    levels = typical_levels(extremes, rest=0.0 if is_velocity else None)
     if threshold is not None:
         if not threshold > levels.rest:
             raise ValueError(f"threshold must be above {levels.rest:g}, where {signal} rests")
@@ -173,49 +185,38 @@ def _levels(membrane: Membrane, signal: str, threshold: float | None) -> Levels:
     return levels
 
 
-def _count_above(peaks: list[Peak], threshold: float) -> int:
-    return sum(peak.height >= threshold for peak in peaks)
-
-
-def _describe(branches: list[Branch], membrane: Membrane) -> tuple[Pseudopod, ...]:
+def _describe(branches: list[Branch], reader: Signal, times: np.ndarray) -> tuple[Pseudopod, ...]:
     numbers: dict[Branch | None, int] = {branch: index for index, branch in enumerate(branches)}
     line_ends: dict[Branch, int] = {}
     for branch in reversed(branches):
         line_ends[branch] = max([branch.last, *(line_ends[child] for child in branch.children)])
-    angles = membrane.angles
     pseudopods = []
     for branch in branches:
-        rows = np.arange(branch.first, branch.last + 1)
-        at_tip = rows, np.array([peak.column for peak in branch.peaks])
-        t, outward = membrane.t[rows], membrane.normals(*at_tip).sum(axis=0)
-        at_end = branch.last == len(membrane.t) - 1
+        t, tips = times[branch.first : branch.last + 1].copy(), reader.tips(branch)
+        outward, at_end = tips.normals.sum(axis=0), branch.last == len(times) - 1
         pseudopods.append(
             Pseudopod(
                 number=numbers[branch],
                 parent=numbers.get(branch.parent),
                 origin="split" if branch.parent else "de novo" if branch.first else "initial",
                 fate="split" if branch.children else "alive" if at_end else "retracted",
-                side=_side(branch, len(angles)),
+                side=reader.side(branch),
                 winner=_wins(branch, line_ends),
                 t=t,
-                angle=angles[at_tip[1]],
-                tip=membrane.points[at_tip],
+                angle=tips.angles,
+                tip=tips.points,
                 height=np.array([peak.height for peak in branch.peaks]),
                 direction=float(np.degrees(np.arctan2(outward[1], outward[0]))),
-                length=float(np.trapezoid(membrane.normal_velocity[at_tip], t)),
+                length=float(np.trapezoid(tips.velocities, t)),
+                normal=unit_vectors(outward),
             )
         )
     return tuple(pseudopods)
 
 
-def _side(branch: Branch, columns: int) -> Literal["left", "right"] | None:
-    if branch.parent is None:
-        return None
-    offsets = (
-        ring_offset(branch.peaks[0].column, sibling.peaks[0].column, columns)
-        for sibling in branch.parent.children
-    )
-    return "left" if sum(offsets) > 0 else "right"
+def _angle_between(first: np.ndarray, second: np.ndarray) -> float:
+    """Of two unit vectors, in degrees. Unlike the arc cosine, this is exact for small angles."""
+    return 2 * math.degrees(math.atan2(math.dist(first, second), math.dist(first, -second)))
 
 
 def _wins(branch: Branch, line_ends: dict[Branch, int]) -> bool | None:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from .cell import CellHistory, analyse
+from .cell import CellHistory, tracked_histories
+from .surface_history import SurfaceHistory
 from .tissue import tissue_figures
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ def summarise(run: Run) -> dict[str, float | None]:
         return {name: _plain(value) for name, value in tissue_figures(run).items()}
     if not run.cells or not len(run.series["t"]):
         return {}
-    cells = {name: cell_figures(analyse(run, name)) for name in run.cells}
+    cells = {cell.name: cell_figures(cell) for cell in tracked_histories(run)}
     figures = dict(cells[run.cells[0]])
     if len(cells) > 1:
         figures |= {f"{name}.{key}": value for name in cells for key, value in cells[name].items()}
@@ -45,7 +46,12 @@ def cell_figures(cell: CellHistory) -> dict[str, float | None]:
         figures[f"chemotaxis_index_leg{number}"] = leg.chemotaxis_index[-1]
         figures[f"distance_towards_source_leg{number}"] = leg.distance_towards_source[-1]
         figures[f"path_length_leg{number}"] = leg.path_length[-1]
-    figures |= cell.pseudopods.statistics(since=SETTLING * motion.t[-1])
+    settled = SETTLING * motion.t[-1]
+    figures |= cell.pseudopods.statistics(since=settled)
+    if isinstance(cell.membrane, SurfaceHistory):
+        figures["mean_peak_count"] = cell.pseudopods.peak_count[motion.t >= settled].mean()
+        figures["mean_volume"] = cell.membrane.volume.mean()
+        figures["mean_area"] = cell.membrane.area.mean()
     return {name: _plain(value) for name, value in figures.items()}
 
 

@@ -2,26 +2,37 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ..model.vocabulary import AXES
 from ..runs import layout
 from ..runs.cell_outlines import read_cell_points
+from ..runs.run import has_surfaces, surface_table
 
 if TYPE_CHECKING:
-    from ..runs import Run
+    from ..runs import Run, Surface
     from ..symbolic.system import Grid
 
 MOST_LAGS = 80
-# Two outlines are in contact across a gap of up to this share of the median radius.
+# Two cells are in contact across a gap of up to this share of the median radius.
 CONTACT_GAP = 0.5
-_CANDIDATES = 16  # nearest points, of which some nine lie on the same outline
+# Nearest points to look at for each axis but one. Some nine within the gap are the cell's own.
+_CANDIDATES = 16
+
+
+class Shapes(NamedTuple):
+    """The shape index and the number of neighbours of each cell at one time."""
+
+    indices: np.ndarray
+    neighbours: np.ndarray
 
 
 def centroids_of(run: Run) -> np.ndarray:
-    """With the shape (times, cells, 2). They are not wrapped into the box."""
-    return np.stack([run.cell_series["x"], run.cell_series["y"]], axis=-1)
+    """With the shape (times, cells, axes). They are not wrapped into the box."""
+    return np.stack([run.cell_series[axis] for axis in AXES[: len(run.system.grid.shape)]], axis=-1)
 
 
 def outlines_of(run: Run, rows: np.ndarray) -> np.ndarray:
@@ -59,22 +70,41 @@ def shape_indices(points: np.ndarray) -> np.ndarray:
     return np.asarray(perimeters / np.sqrt(areas(points)))
 
 
+def outline_shapes(points: np.ndarray, grid: Grid) -> Shapes:
+    """For outlines of the shape (cells, points, 2)."""
+    return Shapes(shape_indices(points), neighbour_counts(points, grid))
+
+
+def surface_shapes(surfaces: Sequence[Surface], grid: Grid) -> Shapes:
+    """The shape index is area/volume^(2/3): 4.836 for a ball, and 6 for a cube."""
+    area, volume = np.transpose([(surface.area, surface.volume) for surface in surfaces])
+    radius = np.cbrt(3 * np.median(volume) / (4 * np.pi))
+    contacts = _contacts([surface.points for surface in surfaces], radius, grid)
+    return Shapes(area / volume ** (2 / 3), contacts)
+
+
 def neighbour_counts(points: np.ndarray, grid: Grid) -> np.ndarray:
-    """For outlines of the shape (cells, points, 2), with how many others each is in contact.
+    """For outlines of the shape (cells, points, 2), with how many others each is in contact."""
+    return _contacts(list(points), np.sqrt(np.median(areas(points)) / np.pi), grid)
+
+
+def _contacts(cells: Sequence[np.ndarray], radius: float, grid: Grid) -> np.ndarray:
+    """With how many others each cell is in contact, given the points of each.
 
     Two cells are in contact if a point of one has its nearest foreign point on the other, within
     CONTACT_GAP. Cells that only face each other past a third therefore do not count.
     """
     from scipy.spatial import KDTree
 
-    count, length = points.shape[:2]
-    gap = CONTACT_GAP * np.sqrt(np.median(areas(points)) / np.pi)
+    count, gap = len(cells), CONTACT_GAP * radius
     lows, highs = np.transpose(grid.bounds)
     periods = highs - lows
     periods[list(grid.walled)] *= 3  # so that nothing meets across a wall
-    places = (points.reshape(-1, 2) - lows) % periods % periods  # once can round up to a period
-    _, near = KDTree(places, boxsize=periods).query(places, _CANDIDATES, distance_upper_bound=gap)
-    own, owners = np.arange(len(places)) // length, np.asarray(near) // length
+    places = (np.concatenate(cells) - lows) % periods % periods  # once can round up to a period
+    candidates = _CANDIDATES * (len(periods) - 1)
+    _, near = KDTree(places, boxsize=periods).query(places, candidates, distance_upper_bound=gap)
+    own = np.repeat(np.arange(count), [*map(len, cells)])
+    owners = np.append(own, count)[near]  # where no point is near, the index is one past the last
     foreign = (owners != own[:, None]) & (owners < count)
     pairs = np.column_stack([own, owners[np.arange(len(own)), foreign.argmax(axis=1)]])
     contacts = np.unique(np.sort(pairs[foreign.any(axis=1)], axis=1), axis=0)
@@ -84,13 +114,16 @@ def neighbour_counts(points: np.ndarray, grid: Grid) -> np.ndarray:
 def tissue_figures(run: Run) -> dict[str, float]:
     """Means over all cells and, with several populations, over each as `<name>.<figure>`."""
     t, centroids = run.series["t"], centroids_of(run)
-    (points,) = outlines_of(run, np.array([len(t) - 1]))
+    if has_surfaces(run):
+        shapes = surface_shapes(surface_table(run).read(len(t) - 1), run.system.grid)
+    else:
+        shapes = outline_shapes(outlines_of(run, np.array([len(t) - 1]))[0], run.system.grid)
     paths = np.linalg.norm(np.diff(centroids, axis=0), axis=-1).sum(axis=0)
     by_cell = {
         "mean_speed": paths / (t[-1] - t[0] if len(t) > 1 else np.nan),
         "mean_squared_displacement": np.sum((centroids[-1] - centroids[0]) ** 2, axis=-1),
-        "shape_index": shape_indices(points),
-        "neighbours": neighbour_counts(points, run.system.grid),
+        "shape_index": shapes.indices,
+        "neighbours": shapes.neighbours,
     }
     groups = {"": slice(None)}
     if len(run.system.populations) > 1:

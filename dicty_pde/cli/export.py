@@ -14,7 +14,7 @@ from . import options
 @options.out_option("RUN/paraview")
 @options.overwrite_option
 def command(folder: Path, out: Path | None, overwrite: bool) -> None:
-    """Write the fields and outlines of a run for ParaView."""
+    """Write the fields and the outlines or surfaces of a run for ParaView."""
     from ..runs import open_run
     from ..runs.paraview import export_paraview
 

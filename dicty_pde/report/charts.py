@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 
+from ..model.vocabulary import AXES
 from .style import COLOURS, DIVERGING, SEQUENTIAL
 
 Limits = tuple[float, float]
@@ -127,6 +128,16 @@ def square_view(points: np.ndarray, margin: float = 0.06) -> tuple[Limits, Limit
     half = (0.5 + margin) * float(np.ptp(limits, axis=1).max())
     x, y = limits.mean(axis=1).tolist()
     return (x - half, x + half), (y - half, y + half)
+
+
+def track_views(points: np.ndarray, margin: float = 0.06) -> list[tuple[list[int], Chart]]:
+    """Empty maps round the points, each with the two axes that it shows: x against y, and on three
+    axes also x against z."""
+    views = []
+    for up in range(1, points.shape[-1]):
+        x, y = square_view(points[..., [0, up]], margin)
+        views.append(([0, up], Chart("", "x", AXES[up], kind="map", x_range=x, y_range=y)))
+    return views
 
 
 def fit_scale(label: str, samples: Iterable[np.ndarray], signed: bool = False) -> Scale:

@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
 from .charts import LARGEST, Chart, Image, Line, Scale
 from .page import format_number
-from .style import GREY, INK, colour_map, new_figure, plain
+from .style import GREY, INK, TRACK_COLOUR, colour_map, new_figure, plain
 
 STYLES: dict[str, dict] = {
     "solid": {"linewidth": 1.6},
@@ -31,15 +33,26 @@ MOST_LEGEND_ENTRIES = 14
 MOST_ELONGATION = 8
 
 
-def figure_of(charts: Sequence[Chart], wide: bool = False) -> tuple[Figure, list[Axes]]:
-    """Empty axes for the charts: stacked if `wide`, or else in rows of up to four."""
+def figure_of(
+    charts: Sequence[Chart], wide: bool = False, columns: int = 0
+) -> tuple[Figure, list[Axes]]:
+    """Empty axes for the charts: stacked if `wide`, or else by default in rows of up to four."""
     count = len(charts)
-    columns = 1 if wide else count if count <= 4 else 3 if count in (5, 6, 9) else 4
+    columns = columns or (1 if wide else count if count <= 4 else 3 if count in (5, 6, 9) else 4)
     panel = (10, 2.5) if wide else (4.2, 3.7) if charts[0].kind == "map" else (4.2, 3.2)
     figure, axes = new_figure(-(-count // columns), columns, panel)
     for unused in axes.flat[count:]:
         unused.remove()
     return figure, list(axes.flat[:count])
+
+
+def panel_grid(count: int, panel: tuple[float, float]) -> tuple[Figure, np.ndarray]:
+    """Axes for so many snapshots: up to four in one row, and more in two."""
+    columns = count if count <= 4 else -(-count // 2)
+    figure, axes = new_figure(-(-count // columns), columns, panel)
+    for unused in axes.flat[count:]:
+        unused.remove()
+    return figure, axes
 
 
 def fix_layout(figure: Figure) -> None:
@@ -49,8 +62,8 @@ def fix_layout(figure: Figure) -> None:
     figure.set_layout_engine(None)
 
 
-def draw_charts(charts: Sequence[Chart], wide: bool = False) -> Figure:
-    figure, axes = figure_of(charts, wide)
+def draw_charts(charts: Sequence[Chart], wide: bool = False, columns: int = 0) -> Figure:
+    figure, axes = figure_of(charts, wide, columns)
     for axis, chart in zip(axes, charts, strict=True):
         draw_chart(axis, chart)
     _share_legend(figure, axes)
@@ -158,6 +171,24 @@ def add_colour_bar(axis: Axes, scale: Scale, width: float = 0.04) -> None:
     else:
         slot.set_title(plain(scale.label), y=1 + 0.03 * scale.clipped[1], fontsize="medium")
     bar.outline.set_visible(False)
+
+
+def add_legend(
+    axis: Axes, arrows: Mapping[str, str], has_track: bool, backdrop: Scale | None = None
+) -> None:
+    """The legend of a picture of cells, under its figure. `arrows` has the colour of each."""
+    entries: dict[str, Artist] = {
+        label: Line2D([], [], color=colour, marker=">", markersize=5)
+        for label, colour in arrows.items()
+    }
+    if has_track:
+        entries["track"] = Line2D([], [], color=TRACK_COLOUR)
+    if backdrop:
+        entries[plain(backdrop.label)] = Patch(color=colour_map(backdrop.colormap)(1.0))
+    if entries:
+        axis.figure.legend(
+            entries.values(), entries, loc="outside lower center", ncols=4, frameon=False
+        )
 
 
 def _round_ticks() -> MaxNLocator:

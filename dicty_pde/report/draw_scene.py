@@ -10,14 +10,13 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch, Polygon
+from matplotlib.patches import Polygon
 from matplotlib.patheffects import withStroke
 
 from .charts import Chart, Limits, Scale
-from .draw import add_colour_bar, draw_image, frame_axis
+from .draw import add_colour_bar, add_legend, draw_image, frame_axis, panel_grid
 from .scene import Scene
-from .style import CELL_BODY, INK, TRACK_COLOUR, colour_map, new_figure, plain
+from .style import CELL_BODY, INK, TRACK_COLOUR, colour_map, new_figure
 
 
 def snapshots_figure(scene: Scene, rows: Sequence[int]) -> Figure:
@@ -27,15 +26,12 @@ def snapshots_figure(scene: Scene, rows: Sequence[int]) -> Figure:
         panels = [(row, scene.close_view(row)) for row in rows]
         panels += [(row, scene.whole_view) for row in rows]
     else:
-        columns = len(rows) if len(rows) <= 4 else -(-len(rows) // 2)
-        figure, axes = new_figure(-(-len(rows) // columns), columns, panel=(3.2, 3.15))
+        figure, axes = panel_grid(len(rows), panel=(3.2, 3.15))
         panels = [(row, scene.whole_view) for row in rows]
     for axis, (row, view) in zip(axes.flat, panels, strict=False):
         frame_scene(axis, view, f"t = {scene.t[row]:.4g}")
         draw_scene(axis, scene, [row])
         axis.set(xlabel="", ylabel="")
-    for unused in axes.flat[len(panels) :]:
-        unused.remove()
     add_key(axes[0, -1], scene)
     return figure
 
@@ -61,19 +57,9 @@ def frame_scene(axis: Axes, view: tuple[Limits, Limits], title: str) -> None:
 def add_key(axis: Axes, scene: Scene) -> None:
     """The colour bar beside the axis, and the legend under its figure."""
     add_colour_bar(axis, scene.colourings[0].scale)
-    entries: dict[str, Artist] = {
-        arrow.label: Line2D([], [], color=arrow.colour, marker=">", markersize=5)
-        for arrow in scene.arrows[0]
-    }
-    if scene.travels:
-        entries["track"] = Line2D([], [], color=TRACK_COLOUR)
-    if scene.backdrop:
-        shade = colour_map(scene.backdrop.images[0].scale.colormap)(1.0)
-        entries[plain(scene.backdrop.name)] = Patch(color=shade)
-    if entries:
-        axis.figure.legend(
-            entries.values(), entries, loc="outside lower center", ncols=4, frameon=False
-        )
+    arrows = {arrow.label: arrow.colour for arrow in scene.arrows[0]}
+    backdrop = scene.backdrop.images[0].scale if scene.backdrop else None
+    add_legend(axis, arrows, scene.travels, backdrop)
 
 
 def draw_scene(axis: Axes, scene: Scene, rows: Sequence[int]) -> list[Artist]:

@@ -9,21 +9,18 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
-from .draw import add_colour_bar, draw_image
+from .draw import add_colour_bar, draw_image, panel_grid
 from .draw_scene import frame_scene
-from .style import INK, colour_map, new_figure
+from .style import INK, colour_map
 from .tissue import TissueScene
 
 
 def tissue_figure(scene: TissueScene, rows: Sequence[int]) -> Figure:
     """The box at each row."""
-    columns = len(rows) if len(rows) <= 4 else -(-len(rows) // 2)
-    figure, axes = new_figure(-(-len(rows) // columns), columns, panel=(4.0, 3.9))
+    figure, axes = panel_grid(len(rows), panel=(4.0, 3.9))
     for axis, row in zip(axes.flat, rows, strict=False):
         frame_tissue(axis, scene, f"t = {scene.t[row]:.4g}", with_bar=axis is axes[0, -1])
         draw_tissue(axis, scene, row)
-    for unused in axes.flat[len(rows) :]:
-        unused.remove()
     return figure
 
 

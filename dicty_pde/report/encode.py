@@ -13,14 +13,13 @@ from PIL import Image as Picture
 from .charts import LARGEST, Chart, Image, Line, Scale, nearest, thinned
 from .films import Film
 from .inline import data_address
+from .remembered import remembered
 from .scene import Scene
-from .style import CELL_BODY, INK, TRACK_COLOUR, colour_map
+from .style import CELL_BODY, INK, SHADES, TRACK_COLOUR, palette_bytes
 from .tissue import TissueScene
 
 Json = dict[str, Any]
 
-# Of a palette's 256 entries, the last is kept for "no value".
-SHADES = 255
 MOST_LINE_POINTS = 4001
 MOST_PLAYER_TIMES = 801
 OUTLINE_POINTS = 128
@@ -39,7 +38,7 @@ def encode_chart(chart: Chart) -> Json:
         "events": chart.events,
         "lines": [_line(line) for line in chart.lines],
         "image": chart.image and _image(chart.image),
-        "scale": chart.image and _scale(chart.image.scale),
+        "scale": chart.image and encode_scale(chart.image.scale),
     }
 
 
@@ -47,7 +46,7 @@ def encode_film(film: Film) -> Json:
     if not film.images:
         return {"t": numbers(film.t), "images": [], "curves": list(map(encode_chart, film.charts))}
     images = [_image(image) for image in film.images]
-    return {"t": numbers(film.t), "images": images, "scale": _scale(film.images[0].scale)}
+    return {"t": numbers(film.t), "images": images, "scale": encode_scale(film.images[0].scale)}
 
 
 def encode_scene(scene: Scene, snapshots: list[int], trail: list[int]) -> Json:
@@ -57,7 +56,7 @@ def encode_scene(scene: Scene, snapshots: list[int], trail: list[int]) -> Json:
         stride = max(1, cell.membrane.points.shape[1] // OUTLINE_POINTS)
         offsets = cell.membrane.points[rows, ::stride] - cell.motion.centroid[rows, None]
         unit = float(np.abs(offsets).max()) / 32767
-        shades = (_shades(c.values[index][rows, ::stride], c.scale) for c in scene.colourings)
+        shades = (shades_of(c.values[index][rows, ::stride], c.scale) for c in scene.colourings)
         arrows = [
             {"label": a.label, "colour": a.colour, "vectors": _pairs(a.vectors[rows])}
             for a in scene.arrows[index]
@@ -76,7 +75,8 @@ def encode_scene(scene: Scene, snapshots: list[int], trail: list[int]) -> Json:
         "t": numbers(scene.t[rows]),
         "cells": cells,
         "scales": [
-            _scale(c.scale) | {"swelling": numbers(c.scale.swelling(np.linspace(0, 1, SHADES)))}
+            encode_scale(c.scale)
+            | {"swelling": numbers(c.scale.swelling(np.linspace(0, 1, SHADES)))}
             for c in scene.colourings
         ],
         "snapshots": nearest(rows, snapshots).tolist(),
@@ -102,8 +102,8 @@ def encode_tissue(scene: TissueScene) -> Json:
         "unit": unit,
         "centroids": _packed(scene.centroids.astype("<f8")),
         "offsets": _packed(np.rint(offsets / unit).astype("<i2")),
-        "shades": [_packed(_shades(shading.values, shading.scale)) for shading in shadings],
-        "scales": [_scale(shading.scale) for shading in shadings],
+        "shades": [_packed(shades_of(shading.values, shading.scale)) for shading in shadings],
+        "scales": [encode_scale(shading.scale) for shading in shadings],
         "backdrop": scene.backdrop and encode_film(scene.backdrop),
         "blank": CELL_BODY,
     }
@@ -133,7 +133,7 @@ def _line(line: Line) -> Json:
 
 
 def _image(image: Image) -> Json:
-    picture = Picture.fromarray(np.rot90(_shades(image.values, image.scale)))
+    picture = Picture.fromarray(np.rot90(shades_of(image.values, image.scale)))
     picture.putpalette(_palette(image.scale.colormap) + b"\xff\xff\xff")
     buffer = io.BytesIO()
     picture.save(buffer, format="png", transparency=SHADES, compress_level=3)
@@ -143,7 +143,7 @@ def _image(image: Image) -> Json:
     return {"address": address, "arrowEnds": ends, **limits}
 
 
-def _scale(scale: Scale) -> Json:
+def encode_scale(scale: Scale) -> Json:
     return {
         "label": scale.label,
         "limits": (scale.low, scale.high),
@@ -152,14 +152,14 @@ def _scale(scale: Scale) -> Json:
     }
 
 
-def _shades(values: np.ndarray, scale: Scale) -> np.ndarray:
+def shades_of(values: np.ndarray, scale: Scale) -> np.ndarray:
     shades = np.rint(scale.fraction(values) * (SHADES - 1))
     return np.where(np.isnan(shades), SHADES, shades).astype(np.uint8)
 
 
 @cache
 def _palette(name: str) -> bytes:
-    return np.asarray(colour_map(name)(np.linspace(0, 1, SHADES), bytes=True))[:, :3].tobytes()
+    return remembered(palette_bytes, name, "palette")
 
 
 def _packed(values: np.ndarray) -> str:

@@ -7,15 +7,19 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import matplotlib
+import numpy as np
 from matplotlib.figure import Figure
 
 from ..files import write_atomically
+from ..runs import Run
 from .charts import nearest, thinned
 from .content import RunContent, SweepContent
 from .draw import draw_charts, fix_layout
 from .draw_scene import snapshots_figure, track_figure
+from .draw_solids import solid_track_figure, solids_figure
 from .draw_tissue import tissue_figure
 from .films import read_films
+from .slices import read_slice_films
 
 FOLDER = "figures"
 DOTS_PER_INCH = 170
@@ -54,7 +58,20 @@ def _snapshots(content: RunContent, times: Sequence[float]) -> Iterator[tuple[st
             yield "track", track_figure(scene, content.trail)
     if content.tissue:
         yield "snapshots", tissue_figure(content.tissue, content.snapshots)
+    if content.solids:
+        yield "snapshots", solids_figure(content.solids, content.snapshots)
+        if content.solids.tracks:
+            yield "track", solid_track_figure(content.solids, content.trail)
     if count := len(run.frame_times):
         frames = nearest(run.frame_times, times) if len(times) else thinned(count, 5)[-4:]
+        yield from _fields(run, frames)
+
+
+def _fields(run: Run, frames: np.ndarray) -> Iterator[tuple[str, Figure]]:
+    if len(run.system.grid.shape) < 3:
         for film in read_films(run, frames, FIGURE_PIXELS):
             yield f"field_{film.name}", draw_charts(film.charts)
+        return
+    for films in read_slice_films(run, frames, run.system.saved):
+        charts = [film.charts[k] for k in range(len(frames)) for film in films]
+        yield f"field_{films[0].name}", draw_charts(charts, columns=len(films))

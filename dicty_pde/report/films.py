@@ -4,18 +4,29 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..runs import Frame, Run
 from ..runs.frames import frame_on
 from ..symbolic.system import Output, System
-from .charts import Chart, Image, Limits, Line, fit_scale, nearest, span
+from .charts import Chart, Image, Limits, Line, Scale, fit_scale, nearest, span
 
 ARROWS_ACROSS = 28
 _FAINTEST_ARROW = 0.03  # of the top of the scale
 _FULL_LENGTH = 0.8  # this quantile of the arrows fills the gap between two, and none is longer
+
+
+class Plane(NamedTuple):
+    """A field on two axes at one time. A slice through three tells its `place` in its title."""
+
+    t: float
+    axes: Sequence[np.ndarray]
+    values: np.ndarray
+    vectors: np.ndarray | None
+    names: tuple[str, str] = ("x", "y")
+    place: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,20 +58,34 @@ def read_films(run: Run, indices: np.ndarray, most_pixels: int) -> list[Film]:
 def film_of(system: System, output: Output, frames: Sequence[Frame]) -> Film:
     """A vector is shown by its length and by arrows, and a tensor by its norm."""
     values = [visible_values(system, output, frame) for frame in frames]
-    label, flat = label_of(output, system), len(system.grid.shape) == 1
-    scale, limits, charts = fit_scale(label, values), span(values if flat else (), 0.06), []
-    arrows: Sequence[np.ndarray | None] = [None] * len(frames)
-    if output.rank == 1 and not flat:
-        arrows = _arrows(frames, output.name, values, _FAINTEST_ARROW * scale.high)
-    for frame, own, its_arrows in zip(frames, values, arrows, strict=True):
-        title = f"{label} at t = {frame.t:.4g}"
-        if flat:
-            lines, ends = [Line(frame.x, own)], edges(frame.x)
-            charts.append(Chart(title, "x", "", lines, kind="plain", x_range=ends, y_range=limits))
-            continue
-        image = Image(own, edges(frame.x), edges(frame.y), scale, its_arrows)
-        charts.append(Chart(title, "x", "y", image=image, kind="map"))
+    scale = fit_scale(label_of(output, system), values)
+    if len(system.grid.shape) == 2:
+        planes = [
+            Plane(f.t, f.axes, own, f.fields[output.name] if output.rank == 1 else None)
+            for f, own in zip(frames, values, strict=True)
+        ]
+        return image_film(output.name, planes, scale)
+    limits, charts = span(values, 0.06), []
+    for frame, own in zip(frames, values, strict=True):
+        title, lines, ends = (
+            f"{scale.label} at t = {frame.t:.4g}",
+            [Line(frame.x, own)],
+            edges(frame.x),
+        )
+        charts.append(Chart(title, "x", "", lines, kind="plain", x_range=ends, y_range=limits))
     return Film(output.name, np.array([frame.t for frame in frames]), charts)
+
+
+def image_film(name: str, planes: Sequence[Plane], scale: Scale) -> Film:
+    arrows: Sequence[np.ndarray | None] = [None] * len(planes)
+    if planes[0].vectors is not None:
+        arrows = _arrows(planes, _FAINTEST_ARROW * scale.high)
+    charts = []
+    for plane, own in zip(planes, arrows, strict=True):
+        image = Image(plane.values, edges(plane.axes[0]), edges(plane.axes[1]), scale, own)
+        title = f"{scale.label} at t = {plane.t:.4g}{plane.place}"
+        charts.append(Chart(title, *plane.names, image=image, kind="map"))
+    return Film(name, np.array([plane.t for plane in planes]), charts)
 
 
 def label_of(output: Output, system: System) -> str:
@@ -88,11 +113,10 @@ def edges(nodes: np.ndarray) -> Limits:
     return float(nodes[0] - half), float(nodes[-1] + half)
 
 
-def _arrows(
-    frames: Sequence[Frame], name: str, lengths: Sequence[np.ndarray], least: float
-) -> list[np.ndarray]:
-    """For each frame, arrows on a square lattice, each centred on its node."""
-    widths = [float(np.ptp(edges(nodes))) for nodes in frames[0].axes]
+def _arrows(planes: Sequence[Plane], least: float) -> list[np.ndarray]:
+    """For each plane, arrows on a square lattice, each centred on its node."""
+    lengths = [plane.values for plane in planes]
+    widths = [float(np.ptp(edges(nodes))) for nodes in planes[0].axes]
     gap = max(widths) / ARROWS_ACROSS
     lattice = np.zeros(lengths[0].shape, bool)
     across = [max(1, round(width / gap)) for width in widths]
@@ -101,9 +125,10 @@ def _arrows(
     shown = [lattice & (least < own) & (own < np.inf) for own in lengths]
     drawn = np.concatenate([own[where] for own, where in zip(lengths, shown, strict=True)])
     full, arrows = np.quantile(drawn, _FULL_LENGTH) if len(drawn) else 1.0, []
-    for frame, own, where in zip(frames, lengths, shown, strict=True):
-        centres = np.array(np.meshgrid(*frame.axes, indexing="ij"))[:, where]
-        halves = gap / 2 * frame.fields[name][:, where] / np.maximum(own[where], full)
+    for plane, own, where in zip(planes, lengths, shown, strict=True):
+        assert plane.vectors is not None
+        centres = np.array(np.meshgrid(*plane.axes, indexing="ij"))[:, where]
+        halves = gap / 2 * plane.vectors[:, where] / np.maximum(own[where], full)
         arrows.append(np.vstack([centres - halves, centres + halves]).T)
     return arrows
 

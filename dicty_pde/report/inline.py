@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import base64
 import io
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 from markupsafe import Markup
+
+from .remembered import remembered
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,16 +37,7 @@ def inline_latex(latex: str) -> Markup:
 
     Typesetting would be most of the cost of a run's page, so formulas are cached on disk.
     """
-    import matplotlib
-
-    from ..kernels.cache import digest, read_checked, write_checked
-
-    name = digest(latex, matplotlib.__version__, Path(__file__).read_bytes()) + ".formula"
-    stored = read_checked(name)
-    if stored is None:
-        stored = _typeset(latex).encode()
-        write_checked(name, stored)
-    return Markup(stored.decode())
+    return Markup(remembered(lambda text: _typeset(text).encode(), latex, "formula").decode())
 
 
 def _typeset(latex: str) -> Markup:

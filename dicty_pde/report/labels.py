@@ -25,6 +25,9 @@ LABELS = {
     "pseudopod_length": "Pseudopod length",
     "tallest_peak": "Tallest peak (median)",
     "multiple_peak_fraction": "Share of time with several peaks",
+    "mean_peak_count": "Mean number of peaks",
+    "mean_volume": "Mean volume",
+    "mean_area": "Mean area",
 }
 HEADLINE = re.compile(
     r"chemotaxis_index(_leg\d+)?|mean_speed|persistence|split_interval|shape_index|neighbours"

@@ -12,12 +12,16 @@ from matplotlib.figure import Figure
 
 from ..analysis.cell import driving_signal
 from ..errors import InputError
-from ..runs import Frame, Outline
-from ..symbolic.system import System
-from .charts import Scale, fit_scale, square_view
+from ..runs import Frame, Surface
+from ..runs.tracing import Boundary
+from ..symbolic.system import Output, System
+from .charts import Chart, Scale, fit_scale, square_view
 from .draw import add_colour_bar, draw_chart
 from .draw_scene import draw_outline, frame_scene
-from .films import film_of
+from .draw_solids import draw_bodies, frame_view
+from .films import film_of, image_film, label_of
+from .slices import middle_node, slices_through
+from .solids import Body, box_round
 from .style import TRACK_COLOUR
 
 MOST_FIELDS = 3
@@ -43,18 +47,19 @@ class LiveView:
         self.is_open = True
         self.next_drawing = 0.0
 
-    def update(self, frame: Frame, outlines: Sequence[Outline] = ()) -> None:
+    def update(self, frame: Frame, boundaries: Sequence[Boundary] = ()) -> None:
+        """`boundaries` are the outlines or the surfaces of the tracked cells."""
         if not self.is_open:
             return
-        for track, outline in zip(self.tracks, outlines, strict=True):
-            track.append(outline.centroid)
+        for track, boundary in zip(self.tracks, boundaries, strict=True):
+            track.append(boundary.centroid)
         start = time.monotonic()
         if start >= self.next_drawing or frame.t >= self.system.time.end:
             self.figure.clear()
             if self.cells:
-                self._draw_cells(self.figure.add_subplot(), outlines)
+                self._draw_cells(self.figure.add_subplot(), boundaries)
             for place, field in enumerate(self.fields, start=1):
-                (chart,) = film_of(self.system, field, [frame]).charts
+                chart = self._chart_of(field, frame)
                 draw_chart(self.figure.add_subplot(1, len(self.fields), place), chart)
             self.figure.canvas.draw()
             self.next_drawing = start + (time.monotonic() - start) / TIME_SHARE
@@ -70,19 +75,38 @@ class LiveView:
     def _note_closed(self, _event: object) -> None:
         self.is_open = False
 
-    def _draw_cells(self, axis: Axes, outlines: Sequence[Outline]) -> None:
+    def _chart_of(self, field: Output, frame: Frame) -> Chart:
+        """On three axes it is the slice across the middle of z."""
+        if len(frame.axes) < 3:
+            return film_of(self.system, field, [frame]).charts[0]
+        plane = slices_through(self.system, field, frame, middle_node(frame))[0]
+        scale = fit_scale(label_of(field, self.system), [plane.values])
+        return image_film(field.name, [plane], scale).charts[0]
+
+    def _draw_cells(self, axis: Axes, boundaries: Sequence[Boundary]) -> None:
         signals = [driving_signal(self.system, cell) for cell in self.cells]
         values = [
-            outline.values.get(signal, np.zeros(len(outline.points)))
-            for signal, outline in zip(signals, outlines, strict=True)
+            boundary.values.get(signal, np.zeros(len(boundary.points)))
+            for signal, boundary in zip(signals, boundaries, strict=True)
         ]
         scale = self._steady_scale(", ".join(signals), np.concatenate(values))
-        points = np.concatenate([*(outline.points for outline in outlines), *self.tracks])
-        frame_scene(axis, square_view(points, 0.15), f"t = {outlines[0].t:.4g}")
-        for outline, colours, track in zip(outlines, values, self.tracks, strict=True):
-            draw_outline(axis, outline.points, colours, scale)
-            axis.plot(*np.transpose(track), color=TRACK_COLOUR)
-        if signals[0] in outlines[0].values:
+        points = np.concatenate([*(boundary.points for boundary in boundaries), *self.tracks])
+        title, pairs = f"t = {boundaries[0].t:.4g}", zip(boundaries, values, strict=True)
+        if len(self.system.grid.shape) == 3:
+            view = box_round(points, self.system.grid)
+            frame_view(axis, view, title)
+            bodies = [
+                Body(one.points, one.normals, one.triangles, [own])
+                for one, own in pairs
+                if isinstance(one, Surface)
+            ]
+            draw_bodies(axis, view, bodies, scale, [np.array(track) for track in self.tracks])
+        else:
+            frame_scene(axis, square_view(points, 0.15), title)
+            for (outline, colours), track in zip(pairs, self.tracks, strict=True):
+                draw_outline(axis, outline.points, colours, scale)
+                axis.plot(*np.transpose(track), color=TRACK_COLOUR)
+        if signals[0] in boundaries[0].values:
             add_colour_bar(axis, scale)
 
     def _steady_scale(self, label: str, values: np.ndarray) -> Scale:

@@ -18,9 +18,12 @@ from .charts import nearest, thinned
 from .content import RunContent, SweepContent
 from .draw import draw_chart, figure_of, fix_layout, redraw_chart, set_title
 from .draw_scene import add_key, draw_scene, frame_scene
+from .draw_solids import add_solids_key, draw_solids, frame_view
 from .draw_tissue import draw_tissue, frame_tissue
 from .films import read_films
 from .scene import Scene
+from .slices import read_slice_films
+from .solids import SolidScene
 from .style import new_figure
 from .tissue import TissueScene
 from .video import as_gif, as_mp4
@@ -43,6 +46,9 @@ def write_movie(content: RunContent | SweepContent, folder: Path, kind: str) -> 
     elif content.tissue:
         rows = thinned(len(content.tissue.t), most)
         count, pictures = len(rows), _tissue_pictures(content.tissue, rows, dpi)
+    elif content.solids:
+        rows = thinned(len(content.solids.t), most)
+        count, pictures = len(rows), _solid_pictures(content.solids, rows, dpi)
     else:
         frames = thinned(len(content.run.frame_times), most // 2)
         count, pictures = len(frames), _field_pictures(content, frames, dpi)
@@ -91,6 +97,20 @@ def _tissue_pictures(scene: TissueScene, rows: np.ndarray, dpi: int) -> Iterator
     return _redrawn(axis, dpi, ((scene.t[row], draw_tissue(axis, scene, row)) for row in rows))
 
 
+def _solid_pictures(scene: SolidScene, rows: np.ndarray, dpi: int) -> Iterator[np.ndarray]:
+    """The box, and beside it any close view. The frame of that is the same at all times."""
+    axes = new_figure(1, 1 + bool(scene.close), panel=(5.2, 5.4) if scene.close else (6.5, 6))[1][0]
+    for axis, view in zip(axes, [scene.whole, *scene.close], strict=False):
+        frame_view(axis, view, "")
+    add_solids_key(axes[-1], scene)
+
+    def drawing(row: int) -> tuple[float, list[Artist]]:
+        views = zip(axes, [scene.whole, *scene.close[row : row + 1]], strict=True)
+        return scene.t[row], [a for axis, v in views for a in draw_solids(axis, scene, v, [row])]
+
+    return _redrawn(axes[0], dpi, map(drawing, rows))
+
+
 def _redrawn(
     axis: Axes, dpi: int, drawings: Iterator[tuple[float, list[Artist]]]
 ) -> Iterator[np.ndarray]:
@@ -105,7 +125,12 @@ def _redrawn(
 
 
 def _field_pictures(content: RunContent, frames: np.ndarray, dpi: int) -> Iterator[np.ndarray]:
-    films = read_films(content.run, frames, MOVIE_PIXELS)[:MOST_FIELDS]
+    run = content.run
+    if content.volumes:
+        shown = read_slice_films(run, frames, run.system.saved[: MOST_FIELDS // 3])
+        films = [film for slices in shown for film in slices]
+    else:
+        films = read_films(run, frames, MOVIE_PIXELS)[:MOST_FIELDS]
     figure, axes = figure_of([film.charts[-1] for film in films])
     for axis, film in zip(axes, films, strict=True):
         draw_chart(axis, film.charts[-1])

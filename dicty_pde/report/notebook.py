@@ -36,7 +36,8 @@ def run_html(run: Run) -> str:
     except InputError as error:  # a run that could not start has no results to draw
         cause = run.summary.get("message") or error
         return _as_text(Markup("<p>{}</p><p>{}</p>").format(run, cause))
-    return str(FRAME.format(run.model.title, page, 560 if content.scene else 480))
+    height = 620 if content.solids else 560 if content.scene or content.volumes else 480
+    return str(FRAME.format(run.model.title, page, height))
 
 
 def sweep_html(sweep: Sweep) -> str:

@@ -17,6 +17,7 @@ from ..runs.summary import figures_of
 from .charts import Section
 from .content import RunContent, SweepContent
 from .encode import encode_chart, encode_film, encode_scene, encode_tissue, numbers
+from .encode_solids import encode_solids, encode_volumes
 from .inline import inline_latex
 from .labels import describe, is_headline
 from .page import TEMPLATES, render, write_page
@@ -41,10 +42,14 @@ def run_page(content: RunContent, template: str, **context: object) -> str:
     data: dict[str, Any] = {
         "scene": scene and encode_scene(scene, content.snapshots, content.trail),
         "tissue": content.tissue and encode_tissue(content.tissue),
+        "solids": content.solids
+        and encode_solids(content.solids, content.snapshots, content.trail),
+        "volumes": content.volumes and encode_volumes(content.volumes),
         "films": [encode_film(film) for film in content.films],
         "charts": _encode_sections(content.sections),
     }
-    clock: dict[str, Any] = data["scene"] or data["tissue"] or next(iter(data["films"]), {"t": []})
+    clocks = [*(data[name] for name in ("scene", "tissue", "solids", "volumes")), *data["films"]]
+    clock: dict[str, Any] = next(filter(None, clocks), {"t": []})
     return render(
         TEMPLATES / template,
         summary=run.summary,

@@ -6,9 +6,10 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from ..analysis import NORMAL_VELOCITY, CellHistory, Pseudopod
-from .charts import Chart, Image, Limits, Line, Section, fit_scale, nearest, span, thinned
-from .style import COLOURS, GREY, SOURCE_COLOUR, colour
+from ..analysis import NORMAL_VELOCITY, CellHistory, SurfaceHistory
+from .charts import Chart, Image, Line, Section, fit_scale, nearest, span, thinned
+from .family_tree import family_tree, front_of, latitude, longitude
+from .style import COLOURS, colour
 
 INDEX_RANGE = (-1.05, 1.05)
 ANGLE_LABEL = "membrane angle"
@@ -21,12 +22,25 @@ def cell_sections(cells: Sequence[CellHistory], events: Sequence[float]) -> Iter
         return
     for cell in cells:
         name, heading = (f"_{cell.name}", f" of {cell.name}") if len(cells) > 1 else ("", "")
-        note = (
-            "The membrane is unrolled from bottom to top. Its angle is arc length scaled to 360°: "
-            "0° faces +x and 90° faces +y."
-        )
-        charts = _membrane_charts(cell, events)
-        yield Section(f"kymographs{name}", f"Membrane{heading}", charts, note, wide=True)
+        if isinstance(cell.membrane, SurfaceHistory):
+            note = (
+                "Seen from the centroid. Longitude 0° faces +x and 90° +y. Latitude 90° faces +z."
+            )
+            yield Section(
+                f"pseudopods{name}",
+                f"Pseudopods{heading}",
+                _tip_charts(cell, events),
+                note,
+                wide=True,
+            )
+            yield Section(f"surface{name}", f"Surface{heading}", _surface_charts(cell, events))
+        else:
+            note = (
+                "The membrane is unrolled from bottom to top. Its angle is arc length scaled to "
+                "360°: 0° faces +x and 90° faces +y."
+            )
+            charts = _membrane_charts(cell, events)
+            yield Section(f"kymographs{name}", f"Membrane{heading}", charts, note, wide=True)
         if cell.motion.path_length[-1] > cell.motion.resolution:
             yield Section(f"motion{name}", f"Motion{heading}", _motion_charts(cell, events))
 
@@ -65,8 +79,7 @@ def _motion_charts(cell: CellHistory, events: Sequence[float]) -> list[Chart]:
 def _membrane_charts(cell: CellHistory, events: Sequence[float]) -> list[Chart]:
     membrane, t = cell.membrane, cell.membrane.t
     bottom = _quiet_side(cell)
-    ticks = [(angle, f"{angle % 360}°") for angle in range(bottom, bottom + 361, 90)]
-    angle_range = (bottom, bottom + 360)
+    ticks, angle_range = _ring_ticks(bottom), (bottom, bottom + 360)
     rows = nearest(t, np.linspace(t[0], t[-1], len(thinned(len(t), MOST_KYMOGRAPH_TIMES))))
     shift = round(bottom / 360 * len(membrane.angles))
     charts = []
@@ -80,55 +93,45 @@ def _membrane_charts(cell: CellHistory, events: Sequence[float]) -> list[Chart]:
         title = f"Kymograph of {signal}"
         charts.append(Chart(title, "t", ANGLE_LABEL, image=image, y_ticks=ticks, events=events))
     if cell.pseudopods.pseudopods:
-        tree = Chart(
-            f"Pseudopods: peaks of {cell.signal} above {cell.pseudopods.threshold:.2g}",
-            "t",
-            ANGLE_LABEL,
-            _family_tree(cell, angle_range),
-            x_range=(t[0], t[-1]),
-            y_range=angle_range,
-            y_ticks=ticks,
-            events=events,
-        )
-        charts.insert(1, tree)
+        charts.insert(1, family_tree(cell, ANGLE_LABEL, ticks, events))
     return charts
 
 
+def _surface_charts(cell: CellHistory[SurfaceHistory], events: Sequence[float]) -> list[Chart]:
+    curves = {"Volume": cell.membrane.volume, "Area": cell.membrane.area}
+    charts = [
+        Chart(name, "t", "", [Line(cell.motion.t, own)], events=events)
+        for name, own in curves.items()
+    ]
+    if cell.pseudopods.pseudopods:
+        counts, most = cell.pseudopods.peak_count, int(cell.pseudopods.peak_count.max())
+        ticks = [(count, str(count)) for count in range(0, most + 1, most // 6 + 1)]
+        lines, limits = [Line(cell.motion.t, counts)], (-0.05 * most, 1.05 * most)
+        title = f"Peaks of {cell.signal}"
+        charts.append(Chart(title, "t", "", lines, y_range=limits, y_ticks=ticks, events=events))
+    return charts
+
+
+def _tip_charts(cell: CellHistory[SurfaceHistory], events: Sequence[float]) -> list[Chart]:
+    if not cell.pseudopods.pseudopods:
+        return []
+    longitudes = _ring_ticks(_opposite(longitude(front_of(cell))))
+    latitudes = [(angle, f"{angle}°".replace("-", "−")) for angle in range(-90, 91, 45)]
+    return [
+        family_tree(cell, "longitude", longitudes, events),
+        family_tree(cell, "latitude", latitudes, events, latitude),
+    ]
+
+
+def _ring_ticks(bottom: int) -> list[tuple[int, str]]:
+    return [(angle, f"{angle % 360}°") for angle in range(bottom, bottom + 361, 90)]
+
+
+def _opposite(front: float | np.ndarray) -> int:
+    """The multiple of 90° behind the front, where a cut through the ring hides the least."""
+    return 90 * round(float(front) / 90) - 180
+
+
 def _quiet_side(cell: CellHistory) -> int:
-    """The multiple of 90° opposite the signal, where a cut through the ring hides the least."""
     profile = np.quantile(cell.membrane.kymograph(cell.signal), 0.9, axis=0)
-    front = np.angle(profile @ np.exp(1j * np.radians(cell.membrane.angles)), deg=True)
-    return 90 * round(front / 90) - 180
-
-
-def _family_tree(cell: CellHistory, angle_range: Limits) -> list[Line]:
-    pods, motion = cell.pseudopods.pseudopods, cell.motion
-
-    def curve(pod: Pseudopod) -> np.ndarray:
-        joint = [pods[pod.parent]] if pod.parent is not None else []
-        stem = [(parent.t[-1], parent.angle[-1]) for parent in joint]
-        return np.array([*stem, *zip(pod.t, pod.angle, strict=True), (np.nan, np.nan)])
-
-    lines = []
-    if motion.source is not None:
-        heading = np.angle((motion.source - motion.centroid) @ (1, 1j), deg=True)
-        points = _wrapped(np.column_stack([motion.t, heading]), angle_range)
-        lines.append(Line(*points, "to the source", SOURCE_COLOUR, "dashed"))
-    kinds = {
-        False: ("loser of a split", COLOURS[4]),
-        None: ("other", GREY),
-        True: ("winner", COLOURS[0]),
-    }
-    for winner, (label, shade) in kinds.items():
-        if curves := [curve(pod) for pod in pods if pod.winner is winner]:
-            lines.append(Line(*_wrapped(np.concatenate(curves), angle_range), label, shade))
-    if births := [(pod.birth, pod.angle[0]) for pod in pods if pod.origin == "de novo"]:
-        lines.append(Line(*_wrapped(np.array(births), angle_range), "de novo", COLOURS[6], "dots"))
-    return lines
-
-
-def _wrapped(points: np.ndarray, angle_range: Limits) -> tuple[np.ndarray, np.ndarray]:
-    """Rows of (time, angle) brought into range, with a gap wherever they cross its edge."""
-    t, angles = points[:, 0], (points[:, 1] - angle_range[0]) % 360 + angle_range[0]
-    gaps = 1 + np.flatnonzero(np.abs(np.diff(angles)) > 180)
-    return np.insert(t, gaps, np.nan), np.insert(angles, gaps, np.nan)
+    return _opposite(np.angle(profile @ np.exp(1j * np.radians(cell.membrane.angles)), deg=True))

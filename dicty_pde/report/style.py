@@ -22,6 +22,8 @@ SOURCE_COLOUR = "#882E9E"
 SEQUENTIAL = "viridis"
 DIVERGING = "RdBu_r"
 BACKDROP = "pale"  # light enough to draw cells on
+# Of a palette's 256 entries, the last is kept for "no value".
+SHADES = 255
 
 
 def colour_map(name: str) -> Colormap:
@@ -31,6 +33,11 @@ def colour_map(name: str) -> Colormap:
     if name == BACKDROP:
         return LinearSegmentedColormap.from_list(name, ["white", "#9aa7b4"])
     return colormaps[name]
+
+
+def palette_bytes(name: str) -> bytes:
+    """The red, green and blue of each shade of a colour map."""
+    return np.asarray(colour_map(name)(np.linspace(0, 1, SHADES), bytes=True))[:, :3].tobytes()
 
 
 def colour(index: int) -> str:

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..analysis import Motion, estimate
 from ..analysis.cell import centroid_motion
 from ..runs import Member, Sweep
-from .charts import Chart, Line, Section, span, square_view, thinned
+from .charts import Chart, Line, Section, span, thinned, track_views
 from .labels import describe, is_headline
 from .run_charts import INDEX_RANGE, MOST_SERIES
 from .style import COLOURS, GREY, SOURCE_COLOUR, colour
@@ -44,7 +44,7 @@ def read_conditions(sweep: Sweep) -> list[Condition]:
     for values, members in sweep.conditions():
         finished = [member for member in members if member.status == "finished"]
         runs = [member.open() for member in finished]
-        motions = [[centroid_motion(run.outlines(cell)) for cell in run.cells] for run in runs]
+        motions = [[centroid_motion(run, cell) for cell in run.cells] for run in runs]
         series: list[Mapping[str, np.ndarray]] = [run.series for run in runs]
         conditions.append(Condition(values, finished, series, [m for m in motions if m]))
     return conditions
@@ -87,27 +87,26 @@ def _tracks(conditions: Sequence[Condition]) -> list[Chart]:
     if not conditions:
         return []
     points = np.concatenate([m.centroid for c in conditions for cells in c.motions for m in cells])
-    x_range, y_range = square_view(points)
     charts = []
-    for condition in conditions:
-        lines = _source_lines([cells[0] for cells in condition.motions])
-        for index, cells in enumerate(condition.motions):
-            for motion in cells:
-                rows = thinned(len(motion.t), MOST_TIMES)
-                x, y = motion.centroid[rows].T
-                lines.append(Line(x, y, colour=colour(index), t=motion.t[rows]))
-        title = condition.label
-        charts.append(Chart(title, "x", "y", lines, kind="map", x_range=x_range, y_range=y_range))
+    for axes, chart in track_views(points):
+        for condition in conditions:
+            lines = _source_lines([cells[0] for cells in condition.motions], axes)
+            for index, cells in enumerate(condition.motions):
+                for motion in cells:
+                    rows = thinned(len(motion.t), MOST_TIMES)
+                    x, y = motion.centroid[rows].T[axes]
+                    lines.append(Line(x, y, colour=colour(index), t=motion.t[rows]))
+            charts.append(replace(chart, title=condition.label, lines=lines))
     return charts
 
 
-def _source_lines(motions: Sequence[Motion]) -> list[Line]:
+def _source_lines(motions: Sequence[Motion], axes: list[int]) -> list[Line]:
     """The source is often out of view, so a line leads there from where each leg begins."""
     lines = []
     for legs in zip(*(motion.legs() for motion in motions), strict=False):
         if legs[0].source is not None:
             start = np.mean([leg.centroid[0] for leg in legs], axis=0)
-            x, y = np.column_stack([start, legs[0].source[0]])
+            x, y = np.column_stack([start, legs[0].source[0]])[axes]
             lines.append(Line(x, y, "to the source", SOURCE_COLOUR, "dashed"))
             lines.append(Line(x[1:], y[1:], colour=SOURCE_COLOUR, style="stars"))
     return lines

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from ..analysis import tissue as measures
 from ..runs import Run
 from ..symbolic.system import Grid
-from .charts import Chart, Line, Scale, Section, fit_scale, nearest, square_view, thinned
+from .charts import Chart, Line, Scale, Section, fit_scale, nearest, thinned, track_views
 from .films import Film
 from .style import colour
 
@@ -30,14 +30,20 @@ class Shading:
 
 
 @dataclass(frozen=True, eq=False)
-class TissueScene:
-    """`points` has the shape (times, cells, points, 2), and is not wrapped into the box."""
+class CellFigures:
+    """Those of all cells at the times that a page holds."""
 
     grid: Grid
     t: np.ndarray
     centroids: np.ndarray
-    points: np.ndarray
     shadings: dict[str, Shading]
+
+
+@dataclass(frozen=True, eq=False)
+class TissueScene(CellFigures):
+    """`points` has the shape (times, cells, points, 2), and is not wrapped into the box."""
+
+    points: np.ndarray
     backdrop: Film | None
 
     def images(self, row: int) -> Iterator[tuple[int, np.ndarray]]:
@@ -55,14 +61,30 @@ class TissueScene:
 
 def tissue_scene(run: Run, backdrop: Film | None, times: Sequence[float]) -> TissueScene:
     """It holds as many times as a page can, and those nearest to `times`."""
-    system, t, centroids = run.system, run.series["t"], measures.centroids_of(run)
-    most = int(np.clip(MOST_OUTLINES // system.cell_count, _FEWEST_TIMES, _MOST_TIMES))
-    rows = np.union1d(thinned(len(t), most), nearest(t, times))
+    rows = page_rows(run, MOST_OUTLINES, times)
     points = measures.outlines_of(run, rows)
+    shapes = [measures.outline_shapes(own, run.system.grid) for own in points]
+    return TissueScene(**vars(cell_figures_at(run, rows, shapes)), points=points, backdrop=backdrop)
+
+
+def page_rows(run: Run, most_cells: int, times: Sequence[float]) -> np.ndarray:
+    """Rows with about `most_cells` in all, and those nearest to `times`."""
+    t = run.series["t"]
+    most = int(np.clip(most_cells // run.system.cell_count, _FEWEST_TIMES, _MOST_TIMES))
+    return np.union1d(thinned(len(t), most), nearest(t, times))
+
+
+def snapshot_rows(t: np.ndarray, times: Sequence[float]) -> list[int]:
+    """Those nearest to `times`, or else the first, the middle and the last."""
+    return list(map(int, nearest(t, times) if len(times) else thinned(len(t), 3)))
+
+
+def cell_figures_at(run: Run, rows: np.ndarray, shapes: Sequence[measures.Shapes]) -> CellFigures:
+    system, t, centroids = run.system, run.series["t"], measures.centroids_of(run)
     figures = {
-        "shape index": measures.shape_indices(points),
+        "shape index": np.array([own.indices for own in shapes]),
         "cell speed": measures.speeds(t, centroids)[rows],
-        "neighbour count": np.array([measures.neighbour_counts(p, system.grid) for p in points]),
+        "neighbour count": np.array([own.neighbours for own in shapes]),
         **{name: run.cell_series[name][rows] for name in system.cell_figures[:MOST_FIGURES]},
         "cell number": run.cell_series["cell"][rows],
     }
@@ -71,10 +93,10 @@ def tissue_scene(run: Run, backdrop: Film | None, times: Sequence[float]) -> Tis
         numbers = np.repeat(np.arange(len(counts)), counts)
         figures = {"population number": np.tile(numbers, (len(rows), 1)), **figures}
     shadings = {name: Shading(own, fit_scale(name, own)) for name, own in figures.items()}
-    return TissueScene(system.grid, t[rows], centroids[rows], points, shadings, backdrop)
+    return CellFigures(system.grid, t[rows], centroids[rows], shadings)
 
 
-def tissue_sections(run: Run, scene: TissueScene, events: Sequence[float]) -> Iterator[Section]:
+def tissue_sections(run: Run, scene: CellFigures, events: Sequence[float]) -> Iterator[Section]:
     if len(scene.t) < 2:
         return
     groups = run.system.cell_numbers
@@ -89,10 +111,11 @@ def tissue_sections(run: Run, scene: TissueScene, events: Sequence[float]) -> It
         return Chart(title, "t", "", lines, events=events)
 
     note = "A band is one standard deviation over the cells on each side of their mean."
-    motion = [_tracks(run, scene), _displacements(run), spread("cell speed", "Speed")]
+    motion = [*_tracks(run, scene), _displacements(run), spread("cell speed", "Speed")]
     yield Section("motion", "Motion of the cells", motion, note)
+    formula = "perimeter / √area" if len(scene.grid.shape) == 2 else "area / ∛volume²"
     shapes = [
-        spread("shape index", "Shape index: perimeter / √area"),
+        spread("shape index", f"Shape index: {formula}"),
         spread("neighbour count", "Neighbours"),
         _neighbour_shares(scene),
     ]
@@ -101,21 +124,21 @@ def tissue_sections(run: Run, scene: TissueScene, events: Sequence[float]) -> It
     yield Section("cells", "Scalars and observables of the cells", own)
 
 
-def _tracks(run: Run, scene: TissueScene) -> Chart:
+def _tracks(run: Run, scene: CellFigures) -> list[Chart]:
     count, populations = run.system.cell_count, run.system.populations
     kinds = np.repeat(np.arange(len(populations)), [cells.count for cells in populations])
     shown = thinned(count, MOST_TRACKS)
     shades = kinds if len(populations) > 1 else np.arange(count)
-    lines = [
-        Line(x, y, "", colour(int(shade)), "faint", t=scene.t)
-        for (x, y), shade in zip(
-            scene.centroids.transpose(1, 2, 0)[shown], shades[shown], strict=True
-        )
-    ]
-    corners = np.transpose(scene.grid.bounds)
-    x, y = square_view(np.concatenate([scene.centroids.reshape(-1, 2), corners]), 0.02)
     title = "Tracks" if len(shown) == count else f"Tracks of {len(shown)} cells"
-    return Chart(title, "x", "y", lines, kind="map", x_range=x, y_range=y)
+    corners, charts = np.transpose(scene.grid.bounds), []
+    for axes, chart in track_views(np.vstack([*scene.centroids, corners]), 0.02):
+        paths = scene.centroids[..., axes].transpose(1, 2, 0)[shown]
+        lines = [
+            Line(x, y, "", colour(int(shade)), "faint", t=scene.t)
+            for (x, y), shade in zip(paths, shades[shown], strict=True)
+        ]
+        charts.append(replace(chart, title=title, lines=lines))
+    return charts
 
 
 def _displacements(run: Run) -> Chart:
@@ -126,8 +149,8 @@ def _displacements(run: Run) -> Chart:
     return Chart("Mean squared displacement", "lag", "", lines, kind="plain")
 
 
-def _neighbour_shares(scene: TissueScene) -> Chart:
-    shares = np.bincount(scene.shadings["neighbour count"].values[-1]) / scene.points.shape[1]
+def _neighbour_shares(scene: CellFigures) -> Chart:
+    shares = np.bincount(scene.shadings["neighbour count"].values[-1]) / scene.centroids.shape[1]
     counts = np.arange(len(shares))
     return Chart(
         f"Share of cells at t = {scene.t[-1]:.4g}",

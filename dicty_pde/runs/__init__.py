@@ -3,6 +3,7 @@
 from .frames import Frame
 from .outlines import Outline
 from .run import Run, open_run
+from .surfaces import Surface
 from .sweep import Member, Sweep, is_sweep, open_sweep
 
 __all__ = [
@@ -10,6 +11,7 @@ __all__ = [
     "Member",
     "Outline",
     "Run",
+    "Surface",
     "Sweep",
     "is_sweep",
     "open_run",

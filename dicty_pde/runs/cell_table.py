@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import damaged
+from ..model.vocabulary import AXES
 from .series import SeriesWriter, csv_line
 
 if TYPE_CHECKING:
@@ -23,12 +24,12 @@ class CellTableWriter:
     """Appends to the file, of which it keeps the first `times`."""
 
     def __init__(self, path: Path, system: System, times: int) -> None:
-        several = len(system.populations) > 1
+        several, axes = len(system.populations) > 1, AXES[: len(system.grid.shape)]
         self._figures = system.cell_figures
         self._ends = [
             [cells.name] * several for cells in system.populations for _ in range(cells.count)
         ]
-        columns = ["t", "cell", "x", "y", *self._figures, *[POPULATION] * several]
+        columns = ["t", "cell", *axes, *self._figures, *[POPULATION] * several]
         self.file = SeriesWriter(path, columns, times * len(self._ends)).file
 
     def append(self, t: float, centroids: np.ndarray, figures: Mapping[str, np.ndarray]) -> None:

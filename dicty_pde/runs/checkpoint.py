@@ -5,8 +5,9 @@ from __future__ import annotations
 import hashlib
 import json
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ import tomli_w
 
 from ..errors import InputError, damaged
 from ..files import replacing, write_atomically
+from .files import write_arrays
 from .layout import CHECKPOINT, FORMAT, MODEL, check_format
 
 STATE = "state/"
@@ -33,11 +35,14 @@ class Checkpoint:
     frames: int
     model: str
 
-    def write(self, folder: Path) -> None:
-        entries = {"format": FORMAT, "rows": self.rows, "frames": self.frames, "model": self.model}
-        entries |= {STATE + name: values for name, values in self.state.items()}
-        with replacing(folder / CHECKPOINT) as stream:
-            np.savez(stream, **entries)  # type: ignore[arg-type]
+
+def write_checkpoint(
+    folder: Path, state: Iterable[tuple[str, np.ndarray]], rows: int, frames: int, model: str
+) -> None:
+    """Each array of the `state` is written as it comes, so they need not all exist at once."""
+    counts = {"format": FORMAT, "rows": rows, "frames": frames, "model": model}
+    with replacing(folder / CHECKPOINT) as stream:
+        write_arrays(stream, chain(counts.items(), ((STATE + name, own) for name, own in state)))
 
 
 def read_checkpoint(folder: Path) -> Checkpoint | None:

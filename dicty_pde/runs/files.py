@@ -5,9 +5,12 @@ from __future__ import annotations
 import json
 import os
 import shutil
-from collections.abc import Mapping
+import zipfile
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
+
+import numpy as np
 
 from ..errors import damaged
 from ..files import replacing, when_free, write_atomically
@@ -40,6 +43,17 @@ def read_json(path: Path) -> dict[str, Any]:
         raise damaged(path, "it holds no JSON object")
     check_format(content.get("format"), path)
     return content
+
+
+def write_arrays(
+    stream: BinaryIO, arrays: Iterable[tuple[str, Any]], *, packed: bool = False
+) -> None:
+    """An .npz archive. numpy's own writer needs all arrays at once, and packs them slowly."""
+    method = zipfile.ZIP_DEFLATED if packed else zipfile.ZIP_STORED
+    with zipfile.ZipFile(stream, "w", method, compresslevel=1) as archive:
+        for name, values in arrays:
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
+                np.lib.format.write_array(entry, np.asarray(values), allow_pickle=False)
 
 
 def cut(path: Path, size: int, start: bytes = b"") -> None:

@@ -50,15 +50,24 @@ def refuse_strangers(folder: Path, names: Sequence[str]) -> None:
 
 
 def run_files(model: Model) -> list[str]:
-    """Beside a run without populations, a cells.csv is the user's own."""
-    return [name for name in layout.RUN_FILES if model.tissue or name != layout.CELLS]
+    """The names that a run of this model takes."""
+    own = _optional_files(bool(model.tissue), bool(model.file.track), len(model.constants.shape))
+    return [name for name in layout.RUN_FILES if name in own or name not in layout.OPTIONAL]
 
 
-def _holds_tissue(folder: Path) -> bool:
+def _optional_files(has_tissue: bool, has_track: bool, axes: int) -> list[str]:
+    has_surfaces = axes == 3 and (has_tissue or has_track)
+    return [layout.CELLS] * has_tissue + [layout.SURFACES, layout.MESHES] * has_surfaces
+
+
+def optional_files_in(folder: Path) -> list[str]:
+    """Those that belong to the run that the folder holds."""
     try:
-        return bool(tomli.loads((folder / layout.MODEL).read_text("utf-8-sig")).get("populations"))
-    except (OSError, ValueError):
-        return False
+        model = tomli.loads((folder / layout.MODEL).read_text("utf-8-sig"))
+        axes = len(model["grid"]["bounds"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return []
+    return _optional_files(bool(model.get("populations")), bool(model.get("track")), axes)
 
 
 def check_free(folder: Path, model: Model, overwrite: bool) -> None:
@@ -70,8 +79,9 @@ def check_free(folder: Path, model: Model, overwrite: bool) -> None:
     damaged_run = all((folder / name).exists() for name in (layout.SERIES, layout.FIELDS))
     if status is None and not damaged_run:
         refuse_strangers(folder, (*run_files(model), layout.SWEEP, *model.data_files))
-    elif model.tissue and not _holds_tissue(folder):
-        refuse_strangers(folder, [layout.CELLS])
+    else:
+        foreign = set(layout.OPTIONAL) - set(optional_files_in(folder))
+        refuse_strangers(folder, [name for name in run_files(model) if name in foreign])
     if (status or damaged_run) and status != "starting" and not overwrite:
         raise InputError(
             f"{folder} already holds a run. Go on with it by `dicty-pde resume {folder}`, choose "
@@ -94,6 +104,6 @@ def begin_run(folder: Path, model: Model, summary: Summary) -> None:
     """Clear the folder for a new run, which stays marked as "starting" until its files exist."""
     summary.status = "starting"
     summary.write(folder)
-    old = layout.RUN_FILES if _holds_tissue(folder) else run_files(model)
+    old = [*run_files(model), *optional_files_in(folder)]
     clear(folder, [name for name in old if name != layout.SUMMARY])
     store_model(folder, model)

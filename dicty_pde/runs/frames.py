@@ -26,9 +26,11 @@ class Frame:
         t: The time.
         x: The laboratory coordinates of the nodes along the first axis.
         y: The same along the second axis. It is empty on a grid of one axis.
-        fields: The values of each field. `fields[name][i, j]` is at `(x[i], y[j])`. The components
-            of a vector or tensor come first, so `fields[name][0]` is a vector's x component.
+        fields: The values of each field. `fields[name][i, j]` is at `(x[i], y[j])`, and on three
+            axes `fields[name][i, j, k]` is at `(x[i], y[j], z[k])`. The components of a vector or
+            tensor come first, so `fields[name][0]` is a vector's x component.
         scalars: The value of each scalar.
+        z: The coordinates along the third axis. It is empty on a grid of fewer axes.
     """
 
     t: float
@@ -36,11 +38,12 @@ class Frame:
     y: np.ndarray
     fields: Mapping[str, np.ndarray]
     scalars: Mapping[str, float] = field(default_factory=dict)
+    z: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
     @property
     def axes(self) -> tuple[np.ndarray, ...]:
         """The coordinates along each axis that the grid has."""
-        return tuple(nodes for nodes in (self.x, self.y) if len(nodes))
+        return tuple(nodes for nodes in (self.x, self.y, self.z) if len(nodes))
 
 
 def frame_on(
@@ -49,8 +52,8 @@ def frame_on(
     fields: Mapping[str, np.ndarray],
     scalars: Mapping[str, float],
 ) -> Frame:
-    x, y, *_ = *axes, np.zeros(0)
-    return Frame(t, x, y, fields, scalars)
+    x, y, z, *_ = *axes, np.zeros(0), np.zeros(0)
+    return Frame(t, x, y, fields, scalars, z)
 
 
 def frame_schema(system: System) -> Schema:

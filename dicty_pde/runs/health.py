@@ -1,43 +1,87 @@
-"""What can be wrong with a tracked cell although all its numbers are finite."""
+"""What can be wrong with a cell although all its numbers are finite."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ..errors import RunError
-from .contour import LEVEL, WALL_LAYERS, clear_span, closed_at_walls, closed_loops, signed_area
+from ..model.vocabulary import AXES
+from .contour import Loop, closed_loops
+from .lattice import LEVEL, WALL_LAYERS, clear_spans, closed_at_walls, cropped
+from .mesh import Mesh, closed_meshes
+
+# One closed part of where a cell's field is 1/2, in units of nodes.
+Piece = Loop | Mesh
 
 
 class CellFailure(RunError):
-    """A tracked cell no longer has one closed outline."""
+    """A tracked cell no longer has one closed outline or surface."""
 
 
-def sole_loop(name: str, field: np.ndarray, t: float, walled: Sequence[int] = ()) -> np.ndarray:
-    """The one contour of a sound cell, in units of nodes."""
+class _SpansBox(Exception):
+    """Its argument is the axis along which a cell reaches across the whole box."""
+
+
+def sole_piece(name: str, field: np.ndarray, t: float, walled: Sequence[int] = ()) -> Piece:
+    """The one outline or surface of a sound tracked cell."""
     cell, when = f"The cell {name}", f"at t = {t:.6g}"
-    vanished = CellFailure(
-        f"{cell} has vanished {when}: {name} is nowhere above 1/2. Tension shrinks a cell unless "
-        "something holds its size, so stiffen its constraint, lower the tension or start it larger."
-    )
-    if not field.max() > LEVEL:
-        raise vanished
-    field = closed_at_walls(field, walled)
-    span_x, span_y = clear_span(field, 0), clear_span(field, 1)
-    if span_x is None or span_y is None:
+    try:
+        pieces = _pieces(field, walled)
+    except _SpansBox as axis:
         raise CellFailure(
             f"{cell} touches its periodic image {when}: it reaches across the whole box along "
-            f"{'x' if span_x is None else 'y'}. Widen grid.bounds, and grid.shape in proportion."
+            f"{axis}. Widen grid.bounds, and grid.shape in proportion."
+        ) from None
+    if not pieces:
+        raise CellFailure(
+            f"{cell} has vanished {when}: {name} is nowhere above 1/2. Tension shrinks a cell "
+            "unless something holds its size, so stiffen its constraint, lower the tension or "
+            "start it larger."
         )
-    loops = [loop for loop in closed_loops(field, span_x, span_y) if signed_area(loop)]
-    if not loops:
-        raise vanished
-    if len(loops) > 1:
-        has_hole = any(signed_area(loop) < 0 for loop in loops)
-        outcome = "closed round a hole" if has_hole else f"parted into {len(loops)} pieces"
+    if outcome := _flaw(pieces):
         raise CellFailure(
             f"{cell} touches itself {when}: its membrane has {outcome}. Raise the tension or the "
             "bending rigidity, or weaken the protrusion. If this is meant, remove [track]."
         )
-    return np.asarray(loops[0] - [WALL_LAYERS * (axis in walled) for axis in (0, 1)])
+    return pieces[0]
+
+
+def largest_piece(cell: int, phase: np.ndarray, t: float, warn: Callable[[str], None]) -> Piece:
+    """That of a cell of a population, which is closed along the edges of its patch."""
+    pieces = _pieces(phase, range(phase.ndim))
+    if not pieces:
+        raise CellFailure(
+            f"Cell {cell} has vanished at t = {t:.6g}: its field is nowhere above 1/2. Tension and "
+            "neighbours shrink a cell unless something holds its size, so stiffen its constraint, "
+            "start it larger, or give fewer cells."
+        )
+    if _flaw(pieces):
+        warn(
+            f"A cell has come apart or closed round a hole at t = {t:.6g}: cell {cell}. Its "
+            f"{'outline' if phase.ndim == 2 else 'surface'} is its largest piece. Raise the "
+            "tension, or weaken what drives the cells."
+        )
+    return max(pieces, key=lambda piece: piece.size)
+
+
+def _pieces(field: np.ndarray, walled: Sequence[int]) -> list[Piece]:
+    if not field.max() > LEVEL:
+        return []
+    field, spans = closed_at_walls(field, walled), []
+    for axis, span in zip(AXES, clear_spans(field), strict=False):
+        if span is None:
+            raise _SpansBox(axis)
+        spans.append(span)
+    first = np.array([span[0] - WALL_LAYERS * (axis in walled) for axis, span in enumerate(spans)])
+    find = closed_loops if field.ndim == 2 else closed_meshes
+    return [piece for piece in find(cropped(field, spans), first) if piece.size]
+
+
+def _flaw(pieces: Sequence[Piece]) -> str | None:
+    if any(piece.size < 0 for piece in pieces):
+        return "closed round a hole"
+    if len(pieces) > 1:
+        return f"parted into {len(pieces)} pieces"
+    return "closed into a ring, with a hole through it" if pieces[0].handles else None

@@ -63,13 +63,18 @@ def outline_schema(system: System) -> Schema:
     return Schema(dimensions, variables, {"cells": " ".join(cells)})
 
 
-def outline_record(outlines: Sequence[Outline]) -> dict[str, ArrayLike]:
-    """One record from the outlines of all cells at one time."""
-    record: dict[str, ArrayLike] = {
+def common_record(outlines: Sequence[Outline]) -> dict[str, ArrayLike]:
+    """What a record holds both for tracked cells and for populations."""
+    return {
         "t": outlines[0].t,
         "points": [outline.points for outline in outlines],
         "centroid": [outline.centroid for outline in outlines],
     }
+
+
+def outline_record(outlines: Sequence[Outline]) -> dict[str, ArrayLike]:
+    """One record from the outlines of all cells at one time."""
+    record = common_record(outlines)
     if outlines[0].source is not None:
         record["source"] = outlines[0].source
     for outline in outlines:

@@ -1,4 +1,4 @@
-"""A run as VTK XML files, which ParaView plays as two time series: fields and outlines."""
+"""A run as VTK XML files, which ParaView plays as time series: fields, and outlines or surfaces."""
 
 from __future__ import annotations
 
@@ -19,13 +19,15 @@ from .files import remove
 from .frames import Frame
 from .outlines import Outline
 from .records import open_records
-from .run import Run
+from .run import Run, has_surfaces, surface_table
+from .surfaces import Surface
+from .tracing import Boundary, periods_outside
 
-SERIES = {"fields": "vti", "outlines": "vtp"}
+SERIES = {"fields": "vti", "outlines": "vtp", "surfaces": "vtp"}
 
 
 def export_paraview(run: Run, out: Path | None = None, overwrite: bool = False) -> list[Path]:
-    """Write fields.pvd, and outlines.pvd if there are cells. Returns their paths."""
+    """Write fields.pvd, and for cells outlines.pvd or surfaces.pvd. Returns their paths."""
     folder = run.path / layout.EXPORT if out is None else out
     if not len(run.frame_times):
         raise InputError(f"{run.path} has no frame yet. Resume the run first.")
@@ -41,7 +43,9 @@ def export_paraview(run: Run, out: Path | None = None, overwrite: bool = False) 
     spacing = run.system.grid.spacing
     frames = (run.frame(index) for index in range(len(run.frame_times)))
     written = [_write_series(folder, "fields", ((f.t, _image(f, spacing)) for f in frames))]
-    if run.cells:
+    if has_surfaces(run) and len(run.series["t"]):
+        written.append(_write_series(folder, "surfaces", _surfaces(run)))
+    elif run.cells and len(run.series["t"]):
         rows = zip(*(run.outlines(cell) for cell in run.cells), strict=True)
         written.append(_write_series(folder, "outlines", ((r[0].t, _lines(r)) for r in rows)))
     elif run.system.populations and len(run.series["t"]):
@@ -52,16 +56,26 @@ def export_paraview(run: Run, out: Path | None = None, overwrite: bool = False) 
 def _tissues(run: Run) -> Iterator[tuple[float, Element]]:
     """Each cell has its figures, and is moved by whole periods until its centroid is in the box."""
     grid, columns = run.system.grid, run.cell_series
-    lows, highs = np.transpose(grid.bounds)
     with open_records(run.path / layout.OUTLINES) as file:
         for row, t in enumerate(run.series["t"].tolist()):
             record = {name: file.read(name, [row])[0] for name in file.schema.variables}
-            shifts = (record["centroid"] - lows) // (highs - lows) * (highs - lows)
-            shifts[:, list(grid.walled)] = 0
+            shifts = periods_outside(record["centroid"], grid)
             fields = (name for name in record if name.startswith("field_"))
             carried = {name.removeprefix("field_"): record[name].ravel() for name in fields}
             figures = {name: columns[name][row] for name in run.system.cell_figures}
             yield t, _closed_lines(record["points"] - shifts[:, None], carried, figures)
+
+
+def _surfaces(run: Run) -> Iterator[tuple[float, Element]]:
+    """The cells of populations have their figures, and are moved into the box as outlines are."""
+    table, system = surface_table(run), run.system
+    for row, t in enumerate(run.series["t"].tolist()):
+        surfaces = table.read(row)
+        points = [one.points for one in surfaces]
+        if system.populations:
+            points = [one.points - periods_outside(one.centroid, system.grid) for one in surfaces]
+        figures = {name: run.cell_series[name][row] for name in system.cell_figures}
+        yield t, _triangles(surfaces, np.concatenate(points), figures)
 
 
 def _write_series(folder: Path, name: str, data_sets: Iterable[tuple[float, Element]]) -> Path:
@@ -102,29 +116,56 @@ def _image(frame: Frame, spacing: Sequence[float]) -> Element:
 
 
 def _lines(outlines: Sequence[Outline]) -> Element:
-    """One closed line per cell. A field is NaN on the cells that do not carry it."""
-    absent = np.full(len(outlines[0].points), np.nan)
-    names = dict.fromkeys(name for outline in outlines for name in outline.values)
-    values = {
-        name: np.concatenate([o.values.get(name, absent) for o in outlines]) for name in names
+    return _closed_lines(np.array([outline.points for outline in outlines]), _carried(outlines), {})
+
+
+def _carried(cells: Sequence[Boundary]) -> dict[str, np.ndarray]:
+    """Each field at the points of all cells. It is NaN on those that do not carry it."""
+    names = dict.fromkeys(name for cell in cells for name in cell.values)
+    return {
+        name: np.concatenate([c.values.get(name, np.full(len(c.points), np.nan)) for c in cells])
+        for name in names
     }
-    return _closed_lines(np.array([outline.points for outline in outlines]), values, {})
 
 
 def _closed_lines(
     outlines: np.ndarray, values: Mapping[str, ArrayLike], figures: Mapping[str, ArrayLike]
 ) -> Element:
-    """`values` belong to the points, and `figures` to the lines."""
+    """One line per cell."""
     count, length = outlines.shape[:2]
-    data = Element("PolyData")
-    piece = SubElement(data, "Piece", NumberOfPoints=str(count * length), NumberOfLines=str(count))
     points = np.pad(outlines.reshape(-1, 2), ((0, 0), (0, 1)))
     closed = np.arange(length + 1) % length + length * np.arange(count)[:, None]
-    lines = {"connectivity": closed.ravel(), "offsets": (length + 1) * np.arange(1, count + 1)}
+    return _poly_data("Lines", points, closed, values, {"cell number": np.arange(count), **figures})
+
+
+def _triangles(
+    surfaces: Sequence[Surface], points: np.ndarray, figures: Mapping[str, np.ndarray]
+) -> Element:
+    """Each triangle has the figures of its cell."""
+    firsts = np.cumsum([0, *(len(one.points) for one in surfaces)])
+    corners = np.concatenate([one.triangles + k for one, k in zip(surfaces, firsts, strict=False)])
+    cells = np.repeat(np.arange(len(surfaces)), [len(one.triangles) for one in surfaces])
+    own = {"cell number": cells} | {name: values[cells] for name, values in figures.items()}
+    return _poly_data("Polys", points, corners, _carried(surfaces), own)
+
+
+def _poly_data(
+    kind: str,
+    points: np.ndarray,
+    corners: np.ndarray,
+    values: Mapping[str, ArrayLike],
+    figures: Mapping[str, ArrayLike],
+) -> Element:
+    """Each row of `corners` is a line or a polygon, which has `figures`. Points have `values`."""
+    count, length = corners.shape
+    data = Element("PolyData")
+    piece = SubElement(data, "Piece", NumberOfPoints=str(len(points)))
+    piece.set(f"NumberOf{kind}", str(count))
+    links = {"connectivity": corners.ravel(), "offsets": length * np.arange(1, count + 1)}
     SubElement(piece, "PointData").extend(_arrays(values))
-    SubElement(piece, "CellData").extend(_arrays({"cell number": np.arange(count), **figures}))
+    SubElement(piece, "CellData").extend(_arrays(figures))
     SubElement(piece, "Points").extend(_arrays({"points": points}))
-    SubElement(piece, "Lines").extend(_arrays(lines))
+    SubElement(piece, kind).extend(_arrays(links))
     return data
 
 

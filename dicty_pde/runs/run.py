@@ -15,10 +15,12 @@ from . import layout
 from .cell_outlines import read_cell_outlines
 from .cell_table import read_cell_table
 from .files import read_json
+from .folder import optional_files_in
 from .frames import Frame, read_frame
 from .outlines import Outline, read_cells, read_outlines
 from .records import open_records
 from .series import read_series
+from .surface_files import StoredSurfaces, SurfaceTable
 
 if TYPE_CHECKING:
     import pandas
@@ -80,7 +82,7 @@ class Run:
         times = self.series["t"]
         columns = read_cell_table(self.path / layout.CELLS, len(times), self.system.cell_count)
         if (times != columns["t"].T).any():
-            raise self._outdated()
+            raise layout.outdated(self.path)
         return columns
 
     def to_pandas(self) -> pandas.DataFrame:
@@ -98,7 +100,7 @@ class Run:
     @cached_property
     def cells(self) -> tuple[str, ...]:
         """The names of the tracked cells."""
-        path = self.path / layout.OUTLINES
+        path = self.path / (layout.SURFACES if has_surfaces(self) else layout.OUTLINES)
         return read_cells(path) if path.exists() else ()
 
     def frame(self, index: int) -> Frame:
@@ -114,11 +116,11 @@ class Run:
         frame = read_frame(self.path / layout.FIELDS, index)
         known = vars(self).get("frame_times", ())  # only if they have been read already
         if 0 <= index < len(known) and known[index] != frame.t:
-            raise self._outdated()
+            raise layout.outdated(self.path)
         return frame
 
     def fields(self) -> xarray.Dataset:
-        """Open all frames as a dataset, with `x` and `y` as laboratory coordinates.
+        """Open all frames as a dataset, with `x`, `y` and `z` as laboratory coordinates.
 
         Values are read when they are used. The dataset holds the frames that exist now, and keeps
         them even if the run goes on. Close it when you are done, or use it in a `with` statement.
@@ -134,29 +136,63 @@ class Run:
             cell: One of `cells` or, with populations, a cell's number. The default is the first.
 
         Raises:
-            InputError: The run does not have that cell.
+            InputError: The run does not have that cell, or it has three axes.
         """
+        if has_surfaces(self):
+            raise InputError(f"{self.path} has three axes, so ask for its surfaces, not outlines.")
         # A killed run may have one outline more than rows.
         path, times = self.path / layout.OUTLINES, len(self.series["t"])
+        number = self._number_of(cell, path)
+        if self.cells:
+            outlines = read_outlines(path, self.cells[number], slice(times))
+        else:
+            outlines = read_cell_outlines(path, number, times)
+        if [outline.t for outline in outlines] != self.series["t"].tolist():
+            raise layout.outdated(self.path)
+        return outlines
+
+    def surfaces(self, cell: str | int | None = None) -> StoredSurfaces:
+        """Return the surface of a cell at each time of `series`, on a grid of three axes.
+
+        Args:
+            cell: One of `cells` or, with populations, a cell's number. The default is the first.
+
+        Returns:
+            A sequence that reads each `Surface` when it is asked for. Its attributes `t`,
+            `centroid`, `volume`, `area` and `source` are arrays with a row for each time.
+
+        Raises:
+            InputError: The run does not have that cell, or it has fewer axes.
+        """
+        if (self.path / layout.OUTLINES).exists():
+            raise InputError(f"{self.path} has two axes, so ask for its outlines, not surfaces.")
+        number = self._number_of(cell, self.path / layout.SURFACES)
+        return StoredSurfaces(surface_table(self), number)
+
+    def _number_of(self, cell: str | int | None, path: Path) -> int:
+        """The place of a cell in the file of outlines or surfaces."""
         if self.cells:
             if cell is not None and cell not in self.cells:
                 raise InputError(f"{self.path} tracks {', '.join(self.cells)}, not {cell!r}.")
-            outlines = read_outlines(path, str(cell or self.cells[0]), slice(times))
-        elif path.exists() and (count := self.system.cell_count):
+            return 0 if cell is None else self.cells.index(cell)
+        if path.exists() and (count := self.system.cell_count):
             if cell is not None and cell not in range(count):
                 raise InputError(f"{self.path} has the cells 0 to {count - 1}, not {cell!r}.")
-            outlines = read_cell_outlines(path, int(cell or 0), times)
-        else:
-            raise InputError(f"{self.path} has no outlines: its model has no [track] table.")
-        if [outline.t for outline in outlines] != self.series["t"].tolist():
-            raise self._outdated()
-        return outlines
+            return int(cell or 0)
+        raise InputError(f"{self.path} has no {path.stem}: its model has no [track] table.")
 
-    def _outdated(self) -> InputError:
-        return InputError(
-            f"{self.path} has been resumed or replaced since it was opened, or its files do not "
-            "belong together. Open it again."
-        )
+
+def has_surfaces(run: Run) -> bool:
+    """Whether the run has cells on three axes. Beside any other, a surfaces.nc is a user's own."""
+    return (run.path / layout.SURFACES).exists() and layout.SURFACES in optional_files_in(run.path)
+
+
+def surface_table(run: Run) -> SurfaceTable:
+    """The surfaces of all cells at each time of the series. A killed run may have one more."""
+    table = SurfaceTable(run.path, len(run.series["t"]))
+    if not np.array_equal(table.figures["t"], run.series["t"]):
+        raise layout.outdated(run.path)
+    return table
 
 
 def open_run(path: str | PathLike[str]) -> Run:

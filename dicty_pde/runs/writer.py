@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from . import layout
-from .cell_outlines import cell_outline_schema
+from .cell_outlines import cell_outline_record, cell_outline_schema
 from .cell_table import CellTableWriter
-from .checkpoint import Checkpoint, model_digest
+from .checkpoint import model_digest, write_checkpoint
+from .files import GrowingFile
 from .frames import Frame, frame_record, frame_schema
-from .outlines import Outline, outline_record, outline_schema, read_outlines, tracked_cells
+from .outlines import outline_record, outline_schema, read_outlines, tracked_cells
 from .records import RecordWriter
 from .series import SeriesWriter
+from .surface_files import SurfaceTable, SurfaceWriter
+from .tracing import Boundary
 
 if TYPE_CHECKING:
     from ..symbolic.system import System
@@ -25,38 +28,48 @@ if TYPE_CHECKING:
 class RunWriter:
     """Appends to the files after their first `rows` and `frames`.
 
-    It holds nothing of the past but the latest row's outlines, so its memory does not grow.
+    It holds nothing of the past but the latest boundaries of the tracked cells, so its memory does
+    not grow.
     """
 
     def __init__(self, folder: Path, system: System, rows: int = 0, frames: int = 0) -> None:
         self.folder = folder
         self._model = model_digest(folder)
         self.columns = ["t", *(scalar.name for scalar in system.scalars), *system.observables]
-        self.latest_outlines: Sequence[Outline] = ()
-        self._outlines = self._cells = None
+        self.latest_boundaries: Sequence[Boundary] = ()
+        self._files: list[GrowingFile] = []
         with ExitStack() as opened:
-            # Rows shrink before outlines and grow after them: every row has its outline.
+            opened.callback(self.close)
+            # Rows shrink before boundaries and grow after them: every row has its boundaries.
             self._series = SeriesWriter(folder / layout.SERIES, self.columns, rows)
-            opened.callback(self._series.file.close)
+            self._files.append(self._series.file)
             self._fields = RecordWriter(folder / layout.FIELDS, frame_schema(system), frames)
-            opened.callback(self._fields.file.close)
-            if system.track:
-                path = folder / layout.OUTLINES
-                self._outlines = RecordWriter(path, outline_schema(system), rows)
-                opened.callback(self._outlines.file.close)
-                if rows:
-                    self.latest_outlines = [
-                        read_outlines(path, cell, slice(rows - 1, rows))[0]
-                        for cell in tracked_cells(system)
-                    ]
-            elif system.populations:
-                schema = cell_outline_schema(system)
-                self._outlines = RecordWriter(folder / layout.OUTLINES, schema, rows)
-                opened.callback(self._outlines.file.close)
+            self._files.append(self._fields.file)
+            if system.track or system.populations:
+                self._add_boundaries = self._open_boundaries(system, rows)
+            if system.track and rows:
+                self.latest_boundaries = _read_boundaries(folder, system, rows - 1)
+            if system.populations:
                 self._cells = CellTableWriter(folder / layout.CELLS, system, rows)
-                opened.callback(self._cells.file.close)
-            self.close = opened.pop_all().close
+                self._files.append(self._cells.file)
+            opened.pop_all()
         self.begin_step()
+
+    def _open_boundaries(self, system: System, rows: int) -> Callable[[Any], None]:
+        """Returns what appends the outlines or the surfaces of one row."""
+        if len(system.grid.shape) == 3:
+            surfaces = SurfaceWriter(self.folder, system, rows)
+            self._files += surfaces.files
+            return surfaces.append
+        schema = outline_schema(system) if system.track else cell_outline_schema(system)
+        record = outline_record if system.track else cell_outline_record
+        outlines = RecordWriter(self.folder / layout.OUTLINES, schema, rows)
+        self._files.append(outlines.file)
+        return lambda row: outlines.append(record(row))
+
+    def close(self) -> None:
+        for file in self._files:
+            file.close()
 
     def begin_step(self) -> None:
         """What follows belongs to a new step, and a run resumed from that step writes it again."""
@@ -70,31 +83,37 @@ class RunWriter:
     def step_has_frame(self) -> bool:
         return self._fields.count > self._frames_before
 
-    def add_row(self, values: Mapping[str, float], outlines: Sequence[Outline]) -> None:
-        if self._outlines and outlines:
-            self._outlines.append(outline_record(outlines))
+    def add_row(self, values: Mapping[str, float], boundaries: Sequence[Boundary]) -> None:
+        """`boundaries` are those of the tracked cells."""
+        if boundaries:
+            self._add_boundaries(boundaries)
         self._series.append(values[column] for column in self.columns)
-        self.latest_outlines = outlines
+        self.latest_boundaries = boundaries
 
     def add_cells(
         self,
-        outlines: Mapping[str, np.ndarray],
+        boundaries: Sequence[Boundary],
         centroids: np.ndarray,
         figures: Mapping[str, np.ndarray],
     ) -> None:
         """Those of the populations, just before the row of the same time."""
-        if self._outlines and self._cells:
-            self._outlines.append(outlines)
-            self._cells.append(float(outlines["t"]), centroids, figures)
+        self._add_boundaries(boundaries)
+        self._cells.append(boundaries[0].t, centroids, figures)
 
     def add_frame(self, frame: Frame) -> None:
         self._fields.append(frame_record(frame))
 
     def sync(self) -> None:
-        for writer in (self._series, self._fields, self._outlines, self._cells):
-            if writer:
-                writer.file.sync()
+        for file in self._files:
+            file.sync()
 
-    def add_checkpoint(self, state: Mapping[str, np.ndarray]) -> None:
+    def add_checkpoint(self, state: Iterable[tuple[str, np.ndarray]]) -> None:
         self.sync()  # a checkpoint must not count output that a power cut could still undo
-        Checkpoint(state, self._rows_before, self._frames_before, self._model).write(self.folder)
+        write_checkpoint(self.folder, state, self._rows_before, self._frames_before, self._model)
+
+
+def _read_boundaries(folder: Path, system: System, row: int) -> Sequence[Boundary]:
+    if len(system.grid.shape) == 3:
+        return SurfaceTable(folder).read(row)
+    path = folder / layout.OUTLINES
+    return [read_outlines(path, cell, slice(row, row + 1))[0] for cell in tracked_cells(system)]

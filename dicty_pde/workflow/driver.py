@@ -116,7 +116,7 @@ def _control(
         bar.set_description_str(label(), refresh=False)
         bar.update(simulation.step - bar.n)
         if watching.view and recorder.writer.step_has_row:
-            watching.view.update(recorder.frame(), recorder.writer.latest_outlines)
+            watching.view.update(recorder.frame(), recorder.writer.latest_boundaries)
 
     trackers = [
         RunTracker(recorder, watch),

@@ -9,18 +9,18 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..runs.cell_outlines import trace_cells
 from ..runs.frames import Frame, frame_on
-from ..runs.health import CellFailure, sole_loop
+from ..runs.health import CellFailure, sole_piece
 from ..runs.outlines import tracked_cells
 from ..runs.schedule import Schedule, tidy_time
 from ..runs.summary import Status, Summary
-from ..runs.tracing import trace_outlines
+from ..runs.tracing import trace_cells, trace_tracked
 from ..runs.writer import RunWriter
 from ..stepping import Simulation
 from ..stepping.resolution import interface_warning
 from ..stepping.tissue import Tissue, census
 from ..stepping.watch import Watch
+from .snapshots import computed_frame, snapshot_in_parts
 
 CHECKPOINT_SECONDS = 5.0
 CHECKPOINT_SHARE = 0.01  # of the wall time, at most
@@ -76,9 +76,9 @@ class Recorder:
             frame=simulation.finished or simulation.step in self._frames,
         )
         if simulation.step in self._checks and not self.writer.step_has_row:
-            fields = simulation.fields()
             for cell in tracked_cells(simulation.system):
-                sole_loop(cell, fields[cell], self.t, simulation.system.grid.walled)
+                fields = computed_frame(simulation, self.t).fields
+                sole_piece(cell, fields[cell], self.t, simulation.system.grid.walled)
         if simulation.finished or simulation.step in self._looks:
             for warning in self._watch.warnings():
                 self._note(warning)
@@ -88,12 +88,12 @@ class Recorder:
             return
         began = time.monotonic()
         self._arrive()
-        self.writer.add_checkpoint(self.simulation.snapshot())
+        self.writer.add_checkpoint(snapshot_in_parts(self.simulation))
         self.write_summary("running")
         self._plan_checkpoint(cost=time.monotonic() - began)
 
     def keep_last_state(self) -> None:
-        """Give a run that ends early its last row and frame. A cell with no outline has no row."""
+        """Give a run that ends early its last row and frame. A cell with no boundary has no row."""
         self._arrive()
         self._record(row=False, frame=not self.writer.step_has_frame)
         with suppress(CellFailure):
@@ -104,17 +104,16 @@ class Recorder:
         fields, findings = self.simulation.fields(), []
         for cell in tracked_cells(self.simulation.system):
             try:
-                sole_loop(cell, fields[cell], self.t, self.simulation.system.grid.walled)
+                sole_piece(cell, fields[cell], self.t, self.simulation.system.grid.walled)
             except CellFailure as failure:
                 findings.append(str(failure))
             if warning := interface_warning(cell, fields[cell], self.t):
                 findings.append(warning)
         return findings
 
-    def frame(self, *, whole: bool = True) -> Frame:
-        """Unless it is `whole`, it has no derived fields, and has components apart."""
+    def frame(self) -> Frame:
         simulation = self.simulation
-        fields = simulation.outputs() if whole else simulation.fields()
+        fields = simulation.outputs()
         return frame_on(self.t, simulation.coordinates(), fields, simulation.scalars())
 
     def write_summary(
@@ -139,25 +138,25 @@ class Recorder:
 
     def _record(self, row: bool, frame: bool) -> None:
         simulation = self.simulation
-        outlines = []
+        boundaries = []
         if frame:
             self.writer.add_frame(self.frame())
         if row and tracked_cells(simulation.system):
-            now, previous = self.frame(whole=False), self.writer.latest_outlines
-            outlines = trace_outlines(simulation.system, now, simulation.parameters(), previous)
+            now, previous = computed_frame(simulation, self.t), self.writer.latest_boundaries
+            boundaries = trace_tracked(simulation.system, now, simulation.parameters(), previous)
         if row and simulation.tissue:
             self._record_cells(simulation.tissue)
         if row:
             self.summary.final = {**simulation.scalars(), **simulation.observables()}
-            self.writer.add_row({"t": self.t, **self.summary.final}, outlines)
+            self.writer.add_row({"t": self.t, **self.summary.final}, boundaries)
             for name, value in self.summary.final.items():
                 if not math.isfinite(value):
                     self._note(f"The observable {name} is not finite at t = {self.t:.6g}.")
 
     def _record_cells(self, tissue: Tissue) -> None:
-        outlines = trace_cells(tissue.system, self.t, census.patches(tissue), self._note)
+        boundaries = trace_cells(tissue.system, self.t, census.patches(tissue), self._note)
         figures = census.figures(tissue)
-        self.writer.add_cells(outlines, census.centroids(tissue), figures)
+        self.writer.add_cells(boundaries, census.centroids(tissue), figures)
         for cells in tissue.system.populations:
             numbers = tissue.system.cell_numbers[cells.name]
             for name in cells.system.observables:

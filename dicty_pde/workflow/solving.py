@@ -181,6 +181,7 @@ def _go_on(run: Run, system: System, threads: int, watching: Watching) -> Run:
         clear(folder, layout.DERIVED)
         kept = (checkpoint.rows, checkpoint.frames) if checkpoint else (0, 0)
         writer = RunWriter(folder, system, *kept)
+    del checkpoint  # a second copy of the state, which would last as long as the run
     return drive(pde, writer, summary, watching.continued(pde.simulation, reached))
 
 

@@ -7,7 +7,7 @@ from dicty_pde.model import parse_model
 from dicty_pde.runs import Frame, open_run
 from dicty_pde.runs.folder import begin_run
 from dicty_pde.runs.summary import Summary
-from dicty_pde.runs.tracing import trace_outlines
+from dicty_pde.runs.tracing import trace_tracked
 from dicty_pde.runs.writer import RunWriter
 from dicty_pde.symbolic import build_system
 
@@ -76,7 +76,7 @@ def frame_at(two_cells, ellipse):
 def add_sample(two_cells, frame_at):
     def add(writer, t):
         frame, system = frame_at(t), two_cells[1]
-        outlines = trace_outlines(system, frame, system.parameters, writer.latest_outlines)
+        outlines = trace_tracked(system, frame, system.parameters, writer.latest_boundaries)
         writer.begin_step()
         writer.add_frame(frame)
         writer.add_row({"t": t, "b": t / 3, "size": np.pi}, outlines)

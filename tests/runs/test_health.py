@@ -1,6 +1,6 @@
 import pytest
 
-from dicty_pde.runs.health import CellFailure, sole_loop
+from dicty_pde.runs.health import CellFailure, sole_piece
 
 
 @pytest.mark.parametrize(
@@ -17,11 +17,11 @@ from dicty_pde.runs.health import CellFailure, sole_loop
 )
 def test_each_fault_has_its_own_message(ellipse, shape, words):
     with pytest.raises(CellFailure, match=f"The cell u .*{words}"):
-        sole_loop("u", shape(ellipse), 2.5)
+        sole_piece("u", shape(ellipse), 2.5)
 
 
 def test_a_horseshoe_and_a_cell_that_nearly_fills_the_box_are_sound(ellipse):
     horseshoe = ellipse((0, 0), 5) * (1 - ellipse((3, 0), 5, 1))
     for field in (horseshoe, ellipse((0, 0), 9, 5.3)):
-        loop = sole_loop("u", field, 0)
+        loop = sole_piece("u", field, 0).points
         assert (loop[0] == loop[-1]).all()

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy.special import ellipe
 
-from dicty_pde.runs.tracing import trace_outlines
+from dicty_pde.runs.tracing import trace_tracked
 
 
 def trace(system, frame, previous=()):
-    return trace_outlines(system, frame, system.parameters, previous)
+    return trace_tracked(system, frame, system.parameters, previous)
 
 
 def test_the_outline_is_the_ellipse_evenly_spaced_and_counter_clockwise(two_cells, frame_at):

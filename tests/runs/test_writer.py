@@ -18,7 +18,7 @@ def contents(folder):
 def test_half_written_records_are_invisible_and_then_replaced(writer, add_sample, two_cells):
     for t in (0.0, 2.0, 4.0):
         add_sample(writer, t)
-    writer.add_checkpoint({"u": np.arange(3.0)})
+    writer.add_checkpoint({"u": np.arange(3.0)}.items())
     add_sample(writer, 6.0)
     unbroken = contents(writer.folder)
     for name in GROWING:
@@ -47,12 +47,12 @@ def test_output_that_the_checkpoint_counts_must_be_there(run, two_cells, name):
 
 def test_a_full_disk_leaves_the_earlier_checkpoint(writer):
     resource = pytest.importorskip("resource")
-    writer.add_checkpoint({"u": np.array(1.0)})
+    writer.add_checkpoint({"u": np.array(1.0)}.items())
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, limits[1]))
     try:
         with pytest.raises(OSError) as raised:
-            writer.add_checkpoint({"u": np.zeros(10_000)})
+            writer.add_checkpoint({"u": np.zeros(10_000)}.items())
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert raised.value.errno == errno.EFBIG
@@ -61,7 +61,7 @@ def test_a_full_disk_leaves_the_earlier_checkpoint(writer):
 
 
 def test_a_checkpoint_outlasts_a_new_end_but_no_other_edit(writer):
-    writer.add_checkpoint({})
+    writer.add_checkpoint({}.items())
     move_end(writer.folder, 9.5)
     assert open_run(writer.folder).system.time.end == 9.5
     assert read_checkpoint(writer.folder).rows == 0
@@ -72,7 +72,7 @@ def test_a_checkpoint_outlasts_a_new_end_but_no_other_edit(writer):
 
 
 def test_a_damaged_checkpoint_is_never_believed(writer):
-    writer.add_checkpoint({"u": np.zeros(1000)})
+    writer.add_checkpoint({"u": np.zeros(1000)}.items())
     path = writer.folder / "checkpoint.npz"
     whole = path.read_bytes()
     for damaged in (b"", whole[:4000], whole[:4000] + b"\x01" + whole[4001:]):

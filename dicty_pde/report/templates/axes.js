@@ -25,36 +25,15 @@ function shadeOf(scale, shade) {
   return "#" + scale.palette.slice(6 * shade, 6 * shade + 6);
 }
 
-class Axes {
-  // Clears the canvas and draws the frame that `chart` describes.
-  constructor(canvas, chart, legend = []) {
+// A cleared canvas, and what is drawn on it round a `box` that its user places.
+class Sheet {
+  constructor(canvas) {
     const ratio = window.devicePixelRatio || 1;
-    const [width, height] = [canvas.clientWidth, canvas.clientHeight];
-    [canvas.width, canvas.height] = [width * ratio, height * ratio];
+    [this.width, this.height] = [canvas.clientWidth, canvas.clientHeight];
+    [canvas.width, canvas.height] = [this.width * ratio, this.height * ratio];
     this.pen = canvas.getContext("2d");
     this.pen.scale(ratio, ratio);
     this.pen.lineJoin = "round";
-    this.chart = chart;
-    this.yTicks = chart.yTicks?.length ? chart.yTicks : roundTicks(chart.yLimits, height / 48);
-    const tickWidth = Math.max(28, ...this.yTicks.map(([, text]) => this.measure(text)));
-    const left = tickWidth + (chart.yLabel ? 26 : 10);
-    const barred = chart.scale || canvas.parentElement.classList.contains("wide");
-    this.box = { left, top: 26, width: width - left - (barred ? 74 : 20), height: height - 66 };
-    const entries = this.layOutLegend(legend);
-    if (chart.kind === "map") this.equaliseScales();
-    this.drawFrame();
-    entries.forEach((entry) => this.drawLegendEntry(entry));
-    if (chart.scale) this.drawColourBar(chart.scale);
-  }
-
-  x(value) {
-    const [low, high] = this.chart.xLimits;
-    return this.box.left + (this.box.width * (value - low)) / (high - low);
-  }
-
-  y(value) {
-    const [low, high] = this.chart.yLimits;
-    return this.box.top + (this.box.height * (high - value)) / (high - low);
   }
 
   measure(text) {
@@ -71,6 +50,10 @@ class Axes {
     pen.rotate(turn);
     pen.fillText(text, 0, 0, room);
     pen.restore();
+  }
+
+  writeTitle(text) {
+    this.write(text, this.box.left, 12, { align: "left", colour: INK, font: "600 13px", room: this.box.width + 10 });
   }
 
   // A path through pixel positions; null lifts the pen.
@@ -110,14 +93,6 @@ class Axes {
     this.pen.clip();
   }
 
-  equaliseScales() {
-    const [across, up] = [this.chart.xLimits, this.chart.yLimits].map(([low, high]) => high - low);
-    const shape = Math.min(Math.max(across / up, 1 / 8), 8); // a thin strip is stretched to be seen
-    const height = Math.min(this.box.width / shape, this.box.height);
-    Object.assign(this.box, { width: height * shape, height });
-    this.yTicks = roundTicks(this.chart.yLimits, height / 44);
-  }
-
   // Entries flow in rows under the title, and the frame makes room for them.
   layOutLegend(legend) {
     const labelled = new Map(legend.filter((entry) => entry.label).map((e) => [e.label, e]));
@@ -141,27 +116,6 @@ class Axes {
     this.write(label, x + 23, y, { align: "left" });
   }
 
-  drawFrame() {
-    const { chart, box } = this;
-    const [right, bottom] = [box.left + box.width, box.top + box.height];
-    const xTicks = chart.xTicks?.length ? chart.xTicks : roundTicks(chart.xLimits, box.width / 48);
-    for (const [value, text] of xTicks) {
-      this.stroke([[this.x(value), bottom], [this.x(value), bottom + 4]], SOFT);
-      this.write(text, this.x(value), bottom + 13, { room: box.width / xTicks.length });
-    }
-    for (const [value, text] of this.yTicks) {
-      const y = this.y(value);
-      if (chart.kind !== "map") this.stroke([[box.left, y], [right, y]], RULE);
-      this.stroke([[box.left - 4, y], [box.left, y]], SOFT);
-      this.write(text, box.left - 7, y, { align: "right" });
-    }
-    this.stroke([[box.left, box.top], [box.left, bottom], [right, bottom]], SOFT);
-    const heading = { align: "left", colour: INK, font: "600 13px", room: box.width + 10 };
-    this.write(chart.title, box.left, 12, heading);
-    this.write(chart.xLabel, box.left + box.width / 2, bottom + 30);
-    this.write(chart.yLabel, 8, box.top + box.height / 2, { turn: -Math.PI / 2 });
-  }
-
   drawColourBar(scale) {
     const { top, height } = this.box;
     const left = this.box.left + this.box.width + 10;
@@ -182,5 +136,62 @@ class Axes {
     const beside = Math.min(36, Math.max(...ticks.map(([, text]) => this.measure(text))));
     if (this.measure(scale.label) < 40) this.write(scale.label, left + 5, top - 16, { colour: INK });
     else this.write(scale.label, left + 22 + beside, top + height / 2, { turn: -Math.PI / 2, colour: INK });
+  }
+}
+
+class Axes extends Sheet {
+  // Clears the canvas and draws the frame that `chart` describes.
+  constructor(canvas, chart, legend = []) {
+    super(canvas);
+    const { width, height } = this;
+    this.chart = chart;
+    this.yTicks = chart.yTicks?.length ? chart.yTicks : roundTicks(chart.yLimits, height / 48);
+    const tickWidth = Math.max(28, ...this.yTicks.map(([, text]) => this.measure(text)));
+    const left = tickWidth + (chart.yLabel ? 26 : 10);
+    const barred = chart.scale || canvas.parentElement.classList.contains("wide");
+    this.box = { left, top: 26, width: width - left - (barred ? 74 : 20), height: height - 66 };
+    const entries = this.layOutLegend(legend);
+    if (chart.kind === "map") this.equaliseScales();
+    this.drawFrame();
+    entries.forEach((entry) => this.drawLegendEntry(entry));
+    if (chart.scale) this.drawColourBar(chart.scale);
+  }
+
+  x(value) {
+    const [low, high] = this.chart.xLimits;
+    return this.box.left + (this.box.width * (value - low)) / (high - low);
+  }
+
+  y(value) {
+    const [low, high] = this.chart.yLimits;
+    return this.box.top + (this.box.height * (high - value)) / (high - low);
+  }
+
+  equaliseScales() {
+    const [across, up] = [this.chart.xLimits, this.chart.yLimits].map(([low, high]) => high - low);
+    const shape = Math.min(Math.max(across / up, 1 / 8), 8); // a thin strip is stretched to be seen
+    const height = Math.min(this.box.width / shape, this.box.height);
+    Object.assign(this.box, { width: height * shape, height });
+    this.yTicks = roundTicks(this.chart.yLimits, height / 44);
+  }
+
+  drawFrame() {
+    const { chart, box } = this;
+    const [right, bottom] = [box.left + box.width, box.top + box.height];
+    const xTicks = chart.xTicks?.length ? chart.xTicks : roundTicks(chart.xLimits, box.width / 48);
+    for (const [value, text] of xTicks) {
+      this.stroke([[this.x(value), bottom], [this.x(value), bottom + 4]], SOFT);
+      this.write(text, this.x(value), bottom + 13, { room: box.width / xTicks.length });
+    }
+    for (const [value, text] of this.yTicks) {
+      const y = this.y(value);
+      if (chart.kind !== "map") this.stroke([[box.left, y], [right, y]], RULE);
+      this.stroke([[box.left - 4, y], [box.left, y]], SOFT);
+      this.write(text, box.left - 7, y, { align: "right" });
+    }
+    this.stroke([[box.left, box.top], [box.left, bottom], [right, bottom]], SOFT);
+    this.writeTitle(chart.title);
+    this.write(chart.xLabel, box.left + box.width / 2, bottom + 30);
+    this.write(chart.yLabel, 8, box.top + box.height / 2, { turn: -Math.PI / 2 });
   }
 }

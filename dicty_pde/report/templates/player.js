@@ -31,6 +31,50 @@ function addScene(scene) {
   all(".snapshot").forEach((canvas, k) => add(canvas, () => [scene.snapshots[k]], { close: true, bare: true }));
 }
 
+async function addSolids(scene) {
+  await unpackSolids(scene);
+  const camera = { ...scene.camera };
+  const cut = document.getElementById("cut");
+  const height = () => {
+    if (!cut || cut.value === cut.max) return Infinity;
+    const [low, high] = scene.whole.limits[2];
+    return low + ((high - low) * cut.value) / cut.max;
+  };
+  const add = (canvas, rows, options) => {
+    painters.set(canvas, () => drawSolids(canvas, scene, rows(), camera, { ...options, signal: menu?.selectedIndex ?? 0, height: height() }));
+    letTurn(canvas, camera, scene.camera, () => paint([...inView].filter((one) => one.matches(".solid"))));
+  };
+  all("#whole, #tissue").forEach((canvas) => add(canvas, () => [row()], {}));
+  all("#close").forEach((canvas) => add(canvas, () => [row()], { close: true }));
+  all("#overview").forEach((canvas) => add(canvas, () => scene.trail, {}));
+  all(".snapshot").forEach((canvas, k) => add(canvas, () => [scene.snapshots[k]], { close: true, bare: true }));
+  if (!cut) return;
+  cut.oninput = () => {
+    document.getElementById("height").textContent = height() < Infinity ? formatNumber(height(), 4) : "the top";
+    paint(all("#tissue"));
+  };
+}
+
+async function addVolumes(volumes) {
+  await unpackVolumes(volumes);
+  const [across, position] = ["across", "position"].map((id) => document.getElementById(id));
+  const nodes = [...volumes.start];
+  const choose = () => Object.assign(position, { max: volumes.shape[across.selectedIndex] - 1, value: nodes[across.selectedIndex] });
+  const canvases = all(".slice");
+  canvases.forEach((canvas, k) =>
+    painters.set(canvas, () => drawSlice(canvas, volumes, volumes.fields[k], now(), across.selectedIndex, position.valueAsNumber)),
+  );
+  across.onchange = () => {
+    choose();
+    paint(canvases);
+  };
+  position.oninput = () => {
+    nodes[across.selectedIndex] = position.valueAsNumber;
+    paint(canvases);
+  };
+  choose();
+}
+
 function addChart(canvas, chart) {
   let axes;
   painters.set(canvas, () => (axes = drawChart(canvas, chart, now())));
@@ -74,7 +118,9 @@ function play() {
 
 await loadPictures();
 if (data.scene) addScene(data.scene);
-for (const canvas of all("#tissue")) {
+if (data.solids) await addSolids(data.solids);
+if (data.volumes) await addVolumes(data.volumes);
+for (const canvas of data.tissue ? all("#tissue") : []) {
   unpackTissue(data.tissue);
   painters.set(canvas, () => drawTissue(canvas, data.tissue, row(), menu?.selectedIndex ?? 0));
 }

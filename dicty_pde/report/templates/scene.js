@@ -1,7 +1,8 @@
 // The tracked cells: outlines coloured by a signal, tracks and arrows.
 
 function unpack(text) {
-  return Uint8Array.from(atob(text), (character) => character.charCodeAt(0));
+  const characters = atob(text);
+  return new Uint8Array(characters.length).map((_, k) => characters.charCodeAt(k));
 }
 
 function unpackScene(scene) {
@@ -33,14 +34,18 @@ function drawRim(axes, scene, cell, row, signal) {
 }
 
 function drawArrow(axes, [x, y], [dx, dy], colour) {
-  const [tail, tip] = [[axes.x(x), axes.y(y)], [axes.x(x + dx), axes.y(y + dy)]];
+  strokeArrow(axes, [axes.x(x), axes.y(y)], [axes.x(x + dx), axes.y(y + dy)], colour);
+}
+
+function strokeArrow(sheet, tail, tip, colour, rim = 0) {
   const length = Math.hypot(tip[0] - tail[0], tip[1] - tail[1]);
   if (length < 1) return;
   const head = Math.min(12, 0.45 * length);
   const [u, v] = [0, 1].map((axis) => (head * (tip[axis] - tail[axis])) / length);
   const corner = (side) => [tip[0] - u + side * v, tip[1] - v - side * u];
-  axes.stroke([tail, corner(0)], colour, Math.min(2.4, head / 3));
-  axes.fill([tip, corner(0.42), corner(-0.42)], colour);
+  sheet.stroke([tail, corner(0)], colour, Math.min(2.4, head / 3) + rim);
+  sheet.fill([tip, corner(0.42), corner(-0.42)], colour);
+  if (rim) sheet.stroke([tip, corner(0.42), corner(-0.42), tip], colour, rim);
 }
 
 // The cells at each of `rows`, with their tracks up to the last.

@@ -1,0 +1,73 @@
+"""Peaks of a signal on a closed surface of triangles."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .peaks import Levels
+
+
+def find_surface_peaks(
+    values: np.ndarray, triangles: np.ndarray, levels: Levels
+) -> list[tuple[int, np.ndarray]]:
+    """Each prominent maximum above the foot: the number of its point, and those of its flanks.
+
+    This is a watershed, simplified by persistence (Edelsbrunner, Letscher and Zomorodian, 2002).
+    Every point belongs to the maximum that it reaches by climbing to its highest neighbour. As a
+    level falls, such hills join at their passes. The lower of two that join has its height above
+    that pass as its prominence. If this is too small it is a ripple, and part of its neighbour.
+    Of two equal values the first counts as the higher.
+    """
+    if not values.max() > levels.foot or np.ptp(values) < levels.prominence:
+        return []
+    order = np.argsort(-values, kind="stable")
+    ranks, heights = np.argsort(order), values[order]  # from here on a point goes by its rank
+    # A pass below these points leaves any peak above the foot prominent.
+    count = np.count_nonzero(heights >= levels.foot - levels.prominence)
+    corners = ranks[triangles]
+    start, end = corners.ravel(), np.roll(corners, 1, axis=1).ravel()
+    # Each edge is there in both directions.
+    uphill = (end < start) & (start < count)
+    lower, upper = start[uphill], end[uphill]
+    hills = np.arange(count)
+    np.minimum.at(hills, lower, upper)
+    hills = _followed_to_end(hills)
+    crosses = np.flatnonzero(hills[lower] != hills[upper])
+    crosses = crosses[np.argsort(lower[crosses], kind="stable")]
+    pairs = np.column_stack([hills[lower[crosses]], hills[upper[crosses]]])
+    highest = np.sort(np.unique(np.sort(pairs) @ (count, 1), return_index=True)[1])
+    owners = _absorb_ripples(heights[:count], pairs[highest], lower[crosses[highest]], levels)[
+        hills
+    ]
+    above = owners[heights[:count] > levels.foot]
+    tops = np.flatnonzero(above == np.arange(len(above)))
+    return [(int(order[top]), order[np.flatnonzero(above == top)]) for top in tops]
+
+
+def _absorb_ripples(
+    heights: np.ndarray, pairs: np.ndarray, passes: np.ndarray, levels: Levels
+) -> np.ndarray:
+    """For each hill, the prominent one that it is part of. The `passes` come highest first."""
+    summits, owners = list(range(len(heights))), np.arange(len(heights))
+
+    def summit(hill: int) -> int:
+        """The highest of all hills that have joined this one."""
+        while summits[hill] != hill:
+            summits[hill] = summits[summits[hill]]
+            hill = summits[hill]
+        return hill
+
+    for pair, saddle in zip(pairs.tolist(), passes.tolist(), strict=True):
+        (high, neighbour), (low, _) = sorted((summit(hill), hill) for hill in pair)
+        if low != high:
+            summits[low] = high
+            if heights[low] - heights[saddle] < levels.prominence:
+                owners[low] = neighbour
+    return _followed_to_end(owners)
+
+
+def _followed_to_end(links: np.ndarray) -> np.ndarray:
+    """Where each chain of links ends, at an entry that links to itself."""
+    while not np.array_equal(further := links[links], links):
+        links = further
+    return links

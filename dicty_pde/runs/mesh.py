@@ -1,0 +1,119 @@
+"""The surfaces of a cell's field on three axes, as closed meshes of triangles."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .lattice import LEVEL
+
+_SATURATED = 0.999  # of the way from 1/2 to 0 or 1
+_OFF_LEVEL = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Each triangle has three numbers of points, anticlockwise as seen from outside the cell."""
+
+    points: np.ndarray
+    triangles: np.ndarray
+
+    @property
+    def size(self) -> float:
+        """The enclosed volume, which is negative for a cavity."""
+        return self._moments[0]
+
+    @property
+    def centroid(self) -> np.ndarray:
+        return self._moments[1]
+
+    @property
+    def area(self) -> float:
+        return float(np.linalg.norm(self._area_vectors, axis=0).sum())
+
+    @property
+    def handles(self) -> int:
+        """The g of Euler's V - E + F = 2 - 2g, which is 0 for a ball and 1 for a ring.
+
+        The mesh must be in one piece. Each edge belongs to two triangles, so E = 3F/2.
+        """
+        return (4 + len(self.triangles) - 2 * len(self.points)) // 4
+
+    @cached_property
+    def normals(self) -> np.ndarray:
+        """The outward unit vector at each point: the mean over its triangles, by their areas."""
+        corners, count = self.triangles.T.ravel(), len(self.points)
+        sums = np.array([np.bincount(corners, np.tile(v, 3), count) for v in self._area_vectors])
+        lengths = np.linalg.norm(sums, axis=0)
+        return np.asarray(sums / np.where(lengths > 0, lengths, 1)).T
+
+    @cached_property
+    def _corners(self) -> np.ndarray:
+        """By axis, corner and triangle. Measured from the first point, they keep their digits."""
+        return np.ascontiguousarray((self.points - self.points[0]).T).take(self.triangles.T, axis=1)
+
+    @cached_property
+    def _area_vectors(self) -> np.ndarray:
+        a, b, c = self._corners.transpose(1, 0, 2)
+        (ux, uy, uz), (vx, vy, vz) = b - a, c - a
+        return np.array([uy * vz - uz * vy, uz * vx - ux * vz, ux * vy - uy * vx]) / 2
+
+    @cached_property
+    def _moments(self) -> tuple[float, np.ndarray]:
+        """Each triangle (a, b, c) and the origin make a tetrahedron of signed volume a·(b × c)/6,
+        with its centroid at (a + b + c)/4. By the divergence theorem these add up to the body."""
+        volumes = np.sum(self._corners[:, 0] * self._area_vectors, axis=0) / 3
+        total, moment = volumes.sum(), np.sum(self._corners.sum(axis=1) * volumes, axis=1) / 4
+        return float(total), self.points[0] + moment / (total or 1)
+
+    def thinned(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """The numbers of about `count` points to keep, and triangles between those that are kept.
+
+        This is vertex clustering (Rossignac and Borrel, 1993). Space is divided into cubes of side
+        s, of which a surface of area A meets about 1.5 A/s². All points in a cube merge into the
+        one nearest to their mean, and triangles that lose a corner are dropped.
+        """
+        if len(self.points) <= count:
+            return np.arange(len(self.points)), self.triangles
+        places = np.ascontiguousarray(self.points.T) / np.sqrt(1.5 * self.area / count)
+        places -= places.min(axis=1, keepdims=True)
+        places += -places.max(axis=1, keepdims=True) % 1 / 2  # so no sliver is cut off one side
+        cubes = places.astype(int)
+        numbers = np.ravel_multi_index(tuple(cubes), cubes.max(axis=1) + 1)
+        _, cluster, sizes = np.unique(numbers, return_inverse=True, return_counts=True)
+        squares = sum((own - (np.bincount(cluster, own) / sizes)[cluster]) ** 2 for own in places)
+        kept = np.argsort(4 * cluster + squares)[np.cumsum(sizes) - sizes]  # squares are below 3
+        a, b, c = merged = cluster[self.triangles.T]
+        return kept, merged.T[(a != b) & (b != c) & (c != a)]
+
+
+def closed_meshes(field: np.ndarray, first: np.ndarray) -> list[Mesh]:
+    """Each connected surface of a field that is clear at its edges, in units of nodes.
+
+    `first` is the field's first node. Marching cubes (Lorensen and Cline, 1987) puts a point on
+    each edge of the grid along which the field passes 1/2, by linear interpolation. It is given
+    artanh(2 field - 1), which is linear across a tanh profile, so that the points do not ripple as
+    a cell glides over the grid. Lewiner's variant is not used, because at ties it joins more than
+    two triangles along an edge.
+    """
+    from scipy.sparse import coo_array, csgraph
+    from skimage.measure import marching_cubes
+
+    depth = np.arctanh(np.clip(field / LEVEL - 1, -_SATURATED, _SATURATED).astype(np.float32))
+    depth[np.abs(depth) < _OFF_LEVEL] = -_OFF_LEVEL  # a node on the level would tear the mesh
+    if not depth.max() > 0:
+        return []
+    points, triangles, *_ = marching_cubes(depth, 0, gradient_direction="ascent", method="lorensen")
+    sides = triangles[:, :2].ravel(), triangles[:, 1:].ravel()
+    links = coo_array((np.ones(len(sides[0]), bool), sides), shape=(len(points),) * 2)
+    count, pieces = csgraph.connected_components(links, directed=False)
+    if count == 1:
+        return [Mesh(points.astype(float) + first, triangles)]
+    meshes, owners = [], pieces[triangles[:, 0]]
+    for piece in range(count):
+        renumbered = np.cumsum(pieces == piece) - 1
+        own = points[pieces == piece].astype(float) + first
+        meshes.append(Mesh(own, renumbered[triangles[owners == piece]]))
+    return meshes
