@@ -18,6 +18,7 @@ from .surface_peaks import find_surface_peaks
 
 # A peak may also jump this share of the way round a cell beyond its flanks between two samples.
 REACH = 10 / 360
+_SMOOTHINGS = 3  # which reach a little more than one spacing
 
 
 class Tips(NamedTuple):
@@ -95,8 +96,8 @@ class SurfaceSignal:
     def __init__(self, membrane: SurfaceHistory, signal: str) -> None:
         self._membrane = membrane
         self._values: Callable[[int], np.ndarray] = partial(membrane.values, signal)
-        if signal == NORMAL_VELOCITY:  # it takes longer to work out than a field takes to read
-            self._values = cache(self._values)
+        if signal == NORMAL_VELOCITY:
+            self._values = cache(partial(_smooth_velocity, membrane))
         rows = map(self._values, range(len(membrane.t)))
         self.extremes = np.array([(values.min(), values.max()) for values in rows])
 
@@ -133,3 +134,15 @@ class SurfaceSignal:
             SurfacePeak(float(values[top]), offsets[top].copy(), offsets[flanks], normal, velocity)
             for (top, flanks), normal, velocity in zip(found, normals, velocities, strict=True)
         ]
+
+
+def _smooth_velocity(membrane: SurfaceHistory, row: int) -> np.ndarray:
+    """Averaged over neighbouring points. Where an edge of the grid grazes the surface, its point
+    slides far and gives a velocity that would count as a peak."""
+    values, triangles = membrane.values(NORMAL_VELOCITY, row), membrane.surface(row).triangles
+    corners = triangles.ravel()
+    for _ in range(_SMOOTHINGS):
+        values = np.bincount(corners, values[triangles].mean(axis=1).repeat(3)) / np.bincount(
+            corners
+        )
+    return values

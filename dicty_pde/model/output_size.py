@@ -1,4 +1,4 @@
-"""How many frames a run on three axes can save, if its folder is to stay within the default size."""
+"""How many frames a run on three axes can save, if its folder is to stay under 500 MB."""
 
 from __future__ import annotations
 

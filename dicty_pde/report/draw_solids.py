@@ -113,6 +113,8 @@ def _draw_box_axis(axis: Axes, view: View, number: int, low: float, high: float)
     edge = min(outer, key=lambda end: end[0] if number == 2 else end[1])
     across = np.array([along[1], -along[0]]) / np.hypot(*along)
     outwards = across * np.sign(across @ edge)
+    if number == 1:  # at the nearest corner, a number of y would run into one of x
+        ticks = ticks[np.abs(ticks - (high if view.basis[1, 2] > 0 else low)) > (high - low) / 20]
     labels = [(tick, format_number(tick, 6), 11, 8) for tick in ticks]
     for place, text, gap, size in [*labels, ((low + high) / 2, AXES[number], 26, 10)]:
         look: dict = {"ha": "center", "va": "center", "fontsize": size, "annotation_clip": False}

@@ -76,10 +76,12 @@ def film_of(system: System, output: Output, frames: Sequence[Frame]) -> Film:
     return Film(output.name, np.array([frame.t for frame in frames]), charts)
 
 
-def image_film(name: str, planes: Sequence[Plane], scale: Scale) -> Film:
+def image_film(
+    name: str, planes: Sequence[Plane], scale: Scale, arrows_across: float = ARROWS_ACROSS
+) -> Film:
     arrows: Sequence[np.ndarray | None] = [None] * len(planes)
     if planes[0].vectors is not None:
-        arrows = _arrows(planes, _FAINTEST_ARROW * scale.high)
+        arrows = _arrows(planes, _FAINTEST_ARROW * scale.high, arrows_across)
     charts = []
     for plane, own in zip(planes, arrows, strict=True):
         image = Image(plane.values, edges(plane.axes[0]), edges(plane.axes[1]), scale, own)
@@ -113,11 +115,11 @@ def edges(nodes: np.ndarray) -> Limits:
     return float(nodes[0] - half), float(nodes[-1] + half)
 
 
-def _arrows(planes: Sequence[Plane], least: float) -> list[np.ndarray]:
+def _arrows(planes: Sequence[Plane], least: float, most_across: float) -> list[np.ndarray]:
     """For each plane, arrows on a square lattice, each centred on its node."""
     lengths = [plane.values for plane in planes]
     widths = [float(np.ptp(edges(nodes))) for nodes in planes[0].axes]
-    gap = max(widths) / ARROWS_ACROSS
+    gap = max(widths) / most_across
     lattice = np.zeros(lengths[0].shape, bool)
     across = [max(1, round(width / gap)) for width in widths]
     counts = zip(across, lengths[0].shape, strict=True)

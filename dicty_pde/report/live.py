@@ -19,8 +19,8 @@ from .charts import Chart, Scale, fit_scale, square_view
 from .draw import add_colour_bar, draw_chart
 from .draw_scene import draw_outline, frame_scene
 from .draw_solids import draw_bodies, frame_view
-from .films import film_of, image_film, label_of
-from .slices import middle_node, slices_through
+from .films import film_of, label_of
+from .slices import middle_node, slice_film, slices_through
 from .solids import Body, box_round
 from .style import TRACK_COLOUR
 
@@ -81,7 +81,7 @@ class LiveView:
             return film_of(self.system, field, [frame]).charts[0]
         plane = slices_through(self.system, field, frame, middle_node(frame))[0]
         scale = fit_scale(label_of(field, self.system), [plane.values])
-        return image_film(field.name, [plane], scale).charts[0]
+        return slice_film(field.name, [plane], scale).charts[0]
 
     def _draw_cells(self, axis: Axes, boundaries: Sequence[Boundary]) -> None:
         signals = [driving_signal(self.system, cell) for cell in self.cells]

@@ -12,7 +12,7 @@ from ..model.vocabulary import AXES
 from ..runs import Frame, Run
 from ..symbolic.system import Output, System
 from .charts import Scale, fit_scale, nearest, thinned
-from .films import Film, Plane, image_film, label_of, read_frames, visible_values
+from .films import ARROWS_ACROSS, Film, Plane, image_film, label_of, read_frames, visible_values
 
 PAGE_VALUES = 7_000_000  # of one byte each before they are packed
 _WANTED_NODES = 64**3  # frames are left out before a field is thinned below this
@@ -73,8 +73,14 @@ def read_slice_films(
     for output, own in zip(outputs, planes, strict=True):
         values = (np.concatenate([plane.values.ravel() for plane in three]) for three in own)
         scale = fit_scale(label_of(output, run.system), values)
-        films.append([image_film(output.name, one, scale) for one in zip(*own, strict=True)])
+        films.append([slice_film(output.name, one, scale) for one in zip(*own, strict=True)])
     return films
+
+
+def slice_film(name: str, planes: Sequence[Plane], scale: Scale) -> Film:
+    """Grids of three axes are coarse, so arrows are a whole number of nodes apart."""
+    nodes = len(max(planes[0].axes, key=np.ptp))
+    return image_film(name, planes, scale, nodes / math.ceil(nodes / ARROWS_ACROSS))
 
 
 def slices_through(system: System, output: Output, frame: Frame, node: list[int]) -> list[Plane]:

@@ -113,7 +113,7 @@ def tissue_sections(run: Run, scene: CellFigures, events: Sequence[float]) -> It
     note = "A band is one standard deviation over the cells on each side of their mean."
     motion = [*_tracks(run, scene), _displacements(run), spread("cell speed", "Speed")]
     yield Section("motion", "Motion of the cells", motion, note)
-    formula = "perimeter / √area" if len(scene.grid.shape) == 2 else "area / ∛volume²"
+    formula = "perimeter / √area" if len(scene.grid.shape) == 2 else "area / volume^(2/3)"
     shapes = [
         spread("shape index", f"Shape index: {formula}"),
         spread("neighbour count", "Neighbours"),

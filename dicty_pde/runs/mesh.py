@@ -11,6 +11,7 @@ from .lattice import LEVEL
 
 _SATURATED = 0.999  # of the way from 1/2 to 0 or 1
 _OFF_LEVEL = 1e-6
+_SHORT_SIDE = 0.1  # of a typical one
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +44,19 @@ class Mesh:
 
     @cached_property
     def normals(self) -> np.ndarray:
-        """The outward unit vector at each point: the mean over its triangles, by their areas."""
+        """The outward unit vector at each point.
+
+        Each triangle at a point, with the sides u and v there, adds u × v/(|u|² |v|²). These
+        weights are exact on a sphere (Max, 1999). Very short sides, whose directions are mostly
+        rounding, count as longer ones.
+        """
+        squares = np.sum((self._corners - np.roll(self._corners, 1, axis=1)) ** 2, axis=0)
+        squares = squares / squares.mean() + _SHORT_SIDE**2
+        weights = 1 / (squares * np.roll(squares, -1, axis=0))
         corners, count = self.triangles.T.ravel(), len(self.points)
-        sums = np.array([np.bincount(corners, np.tile(v, 3), count) for v in self._area_vectors])
+        sums = np.array(
+            [np.bincount(corners, (weights * v).ravel(), count) for v in self._area_vectors]
+        )
         lengths = np.linalg.norm(sums, axis=0)
         return np.asarray(sums / np.where(lengths > 0, lengths, 1)).T
 

@@ -3,7 +3,7 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
@@ -13,6 +13,8 @@ import dicty_pde
 from dicty_pde.cli import group
 
 MODELS = Path(__file__).parent / "models"
+# Between them, the calls that change what is on disk.
+WRITING_CALLS = {"open", "write", "flush", "truncate", "replace", "rename", "unlink"}
 
 
 @pytest.fixture(scope="session")
@@ -55,6 +57,28 @@ def results():
         return {"summary": summary} | {path.name: hash(path.read_bytes()) for path in paths}
 
     return read
+
+
+@contextmanager
+def _every_state_of(folder):
+    """Collects the folder's bytes after each call that writes: what a kill then would leave."""
+    states = {}
+
+    def look(frame, event, function):
+        if event == "c_return" and function.__name__ in WRITING_CALLS and folder.exists():
+            files = {path.name: path.read_bytes() for path in folder.glob("[!.]*")}
+            states[hash(tuple(sorted(files.items())))] = files
+
+    sys.setprofile(look)
+    try:
+        yield states.values()
+    finally:
+        sys.setprofile(None)
+
+
+@pytest.fixture(scope="session")
+def every_state_of():
+    return _every_state_of
 
 
 @pytest.fixture

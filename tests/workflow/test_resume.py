@@ -1,16 +1,11 @@
 import json
 import shutil
-import sys
-from contextlib import contextmanager
 
 import numpy as np
 import pde
 import pytest
 
 from dicty_pde import InputError, open_run
-
-# Between them, the calls that change what is on disk.
-WRITING_CALLS = {"open", "write", "flush", "truncate", "replace", "rename", "unlink"}
 
 
 @pytest.mark.parametrize("ends", [(0.5,), (0.3, 1.27), (0.333, 0.337), (0.755,), (0.004,)])
@@ -96,23 +91,6 @@ def test_a_storage_of_a_longer_run_misses_nothing(solve, resume, growth):
     assert storage.times == pytest.approx([1, 2, 1, 2])
 
 
-@contextmanager
-def every_state_of(folder):
-    """Collects the folder's bytes after each call that writes: what a kill then would leave."""
-    states = {}
-
-    def look(frame, event, function):
-        if event == "c_return" and function.__name__ in WRITING_CALLS and folder.exists():
-            files = {path.name: path.read_bytes() for path in folder.glob("[!.]*")}
-            states[hash(tuple(sorted(files.items())))] = files
-
-    sys.setprofile(look)
-    try:
-        yield states.values()
-    finally:
-        sys.setprofile(None)
-
-
 def restore(folder, files):
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
@@ -120,7 +98,9 @@ def restore(folder, files):
         (folder / name).write_bytes(content)
 
 
-def test_a_kill_after_any_write_loses_nothing(solve, resume, drifter, results, tmp_path):
+def test_a_kill_after_any_write_loses_nothing(
+    solve, resume, drifter, results, tmp_path, every_state_of
+):
     """Covers making the folder, rows, frames, checkpoints, finishing, and then extending."""
     times = {"time.sample_every": 0.02, "time.save_every": 0.04}
     expected = results(solve(drifter, times | {"time.end": 0.08}, "unbroken").path)

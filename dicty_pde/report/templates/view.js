@@ -51,7 +51,9 @@ function drawBox(sheet, seen, limits) {
     if (dot(outwards, Math.abs(outwards[1]) > 0.05 ? [0, 1] : [-1, 0]) < 0) outwards = outwards.map((part) => -part);
     const edge = outer[Number(dot(outer[1], outwards) > dot(outer[0], outwards))];
     const beside = (value, gap) => along(along(edge, unit, value - low), outwards, gap);
-    for (const [tick, text] of ticks) sheet.write(text, ...beside(tick, 14), { font: "11px" });
+    // At the nearest corner, a number of y would run into one of x.
+    const isClear = ([tick]) => axis !== 1 || Math.abs(tick - limits[1][1 - far[1]]) > (high - low) / 20;
+    for (const [tick, text] of ticks.filter(isClear)) sheet.write(text, ...beside(tick, 14), { font: "11px" });
     sheet.write(AXIS_NAMES[axis], ...beside((low + high) / 2, 33), { colour: INK, font: "600 13px" });
   });
 }
