@@ -137,8 +137,7 @@ class SurfaceSignal:
 
 
 def _smooth_velocity(membrane: SurfaceHistory, row: int) -> np.ndarray:
-    """Averaged over neighbouring points. Where an edge of the grid grazes the surface, its point
-    slides far and gives a velocity that would count as a peak."""
+    """Averaged over neighbouring points, or the jagged rim at a wall would count as peaks."""
     values, triangles = membrane.values(NORMAL_VELOCITY, row), membrane.surface(row).triangles
     corners = triangles.ravel()
     for _ in range(_SMOOTHINGS):

@@ -44,6 +44,7 @@ def encode_solids(scene: SolidScene, snapshots: list[int], trail: list[int]) -> 
         "lighting": {
             "direction": projection.LIGHT,
             "shadow": projection.SHADOW,
+            "diffuse": projection.DIFFUSE,
             "sheen": projection.SHEEN,
             "glint": projection.GLINT,
             "glintPower": projection.GLINT_POWER,

@@ -12,10 +12,11 @@ import numpy as np
 AZIMUTH, ELEVATION = -60.0, 22.0  # in degrees: from +x towards +y, and up from their plane
 _OBLIQUE = 45.0  # seen at this angle, both a cell's front and the length of its track show
 
-# The light comes from the viewer's upper left. A colour is dimmed to SHADOW where none falls, and
-# white is added so that the shape of a dark body shows: a broad SHEEN and a narrow GLINT.
+# The light comes from the viewer's upper left. A colour has the share SHADOW of its strength where
+# none falls, and up to DIFFUSE more, so that a white body still shows on white paper. White is
+# added so that the shape of a dark one shows: a broad SHEEN and a narrow GLINT.
 LIGHT = (-0.36, 0.48, 0.8)
-SHADOW, SHEEN, GLINT, GLINT_POWER = 0.55, 0.12, 0.14, 24
+SHADOW, DIFFUSE, SHEEN, GLINT, GLINT_POWER = 0.58, 0.3, 0.1, 0.14, 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +54,7 @@ class View:
         """Colours from 0 to 1 as they look on a surface with these normals, by Lambert's law."""
         facing = np.maximum(normals @ self.basis @ LIGHT, 0)[:, None]
         white = SHEEN * facing**2 + GLINT * facing**GLINT_POWER
-        return np.minimum(colours * (SHADOW + (1 - SHADOW) * facing) + white, 1)
+        return np.minimum(colours * (SHADOW + DIFFUSE * facing) + white, 1)
 
     def rims(self, axis: int) -> Iterator[np.ndarray]:
         """The three edges of the box along an axis that are not in front: the farthest, and then

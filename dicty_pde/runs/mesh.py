@@ -11,7 +11,7 @@ from .lattice import LEVEL
 
 _SATURATED = 0.999  # of the way from 1/2 to 0 or 1
 _OFF_LEVEL = 1e-6
-_SHORT_SIDE = 0.1  # of a typical one
+_SHORT_SIDE = 0.02  # of a typical one
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,10 +104,9 @@ def closed_meshes(field: np.ndarray, first: np.ndarray) -> list[Mesh]:
     """Each connected surface of a field that is clear at its edges, in units of nodes.
 
     `first` is the field's first node. Marching cubes (Lorensen and Cline, 1987) puts a point on
-    each edge of the grid along which the field passes 1/2, by linear interpolation. It is given
-    artanh(2 field - 1), which is linear across a tanh profile, so that the points do not ripple as
-    a cell glides over the grid. Lewiner's variant is not used, because at ties it joins more than
-    two triangles along an edge.
+    each edge of the grid along which the field passes 1/2, and joins the points into triangles.
+    Lewiner's variant is not used, because at ties it joins more than two along one side. It is
+    given artanh(2 field - 1), which is linear across a tanh profile.
     """
     from scipy.sparse import coo_array, csgraph
     from skimage.measure import marching_cubes
@@ -117,14 +116,36 @@ def closed_meshes(field: np.ndarray, first: np.ndarray) -> list[Mesh]:
     if not depth.max() > 0:
         return []
     points, triangles, *_ = marching_cubes(depth, 0, gradient_direction="ascent", method="lorensen")
+    points = _refined(points.astype(float), depth) + first
     sides = triangles[:, :2].ravel(), triangles[:, 1:].ravel()
     links = coo_array((np.ones(len(sides[0]), bool), sides), shape=(len(points),) * 2)
     count, pieces = csgraph.connected_components(links, directed=False)
     if count == 1:
-        return [Mesh(points.astype(float) + first, triangles)]
+        return [Mesh(points, triangles)]
     meshes, owners = [], pieces[triangles[:, 0]]
     for piece in range(count):
         renumbered = np.cumsum(pieces == piece) - 1
-        own = points[pieces == piece].astype(float) + first
-        meshes.append(Mesh(own, renumbered[triangles[owners == piece]]))
+        meshes.append(Mesh(points[pieces == piece], renumbered[triangles[owners == piece]]))
     return meshes
+
+
+def _refined(points: np.ndarray, depth: np.ndarray) -> np.ndarray:
+    """Each point moved along its edge, from the zero of a straight line to that of a parabola.
+
+    Where an edge grazes the surface, the line's zero is off by enough to spoil normals and
+    velocities. The parabola is f + (g - f) s + c s (s - 1)/2 between the values f and g. Its c is
+    the smaller of the second differences at the two ends, and 0 at a kink, where they disagree.
+    """
+    rows, axes = np.arange(len(points)), np.abs(points - np.rint(points)).argmax(axis=1)
+    nodes, first = np.rint(points).astype(int), points[rows, axes].astype(int)
+    nodes[rows, axes] = 0
+    line = np.clip(first + np.arange(-1, 3)[:, None], 0, np.take(depth.shape, axes) - 1)
+    strides = np.array([depth[0].size, depth.shape[2], 1])
+    values = depth.take(nodes @ strides + line * strides[axes]).astype(float)
+    (f, g), (left, right) = values[1:3], np.diff(values, 2, axis=0)
+    half = np.where(left * right > 0, np.where(abs(left) < abs(right), left, right), 0) / 2
+    # A point all but on a node does not tell its edge. One on a wall lies between mirror images.
+    slope, on = g - f - half, (f * g < 0) & (abs(f + g) > _OFF_LEVEL * abs(f))
+    root = np.sign(g[on]) * np.sqrt(np.maximum(slope**2 - 4 * half * f, 0)[on])
+    points[rows[on], axes[on]] = first[on] - 2 * f[on] / (slope[on] + root)
+    return points

@@ -16,9 +16,9 @@ NODES = np.stack(np.meshgrid(*[np.arange(44.0)] * 3, indexing="ij"), axis=-1)
 MIDDLE, RADIUS = np.array([21.3, 21.6, 21.9]), 14
 
 
-def ball(t=0.0, centre=MIDDLE, radius=RADIUS):
+def ball(t=0.0, centre=MIDDLE, radius=RADIUS, walled=()):
     field = (1 + np.tanh(0.6 * (radius - np.linalg.norm(NODES - centre, axis=-1)))) / 2
-    mesh = sole_piece("phi", field, t)
+    mesh = sole_piece("phi", field, t, walled)
     return Surface(t, mesh.points, mesh.triangles, {}, mesh.centroid, mesh.size, mesh.area)
 
 
@@ -117,6 +117,14 @@ def test_the_normal_velocity_of_a_ball_that_glides_and_grows(step):
         assert np.std(errors) < 0.06 and np.abs(errors).max() < 0.3
     (front,) = track_pseudopods(membrane, NORMAL_VELOCITY, threshold=1.6).pseudopods
     assert front.normal == pytest.approx(velocity / 3, abs=0.15)
+
+
+def test_a_dome_that_slides_along_a_wall_has_one_peak_of_velocity():
+    times = np.arange(8) * 0.37
+    domes = Stored(ball(t, np.array([18 + t, 21.6, 3.4]), 10, walled=(2,)) for t in times)
+    history = track_pseudopods(SurfaceHistory(domes), NORMAL_VELOCITY)
+    assert history.peak_count.tolist() == [1] * 8
+    assert history.tallest == pytest.approx(1, abs=0.05)
 
 
 def test_a_helix_keeps_the_part_of_its_heading_along_its_axis():

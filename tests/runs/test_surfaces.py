@@ -68,7 +68,7 @@ def edge_counts(triangles):
 
 @pytest.mark.parametrize("radii", [(3, 3, 3), (4, 3, 2)])
 def test_an_ellipsoid_has_its_volume_area_and_centroid(radii):
-    """Flat triangles lose about 0.6 (h/R)^2 of the volume, and half as much of the area."""
+    """Flat triangles lose about 0.5 (h/R)^2 of the volume, and half as much of the area."""
     centre, radii = (0.33, -0.41, 0.27), np.array(radii)
     surface, other = trace(ellipsoid(centre, radii))
     assert surface.volume == pytest.approx(4 / 3 * np.pi * radii.prod(), rel=5e-3)

@@ -40,8 +40,9 @@ async function addSolids(scene) {
     const [low, high] = scene.whole.limits[2];
     return low + ((high - low) * cut.value) / cut.max;
   };
+  const chosen = () => ({ signal: menu?.selectedIndex ?? 0, height: height(), draft: camera.isHeld || request !== null });
   const add = (canvas, rows, options) => {
-    painters.set(canvas, () => drawSolids(canvas, scene, rows(), camera, { ...options, signal: menu?.selectedIndex ?? 0, height: height() }));
+    painters.set(canvas, () => drawSolids(canvas, scene, rows(), camera, { ...options, ...chosen() }));
     letTurn(canvas, camera, scene.camera, () => paint([...inView].filter((one) => one.matches(".solid"))));
   };
   all("#whole, #tissue").forEach((canvas) => add(canvas, () => [row()], {}));
@@ -108,9 +109,9 @@ function play() {
   const rate = Math.max(last / SECONDS_TO_PLAY, LEAST_STEPS_A_SECOND);
   const advance = () => {
     slider.value = first + Math.floor((rate * (performance.now() - start)) / 1000);
-    paint(inView);
     if (row() === last) pause();
     else request = requestAnimationFrame(advance);
+    paint(inView);
   };
   button.textContent = "Pause";
   advance();
@@ -137,7 +138,11 @@ const paintAll = () => paint(painters.keys());
 window.onresize = window.onbeforeprint = paintAll;
 if (menu) menu.onchange = paintAll;
 if (slider) {
-  button.onclick = () => (request === null ? play() : pause());
+  button.onclick = () => {
+    if (request === null) return play();
+    pause();
+    paint(inView);
+  };
   slider.oninput = () => {
     pause();
     paint(inView);

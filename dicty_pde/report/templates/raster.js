@@ -12,7 +12,7 @@ class Raster {
 
   // `offsets` count steps of `unit` from `middle`, and `normals` have the length 127.
   addBody(seen, { middle, unit, offsets, normals, shades, triangles }) {
-    const { direction, shadow, sheen, glint, glintPower } = this.lighting;
+    const { direction, shadow, diffuse, sheen, glint, glintPower } = this.lighting;
     const light = [0, 1, 2].map((k) => dot(direction, [seen.right[k], seen.up[k], seen.near[k]]) / 127);
     const [x, y] = along(seen.pixel(middle), [this.box.left, this.box.top], -1).map((place) => place * this.density);
     const depth = dot(along(middle, seen.centre, -1), seen.near) * seen.scale * this.density;
@@ -26,7 +26,7 @@ class Raster {
       points[6 * k + 1] = y - step * part(offsets, k, seen.up);
       points[6 * k + 2] = depth + step * part(offsets, k, seen.near);
       points[6 * k + 3] = shades[k] + 0.5;
-      points[6 * k + 4] = shadow + (1 - shadow) * facing;
+      points[6 * k + 4] = shadow + diffuse * facing;
       points[6 * k + 5] = 255 * (sheen * facing ** 2 + glint * facing ** glintPower);
     }
     for (let k = 0; k < triangles.length; k += 3) this.addTriangle(points, 6 * triangles[k], 6 * triangles[k + 1], 6 * triangles[k + 2]);

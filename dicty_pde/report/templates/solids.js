@@ -38,7 +38,8 @@ function drawPointer(sheet, seen, [tail, head], colour) {
 }
 
 // The cells at each of `rows`, with their tracks up to the last. Those above `height` are left out.
-function drawSolids(canvas, scene, rows, camera, { close, signal, bare, height = Infinity }) {
+// A `draft` has rough edges, and a quarter of the work.
+function drawSolids(canvas, scene, rows, camera, { close, signal, bare, height, draft }) {
   const last = rows.at(-1);
   const [view, scale] = [close ? scene.close[last] : scene.whole, scene.scales[signal]];
   const entries = [...scene.pointers, ...scene.tracks.map(() => ({ label: "track", colour: scene.colours.track }))];
@@ -50,7 +51,7 @@ function drawSolids(canvas, scene, rows, camera, { close, signal, bare, height =
   sheet.clip();
   const seen = new Projection(view, camera, sheet.box);
   if (view.limits) drawBox(sheet, seen, view.limits);
-  const raster = new Raster(sheet.box, 2, scale, scene.colours.blank, scene.lighting);
+  const raster = new Raster(sheet.box, draft ? 1 : 2, scale, scene.colours.blank, scene.lighting);
   for (const body of rows.flatMap((row) => scene.bodies[row])) {
     if (body.middle[2] <= height) raster.addBody(seen, { ...body, shades: scene.shades[signal].subarray(...body.range) });
   }

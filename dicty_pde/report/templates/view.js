@@ -42,7 +42,7 @@ function drawBox(sheet, seen, limits) {
     const [back, ...outer] = [axis, (axis + 1) % 3, (axis + 2) % 3].map(corner);
     const unit = unitStep(seen, axis);
     const length = Math.hypot(...unit) * (high - low);
-    const ticks = length < 30 ? [] : roundTicks([low, high], Math.min(length / 45, 6));
+    const ticks = length < 30 ? [] : roundTicks([low, high], Math.min(length / 30, 6));
     for (const [tick] of ticks) sheet.stroke([outer[0], back, outer[1]].map((end) => along(end, unit, tick - low)), RULE);
     for (const end of [back, ...outer]) sheet.stroke([end, along(end, unit, high - low)], "#8c959f", 0.8);
     if (!ticks.length) return;
@@ -81,13 +81,17 @@ function letTurn(canvas, camera, start, repaint) {
     if (!event.isPrimary || event.button) return;
     canvas.setPointerCapture(event.pointerId);
     held = event;
+    camera.isHeld = true;
   };
   canvas.onpointermove = (event) => {
     if (event.pointerId !== held?.pointerId) return;
     turn(DEGREES_A_PIXEL * (event.clientX - held.clientX), DEGREES_A_PIXEL * (event.clientY - held.clientY));
     held = event;
   };
-  canvas.onpointerup = canvas.onpointercancel = () => (held = null);
+  canvas.onpointerup = canvas.onpointercancel = () => {
+    [held, camera.isHeld] = [null, false];
+    repaint();
+  };
   canvas.ondblclick = () => move(start);
   const keys = {
     ArrowLeft: () => turn(-DEGREES_A_KEY, 0),
