@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 # Rounding moves the centroid of a cell at rest by far less than this share of its size.
 RESOLUTION = 1e-7
-# The same for a surface, whose points are found in single precision.
+# The same for a surface, whose field is read in single precision.
 SURFACE_RESOLUTION = 1e-4
 
 AnyMembrane = TypeVar("AnyMembrane", Membrane, SurfaceHistory)

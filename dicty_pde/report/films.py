@@ -67,11 +67,8 @@ def film_of(system: System, output: Output, frames: Sequence[Frame]) -> Film:
         return image_film(output.name, planes, scale)
     limits, charts = span(values, 0.06), []
     for frame, own in zip(frames, values, strict=True):
-        title, lines, ends = (
-            f"{scale.label} at t = {frame.t:.4g}",
-            [Line(frame.x, own)],
-            edges(frame.x),
-        )
+        title = f"{scale.label} at t = {frame.t:.4g}"
+        lines, ends = [Line(frame.x, own)], edges(frame.x)
         charts.append(Chart(title, "x", "", lines, kind="plain", x_range=ends, y_range=limits))
     return Film(output.name, np.array([frame.t for frame in frames]), charts)
 

@@ -23,16 +23,9 @@ def cell_sections(cells: Sequence[CellHistory], events: Sequence[float]) -> Iter
     for cell in cells:
         name, heading = (f"_{cell.name}", f" of {cell.name}") if len(cells) > 1 else ("", "")
         if isinstance(cell.membrane, SurfaceHistory):
-            note = (
-                "Seen from the centroid. Longitude 0° faces +x and 90° +y. Latitude 90° faces +z."
-            )
-            yield Section(
-                f"pseudopods{name}",
-                f"Pseudopods{heading}",
-                _tip_charts(cell, events),
-                note,
-                wide=True,
-            )
+            note = "From the centroid, longitude 0° faces +x and 90° +y. Latitude 90° faces +z."
+            charts = _tip_charts(cell, events)
+            yield Section(f"pseudopods{name}", f"Pseudopods{heading}", charts, note, wide=True)
             yield Section(f"surface{name}", f"Surface{heading}", _surface_charts(cell, events))
         else:
             note = (

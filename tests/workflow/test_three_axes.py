@@ -66,8 +66,13 @@ def test_a_kill_after_any_write_loses_nothing(solve, resume, tmp_path, every_sta
     run = solve(GLIDER, small | {"time.end": 0.02})
     with every_state_of(run.path) as states:
         resume(run.path, 0.03)
-    assert len(states) > 15
-    for files in states:
+    # The other files are written in the same way on any number of axes.
+    states = {
+        tuple(map(files.get, ("series.csv", "surfaces.nc", "surfaces.bin"))): files
+        for files in states
+    }
+    assert len(states) > 8
+    for files in states.values():
         shutil.rmtree(run.path)
         run.path.mkdir()
         for name, content in files.items():
