@@ -23,7 +23,8 @@ INTERPRETER_BYTES = 300e6
 # Arrays that no plan declares. The layout, the start and the output take some for any model. A
 # bulk field has its damping and its errors, and a band the lists of its nodes.
 _FOR_ANY, _FOR_BULK, _FOR_UNKNOWN, _FOR_BAND = 6, 7, 2, 2
-_CELL_BYTES = 900  # on disk, for its outline and its row of cells.csv
+_CELL_BYTES = 900, 1700  # on disk, for its row of cells.csv with its outline, or with its surface
+_SURFACE_BYTES = 20  # for each node of a face of the box, if the cell is half as wide as that
 _SURELY_FITS = 1e9  # bytes, for which the machine need not be asked
 
 
@@ -80,13 +81,14 @@ def frame_count(system: System) -> int:
 
 
 def disk_bytes(system: System) -> float:
-    """Of the frames, the cells' rows and a checkpoint."""
-    axes, rows = len(system.grid.shape), 1 + system.time.end / system.time.sample_every
+    """Of the frames, a checkpoint, and the rows of cells."""
+    axes, nodes = len(system.grid.shape), math.prod(system.grid.shape)
     saved = frame_count(system) * sum(axes**output.rank for output in system.saved)
     kept = sum(1 if field.carrier else 6 for field in system.fields if not field.given)
-    return (
-        8.0 * (saved + kept) * math.prod(system.grid.shape) + rows * system.cell_count * _CELL_BYTES
-    )
+    row = system.cell_count * _CELL_BYTES[axes == 3]
+    if axes == 3 and system.track:
+        row += len(system.track.cells) * _SURFACE_BYTES * nodes ** (2 / 3)
+    return 8.0 * (saved + kept) * nodes + row * (1 + system.time.end / system.time.sample_every)
 
 
 def seconds_of_a_step(whole: State | Tissue, h: float) -> float | None:

@@ -56,6 +56,8 @@ class Damping:
         self.plan, self.scheme, self.waves, self.dt = plan, scheme, waves, dt
         self.limits: list[Limit] = []
         self.backward = False
+        # The last correction of a noisy field is mostly noise.
+        self.most_memory = MOST_MEMORY if scheme.order == 2 and not plan.noise else 0.0
         # Each bound is rounded down, to a series with this many terms in an octave. The sign
         # turns a slot's value into the bound.
         self._series = dict.fromkeys(plan.speeds.values(), (1, 4))
@@ -99,7 +101,7 @@ class Damping:
                 self._factors.clear()
             written = np.maximum(-h * self.written.real, 0)  # growth stays explicit
             implicit, persistence = self._implicit(written, h)
-            memory = np.minimum((implicit - written) / 2, MOST_MEMORY * steady)
+            memory = np.minimum((implicit - written) / 2, self.most_memory * steady)
             denominator = (1 + 2 * ratio) / (1 + ratio) + implicit - memory
             if np.iscomplexobj(self.written):
                 denominator = denominator - 1j * h * self.written.imag
@@ -153,9 +155,10 @@ class Damping:
         return (0.0, 0.0) if singular else (least, greatest)
 
     def _lag_step(self, least: float, greatest: float) -> float:
-        """The step at which the damping that a wave needs makes it lag by LONGEST_LAG steps."""
-        excess = MARGIN * self.scheme.share * greatest - (LONGEST_LAG + 1) * max(least, 0)
-        return (LONGEST_LAG + 1) / excess if excess > 0 else math.inf
+        """The step at which the damping that a wave needs passes LONGEST_LAG and its memory."""
+        most = 1 + LONGEST_LAG + self.most_memory
+        excess = MARGIN * self.scheme.share * greatest - most * max(least, 0)
+        return most / excess if excess > 0 else math.inf
 
     def _operator(self, coefficients: Iterable[float]) -> Operator:
         """The decay rate sum(coefficient * k^orders), as a sum of derivatives."""

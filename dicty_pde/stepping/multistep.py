@@ -68,7 +68,7 @@ class MultistepScheme(BulkScheme):
         work, h = self.work, step.h
         ratio = step.ratio if self.order == 2 else 0.0
         for field, damping in zip(self.fields, self.dampings, strict=True):
-            steady = ratio == 1 and self.history.steady and not field.noise
+            steady = ratio == 1 and self.history.steady and damping.most_memory > 0
             factors = self._factors[field.name] = damping.factors(h, ratio, steady)
             rate = work[field.rate.now]
             if field.noise:

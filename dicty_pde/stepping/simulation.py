@@ -258,15 +258,18 @@ class Simulation:
 
     def snapshot(self) -> dict[str, np.ndarray]:
         """The physical state, and under HISTORY what is needed to go on with the same bits."""
+        return dict(self.snapshot_in_parts())
+
+    def snapshot_in_parts(self) -> Iterator[tuple[str, np.ndarray]]:
+        """The items of `snapshot`. Only one group of cells is copied at a time."""
+        yield "step", np.array(self._step)
+        yield "internal_steps", np.array(self.internal_steps)
+        yield from self.state.snapshot().items()
         history = self.state.history_snapshot() | self.controller.snapshot()
         history["lost_switches"] = self._timetable.switchboard.lost.copy()
-        return {
-            "step": np.array(self._step),
-            "internal_steps": np.array(self.internal_steps),
-            **self.state.snapshot(),
-            **{HISTORY + key: value for key, value in history.items()},
-            **(self.tissue.snapshot(HISTORY) if self.tissue else {}),
-        }
+        yield from ((HISTORY + key, value) for key, value in history.items())
+        if self.tissue:
+            yield from self.tissue.snapshot(HISTORY)
 
     def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
         """Go on from a snapshot. If it has no history of ours, the schemes restart."""

@@ -20,7 +20,6 @@ from ..stepping import Simulation
 from ..stepping.resolution import interface_warning
 from ..stepping.tissue import Tissue, census
 from ..stepping.watch import Watch
-from .snapshots import computed_frame, snapshot_in_parts
 
 CHECKPOINT_SECONDS = 5.0
 CHECKPOINT_SHARE = 0.01  # of the wall time, at most
@@ -88,7 +87,7 @@ class Recorder:
             return
         began = time.monotonic()
         self._arrive()
-        self.writer.add_checkpoint(snapshot_in_parts(self.simulation))
+        self.writer.add_checkpoint(self.simulation.snapshot_in_parts())
         self.write_summary("running")
         self._plan_checkpoint(cost=time.monotonic() - began)
 
@@ -176,3 +175,13 @@ class Recorder:
         if wait is None:
             wait = max(CHECKPOINT_SECONDS, cost / CHECKPOINT_SHARE)
         self._checkpoint_due = time.monotonic() + wait
+
+
+def computed_frame(simulation: Simulation, t: float) -> Frame:
+    """The unknown fields, with components apart, as views that the next step overwrites.
+
+    Of a fitted window it has only the part that is computed, beyond which every field is 0.
+    """
+    state = simulation.state
+    fields = {state.names[name]: state.unknown(name) for name in state.plan.fields}
+    return frame_on(t, state.work.box.coordinates(simulation.system.grid), fields, {})

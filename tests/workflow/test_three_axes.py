@@ -15,7 +15,6 @@ from dicty_pde import InputError, load_model, open_run, parse_model
 from dicty_pde.report.content import gather_sweep
 from dicty_pde.runs.checkpoint import write_checkpoint
 from dicty_pde.runs.paraview import export_paraview
-from dicty_pde.workflow.snapshots import snapshot_in_parts
 
 GLIDER, BALLS = (Path(__file__).parent / "models" / name for name in ("glider.toml", "balls.toml"))
 VELOCITY = np.array([1, -2, 2])
@@ -141,7 +140,7 @@ def test_a_checkpoint_copies_one_group_of_cells_at_a_time(simulate, tmp_path, mo
     )
     simulation.advance(2)
     tracemalloc.start()
-    write_checkpoint(tmp_path, snapshot_in_parts(simulation), 0, 0, "")
+    write_checkpoint(tmp_path, simulation.snapshot_in_parts(), 0, 0, "")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     whole = simulation.snapshot()

@@ -276,16 +276,14 @@ class Tissue:
                 )
         return sums
 
-    def snapshot(self, history: str) -> dict[str, np.ndarray]:
+    def snapshot(self, history: str) -> Iterator[tuple[str, np.ndarray]]:
         """Of the cells. The keys of what only these schemes need begin with `history`."""
-        stored: dict[str, np.ndarray] = {}
         for k, group in enumerate(self.groups):
             own = group.history_snapshot() | {
                 "lost_switches": group.timetable.switchboard.lost.copy()
             }
-            stored |= {f"group{k}/{key}": value for key, value in group.snapshot().items()}
-            stored |= {f"{history}group{k}/{key}": value for key, value in own.items()}
-        return stored
+            yield from ((f"group{k}/{key}", value) for key, value in group.snapshot().items())
+            yield from ((f"{history}group{k}/{key}", value) for key, value in own.items())
 
     def restore(self, snapshot: Arrays) -> None:
         """Take up the physical state, in the groups that it has."""
