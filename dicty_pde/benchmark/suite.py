@@ -9,13 +9,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..model import load_model
-from . import flagship, flow, studies, tissue, work_precision
+from . import body, flagship, flow, studies, threads, tissue, work_precision
 from .flagship import Result
 from .phases import seconds_by_phase
 from .problems import PROBLEMS
 from .solvers import has_exponax
 from .stock_cell import stock_run
-from .unit import fft_pair
+from .unit import apart, fft_pair
 
 
 def run_benchmark(*, full: bool, out: Path) -> Iterator[str]:
@@ -39,7 +39,10 @@ def run_benchmark(*, full: bool, out: Path) -> Iterator[str]:
     if memory:
         yield f"Peak memory after the run: {memory:.0f} MB"
     yield from _flow(unit)
-    yield from _tissue(unit, full=full)
+    yield from _tissue(full=full)
+    yield from _body()
+    if (os.cpu_count() or 1) > 1:
+        yield from _threads(full=full)
     out.mkdir(parents=True, exist_ok=True)
     yield from _patterns(out, full=full)
     if full:
@@ -80,17 +83,38 @@ def _flow(unit: float) -> Iterator[str]:
         yield f"{name:<34}{walled:>12.2f}{periodic:>9.2f}  {walled / periodic:.2f}"
 
 
-def _tissue(unit: float, *, full: bool) -> Iterator[str]:
+def _tissue(*, full: bool) -> Iterator[str]:
     yield f"\n{'tissue, for one unit of time':<34}{'F':>12}{'a cell':>9}  peak memory"
-    runs = [(tissue.SHIPPED_CELLS, 1, 200)]
-    if full:
-        runs += [(100, 1, 100), (1000, 1, 30)]
-        runs += [(tissue.SHIPPED_CELLS, 2, 200), (1000, 2, 30)] * ((os.cpu_count() or 1) > 1)
-    for count, threads, duration in runs:
-        seconds, memory = tissue.tissue_cost(count, threads, duration)
-        name = f"{count:,} cells, {threads} thread{'s' * (threads > 1)}"
-        peak = f"{memory:,.0f} MB" if memory else "unknown"
-        yield f"{name:<34}{seconds / unit:>12.1f}{seconds / unit / count:>9.3f}  {peak}"
+    for count, duration in [(tissue.SHIPPED_CELLS, 200), *[(100, 200), (1000, 40)] * full]:
+        pairs, memory = apart(tissue.tissue_cost, count, duration)
+        yield f"{f'{count:,} cells':<34}{pairs:>12.1f}{pairs / count:>9.3f}  {_megabytes(memory)}"
+
+
+def _body() -> Iterator[str]:
+    before = fft_pair()
+    run = apart(body.whole_run)
+    unit = min(before, fft_pair())
+    yield f"\n{'t = 0 to 10':<34}{'F':>12}{'seconds':>9}"
+    yield (
+        f"{'dicty_3d':<34}{run.seconds / unit:>12,.0f}{run.seconds:>9,.1f}  {run.steps:,} steps, "
+        f"peak memory {_megabytes(run.memory)}, output {_megabytes(run.output)}"
+    )
+
+
+def _threads(*, full: bool) -> Iterator[str]:
+    yield f"\n{'Speed of two threads over one':<34}{'model':>12}{'FFTs':>9}  (independent ones)"
+    trials = {
+        "tissue": (tissue.tissue_of(tissue.SHIPPED_CELLS), tissue.SWOLLEN, 20),
+        **({"tissue of 1,000 cells": (tissue.tissue_of(1000), tissue.SWOLLEN, 3)} if full else {}),
+        "dicty_3d": (load_model("dicty_3d"), 10, 4),
+    }
+    for name, trial in trials.items():
+        gain = threads.gain_of_two(*trial)
+        yield f"{name:<34}{gain.ratio:>12.2f}{gain.ceiling:>9.2f}"
+
+
+def _megabytes(size: float | None) -> str:
+    return f"{size:,.0f} MB" if size else "unknown"
 
 
 def _patterns(out: Path, *, full: bool) -> Iterator[str]:
@@ -100,7 +124,7 @@ def _patterns(out: Path, *, full: bool) -> Iterator[str]:
     if not has_exponax():
         yield 'exponax is left out. To compare with it: pip install ".[bench]"'
     for problem in PROBLEMS if full else PROBLEMS[:1]:
-        curves = work_precision.compare(problem, repeats=5 if full else 3, with_py_pde=full)
+        curves = apart(work_precision.compare, problem, 5 if full else 3, full)
         results[problem.name] = curves
         for solver in dict.fromkeys(solver for solver, _ in curves):
             yield f"{f'{problem.name}, {solver}':<40}{_least_times(curves, solver)}"

@@ -1,16 +1,21 @@
-"""The unit F: one real 256 x 256 FFT and its inverse, by pocketfft on one thread."""
+"""The unit F: one real 256 x 256 FFT and its inverse, by rocket-fft on one thread."""
 
 from __future__ import annotations
 
+import multiprocessing
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from statistics import median
+from typing import TypeVar
 
 import numpy as np
 
 from ..kernels.layout import layout_of
-from ..stepping import library_fft
+from ..stepping import fft
 from ..stepping.memory import aligned_zeros
+
+Result = TypeVar("Result")
 
 # Every figure is for one core, so py-pde's operators get one too.
 ONE_THREAD = {"backend.numba.multithreading": "never"}
@@ -22,8 +27,20 @@ def timed(action: Callable[[], object]) -> float:
     return time.perf_counter() - began
 
 
+def apart(function: Callable[..., Result], *arguments: object) -> Result:
+    """Call a function in a process of its own, whose peak memory is then its own too."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
 def fft_pair(n: int = 256) -> float:
     """Seconds, as the median of many pairs that stay in cache."""
+    pair = fft_pairs(1, n)
+    return median(timed(pair) for _ in range(max(11, 2**25 // n**2)))
+
+
+def fft_pairs(count: int, n: int = 256) -> Callable[[], None]:
+    """An action that takes so many pairs."""
     layout, axes = layout_of((n, n)), np.arange(2)
     array = layout.view(aligned_zeros(layout.size))
     spectrum, scratch = (
@@ -31,8 +48,9 @@ def fft_pair(n: int = 256) -> float:
     )
     array[:] = np.random.default_rng(0).random(array.shape)
 
-    def pair() -> None:
-        library_fft.forward(array, spectrum, axes, 1)
-        library_fft.inverse(spectrum, scratch, array, axes, 1 / n**2, 1)
+    def pairs() -> None:
+        for _ in range(count):
+            fft.forward(array, spectrum, axes, 1)
+            fft.inverse(spectrum, scratch, array, axes, 1 / n**2, 1)
 
-    return median(timed(pair) for _ in range(max(11, 2**25 // n**2)))
+    return pairs

@@ -7,10 +7,8 @@ run's standard deviation. That run is ours, so a peer's curve falls only if we a
 from __future__ import annotations
 
 import math
-import multiprocessing
 import os
 from collections.abc import Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -69,16 +67,12 @@ def best(curves: Curves, solver: str, target: float) -> tuple[float, str]:
     return min(own, default=(math.inf, ""))
 
 
-def compare(problem: Problem, *, repeats: int, with_py_pde: bool) -> Curves:
-    """In a process of its own, which is kept to one core."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _take_one_core) as pool:
-        return pool.submit(measure, problem, repeats, with_py_pde).result()
-
-
-def _take_one_core() -> None:
+def compare(problem: Problem, repeats: int, with_py_pde: bool) -> Curves:
+    """Call it in a process of its own, since that is kept to one core from then on."""
     os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false"
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    return measure(problem, repeats, with_py_pde)
 
 
 def measure(problem: Problem, repeats: int, with_py_pde: bool) -> Curves:

@@ -13,11 +13,11 @@ from .options import out_option
 @click.option(
     "--full",
     is_flag=True,
-    help="Add stock py-pde's error, larger grids and a plot of work against precision.",
+    help="Add all standard problems, stock py-pde's errors, and larger grids and tissues.",
 )
 @out_option("runs/bench")
 def command(full: bool, out: Path | None) -> None:
-    """Time the paper's run beside its baselines. Use an idle machine."""
+    """Time the paper's run and standard problems beside their peers. Use an idle machine."""
     from ..benchmark.suite import run_benchmark
 
     for line in run_benchmark(full=full, out=out or Path("runs", "bench")):

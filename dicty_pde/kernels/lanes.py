@@ -41,7 +41,7 @@ class _LanesModel(models.PrimitiveModel):
 lanes = LanesType()
 
 
-def declare(function: Any, result: Callable[..., Any], lower: Callable[..., Any]) -> None:
+def _declare(function: Any, result: Callable[..., Any], lower: Callable[..., Any]) -> None:
     """Teach numba a function. `result` maps argument types to a type, or to None to decline."""
 
     class Template(AbstractTemplate):
@@ -83,7 +83,7 @@ def lanewise(function: Function, emit: Callable[..., Any]) -> Function:
         pairs = zip(call.args, arguments, strict=True)
         return emit(builder, *(_broadcast(context, builder, *pair) for pair in pairs))
 
-    declare(function, result, lower)
+    _declare(function, result, lower)
     return function
 
 
@@ -156,10 +156,10 @@ def _fold(combine: Callable[..., Any]) -> Callable[..., Any]:
     return lower
 
 
-declare(load, lambda *_: lanes, _load)
-declare(store, lambda *_: types.none, _store)
-declare(lane_sum, lambda *_: types.float64, _fold(lambda builder, a, b: builder.fadd(a, b)))
-declare(lane_max, lambda *_: types.float64, _fold(greater_or_nan))
+_declare(load, lambda *_: lanes, _load)
+_declare(store, lambda *_: types.none, _store)
+_declare(lane_sum, lambda *_: types.float64, _fold(lambda builder, a, b: builder.fadd(a, b)))
+_declare(lane_max, lambda *_: types.float64, _fold(greater_or_nan))
 
 
 def stencil(points: Sequence[tuple[tuple[int, ...], float]]) -> Callable[..., Any]:
@@ -192,5 +192,5 @@ def stencil(points: Sequence[tuple[tuple[int, ...], float]]) -> Callable[..., An
             total = builder.fadd(total, other, flags=FUSED)
         return total
 
-    declare(apply, lambda *_: lanes, lower)
+    _declare(apply, lambda *_: lanes, lower)
     return apply

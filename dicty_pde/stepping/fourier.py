@@ -16,9 +16,8 @@ from ..kernels.cache import kernel
 from ..kernels.functions import scaled
 from ..kernels.layout import Layout
 from ..plan.steps import Differences, Orders, Signs
-from . import lane_fft, library_fft
+from . import fft
 from .basis import Basis, Fourier, Standing
-from .team import Team
 
 Operator = tuple[tuple[Orders, float], ...]  # a sum of derivatives, each with its coefficient
 
@@ -27,10 +26,9 @@ class Transforms:
     """The spectra of the arrays of one layout whose mirror images in its walls have these signs."""
 
     def __init__(
-        self, layout: Layout, spacing: tuple[float, ...], team: Team, signs: Signs = ()
+        self, layout: Layout, spacing: tuple[float, ...], threads: int = 1, signs: Signs = ()
     ) -> None:
-        self.layout, self.threads = layout, team.threads
-        self._by_lanes = lane_fft.LaneTransform(layout, team) if lane_fft.suits(layout) else None
+        self.layout, self.threads = layout, threads
         periodic = [axis for axis in range(len(layout.shape)) if axis not in layout.walled]
         self.bases: list[Basis] = [
             Fourier(n, h, periodic[-1:] == [axis])
@@ -47,35 +45,28 @@ class Transforms:
         self.dtype = complex if periodic else float
         self._axes, self._filled = np.array(periodic, int) + lead, (*[slice(None)] * lead, *filled)
         self._standing = [(*kind, np.array(axes)) for kind, axes in by_transform.items()]
-        self._scratch = np.empty(self.size, complex)
+        self._scratch = np.empty(self.shape, complex)[self._filled]
         self._real = np.empty(layout.cells + layout.shape if periodic and layout.walled else 0)
         self._factors: dict[Orders | Differences, np.ndarray] = {}
 
     def forward(self, array: np.ndarray, spectrum: np.ndarray) -> None:
-        if self._by_lanes:
-            self._by_lanes.forward(array, spectrum)
-            return
         values, waves = self.layout.view(array), spectrum.reshape(self.shape)[self._filled]
         for sine, kind, _, axes in self._standing:
             result = self._real if len(self._axes) else waves
-            library_fft.standing(values, result, axes, sine, kind, 0.5 ** len(axes), self.threads)
+            fft.standing(values, result, axes, sine, kind, 0.5 ** len(axes), self.threads)
             values = result
         if len(self._axes):
-            library_fft.forward(values, waves, self._axes, self.threads)
+            fft.forward(values, waves, self._axes, self.threads)
 
     def inverse(self, spectrum: np.ndarray, array: np.ndarray) -> None:
         """Fill the array's own nodes, but not its halo."""
-        factor = 1 / self.nodes
-        if self._by_lanes:
-            self._by_lanes.inverse(spectrum, self._scratch, array, factor)
-            return
         values, waves = self.layout.view(array), spectrum.reshape(self.shape)[self._filled]
+        factor = 1 / self.nodes
         if len(self._axes):
-            scratch = self._scratch.reshape(self.shape)[self._filled]
-            library_fft.inverse(waves, scratch, values, self._axes, factor, self.threads)
+            fft.inverse(waves, self._scratch, values, self._axes, factor, self.threads)
             waves, factor = values, 1.0
         for sine, _, kind, axes in self._standing:
-            library_fft.standing(waves, values, axes, sine, kind, factor, self.threads)
+            fft.standing(waves, values, axes, sine, kind, factor, self.threads)
             waves, factor = values, 1.0
 
     def derivative(self, orders: Orders) -> np.ndarray:
@@ -149,10 +140,11 @@ def _symmetrise(spectrum: np.ndarray, pairs: np.ndarray) -> None:
 def _dots(first: np.ndarray, second: np.ndarray, weights: np.ndarray, totals: np.ndarray) -> None:
     size = len(first) // len(totals)
     for cell in range(len(totals)):
-        total = 0.0
-        for k in range(cell * size, (cell + 1) * size):
-            total += weights[k] * (first[k].real * second[k].real + first[k].imag * second[k].imag)
-        totals[cell] = total
+        sums = (0.0, 0.0, 0.0, 0.0)  # four, which the processor adds up side by side
+        for k in range(np.uint64(cell * size), np.uint64((cell + 1) * size)):
+            product = first[k].real * second[k].real + first[k].imag * second[k].imag
+            sums = (sums[1], sums[2], sums[3], sums[0] + weights[k] * product)
+        totals[cell] = (sums[0] + sums[1]) + (sums[2] + sums[3])
 
 
 @kernel

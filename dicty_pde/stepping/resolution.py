@@ -8,7 +8,7 @@ from functools import partial, reduce
 
 import numpy as np
 
-from .butterflies import is_smooth
+from .fft import is_smooth
 
 # The profile (1 + tanh(3 d/epsilon))/2 changes by tanh(3h/(2 epsilon)) between two nodes. It begins
 # to stick to the grid below 3.5 spacings, and is accurate from 7.5.

@@ -7,8 +7,8 @@ from itertools import product
 import numpy as np
 
 from ..plan.buffers import Buffer
-from .butterflies import is_smooth
 from .contour import clearance
+from .fft import is_smooth
 from .workspace import Box, Workspace
 
 # A fitted box ends where the cell's tail is below this. A cell feels its periodic image as the

@@ -83,7 +83,7 @@ class Workspace(dict[Buffer, np.ndarray]):
         self.plan, self.grid, self.team = plan, grid, team
         self.layout = layout_of(box.shape, grid.walled, margin, box.cells)
         # The transforms by the signs of a field's mirror images, and those of an upright one.
-        self.waves = cache(partial(Transforms, self.layout, grid.spacing, team))
+        self.waves = cache(partial(Transforms, self.layout, grid.spacing, team.threads))
         self.transforms = self.waves((1,) * len(plan.walls))
         self._advanced: list[Stepped] = []
         self._made = self._slots = 0

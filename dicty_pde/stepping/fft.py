@@ -1,4 +1,4 @@
-"""pocketfft's transforms, for walls and for the shapes that `lane_fft` does not take."""
+"""The fast transforms of rocket-fft, which can be given their arrays and write into them."""
 
 from __future__ import annotations
 
@@ -6,6 +6,11 @@ import numpy as np
 import rocket_fft
 
 from ..kernels.cache import allocating_kernel
+
+
+def is_smooth(length: int) -> bool:
+    """Whether a length has no prime factor above five, and so is quick to transform."""
+    return 30**40 % length == 0
 
 
 @allocating_kernel
