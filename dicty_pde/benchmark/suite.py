@@ -147,9 +147,9 @@ def _least_times(curves: work_precision.Curves, solver: str) -> str:
 def _scaling() -> Iterator[str]:
     yield "\nGrid     threads  ms a step  ns / (N^2 log2 N)  ns a stage and band node"
     threaded = [(1024, 2)] if (os.cpu_count() or 1) > 1 else []
-    for n, threads in ((256, 1), (512, 1), (1024, 1), *threaded):
-        cost = studies.scaling(n, threads)
+    for n, count in ((256, 1), (512, 1), (1024, 1), *threaded):
+        cost = studies.scaling(n, count)
         yield (
-            f"{f'{n}^2':<9}{threads:>7}{cost.step_seconds * 1e3:>11.1f}"
+            f"{f'{n}^2':<9}{count:>7}{cost.step_seconds * 1e3:>11.1f}"
             f"{cost.per_n2_log_n * 1e9:>19.1f}{cost.stage_seconds_per_node * 1e9:>26.1f}"
         )

@@ -59,7 +59,7 @@ def _short_waves(field: np.ndarray, cutoff: float) -> float:
 
 
 def _reflected(field: np.ndarray, axis: int, *, less_slopes: bool) -> np.ndarray:
-    """The field and its mirror image, if need be less a parabola that takes its slopes at the walls."""
+    """The field and its mirror image, if wanted less a parabola with its slopes at the walls."""
     lines, count = np.moveaxis(field, axis, -1), field.shape[axis]
     if less_slopes and count > 2:
         low, high = (
