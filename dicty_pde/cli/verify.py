@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
 
 import click
@@ -32,6 +33,9 @@ _POSITIVE = click.FloatRange(0, 1e100, min_open=True)
     is_flag=True,
     help="Test the checks: change each parameter by 10% in the solver alone. Default: all models.",
 )
+@options.count_option(
+    "--workers", "Cases to run side by side.  [default: 2, or 1 on a single core]", None
+)
 @options.set_option
 @options.out_option(DEFAULT_FOLDER.as_posix())
 @options.overwrite_option
@@ -41,6 +45,7 @@ def command(
     tolerance: float | None,
     horizon: float | None,
     mutate: bool,
+    workers: int | None,
     overrides: tuple[str, ...],
     out: Path | None,
     overwrite: bool,
@@ -66,7 +71,7 @@ def command(
     claim_folder(folder, overwrite)
     click.echo(f"Verifying {', '.join(case.name for case in suite.cases)} ...", err=True)
     outcomes: list[Outcome] = []
-    for outcome in suite.run():
+    for outcome in suite.run(workers or min(2, os.cpu_count() or 1)):
         outcomes.append(outcome)
         click.echo(table(outcome, every_finding=bool(targets) or mutate))
     write_results(folder, outcomes)

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import os
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 from ..errors import RunError
 from ..model import shipped_models
@@ -15,49 +16,73 @@ from .case import DEFAULT_CHOICES, Case, Choices, load_case, shipped_cases
 from .checks import KINDS
 from .checks.site import Job, Site
 from .findings import Finding, Outcome
+from .workers import in_processes
+
+Target = str | os.PathLike[str]
+Jobs = list[tuple[Site, Job]]
 
 
 class Suite:
-    """Cases, or by default the shipped ones, all read and checked before any of them runs.
+    """Cases, or by default the shipped ones. Those named are all checked before any of them runs.
 
     What is marked `full` runs only with `full`, or when there is nothing else to a named case.
     """
 
     def __init__(
         self,
-        targets: Sequence[str | os.PathLike[str]] = (),
+        targets: Sequence[Target] = (),
         full: bool = False,
         overrides: Overrides = (),
         choices: Choices = DEFAULT_CHOICES,
     ) -> None:
         self.cases: list[Case] = []
-        self._jobs: list[list[tuple[Site, Job]]] = []
+        self._targets: list[Target] = []
+        self._jobs: dict[int, Jobs] = {}
+        self._full, self._load = full, partial(load_case, overrides=overrides, choices=choices)
         shipped = shipped_models() if choices.mutate else shipped_cases()
         for target in targets or shipped.values():
-            case = load_case(target, overrides, choices)
-            sites = [site for site in case.sites if full or not site.check.full]
+            case = self._load(target)
             if targets:
-                sites = sites or list(case.sites)
-            elif not sites or (case.full and not full):
+                self._jobs[len(self.cases)] = _prepared(case, full)
+            elif not full and (case.full or all(site.check.full for site in case.sites)):
                 continue
             self.cases.append(case)
-            self._jobs.append([(s, KINDS[s.check.kind][1](s.check, s)) for s in sites])
+            self._targets.append(target)
 
-    def run(self) -> Iterator[Outcome]:
-        for case, jobs in zip(self.cases, self._jobs, strict=True):
-            start = time.perf_counter()
-            findings = [finding for site, job in jobs for finding in _findings(site, job)]
-            jobs.clear()  # they hold the fields that they sampled
-            case.sites[0].shared.recordings.clear()
-            case.sites[0].shared.short_runs.clear()
-            yield Outcome(
-                case.name,
-                case.model.title,
-                case.description,
-                tuple(latex_equations(case.model)),
-                tuple(findings),
-                time.perf_counter() - start,
+    def run(self, workers: int = 1) -> Iterator[Outcome]:
+        """The outcomes in the order of the cases, of which so many may run at once."""
+        if (workers := min(workers, len(self.cases))) > 1:
+            yield from in_processes(
+                partial(_verified, self._load, self._full), self._targets, workers
             )
+            return
+        for index, case in enumerate(self.cases):
+            yield _outcome(case, self._jobs.pop(index, []) or _prepared(case, self._full))
+
+
+def _prepared(case: Case, full: bool) -> Jobs:
+    sites = [site for site in case.sites if full or not site.check.full] or case.sites
+    return [(site, KINDS[site.check.kind][1](site.check, site)) for site in sites]
+
+
+def _verified(load: Callable[[Target], Case], full: bool, target: Target) -> Outcome:
+    case = load(target)
+    return _outcome(case, _prepared(case, full))
+
+
+def _outcome(case: Case, jobs: Jobs) -> Outcome:
+    start = time.perf_counter()
+    findings = [finding for site, job in jobs for finding in _findings(site, job)]
+    case.sites[0].shared.recordings.clear()
+    case.sites[0].shared.short_runs.clear()
+    return Outcome(
+        case.name,
+        case.model.title,
+        case.description,
+        tuple(latex_equations(case.model)),
+        tuple(findings),
+        time.perf_counter() - start,
+    )
 
 
 def _findings(site: Site, job: Job) -> Iterator[Finding]:

@@ -1,9 +1,12 @@
 import json
+import os
 
 import pytest
 from click.testing import CliRunner
 
 from dicty_pde.cli import group
+from dicty_pde.errors import RunError
+from dicty_pde.verification.workers import in_processes
 
 MODEL = """title = "<script>alert(1)</script> $decay"
 grid = { bounds = [[0, 1], [0, 1]], shape = [8, 8] }
@@ -87,6 +90,19 @@ def test_the_tolerance_and_the_horizon_can_be_set(verify):
     assert result.exit_code == 1 and "comes from time.dt" in result.stdout
     assert verify(MODEL, "--tolerance", "0").exit_code == 2
     assert verify(MODEL, "--horizon", "nan").exit_code == 2
+
+
+def test_cases_run_side_by_side_and_keep_their_order_and_settings(verify, tmp_path):
+    (tmp_path / "other.toml").write_text(MODEL + VALUE.replace("exp(-t)", "exp(-2*t)"))
+    result = verify(MODEL + VALUE, "other.toml", "--workers", "2", "--set", "k=2", "--out", "out")
+    assert result.exit_code == 1
+    verdicts = [(case["name"], case["status"]) for case in results(tmp_path / "out")["cases"]]
+    assert verdicts == [("mine", "fail"), ("other", "pass")]
+
+
+def test_a_worker_that_dies_is_an_error_and_not_a_wait():
+    with pytest.raises(RunError, match="--workers 1"):
+        list(in_processes(os._exit, [1], 1))
 
 
 def test_mutations_are_listed(verify):

@@ -80,6 +80,6 @@ def test_slow_checks_run_only_when_asked_for(write_case):
 
 def test_every_shipped_check_is_valid_and_no_case_hides_a_model():
     assert not shipped_cases().keys() & shipped_models().keys()
-    cases = Suite(full=True).cases
+    cases = Suite(list(shipped_cases()), full=True).cases
     assert len(cases) == len(shipped_cases())
     assert all(case.description and not case.warnings for case in cases)
