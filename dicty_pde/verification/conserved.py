@@ -8,8 +8,8 @@ import numpy as np
 
 from ..symbolic import System
 from .manufactured.fields import USUAL, exact_fields, phase_fields, stretched
+from .manufactured.grids import grids_for, uneven_grid
 from .manufactured.solution import Solution, SolutionOnGrid
-from .manufactured.study import uneven_grid
 from .reference import Equations, Formula
 from .reference.calculus import along
 from .reference.formula import T, find, integral, make, substitute, total
@@ -17,7 +17,6 @@ from .short_run import ShortRun
 
 # A gain counts as none if it is below this share of the turnover. Sums are far more accurate.
 _BALANCED = 1e-7
-_NODES, _NODES_WITH_INTERFACE = 64, 160
 
 
 @dataclass(frozen=True)
@@ -82,7 +81,8 @@ def _gains(
     """
     exact = exact_fields(system, equations, {}, tapered=True, stretchable=True)
     solution = Solution(equations, exact, threshold=-1.0, events=True)
-    grid = uneven_grid(system.grid, _NODES_WITH_INTERFACE if phase_fields(system) else _NODES)
+    grids = grids_for(system.grid, interface=bool(phase_fields(system)))
+    grid = uneven_grid(system.grid, grids.quadrature)
     ranges = dict.fromkeys(exact, USUAL) | run.ranges()
     formulas = [_in_box(part) for gain in gains for part in (gain, make("abs", gain))]
     horizon, count, rows = run.times[-1], len(gains) + 3, []

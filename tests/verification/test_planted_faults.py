@@ -7,9 +7,9 @@ import sympy as sp
 
 from dicty_pde.kernels import build
 from dicty_pde.plan import stencils
-from dicty_pde.stepping import damping, noise, schemes, walls
+from dicty_pde.stepping import Simulation, damping, noise, schemes, walls
 from dicty_pde.symbolic import vectors
-from dicty_pde.symbolic.nodes import Ddt
+from dicty_pde.symbolic.nodes import Ddt, Partial
 from dicty_pde.symbolic.system import Grid
 
 SPACE = "checks = [{ kind = 'manufactured', ladders = ['space'] }]"
@@ -217,6 +217,58 @@ def test_a_transposed_gradient(verify, monkeypatch):
 
     monkeypatch.setattr(vectors, "grad", transposed)
     assert failures(verify(CARRIED, None)) == {"terms of u", "u[0] in space", "u[1] in space"}
+
+
+SOLID = """grid.bounds = [[0, 2], [0, 2], [0, 2]]
+grid.shape = [8, 8, 8]
+observables = false
+"""
+TERMS_AND_SPACE = SPACE.replace("[{", "[{ kind = 'terms' }, {")
+
+
+def test_a_derivative_that_is_wrong_along_z_alone(verify, monkeypatch):
+    assert not failures(verify(SOLID + TERMS_AND_SPACE))
+
+    def too_strong(rate):
+        along_z = [node for node in rate.atoms(Partial) if node.orders[2]]
+        return rate.xreplace({node: 1.001 * node for node in along_z})
+
+    miscompile(monkeypatch, "u", too_strong)
+    monkeypatch.setattr(build, "compiled", {})
+    assert failures(verify(SOLID + TERMS_AND_SPACE)) == {"terms of u", "u in space"}
+
+
+@pytest.mark.parametrize("order", [(0, 2, 1), (2, 1, 0)])
+def test_the_spacing_of_z_swapped_with_another_shows_even_in_a_cube(verify, monkeypatch, order):
+    make_plan = build.make_plan
+
+    def faulty(system):
+        plan = make_plan(system)
+        return replace(plan, spacing=tuple(plan.spacing[axis] for axis in order))
+
+    monkeypatch.setattr(build, "make_plan", faulty)
+    text = SOLID + "numerics.derivatives = 'stencil'\nfields.u.equation = 'ddt(u) = u*laplace(u)'\n"
+    assert failures(verify(text + "checks = [{ kind = 'terms' }]")) == {"terms of u"}
+
+
+def test_noise_that_ignores_the_spacing_along_z(verify, monkeypatch):
+    text = SOLID + "fields.u.equation = 'ddt(u) = noise()'\n" + NOISE
+    assert verify(text)["noise in u"].status == "pass"
+    draw = noise.Noise.draw
+    nodes_along_z = []
+    start = Simulation.__init__
+
+    def noting(self, system, *arguments, **options):
+        nodes_along_z.append(system.grid.shape[2])
+        start(self, system, *arguments, **options)
+
+    def faulty(self, stream, kind, array, *place):
+        draw(self, stream, kind, array, *place)
+        array *= (nodes_along_z[0] / nodes_along_z[-1]) ** 0.5
+
+    monkeypatch.setattr(Simulation, "__init__", noting)
+    monkeypatch.setattr(noise.Noise, "draw", faulty)
+    assert failures(verify(text)) == {"noise in u"}
 
 
 def test_noise_of_a_scalar_that_is_too_strong(verify, monkeypatch):

@@ -1,4 +1,7 @@
-"""Seeded samples of what is too slow to run whole: `verify --mutate` and `verify --full`."""
+"""Seeded samples of what is too slow to run whole: `verify --mutate` and `verify --full`.
+
+Three axes are left out: any one of their slow checks would take most of a minute.
+"""
 
 import random
 
@@ -15,8 +18,9 @@ SLOW = [
     for name in shipped_cases()
     for case in [load_case(name)]
     for index, site in enumerate(case.sites)
-    if case.full or site.check.full
+    if (case.full or site.check.full) and len(case.model.constants.shape) < 3
 ]
+MODELS = [name for name in sorted(shipped_models()) if len(load_model(name).constants.shape) < 3]
 
 
 def mutate(tmp_path, model, parameters):
@@ -40,7 +44,7 @@ def test_a_parameter_of_an_integral_that_vanishes_is_not_called_checked(tmp_path
     assert mutate(tmp_path, "soft_cell", ["zeta"]) == {"zeta": ["not checked", "missed"]}
 
 
-@pytest.mark.parametrize("model", random.Random(SEED).sample(sorted(shipped_models()), 3))
+@pytest.mark.parametrize("model", random.Random(SEED).sample(MODELS, 3))
 def test_a_sample_of_the_mutations(tmp_path, model):
     loaded = load_model(model)
     names = list((loaded.tissue.populations[0].model if loaded.tissue else loaded).parameters)

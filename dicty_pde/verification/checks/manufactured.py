@@ -86,8 +86,9 @@ def _climb_stably(
 def _climb(study: Study, ladder: str, expected: Mapping[str, Expectation]) -> list[Finding]:
     """Refine until every unknown has passed or one has clearly failed, or the ladder ends."""
     words, size, _ = _LADDERS[ladder]
-    # The finer the last level, the smaller the fault that shows. Interfaces make levels costly.
-    fewest = 4 if phase_fields(study.system) else 6
+    # The finer the last level, the smaller the fault that shows. Interfaces and a third axis make
+    # levels costly.
+    fewest = 4 if phase_fields(study.system) or len(study.system.grid.shape) > 2 else 6
     sizes: list[float] = []
     errors: dict[str, list[float]] = {name: [] for name in expected}
     findings: list[Finding] = []
@@ -127,7 +128,9 @@ def _stated_fields(
         (formula,) = site.expressions(site.model(), key, [text])
         unknowns = find(formula, "field", "scalar")
         if find(formula, *REDUCTIONS) or any(node.label[1] for node in unknowns):
-            raise site.error(key, "this may use x, y, t, parameters and unknowns, but no calculus.")
+            raise site.error(
+                key, "this may use the position, t, parameters and unknowns, but no calculus."
+            )
         if equations.unknown(name).uniform and not formula.uniform:
             raise site.error(key, "a scalar cannot depend on position.")
         if name not in equations.rates and find(formula, "time"):

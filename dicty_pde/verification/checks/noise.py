@@ -22,10 +22,17 @@ from ..schema import NoiseCheck
 from ..silence import has_noise
 from .site import Job, Site
 
-# Nodes, and the length of the run as a multiple of the shortest: dt, h_x and h_y change in turn.
+# Nodes, and the run's length as a multiple of the shortest: dt and each spacing change in turn.
 _SETTINGS = {
     1: (((2**14,), 1), ((2**14,), 9), ((2**15,), 1)),
     2: (((128, 128), 1), ((128, 128), 9), ((256, 128), 1), ((128, 320), 1)),
+    3: (
+        ((32, 32, 32), 1),
+        ((32, 32, 32), 9),
+        ((64, 32, 32), 1),
+        ((32, 80, 32), 1),
+        ((32, 32, 48), 1),
+    ),
 }
 _SCALAR_STEPS = 3000
 _STEPS = 8

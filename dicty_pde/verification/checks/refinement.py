@@ -15,6 +15,7 @@ from ...model.places import suggest
 from ...symbolic import System, build_system
 from ...symbolic.graph import holds
 from ...symbolic.nodes import Deviate
+from ..budget import affordable_ratio, too_large
 from ..findings import Finding, Ladder
 from ..manufactured.fields import phase_fields
 from ..orders import richardson
@@ -53,18 +54,27 @@ def prepare(check: RefinementCheck, site: Site) -> Job:
     def job() -> Iterator[Finding]:
         for ladder in check.ladders or possible:
             name = {"space": "h", "time": "dt", "width": str(width)}[ladder]
+            prefix, ratio = f"{check.title}: " if check.title else "", _ratio(system, ladder)
+            if ratio is None:
+                yield too_large(f"{prefix}refining {name}")
+                continue
             sizes, values = [], []
             for level in range(_LEVELS):
-                size, settings = _refined(system, ladder, name, _RATIOS[ladder] ** level)
+                size, settings = _refined(system, ladder, name, ratio**level)
                 finer = without_noise(build_system(model.with_overrides(settings)))
                 samples = Recording(finer, site.seed).request(list(measures.values()), [end])
                 sizes.append(size)
                 values.append([float(value) for value in samples()[0]])
             for label, series in zip(measures, np.transpose(values).tolist(), strict=True):
-                title = f"{check.title + ': ' if check.title else ''}{label} at t = {end:g}"
-                yield _estimate(check, f"{title}, refining {name}", name, sizes, series)
+                title = f"{prefix}{label} at t = {end:g}, refining {name}"
+                yield _estimate(check, title, name, sizes, series)
 
     return job
+
+
+def _ratio(system: System, ladder: str) -> float | None:
+    usual = _RATIOS[ladder]
+    return usual if ladder == "time" else affordable_ratio(system, usual, _LEVELS - 1)
 
 
 def _refined(system: System, ladder: str, name: str, factor: float) -> tuple[float, dict[str, Any]]:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -15,6 +16,7 @@ from ...symbolic import System
 from ...symbolic.graph import holds
 from ...symbolic.nodes import Deviate
 from ...symbolic.system import Population
+from ..budget import affordable_ratio, too_large
 from ..conserved import Amount, conserved_amounts
 from ..findings import Finding
 from ..interpolation import interpolate
@@ -37,16 +39,17 @@ _STEADY, _CANCELLED, _ROUNDING = 0.1, 0.1, 1e-9
 
 @dataclass(frozen=True)
 class _Finer:
-    """A run with one setting refined. The error goes as that setting to the power `order`."""
+    """A run with one setting refined by a `factor`. The error goes as its power `order`."""
 
     key: str
+    factor: float
     order: float
     run: ShortRun
 
     @property
     def gain(self) -> float:
         """Richardson's factor from the difference of two runs to the error of the coarser."""
-        return float(1 / (1 - _FACTORS[self.key] ** -self.order))
+        return float(1 / (1 - self.factor**-self.order))
 
 
 def prepare(check: SettingsCheck, site: Site) -> Job:
@@ -58,9 +61,12 @@ def prepare(check: SettingsCheck, site: Site) -> Job:
         own = site.short_run(check.at)
         if own.failure:
             raise own.failure
-        finer = list(_finer_runs(own, site.seed))
+        factors = _factors(own.system)
+        finer = list(_finer_runs(own, factors, site.seed))
         prefix = f"{check.title}: " if check.title else ""
         horizon = f"up to t = {own.times[-1]:.4g}"
+        if _GRID not in factors:
+            yield too_large(f"{prefix}{_GRID} {horizon}")
         caveat = " ".join(own.warnings.values())
         for name in (*equations.rates, *system.observables):
             errors = _errors(name, own, finer, equations)
@@ -79,7 +85,16 @@ def prepare(check: SettingsCheck, site: Site) -> Job:
     return job
 
 
-def _finer_runs(own: ShortRun, seed: int) -> Iterator[_Finer]:
+def _factors(system: System) -> dict[str, float]:
+    """By how much to refine each setting that can be afforded. A large model is refined less."""
+    ratio = affordable_ratio(system, _FACTORS[_GRID])
+    if ratio == _FACTORS[_GRID]:
+        return _FACTORS
+    factors = {_STEP: 2.0, _THRESHOLD: _FACTORS[_THRESHOLD]}
+    return factors | dict.fromkeys((_GRID, _PATCH), ratio) if ratio else factors
+
+
+def _finer_runs(own: ShortRun, factors: Mapping[str, float], seed: int) -> Iterator[_Finer]:
     system = own.system
     orders = {_STEP: order_in_time(system), _GRID: 2, _THRESHOLD: 1}
     of_cells = [field for cells in system.populations for field in cells.system.fields]
@@ -88,10 +103,10 @@ def _finer_runs(own: ShortRun, seed: int) -> Iterator[_Finer]:
     if any(isinstance(f.initial, sp.Expr) and holds(f.initial, Deviate) for f in of_cells):
         del orders[_GRID]  # such a start is another one on other nodes
         del orders[_PATCH]
-    for key, order in orders.items():
-        if key == _THRESHOLD and not any(field.carrier for field in (*system.fields, *of_cells)):
-            continue
-        refined = _refined(system, key, _FACTORS[key])
+    if not any(field.carrier for field in (*system.fields, *of_cells)):
+        del orders[_THRESHOLD]
+    for key in filter(factors.__contains__, orders):
+        refined = _refined(system, key, factors[key])
         if key == _GRID:
             refined = _with_start_of(own.states[0], refined)
         run = ShortRun(refined, seed, own.times)
@@ -101,7 +116,7 @@ def _finer_runs(own: ShortRun, seed: int) -> Iterator[_Finer]:
         if run.failure:
             run.failure.args = (f"With {_setting(refined, key)}: {run.failure}",)
             raise run.failure
-        yield _Finer(key, order, run)
+        yield _Finer(key, factors[key], orders[key], run)
 
 
 def _refined(system: System, key: str, factor: float) -> System:
@@ -161,18 +176,21 @@ def _with_start_of(start: State, system: System) -> System:
 
 def _errors(name: str, own: ShortRun, finer: list[_Finer], equations: Equations) -> list[float]:
     """The greatest relative error that each setting leaves at any of the times."""
-    difference = _field_difference if name in equations.tables else _number_difference
+    difference: Callable[[State, State], float] = (
+        _field_difference(name, own, equations)
+        if name in equations.tables
+        else partial(_number_difference, name, own, equations=equations)
+    )
     return [
-        one.gain * float(np.max([difference(name, own, *pair, equations) for pair in pairs]))
+        one.gain * float(np.max(list(map(difference, own.states[1:], one.run.states[1:]))))
         for one in finer
-        if (pairs := list(zip(own.states[1:], one.run.states[1:], strict=True)))
     ]
 
 
 def _field_difference(
-    name: str, run: ShortRun, own: State, finer: State, equations: Equations
-) -> float:
-    """The RMS difference, over the greatest RMS change of the field since the start.
+    name: str, run: ShortRun, equations: Equations
+) -> Callable[[State, State], float]:
+    """The RMS difference from a finer state, over the greatest RMS change since the start.
 
     Against its size, a front that is stuck would look right for a long time. A field that hardly
     changes is measured against a tenth of its variation in space, and a balanced one against its
@@ -200,7 +218,9 @@ def _field_difference(
             _STEADY * (values - np.average(values, weights=counted)),
         )
         sizes += [root_mean_square(part, counted) for part in parts]
-    return _share(root_mean_square(beside(name, own, finer), weight(own)), max(sizes))
+    return lambda own, finer: _share(
+        root_mean_square(beside(name, own, finer), weight(own)), max(sizes)
+    )
 
 
 def _number_difference(

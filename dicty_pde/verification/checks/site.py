@@ -34,7 +34,7 @@ class Shared:
     """What the checks of one case compute once."""
 
     recordings: dict[tuple, Recording] = field(default_factory=dict)
-    expressions: dict[str, dict[str, Formula]] = field(default_factory=dict)
+    expressions: dict[tuple, dict[str, Formula]] = field(default_factory=dict)
     short_runs: dict[tuple, ShortRun] = field(default_factory=dict)
 
 
@@ -102,7 +102,7 @@ class Site:
         key = (*self.key, *name.split("."))
         # The levels of a ladder differ in numbers only, so they need translating only once.
         scope = repr(model.file.model_dump(include={"definitions", "fields", "observables"}))
-        known = self.shared.expressions.setdefault(scope, {})
+        known = self.shared.expressions.setdefault((scope, len(model.constants.shape)), {})
         known |= {str(text): as_formula(text) for text in texts if not isinstance(text, str)}
         if new := [text for text in texts if str(text) not in known]:
             written = [Written(text, key, self.document.place(key)) for text in new]

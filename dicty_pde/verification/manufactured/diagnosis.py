@@ -14,6 +14,7 @@ from ..reference.formula import parameter
 
 CHANGE = 0.1  # the share by which a term or a parameter is changed
 Probe = Term | str  # a term, or the name of a parameter
+Signal = tuple[Probe, Value]
 
 # An error looks like a term if the cosine of the angle between the two is above this.
 _ALIKE = 0.95
@@ -26,17 +27,16 @@ def changed_value(value: float) -> float:
     return value * (1 + CHANGE) if value else CHANGE
 
 
-def signals(equation: Equation, exact: Evaluation) -> dict[Probe, Value]:
+def signals(equation: Equation, exact: Evaluation) -> Iterator[Signal]:
     """How much the formula changes with each of its terms and parameters, at each node."""
     changes: dict[Probe, dict[Formula, float]] = {t: {t.factor: 1 + CHANGE} for t in equation.terms}
     for name in equation.parameters:
         changes[name] = {parameter(name): changed_value(exact.given[parameter(name)])}
     unchanged = exact.value(equation.formula, equation.whole)
-    with np.errstate(all="ignore"):
-        return {
-            probe: exact.changed(change).value(equation.formula, equation.whole) - unchanged
-            for probe, change in changes.items()
-        }
+    for probe, change in changes.items():
+        with np.errstate(all="ignore"):
+            signal = exact.changed(change).value(equation.formula, equation.whole) - unchanged
+        yield probe, signal
 
 
 def named(probe: Probe) -> str:
@@ -66,7 +66,7 @@ def diagnose(
 def _likeness(equation: Equation, exact: Evaluation, miss: Value, weight: Value) -> Iterator[str]:
     """One number looks like every term, so among equals the one whose size fits best is named."""
     fits = []
-    for probe, signal in signals(equation, exact).items():
+    for probe, signal in signals(equation, exact):
         sizes = [root_mean_square(v, weight) for v in (signal, miss, miss + signal, miss - signal)]
         overlap = (sizes[2] ** 2 - sizes[3] ** 2) / 4
         if sizes[0] > 1e-9 * sizes[1] > 0 and abs(overlap) > _ALIKE * sizes[0] * sizes[1]:

@@ -10,11 +10,13 @@ from ...symbolic.nodes import Ddt, Partial
 from ...symbolic.sharing import once_per_node
 from ...symbolic.system import Field
 from ..orders import Expectation
-from .fields import Unknown, moving_unknowns
+from .fields import Unknown, moving_unknowns, phase_fields
 
 BAND_ORDER = 2
 # Bulk derivatives are spectral or of order 8, but rounding may set in before the 8 is reached.
 BULK_ORDER = 7
+# Three axes afford too few nodes across an interface: there the order is still rising through 6.5.
+COARSE_BULK_ORDER = 6
 # Relative errors that rounding can reach. Each derivative beyond the fourth magnifies it.
 RATE_FLOOR, STEP_FLOOR = 1e-9, 1e-13
 _GAIN_PER_DERIVATIVE = 30
@@ -29,10 +31,10 @@ def in_space(system: System, unknown: Unknown) -> Expectation:
     """For the error of the discrete rate, given the exact fields."""
     read = [node.args[0] for node in find(unknown.law, Ddt)]
     inherited = [in_space(system, u) for u in moving_unknowns(system) if u.symbol in read]
-    return min([_own_space(unknown), *inherited], key=lambda expected: expected.order)
+    return min([_own_space(system, unknown), *inherited], key=lambda expected: expected.order)
 
 
-def _own_space(unknown: Unknown) -> Expectation:
+def _own_space(system: System, unknown: Unknown) -> Expectation:
     floor = RATE_FLOOR * _GAIN_PER_DERIVATIVE ** max(_derivative_order(unknown.law) - 4, 0)
 
     def at_least(order: float, erratic: bool = False) -> Expectation:
@@ -44,7 +46,8 @@ def _own_space(unknown: Unknown) -> Expectation:
     on_band = isinstance(unknown, Field) and unknown.carrier is not None
     if on_band and differentiated:
         return at_least(BAND_ORDER)
-    return at_least(BULK_ORDER)
+    coarse = len(system.grid.shape) > 2 and phase_fields(system)
+    return at_least(COARSE_BULK_ORDER if coarse else BULK_ORDER)
 
 
 @once_per_node

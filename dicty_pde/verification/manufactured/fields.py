@@ -67,7 +67,8 @@ def exact_fields(
         phase = _PHASE if field.name in equations.rates else ZERO
         axes = axes_of(system.grid, field)
         if field.name in shapes:
-            exact[field.name] = (1 + make("tanh", steepness * oval(axes, phase, index))) / 2
+            # This is (1 + tanh)/2, which would round to zero far outside and leave no normal there.
+            exact[field.name] = 1 / (1 + make("exp", -2 * steepness * oval(axes, phase, index)))
             continue
         level, variation = _pattern(system, field, axes, phase, index, stretchable)
         if tapered:
@@ -180,7 +181,9 @@ def _envelope(
     if field.carrier is None or not tapered:
         return formula.ONE
     carrier = equations.unknown(field.carrier.name)
-    return carrier**2 if field.region == "inside" else 16 * carrier**2 * (1 - carrier) ** 2
+    taper = carrier if field.region == "inside" else 4 * carrier * (1 - carrier)
+    # The square leaves less at the edge, but is too steep for the grids that three axes afford.
+    return taper**2 if len(axes) < 3 else taper
 
 
 def _may_vanish(system: System, field: Field) -> bool:

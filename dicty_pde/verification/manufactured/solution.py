@@ -6,6 +6,7 @@ import copy
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
+from typing import Self
 
 import numpy as np
 import sympy as sp
@@ -64,6 +65,7 @@ class SolutionOnGrid:
         self._later = lru_cache(maxsize=2)(
             partial(Instant, solution, grid, numbers={**numbers, OFFSET: offset}, start=self.start)
         )
+        self._last_band: Instant | None = None
 
     def at(self, t: float) -> Instant:
         return self._later(t) if t else self.start
@@ -88,10 +90,13 @@ class SolutionOnGrid:
 
     def sources(self) -> dict[str, Callable[..., Value]]:
         """For each equation and each condition at a wall, what is exact less what the text says."""
-        equations = self.solution.equations
-        return {name: partial(self._forcing, rate) for name, rate in equations.rates.items()} | {
+        rates = self.solution.equations.rates.items()
+        return {name: partial(self._forcing, rate) for name, rate in rates} | self.wall_sources()
+
+    def wall_sources(self) -> dict[str, Callable[..., Value]]:
+        return {
             f"{name} {wall_name(wall)}": partial(self._at_wall, condition, wall)
-            for (name, wall), condition in equations.conditions.items()
+            for (name, wall), condition in self.solution.equations.conditions.items()
         }
 
     def _at_wall(self, condition: Equation, wall: Wall, *place_and_time: Value) -> Value:
@@ -105,9 +110,16 @@ class SolutionOnGrid:
         *points, t = place_and_time
         instant = self.at(t)
         if points and np.broadcast(*points).shape != self.grid.shape:
-            instant = instant.at_points(points)
+            instant = self._on_band(instant, points)
         forcing = instant.value(self.solution.change(rate.name) - rate.formula, rate.whole)
         return forcing + np.zeros(instant.shape if points else ())
+
+    def _on_band(self, instant: Instant, points: Sequence[Value]) -> Instant:
+        """The fields of one band ask in turn for the same points, and share the work."""
+        last = self._last_band
+        if not (last and last.t == instant.t and all(map(np.array_equal, last.points, points))):
+            self._last_band = last = instant.at_points(points)
+        return last
 
 
 class Instant(Evaluation):
@@ -139,6 +151,19 @@ class Instant(Evaluation):
         part.move_to(points)
         part._whole = self
         return part
+
+    def counted(self, weight: Value) -> tuple[Instant, Value]:
+        """The same instant and the weights, at only those nodes where they are positive."""
+        if np.all(weight > 0):
+            return self, weight
+        nodes = np.broadcast_to(weight > 0, self.shape)
+        *points, weight = (np.broadcast_to(v, self.shape)[nodes] for v in (*self.points, weight))
+        return self.at_points(points), weight
+
+    def changed(self, changes: Mapping[Formula, Value]) -> Self:
+        other = super().changed(changes)
+        other._whole = self._whole and self._whole.changed(changes)
+        return other
 
     def unknowns(self, inputs: Sequence[Formula]) -> list[Value]:
         exact = self.solution.exact

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
@@ -16,12 +15,10 @@ from ..reference import Equations, Formula, Value, root_mean_square
 from ..reference.calculus import partial
 from .expectations import SOLVE_TOLERANCE
 from .fields import exact_fields, has_free_mean, phase_fields, sealed_axes
+from .grids import grids_for, uneven_grid
 from .solution import Instant, Solution, SolutionOnGrid
 from .weights import weight_of
 
-# Nodes along the second axis. An interface needs finer grids than a few smooth waves do.
-_NODES = (16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768)
-_FIRST_WITH_INTERFACE = _NODES.index(64)
 _FEWEST_STEPS = 8
 _WIDEST_THRESHOLD = 2e-3  # a band that ends sooner has an error that no refinement removes
 
@@ -48,15 +45,6 @@ def on_fixed_steps(system: System) -> System:
         solve_tolerance=min(system.numerics.solve_tolerance, SOLVE_TOLERANCE),
     )
     return replace(system, numerics=numerics)
-
-
-def uneven_grid(grid: Grid, count: int) -> Grid:
-    """The axes differ in nodes and in spacing, so that a mix-up of two shows."""
-    lengths, shape = [high - low for low, high in grid.bounds], [count] * len(grid.shape)
-    if len(shape) > 1:
-        more = count + count // 4
-        shape[math.isclose(lengths[0] / more, lengths[1] / count, rel_tol=0.1)] = more
-    return Grid(grid.bounds, tuple(shape), walled=grid.walled)
 
 
 def paces_of(equations: Equations, still: Instant) -> dict[str, tuple[float, float]]:
@@ -87,7 +75,7 @@ class Study:
     ) -> None:
         self.system = system = replace(on_fixed_steps(system), events=())
         self.equations, self.rates = equations, equations.rates
-        self._nodes = _NODES[_FIRST_WITH_INTERFACE if phase_fields(system) or stated else 0 :]
+        self.grids = grids_for(system.grid, interface=bool(phase_fields(system) or stated))
         # A taper's own truncation error would hide a small wrong term, so rates go without it.
         self._broad, self._tapered = (
             Solution(
@@ -98,7 +86,7 @@ class Study:
             )
             for tapered in (False, True)
         )
-        still = SolutionOnGrid(self._tapered, self.grid(self._nodes[0]), pace=0.0).start
+        still = SolutionOnGrid(self._tapered, self.grid(self.grids.both[0]), pace=0.0).start
         paces = np.array(list(paces_of(equations, still).values()))
         for name, pace in zip(self.rates, paces[:, 0], strict=True):
             if not np.isfinite(pace):
@@ -107,28 +95,33 @@ class Study:
                     "State others with `exact` in a case."
                 )
         # A run lasts a few of the model's steps, and less if anything changes faster than that.
-        self.duration = duration or 1 / max(1 / (_FEWEST_STEPS * system.time.dt), paces.max())
+        fastest = max(1 / (_FEWEST_STEPS * system.time.dt), float(paces.max()))
+        self.duration = duration or 1 / fastest
         # Rates are compared at a slow pace, or terms in ddt(...) would drown the others.
         self._slow_pace = min(filter(None, paces[:, 0]), default=1 / self.duration)
 
     def space(self) -> Iterator[Level]:
         """The discrete rates against the continuous ones, at the exact solution."""
-        for count in self._nodes[1:9]:
+        for count in self.grids.space:
             exact = SolutionOnGrid(self._broad, self.grid(count), self._slow_pace)
             started = exact.started(self.system)
             found = Simulation(started, sources=exact.sources(), solves=False).rates()
             errors, misses = {}, {}
             for name, rate in self.rates.items():
-                weight = weight_of(self.equations, name, exact.start)
-                terms = exact.start.values([self._broad.change(name), rate.formula], rate.whole)
-                scale = sum(root_mean_square(term, weight) for term in terms) or 1.0
-                misses[name] = found[name] - terms[0]
+                weight, change = (
+                    weight_of(self.equations, name, exact.start),
+                    self._broad.change(name),
+                )
+                misses[name] = found[name] - exact.start.value(change, rate.whole)
+                part, counted = exact.start.counted(weight)
+                terms = part.values([change, rate.formula], rate.whole)
+                scale = sum(root_mean_square(term, counted) for term in terms) or 1.0
                 errors[name] = root_mean_square(misses[name], weight) / scale
             yield Level(max(exact.grid.spacing), errors, misses, exact.start)
 
     def time(self) -> Iterator[Level]:
         """Runs on one grid, each against the run with half its step."""
-        exact = self.exact(self._nodes[0])
+        exact = self.exact()
         previous = self._run(exact, _FEWEST_STEPS)
         for steps in (_FEWEST_STEPS << level for level in range(7)):
             finer = self._run(exact, 2 * steps)
@@ -137,14 +130,15 @@ class Study:
 
     def both(self) -> Iterator[Level]:
         """Runs against the exact solution, with the step in proportion to the spacing."""
-        for count in self._nodes[:6]:
+        for count in self.grids.both:
             exact = self.exact(count)
-            found = self._run(exact, _FEWEST_STEPS * count // self._nodes[0])
+            found = self._run(exact, _FEWEST_STEPS * count // self.grids.both[0])
             wanted = {name: exact.unknown(name, self.duration) for name in self.rates}
             yield self._level(max(exact.grid.spacing), exact, found, wanted)
 
     def exact(self, count: int | None = None) -> SolutionOnGrid:
-        return SolutionOnGrid(self._tapered, self.grid(count or self._nodes[0]), 1 / self.duration)
+        grid = self.grid(count or self.grids.both[0])
+        return SolutionOnGrid(self._tapered, grid, 1 / self.duration)
 
     def grid(self, count: int) -> Grid:
         return uneven_grid(self.system.grid, count)

@@ -9,9 +9,9 @@ A term counts as checked only if a change of 10% in it would stand out clearly a
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import takewhile
 
 import numpy as np
@@ -19,21 +19,20 @@ import numpy as np
 from ...errors import InputError, RunError
 from ...stepping import Simulation
 from ...symbolic import System
+from ...symbolic.system import Grid
+from ..recording import reads_rates
 from ..reference import Equation, Equations, Evaluation, Formula, Value, root_mean_square
 from ..reference.formula import coordinate, find, parameter, without_cancellation
 from ..short_run import Range, ShortRun
 from ..state import State
-from .diagnosis import Probe, signals
+from .diagnosis import Probe, Signal, signals
 from .fields import USUAL, exact_fields, phase_fields, sealed_axes, stretched
-from .solution import Solution, SolutionOnGrid
-from .study import on_fixed_steps, paces_of, uneven_grid
+from .grids import grids_for, uneven_grid
+from .solution import Instant, Solution, SolutionOnGrid
+from .study import on_fixed_steps, paces_of
 from .weights import weight_of
 
-# Odd multiples of a grid of cell centres hold all its nodes.
-_MULTIPLES = (3, 5, 7, 9)
-_COARSEST, _COARSEST_WITH_INTERFACE = 16, 32
-# An error is real if it is above rounding, and this many times its uncertainty. What extrapolation
-# leaves of an error of first order is 7 times the uncertainty.
+# An error is real if it is above rounding, and this many times its uncertainty.
 _SIGNIFICANT, _ROUNDING = 8, 1e-9
 # This share of the nodes, the most uncertain, is left out. They lie beside kinks.
 _ROUGH = 0.05
@@ -89,41 +88,47 @@ class Scene:
             paces = [pace for pace in paces if 0 < pace < math.inf] or [0.0]
             pace = min(paces) ** (1 - speed) * max(paces) ** speed
         # The phase is 1 at this time and 0 at the start, so that initial(...) differs.
-        self.coarsest, *self.levels = (
-            SolutionOnGrid(study.solution, grid, pace, 1 - pace * t, numbers)
-            for grid in study.grids
+        self._on = partial(
+            SolutionOnGrid, study.solution, pace=pace, offset=1 - pace * t, numbers=numbers
         )
-        self._signals: dict[Equation, dict[Probe, Value]] = {}
+        self.coarsest = self._on(study.grids[0]).at(t)
+        self._signals: dict[Equation, list[Signal]] = {}
 
     def compare(self, system: System) -> list[Comparison]:
         """Nothing if the model has no meaning at these fields."""
         try:
-            levels, schemes = zip(*(self._misses(system, one) for one in self.levels), strict=True)
+            found = [self._misses(system, self._on(grid)) for grid in self.study.grids[1:]]
         except (InputError, RunError):
             return []
-        exact = self.coarsest.at(self.t)
+        (levels, schemes), exact = zip(*found, strict=True), self.coarsest
         comparisons: list[Comparison] = []
         alike = len(list(takewhile(schemes[-1].__eq__, reversed(schemes))))
+        self._signals = self._signals or self._signals_of(list(levels[0]))
         for equation in levels[0]:
-            if equation not in self._signals:
-                self._signals[equation] = self._signals_of(equation)
             weight = weight_of(self.study.equations, equation.name, exact)
-            miss, doubt, weight = _limit([level[equation] for level in levels], alike, weight)
+            misses = [level[equation] for level in levels]
+            miss, doubt, weight = _limit(misses, self.study.multiples, alike, weight)
             comparisons += _comparison(
                 equation, exact, miss, doubt, weight, self._signals[equation]
             )
         return comparisons
 
-    def _signals_of(self, equation: Equation) -> dict[Probe, Value]:
+    def _signals_of(self, equations: Sequence[Equation]) -> dict[Equation, list[Signal]]:
         """At the coarsest nodes. An integral that vanishes would not quite do so on that grid."""
-        if not find(equation.formula, "integral"):
-            return signals(equation, self.coarsest.at(self.t))
-        finer, multiple = self.levels[0], _MULTIPLES[0]
-        shared = (slice(multiple // 2, None, multiple),) * len(finer.grid.shape)
+        finer = self._at_coarsest(self._on(self.study.grids[1]).at(self.t))
         return {
-            probe: np.broadcast_to(change, finer.grid.shape)[shared] if np.ndim(change) else change
-            for probe, change in signals(equation, finer.at(self.t)).items()
+            one: list(signals(one, finer if find(one.formula, "integral") else self.coarsest))
+            for one in equations
         }
+
+    def _shared(self, grid: Grid) -> slice:
+        """Which of a grid's nodes along each axis the coarsest has too."""
+        multiple = grid.shape[0] // self.coarsest.grid.shape[0]
+        return slice(multiple // 2, None, multiple)
+
+    def _at_coarsest(self, exact: Instant) -> Instant:
+        shared = self._shared(exact.grid)
+        return exact.at_points(np.ix_(*(along.ravel()[shared] for along in exact.points)))
 
     def _misses(
         self, system: System, level: SolutionOnGrid
@@ -132,49 +137,57 @@ class Scene:
 
         Also says which bands have taken their advection upwind.
         """
-        equations, exact = self.study.equations, level.at(self.t)
-        excess: dict[str, Value] = {}
-        sources = {n: _less(source, excess, n) for n, source in level.sources().items()}
-        simulation = Simulation(level.started(system), sources=sources, solves=False)
-        names = [unknown.name for unknown in system.unknowns]
-        simulation.set_state({name: level.unknown(name, self.t) for name in names}, self.t)
-        # The forcing is a part of each rate, and makes it the exact change.
-        wanted = {r: exact.value(level.solution.change(n), {n}) for n, r in equations.rates.items()}
-        rates = simulation.rates()
-        # Other equations read ddt of a bulk field. Its own error is taken out for them.
-        bulk = {n: r for n, r in equations.rates.items() if n not in equations.carriers}
-        bulk = {n: r for n, r in bulk.items() if n in equations.read_rates and np.ndim(rates[n])}
-        excess |= {name: rates[name] - wanted[rate] for name, rate in bulk.items()}
-        if bulk:
-            rates = simulation.rates() | {name: rates[name] for name in bulk}
-        observed = simulation.observables()
-        found = {rate: rates[name] for name, rate in equations.rates.items()}
-        found |= {one: observed[one.name] for one in equations.observables}
-        outputs = simulation.outputs() if equations.derived else {}
-        for one in equations.derived:
-            entries = outputs[one.name.partition("[")[0]].reshape(-1, *level.grid.shape)
-            found[one] = entries[equations.siblings(one.name).index(one.name)]
-        written = {one: exact.value(one.formula, one.whole) for one in found}
-        multiple = level.grid.shape[0] // self.coarsest.grid.shape[0]
-        shared = (slice(multiple // 2, None, multiple),) * len(level.grid.shape)
-        misses = {}
-        for equation, value in found.items():
-            miss = value - wanted.get(equation, written[equation])
-            miss = np.where(np.isfinite(miss), miss, np.inf)
+        values, upwind = _solver_values(system, level, self.t)
+        exact = level.at(self.t)
+        text, shared, misses = self._at_coarsest(exact), self._shared(level.grid), {}
+        for equation, value in values.items():
+            written = text.value(equation.formula, equation.whole)
+            meaningful = np.isfinite(written)
             # A transform spreads a value that is not finite over the box.
-            meaningful = np.isfinite(written[equation])
-            miss = np.where(meaningful if equation.whole else np.all(meaningful), miss, np.nan)
-            misses[equation] = miss[shared] if miss.ndim else miss
-        return misses, [band.upwind for band in simulation.state.scheme.bands]
+            if not (equation.whole or np.isfinite(value).all()):
+                meaningful = np.isfinite(exact.value(equation.formula)).all()
+            with np.errstate(all="ignore"):
+                miss = np.asarray(value)[(shared,) * np.ndim(value)] - written
+            misses[equation] = np.where(
+                meaningful, np.where(np.isfinite(miss), miss, np.inf), np.nan
+            )
+        return misses, upwind
 
 
-def _less(
-    source: Callable[..., Value], excess: Mapping[str, Value], name: str
-) -> Callable[..., Value]:
-    return lambda *place_and_time: source(*place_and_time) - excess.get(name, 0.0)
+def _solver_values(
+    system: System, level: SolutionOnGrid, t: float
+) -> tuple[dict[Equation, Value], list[bool]]:
+    """The rates, observables and derived fields at the exact fields, and which bands are upwind.
+
+    A rate that other equations read is forced to be the exact change, so that they do not inherit
+    its error. If such rates read each other, each round of forcing settles one more.
+    """
+    equations, exact = level.solution.equations, level.at(t)
+    read = [n for n in equations.rates if n in equations.read_rates and n not in equations.carriers]
+    forcing: dict[str, Value] = dict.fromkeys(read, 0.0)
+    sources = {name: lambda *_, name=name: forcing[name] for name in read} | level.wall_sources()
+    simulation = Simulation(level.started(system), sources=sources, solves=False)
+    simulation.set_state({one.name: level.unknown(one.name, t) for one in system.unknowns}, t)
+    chained = any(reads_rates(equations.rates[name].formula) for name in read)
+    rates = simulation.rates()
+    with np.errstate(all="ignore"):
+        for _ in read if chained else read[:1]:
+            for name in read:
+                forcing[name] += exact.value(level.solution.change(name)) - rates[name]
+            rates = simulation.rates()
+        found = {one: rates[name] - forcing.get(name, 0.0) for name, one in equations.rates.items()}
+    observed = simulation.observables()
+    found |= {one: observed[one.name] for one in equations.observables}
+    outputs = simulation.outputs() if equations.derived else {}
+    for one in equations.derived:
+        entries = outputs[one.name.partition("[")[0]].reshape(-1, *level.grid.shape)
+        found[one] = entries[equations.siblings(one.name).index(one.name)]
+    return found, [band.upwind for band in simulation.state.scheme.bands]
 
 
-def _limit(misses: Sequence[Value], alike: int, weight: Value) -> tuple[Value, float, Value]:
+def _limit(
+    misses: Sequence[Value], multiples: Sequence[int], alike: int, weight: Value
+) -> tuple[Value, float, Value]:
     """The error at zero spacing, the RMS of its uncertainty, and the weights of the nodes kept.
 
     Neville's scheme extrapolates in h^2, from the finest levels, of which so many are `alike` in
@@ -187,7 +200,7 @@ def _limit(misses: Sequence[Value], alike: int, weight: Value) -> tuple[Value, f
     column, estimates = list(misses), [(misses[-1], misses[-1] - misses[-3])]
     with np.errstate(all="ignore"):
         for depth in range(1, alike):
-            ratios = [(f / c) ** 2 for c, f in zip(_MULTIPLES, _MULTIPLES[depth:], strict=False)]
+            ratios = [(f / c) ** 2 for c, f in zip(multiples, multiples[depth:], strict=False)]
             pairs = zip(column, column[1:], ratios, strict=False)
             better = [fine + (fine - coarse) / (ratio - 1) for coarse, fine, ratio in pairs]
             estimates.append((better[-1], better[-1] - column[-1]))
@@ -207,9 +220,9 @@ def _comparison(
     miss: Value,
     doubt: float,
     weight: Value,
-    changes: Mapping[Probe, Value],
+    changes: Iterable[Signal],
 ) -> Iterator[Comparison]:
-    sizes = {probe: root_mean_square(change, weight) for probe, change in changes.items()}
+    sizes = {probe: root_mean_square(change, weight) for probe, change in changes}
     parts = exact.value(without_cancellation(equation.formula), equation.whole)
     own = root_mean_square(parts, weight)
     scale = max(filter(math.isfinite, (own, *sizes.values())), default=math.nan)
@@ -223,11 +236,11 @@ class TermStudy:
 
     def __init__(self, system: System, equations: Equations, run: ShortRun) -> None:
         self.equations, self.run = equations, run
-        count = _COARSEST_WITH_INTERFACE if phase_fields(system) else _COARSEST
-        coarsest = uneven_grid(system.grid, count)
+        grids = grids_for(system.grid, interface=bool(phase_fields(system)))
+        coarsest, self.multiples = uneven_grid(system.grid, grids.coarsest), grids.multiples
         self.grids = [
             replace(coarsest, shape=tuple(multiple * n for n in coarsest.shape))
-            for multiple in (1, *_MULTIPLES)
+            for multiple in (1, *self.multiples)
         ]
         exact = exact_fields(system, equations, {}, tapered=False, stretchable=True)
         threshold = on_fixed_steps(system).numerics.band_threshold
@@ -277,7 +290,8 @@ class TermStudy:
                     found, scale = (image - own) / grid.spacing[axis], 1 / grid.spacing[axis]
                 miss = found - text.value(condition.formula)
                 doubt = _ROUNDING / _SIGNIFICANT * scale * float(np.abs([own, image]).max())
-                yield from _comparison(condition, text, miss, doubt, 1.0, signals(condition, text))
+                changes = signals(condition, text)
+                yield from _comparison(condition, text, miss, doubt, 1.0, changes)
 
     def _starts(self, state: State) -> Iterator[Comparison]:
         """A node on the very edge of a jump may fall either way, so such nodes are left out."""

@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from .formula import REDUCTIONS, TIME, Formula, coordinate, parameter
+from .formula import REDUCTIONS, TIME, Formula, coordinate, parameter, walk
 from .program import Value as Value
 from .program import program_of
 
@@ -67,7 +67,12 @@ class Evaluation(ABC):
     def changed(self, changes: Mapping[Formula, Value]) -> Self:
         """A copy with the same unknowns, but other values of some parameters or factors."""
         other = copy.copy(self)
-        other.given, other._reduced = {**self.given, **changes}, {}
+        other.given = {**self.given, **changes}
+        other._reduced = {
+            node: value
+            for node, value in self._reduced.items()
+            if not any(part in changes or part.op == "initial" for part in walk(node))
+        }
         other.start = self.start and self.start.changed(changes)
         return other
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 from .formula import REDUCTIONS, Formula, walk
 
 Value = Any  # a float, or an array that broadcasts over the nodes
+_SLAB = 2**14  # nodes: the intermediate arrays of so many stay in the processor's cache
 
 
 def _power(base: Value, exponent: Value) -> Value:
@@ -67,8 +69,31 @@ class Program:
         ]
 
     def __call__(self, inputs: Sequence[Value]) -> list[Value]:
+        """A large grid is taken in slabs along its first axis, to save memory and time."""
+        arrays = [np.asarray(value, float) for value in inputs]
+        shape = np.broadcast_shapes(*{array.shape for array in arrays})
+        if math.prod(shape) <= 4 * _SLAB or not self._steps:
+            return self._run(arrays)
+        rows, results = max(2, _SLAB // math.prod(shape[1:])), list[Value]()
+
+        def is_sliced(array: Value) -> bool:
+            return np.ndim(array) == len(shape) and len(array) > 1
+
+        for first in range(0, shape[0], rows):
+            slab = slice(first, first + rows)
+            parts = self._run([array[slab] if is_sliced(array) else array for array in arrays])
+            results = results or [
+                np.empty((shape[0], *part.shape[1:]), part.dtype) if is_sliced(part) else part
+                for part in parts
+            ]
+            for result, part in zip(results, parts, strict=True):
+                if is_sliced(result):
+                    result[slab] = part
+        return results
+
+    def _run(self, inputs: Sequence[np.ndarray]) -> list[Value]:
         values: dict[Formula, Value] = dict(self._numbers)
-        values.update(zip(self.inputs, (np.asarray(v, float) for v in inputs), strict=True))
+        values.update(zip(self.inputs, inputs, strict=True))
         with np.errstate(all="ignore"):
             for node, operation, spent in self._steps:
                 values[node] = operation(*[values[argument] for argument in node.args])

@@ -36,6 +36,12 @@ def test_a_singular_angle_is_named_with_its_place(verify):
     assert "The error is greatest at x = " in finding.note
 
 
+def test_a_fast_rate_with_a_kink_in_time_gets_its_order(verify):
+    text = 'scalars.s.equation = "ddt(s) = -99*s*max(0, 1 - t/5)"\n'
+    text += "checks = [{ kind = 'manufactured', ladders = ['time'], unknowns = ['s'] }]"
+    assert verify(text)["s in time"].status == "pass"
+
+
 def test_a_retry_is_reported(verify):
     # The whole operator is stated to be explicit, so long steps are unstable on the finer grids.
     text = 'fields.u.implicit = 0\nchecks = [{ kind = "manufactured", ladders = ["both"] }]'

@@ -5,6 +5,9 @@ import re
 
 import pytest
 
+from dicty_pde.model import limits
+from dicty_pde.verification import budget
+
 SETTINGS = "\nchecks = [{ kind = 'settings' }]"
 FRONT = """grid = {{ bounds = [[-50, 50], [0, 4]], shape = [{nodes}, 1] }}
 time = {{ end = 50, dt = 0.05 }}
@@ -30,7 +33,27 @@ def test_a_pinned_front_fails_and_a_resolved_one_passes(verify, derivatives, wid
     assert judged(400).status == "pass"
 
 
-def test_the_estimate_is_the_true_error_and_its_advice_works(verify):
+def test_a_large_grid_is_refined_less_and_a_front_pinned_along_z_still_fails(verify, monkeypatch):
+    monkeypatch.setattr(budget, "_MANY_NODES", 0)
+    text = FRONT.format(nodes=100, derivatives="spectral", width=0.4, threshold=0.4)
+    text = text.replace("[[-50, 50], [0, 4]]", "[[0, 4], [0, 4], [-50, 50]]")
+    text = text.replace("[100, 1]", "[1, 1, 100]").replace("abs(x)", "abs(z)")
+    pinned = verify(text + SETTINGS, None)["u up to t = 5"]
+    assert pinned.status == "fail" and pinned.rows[1][1] == "grid.shape = [1, 1, 125]"
+
+
+def test_a_grid_that_cannot_be_refined_is_no_pass(verify, monkeypatch):
+    monkeypatch.setattr(limits, "GRID_VALUES", 16 * 8)
+    findings = verify(
+        "checks = [{ kind = 'settings' }, { kind = 'refinement', ladders = ['space'] }]"
+    )
+    for title in ("grid.shape up to t = 1", "refining h"):
+        assert (findings[title].status, findings[title].measured) == ("inconclusive", "not checked")
+
+
+@pytest.mark.parametrize("many_nodes", [10**6, 0])
+def test_the_estimate_is_the_true_error_and_its_advice_works(verify, monkeypatch, many_nodes):
+    monkeypatch.setattr(budget, "_MANY_NODES", many_nodes)
     # Backward Euler gives 1/(1 + 0.75 dt)^n for the amplitude, which starts at 1.
     text = 'numerics = { bulk_scheme = "sbdf1", adaptive = false }\n'
     check = "\nchecks = [{ kind = 'settings', rtol = 0.002 }]"

@@ -52,6 +52,13 @@ def test_terms_that_start_late_or_after_an_event_are_checked(verify):
     assert finding.status == "pass" and not finding.caveat
 
 
+def test_rates_that_read_each_other_in_a_chain(verify):
+    text = """fields.v.equation = "ddt(v) = u*ddt(u) + ddt(s)"
+    fields.w.equation = "ddt(w) = ddt(v)^2 - w" """
+    findings = verify(text + TERMS)
+    assert all(one.status == "pass" and not one.caveat for one in findings.values())
+
+
 def test_a_model_that_blows_up_still_has_its_terms_checked(verify):
     text = 'fields.u = { initial = 9, equation = "ddt(u) = u^3" }\n'
     findings = verify(text + "checks = [{ kind = 'terms' }, { kind = 'settings' }]")

@@ -70,6 +70,13 @@ def test_two_runs_are_compared(verify, other, status):
     assert verify(check("compare", at=1, measure="u", rtol=3e-4, **other))["it"].status == status
 
 
+def test_a_run_of_three_axes_is_compared_with_one_of_two(verify):
+    solid = "{ grid.bounds = [[0, '2*pi'], [0, 3], [0, 1]], grid.shape = [16, 8, 2] }"
+    flat = "{ grid.bounds = [[0, '2*pi'], [0, 3]], grid.shape = [16, 8] }"
+    keys = {"at": 1, "measure": "integral(dot(grad(u), grad(u)))", "rtol": 1e-12}
+    assert verify(check("compare", set=solid, reference=flat, **keys))["it"].status == "pass"
+
+
 def test_a_run_that_blows_up_fails_only_the_checks_that_it_did_not_reach(verify):
     text = 'scalars.s.equation = "ddt(s) = s^2"\n'
     text += check(at=0.5, measure="s", expect=2, rtol=1e-6).replace("'it'", "'early'")

@@ -1,10 +1,14 @@
+from itertools import combinations
+
 import numpy as np
 import pytest
 import sympy as sp
 
 from dicty_pde.model import parse_model
 from dicty_pde.symbolic import build_system
+from dicty_pde.symbolic.system import Grid
 from dicty_pde.verification.manufactured.fields import exact_fields
+from dicty_pde.verification.manufactured.grids import uneven_grid
 from dicty_pde.verification.manufactured.solution import Solution, SolutionOnGrid
 from dicty_pde.verification.reference import Equations
 
@@ -12,9 +16,9 @@ X, Y, TIME = sp.symbols("x y t")
 BOX = "grid = { bounds = [[-3, 3], [-2, 2]], shape = [96, 80] }\ntime = { end = 1, dt = 0.1 }\n"
 
 
-def solution(text, **exact):
+def solution(text, box=BOX, **exact):
     model = parse_model(
-        BOX + text + "".join(f'\ndefinitions.{n}_is = "{e}"' for n, e in exact.items())
+        box + text + "".join(f'\ndefinitions.{n}_is = "{e}"' for n, e in exact.items())
     )
     system, equations = build_system(model), Equations(model)
     stated = {name: equations.read(model.definitions[f"{name}_is"]) for name in exact}
@@ -62,6 +66,24 @@ def test_reductions_over_a_growing_disc(rate, wanted, error):
     assert -solution(text, p=disc, s=sp.S.One).sources()["s"](0.2) == pytest.approx(
         wanted, abs=error
     )
+
+
+@pytest.mark.parametrize("lengths", [(1, 1), (5, 4), (1, 1, 1), (10, 9, 8), (1, 1, 0.9)])
+def test_no_two_axes_have_the_same_nodes_or_spacing(lengths):
+    grid = uneven_grid(Grid(tuple((0, end) for end in lengths), (4,) * len(lengths)), 16)
+    for sizes in (grid.shape, grid.spacing):
+        assert all(max(pair) > 1.05 * min(pair) for pair in combinations(sizes, 2))
+
+
+def test_a_cell_of_three_axes_has_a_normal_even_in_the_corners_of_the_box():
+    box = BOX.replace("[-2, 2]]", "[-2, 2], [0, 1]]").replace("[96, 80]", "[49, 45, 41]")
+    text = 'fields.p.equation = "ddt(p) = 1/norm(grad(p))"\ntrack.cell = "p"'
+    exact = solution(text, box)
+    forcing = exact.sources()["p"](*exact.start.points, 0.0)
+    assert np.isfinite(forcing).all()
+    # So many nodes are taken in slabs, and the last of those has a single layer.
+    last = [along.ravel()[-1:] for along in exact.start.points]
+    assert exact.sources()["p"](*last, 0.0) == pytest.approx(forcing[-1, -1, -1], rel=1e-12)
 
 
 @pytest.mark.parametrize(("reaction", "fades"), [("u/(1 + u)", True), ("log(u)", False)])

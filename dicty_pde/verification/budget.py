@@ -1,0 +1,37 @@
+"""How far a model's own grid can be refined. With three axes the nodes grow as the cube."""
+
+from __future__ import annotations
+
+import math
+
+from ..model import limits
+from ..symbolic import System
+from .findings import Finding
+
+# A run of a cell on so many nodes takes about 2 GB.
+_MANY_NODES = 2**22
+
+
+def affordable_ratio(system: System, usual: float, times: int = 1) -> float | None:
+    """By what ratio to multiply the nodes along each axis, so many `times` over.
+
+    A large grid gets half the `usual` increase. None means that even this is more than any model
+    may have.
+    """
+    parts = [(1, system), *((cells.count, cells.system) for cells in system.populations)]
+
+    def nodes(part: System, ratio: float) -> float:
+        return math.prod(n * ratio**times for n in part.grid.shape if n > 1)
+
+    is_large = any(copies * nodes(part, usual) > _MANY_NODES for copies, part in parts)
+    ratio = (1 + usual) / 2 if is_large else usual
+    fits = all(nodes(part, ratio) * len(part.fields) <= limits.GRID_VALUES for _, part in parts)
+    return ratio if fits else None
+
+
+def too_large(title: str) -> Finding:
+    note = (
+        f"A finer grid would pass the limit of {limits.GRID_VALUES:,} nodes times fields. "
+        "Verify the model with a smaller grid.shape."
+    )
+    return Finding(title, "inconclusive", "not checked", note=note)
