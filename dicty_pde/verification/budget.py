@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 
+from ..errors import InputError
 from ..model import limits
+from ..stepping.costs import check_memory, memory_of_arrays
 from ..symbolic import System
 from .findings import Finding
 
@@ -16,7 +18,7 @@ def affordable_ratio(system: System, usual: float, times: int = 1) -> float | No
     """By what ratio to multiply the nodes along each axis, so many `times` over.
 
     A large grid gets half the `usual` increase. None means that even this is more than any model
-    may have.
+    may have, or than this machine can hold.
     """
     parts = [(1, system), *((cells.count, cells.system) for cells in system.populations)]
 
@@ -25,13 +27,19 @@ def affordable_ratio(system: System, usual: float, times: int = 1) -> float | No
 
     is_large = any(copies * nodes(part, usual) > _MANY_NODES for copies, part in parts)
     ratio = (1 + usual) / 2 if is_large else usual
+    growth = nodes(system, ratio) / nodes(system, 1.0)
+    try:
+        # Bands and the states that are kept take about as much again as the solver's arrays.
+        check_memory(system, 2 * growth * memory_of_arrays(system))
+    except InputError:
+        return None
     fits = all(nodes(part, ratio) * len(part.fields) <= limits.GRID_VALUES for _, part in parts)
     return ratio if fits else None
 
 
 def too_large(title: str) -> Finding:
     note = (
-        f"A finer grid would pass the limit of {limits.GRID_VALUES:,} nodes times fields. "
-        "Verify the model with a smaller grid.shape."
+        f"A finer grid would not fit in memory, or would pass the limit of {limits.GRID_VALUES:,} "
+        "nodes times fields. Verify the model with a smaller grid.shape."
     )
     return Finding(title, "inconclusive", "not checked", note=note)

@@ -61,6 +61,7 @@ def prepare(check: RefinementCheck, site: Site) -> Job:
             sizes, values = [], []
             for level in range(_LEVELS):
                 size, settings = _refined(system, ladder, name, ratio**level)
+                settings["numerics.bulk_scheme"] = system.numerics.bulk_scheme
                 finer = without_noise(build_system(model.with_overrides(settings)))
                 samples = Recording(finer, site.seed).request(list(measures.values()), [end])
                 sizes.append(size)

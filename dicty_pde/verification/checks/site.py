@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ...errors import InputError
@@ -13,6 +13,7 @@ from ...model.document import Document
 from ...model.parser import parse
 from ...model.places import KeyPath
 from ...model.syntax import Written
+from ...plan.schemes import bulk_scheme_of
 from ...symbolic import System, build_expressions, build_system
 from ...symbolic.graph import holds
 from ...symbolic.nodes import Deviate, Noise
@@ -79,10 +80,13 @@ class Site:
             raise self.error("at", f"this is more than the limit of {limits.STEPS:,} steps away.")
 
     def system(self) -> System:
-        """The check's system, once the planner has accepted it."""
+        """The check's system, once the planner has accepted it.
+
+        It names the scheme that the model gets, which a check's other tolerance must not change.
+        """
         system = self.recording(self.model()).system
-        compile_system(system)
-        return system
+        scheme = bulk_scheme_of(system, compile_system(system)[0])
+        return replace(system, numerics=replace(system.numerics, bulk_scheme=scheme))  # type: ignore[arg-type]
 
     def equations(self, *, marked: bool = False) -> Equations:
         """The check's model as its text reads, apart from the solver."""

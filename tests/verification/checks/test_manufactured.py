@@ -42,6 +42,15 @@ def test_a_fast_rate_with_a_kink_in_time_gets_its_order(verify):
     assert verify(text)["s in time"].status == "pass"
 
 
+def test_the_order_in_time_is_that_of_the_scheme_that_the_tolerance_chooses(verify):
+    text = """numerics.tolerance = 1e-3
+    fields.u.equation = "ddt(u) = D*laplace(u) - u^3"
+    checks = [{ kind = 'manufactured' }]"""
+    findings = verify(text)
+    assert {finding.status for finding in findings.values()} == {"pass"}
+    assert findings["u in time"].ladder.expected_order == 4
+
+
 def test_a_retry_is_reported(verify):
     # The whole operator is stated to be explicit, so long steps are unstable on the finer grids.
     text = 'fields.u.implicit = 0\nchecks = [{ kind = "manufactured", ladders = ["both"] }]'

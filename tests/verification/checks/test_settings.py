@@ -42,8 +42,11 @@ def test_a_large_grid_is_refined_less_and_a_front_pinned_along_z_still_fails(ver
     assert pinned.status == "fail" and pinned.rows[1][1] == "grid.shape = [1, 1, 125]"
 
 
-def test_a_grid_that_cannot_be_refined_is_no_pass(verify, monkeypatch):
-    monkeypatch.setattr(limits, "GRID_VALUES", 16 * 8)
+@pytest.mark.parametrize(
+    "change", [(limits, "GRID_VALUES", 16 * 8), (budget, "memory_of_arrays", lambda _: 1e18)]
+)
+def test_a_grid_that_cannot_be_refined_is_no_pass(verify, monkeypatch, change):
+    monkeypatch.setattr(*change)
     findings = verify(
         "checks = [{ kind = 'settings' }, { kind = 'refinement', ladders = ['space'] }]"
     )
