@@ -108,10 +108,8 @@ class Study:
             found = Simulation(started, sources=exact.sources(), solves=False).rates()
             errors, misses = {}, {}
             for name, rate in self.rates.items():
-                weight, change = (
-                    weight_of(self.equations, name, exact.start),
-                    self._broad.change(name),
-                )
+                weight = weight_of(self.equations, name, exact.start)
+                change = self._broad.change(name)
                 misses[name] = found[name] - exact.start.value(change, rate.whole)
                 part, counted = exact.start.counted(weight)
                 terms = part.values([change, rate.formula], rate.whole)
