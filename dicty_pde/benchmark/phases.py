@@ -21,7 +21,7 @@ STAGES = "membrane stages"
 _PHASES = (
     (Transforms, "forward", "FFTs"),
     (Transforms, "inverse", "FFTs"),
-    (CoupledScheme, "evaluate", "shape: forces and integrals"),
+    (CoupledScheme, "conclude", "shape: forces and integrals"),
     (MultistepScheme, "step", "shape: implicit update"),
     (BandScheme, "step", "membrane band, noise, stencil and amounts"),
     (BandScheme, "_run_stages", STAGES),

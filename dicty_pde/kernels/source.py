@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from functools import cache
 
 import sympy as sp
 
@@ -28,6 +29,7 @@ def function_name(index: int) -> str:
     return f"step_{index}"
 
 
+@cache
 def buffers_of(loop: Loop, interior: Buffer) -> list[Buffer]:
     """The arrays that a loop takes, after `values, chunks, strides`.
 

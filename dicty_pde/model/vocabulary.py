@@ -22,7 +22,7 @@ ELEMENTARY: dict[str, Callable[..., float]] = {
     )
 } | {
     "abs": abs,
-    "sign": lambda value: (value > 0) - (value < 0),
+    "sign": lambda value: int(value > 0) - int(value < 0),
     "mod": lambda value, period: value % period,
     "min": min,
     "max": max,

@@ -12,7 +12,7 @@ from ..kernels.functions import absolute, broadcast, less, select
 from ..kernels.lanes import LANES, lane_sum, load, store
 from ..kernels.layout import Layout
 
-_LANE_NUMBERS = np.arange(float(LANES))
+LANE_NUMBERS = np.arange(float(LANES))
 _RIPPLE = 0.1  # a piece of a band whose carrier stays this close to 0 or 1
 
 
@@ -192,7 +192,7 @@ def _add_up(
     for run in range(len(runs)):
         end, piece = runs[run, 1], runs[run, 2]
         for p in range(runs[run, 0], end, LANES):
-            within, q = less(load(_LANE_NUMBERS, 0), end - p), p + runs[run, 3] - runs[run, 0]
+            within, q = less(load(LANE_NUMBERS, 0), end - p), p + runs[run, 3] - runs[run, 0]
             u, weight = select(within, load(values, p), 0.0), select(within, load(new, q), 0.0)
             total, magnitude = total + weight * u, magnitude + weight * absolute(u)
             gap, room = gap + select(within, load(old, q) - weight, 0.0) * u, room + weight
@@ -220,7 +220,7 @@ def _restore(
         magnitude = sums[2, piece]
         share, level = (lacking / magnitude, 0.0) if magnitude else (0.0, lacking / sums[3, piece])
         for p in range(runs[run, 0], end, LANES):
-            u, within = load(values, p), less(load(_LANE_NUMBERS, 0), end - p)
+            u, within = load(values, p), less(load(LANE_NUMBERS, 0), end - p)
             store(values, p, select(within, u + share * absolute(u) + level, u))
 
 

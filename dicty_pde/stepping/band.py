@@ -7,8 +7,9 @@ counted from a bound on the eigenvalues, so that they are stable at any step.
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Iterator, Mapping
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -182,9 +183,11 @@ class BandScheme(Scheme):
     def _move(self) -> None:
         """Move the fields to the band of this step."""
         plan, work, layout = self.plan, self.work, self.work.layout
-        for one in plan.species:
-            band, stale = one.region.nodes
-            band_nodes.copy_band(*work.advance(one.values), work[band], work[stale])
+        copies = [
+            (*work.advance(one.values), *map(work.__getitem__, one.region.nodes))
+            for one in plan.species
+        ]
+        self.nodes.team.map(lambda arrays: band_nodes.copy_band(*arrays), copies)
         if self._settled_at == work.revision:
             return
         start, middle, end = (work[moment] for moment in plan.carrier)
@@ -192,21 +195,32 @@ class BandScheme(Scheme):
             masks = work.advance(region.nodes)
             self._mark(region, (start, middle, end) if self._weighted else (middle,) * 3)
             count = band_nodes.list_changes(*masks, work[work.plan.interior], self._listed)
-            changes = self._changes[region] = self._listed[:count].copy()
-            for one in plan.species if count else ():
-                if one.region is region:
-                    fields = work[one.values.previous], work[one.values.now]
-                    carried = bool(one.budget and one.budget.carries)
-                    band_nodes.carry_over(fields, masks, changes, layout, carried)
-        self.nodes.cover(masks[1], work)
-        for region, pieces in self._pieces.items():
-            pieces.find(work[region.nodes.now], middle, self.nodes.slots)
+            self._changes[region] = self._listed[:count].copy()
+        # The two halves have nothing in common.
+        self.nodes.team.map(
+            operator.call, [partial(self._cover, masks[1], middle), self._carry_over]
+        )
         if start is end and not any(map(len, self._changes.values())):
             self._settled_at = work.revision
 
+    def _cover(self, mask: np.ndarray, carrier: np.ndarray) -> None:
+        self.nodes.cover(mask, self.work)
+        for region, pieces in self._pieces.items():
+            pieces.find(self.work[region.nodes.now], carrier, self.nodes.slots)
+
+    def _carry_over(self) -> None:
+        work = self.work
+        for one in self.plan.species:
+            if len(changes := self._changes[one.region]):
+                fields, masks = (
+                    (work[old], work[now]) for now, old in (one.values, one.region.nodes)
+                )
+                carried = bool(one.budget and one.budget.carries)
+                band_nodes.carry_over(fields, masks, changes, work.layout, carried)
+
     def _mark(self, region: RegionPlan, carrier: tuple[np.ndarray, ...]) -> None:
         masks = self.work[region.nodes.now], self.work[region.corners]
-        band_nodes.mark_band(carrier, self._limits[region.region], *masks, self.work.layout)
+        band_nodes.mark_band(carrier, self._limits[region.region], *masks, self.work)
 
     def _prepare(self, values: np.ndarray, h: float) -> None:
         plan, work = self.plan, self.work

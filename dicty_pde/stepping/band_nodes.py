@@ -12,6 +12,7 @@ from ..kernels.cache import kernel
 from ..kernels.functions import absolute, broadcast, maximum
 from ..kernels.lanes import LANES, lane_max, load, store
 from ..kernels.layout import Layout, wrap
+from .workspace import Workspace
 
 
 def mark_band(
@@ -19,36 +20,40 @@ def mark_band(
     limits: tuple[float, float],
     nodes: np.ndarray,
     corners: np.ndarray,
-    layout: Layout,
+    work: Workspace,
 ) -> None:
     """Mark the band of a carrier that is given at the start, middle and end of a step.
 
     The middle decides. At the ends the carrier may be beyond a limit, but by no more than half
     the way to 0 or 1, where weights vanish.
     """
-    start, middle, end = carrier
-    spare = np.empty_like(nodes)
-    _mark(start, middle, end, *limits, layout.within_walls, nodes, corners, spare, layout.strides)
-    wrap(nodes, layout.halo)
+    layout = work.layout
+    work.team.over(_within_limits, (*carrier, layout.within_walls, corners), *limits)
+    _find_corners(nodes, corners, np.empty_like(nodes), layout.strides)
+    work.wrap(nodes)
 
 
 @kernel
-def _mark(
+def _within_limits(
     start: np.ndarray,
     middle: np.ndarray,
     end: np.ndarray,
+    allowed: np.ndarray,
+    within: np.ndarray,
     low: float,
     high: float,
-    allowed: np.ndarray,
-    nodes: np.ndarray,
-    corners: np.ndarray,
-    spare: np.ndarray,
-    strides: tuple[int, ...],
 ) -> None:
     lowest, highest = low / 2, (1 + high) / 2
-    for p in range(len(nodes)):
+    for p in range(len(within)):
         near = (lowest < min(start[p], end[p])) & (max(start[p], end[p]) < highest)
-        corners[p] = near & (allowed[p] != 0) & (low < middle[p]) & (middle[p] < high)
+        within[p] = near & (allowed[p] != 0) & (low < middle[p]) & (middle[p] < high)
+
+
+@kernel
+def _find_corners(
+    nodes: np.ndarray, corners: np.ndarray, spare: np.ndarray, strides: tuple[int, ...]
+) -> None:
+    """`corners` comes with the nodes that are within the limits."""
     for stride in strides:
         _copy(corners, spare)
         above = spare[stride:]

@@ -2,25 +2,35 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..kernels.cache import kernel
 from ..kernels.functions import absolute, broadcast, less
 from ..kernels.lanes import LANES, lane_sum, load
 from ..kernels.layout import Layout
+from .team import LEAST_SHARE, Team, parts_of
 
 
 def contour_ranges(
-    array: np.ndarray, carrier: np.ndarray, layout: Layout
+    array: np.ndarray, carrier: np.ndarray, layout: Layout, team: Team
 ) -> list[tuple[float, float]]:
     """The extremes of an array where carrier = 1/2 between two nodes, for the box or each patch.
 
     They are NaN with no contour.
     """
-    patches = layout.lines.reshape(*layout.cells or (1,), -1)
-    return [
-        _contour_range(array, carrier, own, layout.shape[-1], layout.strides) for own in patches
-    ]
+
+    def of(lines: np.ndarray) -> tuple[float, float]:
+        return _contour_range(array, carrier, lines, layout.shape[-1], layout.strides)
+
+    if layout.cells:
+        found = list(map(of, layout.lines.reshape(*layout.cells, -1)))
+    else:
+        parts = parts_of(len(layout.lines), 1 + LEAST_SHARE // layout.shape[-1])
+        lows, highs = zip(*team.map(of, [layout.lines[part] for part in parts]), strict=True)
+        found = [(math.nan, math.nan) if any(map(math.isnan, lows)) else (min(lows), max(highs))]
+    return [(low, high) if low <= high else (math.nan, math.nan) for low, high in found]
 
 
 def clearance(array: np.ndarray, level: float, layout: Layout) -> list[tuple[int, int]] | None:
@@ -55,7 +65,7 @@ def _contour_range(
                         if np.isnan(value):
                             return np.nan, np.nan
                         least, greatest = min(least, value), max(greatest, value)
-    return (least, greatest) if least <= greatest else (np.nan, np.nan)
+    return least, greatest
 
 
 @kernel

@@ -106,9 +106,11 @@ class Executor:
         work, grid = self.work, self._grid_unless_band(step.over)
 
         def action(_: np.ndarray, band: BandNodes) -> None:
-            halo = grid.halo if grid else band.slot_halo
-            for buffer in step.buffers if halo.size else ():
-                wrap(work[buffer], halo)
+            for buffer in step.buffers if grid or band.slot_halo.size else ():
+                if grid:
+                    work.wrap(work[buffer])
+                else:
+                    wrap(work[buffer], band.slot_halo)
 
         return action
 
@@ -209,7 +211,7 @@ class Executor:
 
         def action(values: np.ndarray, _: Nodes) -> None:
             arrays = work[step.array], work[step.carrier]
-            ranges = contour_ranges(*arrays, work.layout)
+            ranges = contour_ranges(*arrays, work.layout, work.team)
             values[least], values[greatest] = np.transpose(ranges) if values.ndim > 1 else ranges[0]
 
         return action

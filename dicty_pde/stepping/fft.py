@@ -34,6 +34,12 @@ def inverse(
 
 
 @allocating_kernel
+def turn(source: np.ndarray, target: np.ndarray, axes: np.ndarray, forwards: bool) -> None:
+    """From complex numbers to complex numbers."""
+    rocket_fft.c2c(source, target, axes, forwards, 1.0, 1)
+
+
+@allocating_kernel
 def standing(
     values: np.ndarray,
     result: np.ndarray,

@@ -18,6 +18,7 @@ from ..kernels.layout import Layout
 from ..plan.steps import Differences, Orders, Signs
 from . import fft
 from .basis import Basis, Fourier, Standing
+from .team import ALONE, LEAST_SHARE, Team, parts_of
 
 Operator = tuple[tuple[Orders, float], ...]  # a sum of derivatives, each with its coefficient
 
@@ -26,9 +27,9 @@ class Transforms:
     """The spectra of the arrays of one layout whose mirror images in its walls have these signs."""
 
     def __init__(
-        self, layout: Layout, spacing: tuple[float, ...], threads: int = 1, signs: Signs = ()
+        self, layout: Layout, spacing: tuple[float, ...], team: Team = ALONE, signs: Signs = ()
     ) -> None:
-        self.layout, self.threads = layout, threads
+        self.layout, self.team, self.threads = layout, team, team.threads
         periodic = [axis for axis in range(len(layout.shape)) if axis not in layout.walled]
         self.bases: list[Basis] = [
             Fourier(n, h, periodic[-1:] == [axis])
@@ -47,6 +48,12 @@ class Transforms:
         self._standing = [(*kind, np.array(axes)) for kind, axes in by_transform.items()]
         self._scratch = np.empty(self.shape, complex)[self._filled]
         self._real = np.empty(layout.cells + layout.shape if periodic and layout.walled else 0)
+        # A large periodic box of three axes is taken slab by slab, each of which stays in cache.
+        self._slabs: list[list[slice]] = []
+        if len(periodic) == len(self.shape) == 3 and self.nodes >= 2 * LEAST_SHARE:
+            self._slabs = [
+                parts_of(n, 1 + LEAST_SHARE * n // self.nodes // 4, 1) for n in self.shape[:2]
+            ]
         self._factors: dict[Orders | Differences, np.ndarray] = {}
 
     def forward(self, array: np.ndarray, spectrum: np.ndarray) -> None:
@@ -55,14 +62,24 @@ class Transforms:
             result = self._real if len(self._axes) else waves
             fft.standing(values, result, axes, sine, kind, 0.5 ** len(axes), self.threads)
             values = result
-        if len(self._axes):
+        if self._slabs:
+            first, others = self._axes[:1], self._axes[1:]
+            self.team.map(lambda s: fft.forward(values[s], waves[s], others, 1), self._slabs[0])
+            self.team.map(lambda s: fft.turn(waves[:, s], waves[:, s], first, True), self._slabs[1])
+        elif len(self._axes):
             fft.forward(values, waves, self._axes, self.threads)
 
     def inverse(self, spectrum: np.ndarray, array: np.ndarray) -> None:
         """Fill the array's own nodes, but not its halo."""
         values, waves = self.layout.view(array), spectrum.reshape(self.shape)[self._filled]
         factor = 1 / self.nodes
-        if len(self._axes):
+        if self._slabs:
+            first, others, own = self._axes[:1], self._axes[1:], self._scratch
+            self.team.map(lambda s: fft.turn(waves[:, s], own[:, s], first, False), self._slabs[1])
+            self.team.map(
+                lambda s: fft.inverse(own[s], own[s], values[s], others, factor, 1), self._slabs[0]
+            )
+        elif len(self._axes):
             fft.inverse(waves, self._scratch, values, self._axes, factor, self.threads)
             waves, factor = values, 1.0
         for sine, _, kind, axes in self._standing:

@@ -104,17 +104,15 @@ class StageCall(LoopCall):
             self._call(values, band, table, band.blocks, _EVERY_BLOCK, band.slot_halo)
             self._swap(len(table))
             return
-        # Stretches with equal numbers of chunks.
-        ends = np.searchsorted(band.blocks, np.linspace(0, len(band.chunks), threads + 1)).tolist()
-        # Wedges are as wide as twice their stages, and must neither meet nor take much time.
-        most = min(b - a for a, b in pairwise(ends)) // 3
-        if most < 2:
+        # Wedges are as wide as twice their stages, and must not meet.
+        most = (len(band.blocks) - 1) // (4 * threads)
+        rounds = np.array_split(table, -(-len(table) // most)) if most > 1 and len(table) else []
+        phases = [_phases(band.blocks, threads, len(stages)) for stages in rounds]
+        if not (phases and all(phases)):
             self._stage_by_stage(values, band, table)
             return
-        rounds = -(-len(table) // most)
-        for stages in np.array_split(table, rounds) if rounds else ():
-            stretches = [(a, int(a > 0), b, -int(b < ends[-1])) for a, b in pairwise(ends)]
-            for wedges in (stretches, [(end, -1, end, 1) for end in ends[1:-1]]):
+        for stages, own in zip(rounds, phases, strict=True):
+            for wedges in own:
                 self._share(values, band, stages, [(band.blocks, wedge) for wedge in wedges])
             self._swap(len(stages))
 
@@ -146,3 +144,17 @@ class StageCall(LoopCall):
     def _swap(self, stages: int) -> None:
         for pair in self.loop.swaps if stages % 2 else ():
             self.work.exchange(*pair)
+
+
+def _phases(blocks: np.ndarray, threads: int, stages: int) -> list[list[Wedge]]:
+    """The stretches, and then the wedges. Empty if some stretch would be too short.
+
+    The last blocks are left to the second phase, so that it has a task for each thread too.
+    """
+    last = len(blocks) - 1
+    ahead = blocks[-1] * (1 - 0.8 * stages / last)
+    ends = np.searchsorted(blocks, np.linspace(0, ahead, threads + 1)).tolist()
+    if min(b - a for a, b in pairwise(ends)) < 2 * stages:
+        return []
+    stretches = [(a, int(a > 0), b, -1) for a, b in pairwise(ends)]
+    return [stretches, [*((end, -1, end, 1) for end in ends[1:-1]), (ends[-1], -1, last, 0)]]

@@ -16,9 +16,10 @@ from ..kernels.cache import allocating_kernel, kernel
 from ..kernels.lanes import LANES
 from ..kernels.layout import POSITION, Layout
 from .memory import aligned_zeros
+from .team import ALONE, LEAST_SHARE
 from .workspace import Workspace
 
-_BLOCK = 12  # chunks, so that the blocks of some 16 stages fit a cache of 256 kB
+_BLOCK = 6  # chunks, so that the blocks of some 24 stages fit a cache of 256 kB
 
 
 @dataclass
@@ -40,13 +41,14 @@ class BandNodes(Nodes):
     """`slots` has the slot of each position near the band, and `slot_halo` the halo in slots.
 
     `blocks` has the index of the first chunk of each block of whole layers, and then their count.
+    `team` has several threads only if the band is large enough to gain by them.
     """
 
     def __init__(self, layout: Layout, packed_width: int) -> None:
         super().__init__(np.zeros(0, np.int64), layout.no_halo)
         self.layout, self._width = layout, packed_width * LANES
         self.slots, self.slot_halo = np.zeros(layout.size, POSITION), layout.no_halo
-        self.blocks = np.zeros(1, np.int64)
+        self.blocks, self.team = np.zeros(1, np.int64), ALONE
         self._near = np.zeros(layout.size, np.uint8)
         self._listed = np.empty_like(layout.chunks)
 
@@ -61,6 +63,7 @@ class BandNodes(Nodes):
         count, wraps = _list_chunks(
             mask, layout.lines, layout.shape[-1], layout.on_edge, self._listed
         )
+        self.team = work.team if count >= LEAST_SHARE // 16 else ALONE
         self.chunks = chunks = self._listed[:count]
         self.rows = np.empty((count, len(layout.rows)), POSITION)
         work.reserve_slots(_number_slots(chunks, layout.rows, near, self.slots, self.rows))

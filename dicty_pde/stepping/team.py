@@ -22,10 +22,10 @@ _WORD = 8  # parts begin at a whole cache line of numbers, and a whole word of a
 
 
 @lru_cache(maxsize=256)
-def parts_of(size: int, least: int = LEAST_SHARE) -> list[slice]:
+def parts_of(size: int, least: int = LEAST_SHARE, unit: int = _WORD) -> list[slice]:
     """Divide a range by its size alone, so that sums over the parts round alike for any team."""
     count = max(1, min(_MOST_PARTS, size // least // 2 * 2))
-    firsts = (size * k // count // _WORD * _WORD for k in range(count))
+    firsts = (size * k // count // unit * unit for k in range(count))
     return [slice(*ends) for ends in pairwise([*firsts, size])]
 
 
@@ -43,7 +43,7 @@ class Team:
         takes what is left at the far end of the others'.
         """
         if self._pool is None or len(items) < 2:
-            return [work(item) for item in items]
+            return list(map(work, items))
         count = min(self.threads, len(items))
         shares = [deque(own) for own in _evenly(len(items), count)]
         results: dict[int, Result] = {}
@@ -74,9 +74,13 @@ class Team:
         self, kernel: Callable[..., Result], arrays: Sequence[np.ndarray], *others: Any
     ) -> list[Result]:
         """Call ``kernel(*arrays, *others)`` for each part of some flat arrays of one length."""
-        if len(parts := parts_of(len(arrays[0]))) == 1:
+        if len(arrays[0]) < 2 * LEAST_SHARE:
             return [kernel(*arrays, *others)]
+        parts = parts_of(len(arrays[0]))
         return self.map(lambda part: kernel(*(array[part] for array in arrays), *others), parts)
+
+
+ALONE = Team()
 
 
 def _evenly(size: int, count: int) -> Iterator[range]:

@@ -25,6 +25,7 @@ from ..plan.band_plan import Budget, SpeciesPlan
 from .advection import Advection, Flows
 from .amounts import Pieces
 from .nodes import BandNodes
+from .team import parts_of
 from .values import greatest
 from .workspace import Workspace
 
@@ -74,7 +75,11 @@ class Transport:
         results = [work[buffer] for buffer in (*budget.ends, budget.dilution, budget.gain)]
         shares = float(self._carried), float(self._advection is not None)
         arrays = tuple(work[buffer] for buffer in given), tuple(results)
-        _weights(*arrays, self.band.chunks, self.band.own_slots, elapsed, h, *shares)
+        chunks, slots, team = self.band.chunks, self.band.own_slots, self.band.team
+        team.map(
+            lambda part: _weights(*arrays, chunks[part], slots[part], elapsed, h, *shares),
+            parts_of(len(chunks), len(chunks) // team.threads or 1),
+        )
         self._cross(results[0], results[1], h / 2)
 
     def after(self, values: np.ndarray, h: float) -> None:
@@ -122,7 +127,8 @@ class Transport:
     def _cross(self, first: np.ndarray, last: np.ndarray, h: float) -> None:
         budget, pieces = self.budget, self.pieces
         conserved = budget.conserves and (budget.divergence_form or not self._advection)
-        for one in self.species:
+
+        def cross(one: SpeciesPlan) -> None:
             field, owed = self.work[one.values.now], self._owed.pop(one.name, None)
             restores = conserved and (self._carried or (owed is not None and owed.any()))
             owed = np.zeros(pieces.count) if owed is None else owed
@@ -135,6 +141,8 @@ class Transport:
                     pieces.restore(field, last, amounts)
             elif restores:
                 pieces.reweigh(field, first, last, owed)
+
+        self.band.team.map(cross, self.species)
 
 
 @kernel

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..kernels.cache import kernel
-from ..kernels.layout import Layout, wrap
+from ..kernels.layout import Layout
 from ..model.walls import Wall
 from ..plan.checkerboard import STRENGTH
 from ..plan.conditions import ConditionPlan
@@ -60,9 +60,10 @@ class Boundaries:
     def close(self, name: str, array: np.ndarray, values: np.ndarray, run: Runner) -> None:
         """Fill the halo of an array that holds this field, at the time of these values."""
         work, plan = self.work, self.plans[name]
-        wrap(array, work.layout.halo)
-        data = {one.wall: self.data(one, values, run) for one in plan.conditions}
-        mirror(array, work.layout, plan.signs, data, work.grid.spacing)
+        work.wrap(array)
+        if plan.signs:
+            data = {one.wall: self.data(one, values, run) for one in plan.conditions}
+            mirror(array, work.layout, plan.signs, data, work.grid.spacing)
 
     def data(self, condition: ConditionPlan, values: np.ndarray, run: Runner) -> np.ndarray:
         work, source = self.work, self.sources.get(condition.name)

@@ -19,7 +19,7 @@ from ..plan.buffers import Buffer, Stepped
 from ..symbolic.system import Grid
 from .fourier import Transforms
 from .memory import aligned_zeros
-from .team import Team
+from .team import Team, parts_of
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ class Workspace(dict[Buffer, np.ndarray]):
         self.plan, self.grid, self.team = plan, grid, team
         self.layout = layout_of(box.shape, grid.walled, margin, box.cells)
         # The transforms by the signs of a field's mirror images, and those of an upright one.
-        self.waves = cache(partial(Transforms, self.layout, grid.spacing, team.threads))
+        self.waves = cache(partial(Transforms, self.layout, grid.spacing, team))
         self.transforms = self.waves((1,) * len(plan.walls))
         self._advanced: list[Stepped] = []
         self._made = self._slots = 0
@@ -157,7 +157,18 @@ class Workspace(dict[Buffer, np.ndarray]):
     def put(self, buffer: Buffer, values: np.ndarray | float) -> None:
         self.view(buffer)[...] = values
         self.revision += 1
-        wrap(self[buffer], self.layout.halo)
+        self.wrap(self[buffer])
+
+    def wrap(self, array: np.ndarray) -> None:
+        """Fill an array's halo from the opposite edges."""
+        self.team.map(partial(wrap, array), self._halo_parts)
+
+    @cached_property
+    def _halo_parts(self) -> list[np.ndarray]:
+        halo = self.layout.halo
+        if self.team.threads == 1:
+            return [halo]
+        return [halo[:, part].copy() for part in parts_of(halo.shape[1])]
 
     def exchange(self, first: Buffer, second: Buffer) -> None:
         self[first], self[second] = self[second], self[first]

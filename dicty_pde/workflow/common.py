@@ -4,23 +4,45 @@ from __future__ import annotations
 
 import errno
 import shlex
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 
-from ..errors import RunError
+from ..errors import InputError, RunError
 from ..model import Model, load_model
 from ..model.overrides import Overrides
-from ..runs import Run, Sweep
+from ..runs import Run, Sweep, layout
+from ..stepping.costs import disk_bytes
+from ..symbolic.system import System
 
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_SURELY_FITS = 1e8  # bytes. A run this small may start anyway, since it can be resumed
 
 
 def as_model(model: Model | str | PathLike[str], overrides: Overrides) -> Model:
     if not isinstance(model, Model):
         return load_model(model, overrides)
     return model.with_overrides(overrides) if overrides else model
+
+
+def check_room(system: System, folder: Path) -> None:
+    """Raises InputError if the disk cannot take a run's output. What it replaces counts as free."""
+    needed = disk_bytes(system)
+    if needed < _SURELY_FITS:
+        return
+    existing = next(
+        path for path in (folder.absolute(), *folder.absolute().parents) if path.exists()
+    )
+    replaced = folder / layout.FIELDS
+    free = shutil.disk_usage(existing).free + (replaced.stat().st_size if replaced.exists() else 0)
+    if needed > free:
+        raise InputError(
+            f"{system.origin}: time.save_every: the output needs about {needed / 1e9:,.1f} GB, and "
+            f"the disk of {folder} has {free / 1e9:,.1f} GB free. Save fewer frames, or choose "
+            "another --out."
+        )
 
 
 @contextmanager

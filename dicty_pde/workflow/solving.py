@@ -20,7 +20,7 @@ from ..runs.summary import Summary, installed_versions
 from ..runs.writer import RunWriter
 from ..stepping import ModelPDE
 from ..symbolic import build_system
-from .common import as_model, draw_report, explaining_disk_errors
+from .common import as_model, check_room, draw_report, explaining_disk_errors
 from .driver import Watching, drive, resume_hint
 from .progress import warn
 
@@ -78,6 +78,7 @@ def solve(
     if out is not None:
         check_free(Path(out), model, overwrite)  # before the wait for the compiler
     system = build_system(model)
+    check_room(system, Path("runs" if out is None else out))
     with _live_view(system, live) as view:
         watching = Watching(tracker, view, progress, checkpoint_every)
         pde = ModelPDE(system, seed=seed, threads=threads)

@@ -136,3 +136,24 @@ def test_and_a_stiff_total_that_two_fields_share(finish):
     for values in simulation.fields().values():
         assert values.mean() * 4 * np.pi**2 == pytest.approx(0.5, rel=1e-9)
     assert simulation.internal_steps < 2 * simulation.step
+
+
+def test_added_damping_does_not_make_an_interface_lag(simulate):
+    """A front of this equation moves at exactly its force, so it is at sin(t)/2.
+
+    Were the added damping T not cancelled, it would be T steps late, and off by T*dt/2 at times.
+    """
+    text = """
+    grid = { bounds = [[-4, 4]], shape = [256] }
+    time = { end = 4, dt = 0.01 }
+    numerics.adaptive = false
+    fields.u.initial = "(1 + tanh(7*(2 - abs(x))))/2"
+    fields.u.equation = "ddt(u) = laplace(u) - 196*u*(1 - u)*(1 - 2*u) + cos(t)/2*14*u*(1 - u)"
+    observables.shift = "(integral(u) - initial(integral(u)))/2"
+    """
+    simulation, lag = simulate(text), 0.8 * 0.01 * 196 - 1
+    simulation.advance(100)
+    start = simulation.observables()["shift"]
+    simulation.advance(simulation.total_steps)
+    error = simulation.observables()["shift"] - start - (np.sin(4) - np.sin(1)) / 2
+    assert abs(error) < 0.2 * lag * 0.01 * abs(np.cos(4) - np.cos(1)) / 2

@@ -26,7 +26,8 @@ def drawn(first=(0, 0), shape=(1000, 1000), seed=0, stream=0, step=0, level=0, p
     layout, noise = layout_of(shape), Noise(seed, 1.0)
     array = np.zeros(layout.size)
     noise.interval = Interval(step, 0.0, 1.0, level, part)
-    noise.draw(stream, "white", array, layout.chunks, node_keys(Box(first, shape), layout.depth))
+    keys = node_keys(Box(first, shape), layout.depth)
+    noise.draw(stream, "white", array, layout.chunks, keys, layout.chunks)
     return layout.view(array)
 
 

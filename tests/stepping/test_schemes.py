@@ -3,7 +3,16 @@ import pytest
 
 from dicty_pde.stepping.schemes import BAND_SCHEMES, BULK_SCHEMES, SCALAR_SCHEMES
 
-ORDERS = {"euler": 1, "rkl1": 1, "rkl2": 2, "rkc2": 2, "sbdf1": 1, "sbdf2": 2, "rk4": 4}
+ORDERS = {
+    "etdrk4": 4,
+    "euler": 1,
+    "rkl1": 1,
+    "rkl2": 2,
+    "rkc2": 2,
+    "sbdf1": 1,
+    "sbdf2": 2,
+    "rk4": 4,
+}
 LOGISTIC = """
 grid = { bounds = [[0, 1], [0, 2]], shape = [6, 5] }
 time = { end = 1, dt = 0.1 }

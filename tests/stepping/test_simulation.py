@@ -60,10 +60,11 @@ def test_blow_up_stops_at_its_time_with_the_last_finite_state(simulate):
     assert np.isfinite(simulation.fields()["u"]).all()
 
 
-def test_a_fast_start_is_followed_with_shorter_steps(simulate):
+@pytest.mark.parametrize(("scheme", "parts"), [("sbdf2", 5), ("etdrk4", 2)])
+def test_a_fast_start_is_followed_with_shorter_steps(simulate, scheme, parts):
     overrides = {"fields.u.initial": 50, "k": -1, "time.dt": 0.1, "numerics.tolerance": 1e-3}
-    simulation = finished(simulate(RELAXING, overrides))
-    assert simulation.internal_steps > 5 * simulation.step
+    simulation = finished(simulate(RELAXING, overrides | {"numerics.bulk_scheme": scheme}))
+    assert simulation.internal_steps > parts * simulation.step
     np.testing.assert_allclose(simulation.fields()["u"], 50 / 51, rtol=0.01)
 
 

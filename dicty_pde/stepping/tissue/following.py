@@ -8,8 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.cache import kernel
+from ...kernels.functions import absolute, broadcast, greater_number, less, select
+from ...kernels.lanes import LANES, lane_max, load, store
 from ...kernels.layout import Layout
 from ...symbolic.system import Grid
+from ..amounts import LANE_NUMBERS
 from ..resolution import steepest_jump
 from ..window import fast_size
 from ..workspace import Patches
@@ -52,48 +55,35 @@ class Reach(NamedTuple):
 
 
 def reach_of(array: np.ndarray, layout: Layout) -> Reach:
-    sizes = (*layout.cells, len(layout.shape))
-    reach = Reach(np.full(sizes, max(layout.shape)), np.zeros(sizes, int), np.zeros((*sizes, 2)))
-    _measure(array, layout.lines, layout.line_indices, np.array(layout.shape), *reach)
-    vanished = reach.high[:, 0] == 0  # such a cell's patch stays as it is
-    reach.low[vanished] = reach.high[vanished] = np.array(layout.shape) // 2
-    return reach
+    shape = np.array(layout.shape)
+    profiles = np.zeros((*layout.cells, len(shape), shape.max() + LANES))
+    _project(array, layout.lines, layout.line_indices, layout.shape[-1], profiles)
+    body = profiles > BODY
+    low, high = body.argmax(axis=2), body.shape[2] - body[..., ::-1].argmax(axis=2)
+    vanished = ~body[:, 0].any(axis=1)  # such a cell's patch stays as it is
+    low[vanished] = high[vanished] = shape // 2
+    return Reach(
+        low, high, profiles[:, np.arange(len(shape))[:, None], np.outer(shape - 1, (0, 1))]
+    )
 
 
 @kernel
-def _measure(
-    array: np.ndarray,
-    lines: np.ndarray,
-    indices: np.ndarray,
-    shape: np.ndarray,
-    low: np.ndarray,
-    high: np.ndarray,
-    edges: np.ndarray,
+def _project(
+    array: np.ndarray, lines: np.ndarray, indices: np.ndarray, length: int, profiles: np.ndarray
 ) -> None:
-    last, length = len(shape) - 1, shape[-1]
-    for n in range(len(lines)):
-        cell, own = divmod(n, len(indices))
-        line = array[lines[n] : lines[n] + length]
-        first, end = 0, length
-        while first < length and not line[np.uint64(first)] > BODY:
-            first += 1
-        while end > first and not line[np.uint64(end - 1)] > BODY:
-            end -= 1
-        for axis in range(len(shape)):
-            a, b = (first, end) if axis == last else (indices[own, axis], indices[own, axis] + 1)
-            if first < end:
-                low[cell, axis], high[cell, axis] = (
-                    min(low[cell, axis], a),
-                    max(high[cell, axis], b),
-                )
-            for side in range(2):
-                size = edges[cell, axis, side]
-                if axis == last:
-                    size = max(size, abs(line[side * (length - 1)]))
-                elif a == side * (shape[axis] - 1):
-                    for value in line:
-                        size = max(size, abs(value))
-                edges[cell, axis, side] = size
+    """For each cell, axis and layer of nodes along it, the greatest magnitude."""
+    for cell in range(len(profiles)):
+        along = profiles[cell, -1]
+        for n in range(len(indices)):
+            first, largest = lines[cell * len(indices) + n], broadcast(0.0)
+            for k in range(0, length, LANES):
+                within = less(load(LANE_NUMBERS, 0), length - k)
+                sizes = select(within, absolute(load(array, first + k)), 0.0)
+                largest = greater_number(largest, sizes)
+                store(along, k, greater_number(load(along, k), sizes))
+            for axis in range(indices.shape[1]):
+                layer = np.uint64(indices[n, axis])
+                profiles[cell, axis, layer] = max(profiles[cell, axis, layer], lane_max(largest))
 
 
 def is_cramped(patches: Patches, low: np.ndarray, high: np.ndarray, room: int, grid: Grid) -> bool:
@@ -127,11 +117,35 @@ def around(
 
 def moved(values: np.ndarray, old: Patches, new: Patches, grid: Grid) -> np.ndarray:
     """Values on other patches, with zero where there were none. A whole periodic axis turns."""
-    kept, places = np.ones((), bool), []
-    for axis, indices in enumerate(new.indices()):
-        n, own = old.shape[axis], indices - old.indices()[axis].take([0], axis + 1)
-        if n < grid.shape[axis] or axis in grid.walled:
-            kept = kept & (own >= 0) & (own < n)
-        places.append(own % n)
-    cells = np.arange(len(values)).reshape(-1, *[1] * len(places))
-    return np.where(kept, values[cells, *places], 0)
+    result = np.zeros((len(values), *new.shape), values.dtype)
+    turns = [n == grid.shape[axis] and axis in grid.periodic for axis, n in enumerate(old.shape)]
+    # Missing axes have one node, so that one kernel serves two axes and three.
+    lacking = 3 - len(turns)
+    shifts = np.pad(new.first - old.first, [(0, 0), (lacking, 0)])
+    added = tuple(range(1, 1 + lacking))
+    _shift(
+        np.expand_dims(values, added),
+        np.expand_dims(result, added),
+        shifts,
+        np.array([False] * lacking + turns),
+    )
+    return result
+
+
+@kernel
+def _shift(old: np.ndarray, new: np.ndarray, shifts: np.ndarray, turns: np.ndarray) -> None:
+    for cell in range(len(new)):
+        for i in range(new.shape[1]):
+            a = _source(i + shifts[cell, 0], old.shape[1], turns[0])
+            for j in range(new.shape[2] if a >= 0 else 0):
+                b = _source(j + shifts[cell, 1], old.shape[2], turns[1])
+                for k in range(new.shape[3] if b >= 0 else 0):
+                    c = _source(k + shifts[cell, 2], old.shape[3], turns[2])
+                    if c >= 0:
+                        new[cell, i, j, k] = old[cell, a, b, c]
+
+
+@kernel
+def _source(index: int, count: int, turns: bool) -> int:
+    """Negative if there is none."""
+    return index % count if turns else index if index < count else -1

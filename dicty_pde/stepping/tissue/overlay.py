@@ -18,17 +18,22 @@ class Overlay:
     """
 
     def __init__(self, patches: Patches, own: Layout, shared: Layout, halo: int) -> None:
-        places: np.ndarray = np.zeros((), np.int64)
+        offsets = []
         axes = zip(patches.indices(halo), shared.shape, shared.strides, strict=True)
         for axis, (indices, count, stride) in enumerate(axes):
             wrapped = indices if axis in shared.walled else indices % count
-            places = places + (wrapped + shared.depth) * stride
-        within = (slice(own.depth - halo, own.depth + n + halo) for n in own.shape)
-        positions = own.with_halo(np.arange(own.size))[:, *within].ravel()
-        places = places.ravel()
-        firsts = np.flatnonzero(np.append(True, (np.diff(places) != 1) | (np.diff(positions) != 1)))
-        lengths = np.diff(firsts, append=len(places))
-        self.runs = np.column_stack([positions[firsts], places[firsts], lengths])
+            offsets.append((wrapped + shared.depth) * stride)
+        *across, along = offsets
+        cells, lines = len(along), sum(across).reshape(len(along), -1)  # type: ignore[union-attr]
+        steps = np.ix_(*(np.arange(own.depth - halo, own.depth + n + halo) for n in own.shape[:-1]))
+        firsts = np.ravel(sum(map(np.multiply, steps, own.strides))) + own.depth - halo
+        # A line is cut where it wraps round the grid, which is at the same nodes in all of a cell.
+        along = along.reshape(cells, -1)
+        cell, node = np.nonzero(np.diff(along, prepend=-2) != 1)
+        lengths = np.diff(cell * along.shape[1] + node, append=along.size)[:, None]
+        positions = (cell * own.span + node)[:, None] + firsts
+        columns = np.broadcast_arrays(positions, along[cell, node, None] + lines[cell], lengths)
+        self.runs = np.stack(columns, axis=-1).reshape(-1, 3)
 
     def gather(self, shared: np.ndarray, target: np.ndarray, less: np.ndarray = _NOTHING) -> None:
         """Copy a shared field to the patches, less each patch's own share in it."""
