@@ -182,7 +182,7 @@ class BandScheme(Scheme):
 
     def _move(self) -> None:
         """Move the fields to the band of this step."""
-        plan, work, layout = self.plan, self.work, self.work.layout
+        plan, work = self.plan, self.work
         copies = [
             (*work.advance(one.values), *map(work.__getitem__, one.region.nodes))
             for one in plan.species

@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import expm
 
 from dicty_pde import InputError
-from dicty_pde.stepping import StepFailure
+from dicty_pde.stepping import StepFailure, damping
 
 WAVES = """
 grid = { bounds = [[0, "2*pi"], [0, "2*pi"]], shape = [64, 64] }
@@ -138,10 +138,10 @@ def test_and_a_stiff_total_that_two_fields_share(finish):
     assert simulation.internal_steps < 2 * simulation.step
 
 
-def test_added_damping_does_not_make_an_interface_lag(simulate):
-    """A front of this equation moves at exactly its force, so it is at sin(t)/2.
+def test_the_memory_cancels_the_lag_of_the_added_damping(simulate, monkeypatch):
+    """The front moves at its force, to sin(t)/2. A damping T that is added makes it T steps late.
 
-    Were the added damping T not cancelled, it would be T steps late, and off by T*dt/2 at times.
+    Its waves have a mean k^2 of 196/5, so T = 0.8 dt (196 + k^2) - 1 - dt k^2 = 0.49.
     """
     text = """
     grid = { bounds = [[-4, 4]], shape = [256] }
@@ -151,9 +151,25 @@ def test_added_damping_does_not_make_an_interface_lag(simulate):
     fields.u.equation = "ddt(u) = laplace(u) - 196*u*(1 - u)*(1 - 2*u) + cos(t)/2*14*u*(1 - u)"
     observables.shift = "(integral(u) - initial(integral(u)))/2"
     """
-    simulation, lag = simulate(text), 0.8 * 0.01 * 196 - 1
-    simulation.advance(100)
-    start = simulation.observables()["shift"]
-    simulation.advance(simulation.total_steps)
-    error = simulation.observables()["shift"] - start - (np.sin(4) - np.sin(1)) / 2
-    assert abs(error) < 0.2 * lag * 0.01 * abs(np.cos(4) - np.cos(1)) / 2
+    errors = []
+    for memory in (0.0, damping.MOST_MEMORY):
+        monkeypatch.setattr(damping, "MOST_MEMORY", memory)
+        simulation = simulate(text)
+        simulation.advance(100)
+        start = simulation.observables()["shift"]
+        simulation.advance(simulation.total_steps)
+        errors.append(simulation.observables()["shift"] - start - (np.sin(4) - np.sin(1)) / 2)
+    late_by_one_step = 0.01 * (np.cos(1) - np.cos(4)) / 2
+    assert (errors[0] - errors[1]) / late_by_one_step == pytest.approx(0.49, rel=0.2)
+
+
+@pytest.mark.parametrize("written", [0, 0.3, 0.9])
+def test_the_memory_is_stable_for_any_decay_up_to_the_bound(written):
+    """The roots of the scheme for u' = -A u, where a step's A is at most `most`."""
+    for most in np.geomspace(1.3, 1e5, 25):
+        needed = damping.MARGIN * 0.75 * most - 1
+        memory = min((1 - written) * needed / 2, damping.MOST_MEMORY)
+        implicit = needed - memory
+        for a in np.geomspace(1e-3, 1.044 * most, 25):
+            middle = [2 * a - 2 - 2 * implicit - memory, 0.5 - a + implicit + 2 * memory]
+            assert np.abs(np.roots([1.5 + implicit, *middle, -memory])).max() < 1
