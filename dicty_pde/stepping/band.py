@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache, partial
 
 import numpy as np
@@ -197,9 +197,11 @@ class BandScheme(Scheme):
             count = band_nodes.list_changes(*masks, work[work.plan.interior], self._listed)
             self._changes[region] = self._listed[:count].copy()
         # The two halves have nothing in common.
-        self.nodes.team.map(
-            operator.call, [partial(self._cover, masks[1], middle), self._carry_over]
-        )
+        halves: list[Callable[[], object]] = [
+            partial(self._cover, masks[1], middle),
+            self._carry_over,
+        ]
+        self.nodes.team.map(operator.call, halves)
         if start is end and not any(map(len, self._changes.values())):
             self._settled_at = work.revision
 
