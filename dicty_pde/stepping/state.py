@@ -199,7 +199,6 @@ class State:
         if box == old_box:
             return
         self._occupy(box)
-        self.history.steady = False
         for buffer in {*self._physical().values(), *self._remembered().values()}:
             if buffer.kind != "spectrum":
                 self.work.put(buffer, self._moved(old.view(buffer), old_box, box))
@@ -207,7 +206,8 @@ class State:
         for field in self.plan.bulk:
             for buffer in self.scheme.bulk.remembered(field).values():
                 # Only a steady step reads the earlier slope.
-                if buffer.kind == "spectrum" and buffer != field.slope_spectrum.previous:
+                needed = self.history.steady or buffer != field.slope_spectrum.previous
+                if buffer.kind == "spectrum" and needed:
                     old.waves(field.signs).inverse(old[buffer], before)
                     moved = self._moved(old.layout.view(before), old_box, box)
                     self.work.layout.view(after)[...] = moved

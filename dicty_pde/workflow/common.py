@@ -28,9 +28,12 @@ def as_model(model: Model | str | PathLike[str], overrides: Overrides) -> Model:
 
 
 def check_room(system: System, folder: Path) -> None:
-    """Raises InputError if the disk cannot take a run's output. What it replaces counts as free."""
+    """Raises InputError if the disk cannot take a run's output. What it replaces counts as free.
+
+    Only on three axes: on fewer, a run may be given a far end and be stopped by hand.
+    """
     needed = disk_bytes(system)
-    if needed < _SURELY_FITS:
+    if needed < _SURELY_FITS or len(system.grid.shape) < 3:
         return
     existing = next(
         path for path in (folder.absolute(), *folder.absolute().parents) if path.exists()

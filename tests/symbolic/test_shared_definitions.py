@@ -163,7 +163,7 @@ observables.o = "integral(norm(grad(@))) - initial(integral(@))"
 
 def work_through(text):
     model = parse_model(text)
-    system = without_noise(build_system(model))
+    system = without_noise(build_system(model.with_overrides({"numerics.bulk_scheme": "sbdf2"})))
     assert len(latex_equations(model)) > 12
     text = Equations(model)
     solution = Solution(text, exact_fields(system, text, {}, tapered=True), 2e-3)
