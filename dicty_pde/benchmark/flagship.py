@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from ..model import Model, load_model
@@ -16,6 +17,7 @@ from ..stepping import Simulation
 from ..stepping.clock import steps_until
 from ..symbolic import build_system
 from ..workflow.solving import solve
+from .phases import phases_of
 from .unit import timed
 
 END = 40
@@ -63,15 +65,17 @@ def one_peak(name: str, model: Model) -> Result:
     return Result(name, seconds * END / max(CENTROIDS), True, errors)
 
 
-def whole_run() -> tuple[Result, int]:
-    """`solve` as shipped, with all its output and its report. Also returns the steps it took."""
+def whole_run() -> tuple[Result, int, dict[str, float]]:
+    """`solve` as shipped, with its output and its report. Also its steps, and seconds by phase."""
     model = load_model("dicty")
-    errors = one_peak("", model).errors
+    errors, phases = one_peak("", model).errors, {}
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder) / "run"
-        seconds = timed(lambda: solve(model, seed=SEED, out=out, progress=False))
+        run = partial(solve, model, seed=SEED, out=out, progress=False)
+        seconds = timed(lambda: phases.update(phases_of(run)))
         steps = json.loads((out / "summary.json").read_text())["internal_steps"]
-    return Result("dicty", seconds, False, errors), steps
+    phases["output, analysis, report and rest"] = seconds - sum(phases.values())
+    return Result("dicty", seconds, False, errors), steps, phases
 
 
 def start_up(*, cold: bool) -> float:
@@ -94,6 +98,9 @@ def peak_memory() -> float | None:
     """Megabytes so far in this process, where the system tells."""
     if sys.platform == "win32":
         return None
+    if sys.platform == "linux":  # there, getrusage begins at the peak of the parent process
+        status = Path("/proc/self/status").read_text()
+        return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
     import resource
 
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

@@ -6,6 +6,7 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from typing import Any
 from unittest.mock import patch
 
@@ -33,7 +34,14 @@ _PHASES = (
 
 
 def seconds_by_phase(simulation: Simulation, steps: int) -> dict[str, float]:
-    """Seconds per internal step. A phase does not count the phases that it calls."""
+    """Seconds per internal step."""
+    before = simulation.internal_steps
+    phases = phases_of(partial(simulation.advance, steps))
+    return {phase: whole / (simulation.internal_steps - before) for phase, whole in phases.items()}
+
+
+def phases_of(job: Callable[[], object]) -> dict[str, float]:
+    """The seconds that a job spends in each. A phase does not count the phases that it calls."""
     seconds: Counter[str] = Counter()
     running = [""]
 
@@ -49,10 +57,8 @@ def seconds_by_phase(simulation: Simulation, steps: int) -> dict[str, float]:
 
         return wrapper
 
-    before = simulation.internal_steps
     with ExitStack() as stack:
         for owner, name, phase in _PHASES:
             stack.enter_context(patch.object(owner, name, clocked(getattr(owner, name), phase)))
-        simulation.advance(steps)
-    taken = simulation.internal_steps - before
-    return {phase: seconds[phase] / 1e9 / taken for _, _, phase in _PHASES}
+        job()
+    return {phase: seconds[phase] / 1e9 for _, _, phase in _PHASES}

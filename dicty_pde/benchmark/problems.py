@@ -29,6 +29,10 @@ class Problem:
     free_level: bool = False  # exponax takes out the mean, on which nothing depends
 
 
+def _kuramoto_sivashinsky(laplacian: Any) -> Any:
+    return -laplacian - laplacian**2
+
+
 def _gray_scott_rates(diffusivity: float, feed: float) -> dict[str, str]:
     return {
         "u": f"{diffusivity}*laplace(u) - u*v**2 + {feed}*(1 - u)",
@@ -99,7 +103,7 @@ PROBLEMS = (
         euler_step=6e-4,
         fewest_steps=35,
         reference_steps=1600,
-        linear=lambda laplacian: -laplacian - laplacian**2,
+        linear=_kuramoto_sivashinsky,
         free_level=True,
     ),
     Problem(

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
 from ..model import load_model
 from . import body, flagship, flow, studies, threads, tissue, work_precision
 from .flagship import Result
-from .phases import seconds_by_phase
 from .problems import PROBLEMS
 from .solvers import has_exponax
 from .stock_cell import stock_run
@@ -21,7 +20,7 @@ from .unit import apart, fft_pair
 def run_benchmark(*, full: bool, out: Path) -> Iterator[str]:
     flagship.started(load_model("dicty"))
     before = fft_pair()
-    ours, steps = flagship.whole_run()
+    ours, steps, phases = flagship.whole_run()
     memory = flagship.peak_memory()
     unit = min(before, fft_pair())
     yield f"F = {unit * 1e3:.3f} ms: one real 256 x 256 FFT and its inverse\n"
@@ -33,7 +32,7 @@ def run_benchmark(*, full: bool, out: Path) -> Iterator[str]:
     yield _row(baselines[-1], unit)
     yield "* timed briefly and extrapolated, without output\n"
 
-    yield from _phases(ours, steps, unit)
+    yield from _phases(phases, steps, unit)
     warm, cold = min(flagship.start_up(cold=False) for _ in range(3)), flagship.start_up(cold=True)
     yield f"\nStart to first step: {warm:.1f} s warm, {cold:.1f} s cold"
     if memory:
@@ -63,14 +62,10 @@ def _row(result: Result, unit: float) -> str:
     return f"{name:<34}{result.seconds / unit:>12,.0f}{result.seconds:>9,.1f}  {errors}"
 
 
-def _phases(ours: Result, steps: int, unit: float) -> Iterator[str]:
-    simulation = flagship.started(load_model("dicty"))
-    simulation.advance(600)  # past the first burst
-    phases = seconds_by_phase(simulation, 600)
-    yield f"{f'dicty, {steps:,} internal steps':<34}{'F':>12}{'a step':>9}"
-    phases["output, analysis, report and rest"] = ours.seconds / steps - sum(phases.values())
+def _phases(phases: Mapping[str, float], steps: int, unit: float) -> Iterator[str]:
+    yield f"{f'dicty, {steps:,} internal steps':<42}{'F':>8}{'a step':>9}"
     for phase, seconds in phases.items():
-        yield f"{phase:<34}{seconds * steps / unit:>12,.0f}{seconds / unit:>9.2f}"
+        yield f"{phase:<42}{seconds / unit:>8,.0f}{seconds / steps / unit:>9.2f}"
 
 
 def _flow(unit: float) -> Iterator[str]:

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 
@@ -52,3 +54,7 @@ def test_the_plot_is_drawn(tmp_path):
     curve = [flagship.Result("", seconds, True, {1: 1 / seconds**2}) for seconds in (10, 20)]
     studies.draw_work_precision({"ours": curve}, 1e-3, tmp_path / "plot.png")
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_each_problem_can_be_sent_to_a_process_of_its_own():
+    assert pickle.loads(pickle.dumps(PROBLEMS)) == PROBLEMS
