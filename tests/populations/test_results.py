@@ -138,6 +138,13 @@ def test_a_model_with_populations_is_verified_with_no_other_input(write_tissue):
         assert any(part in title for title in found), part
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_species_that_cells_carry_has_the_rate_that_it_has_alone(write_tissue):
+    field = 'fields.a = { inside = "phi", initial = "2 + x/10", equation = "ddt(phi*a) = -phi*a" }'
+    found = statuses(write_tissue(f'{TOUCHING}\n{field}\n[[checks]]\nkind = "cells"'))
+    assert found["rate of a in 2 of cells at t = 20"] == "pass"
+
+
 def test_a_cell_that_counts_itself_among_the_others_is_caught(write_tissue, monkeypatch):
     gather = overlay.Overlay.gather
     monkeypatch.setattr(overlay.Overlay, "gather", lambda self, a, b, *_: gather(self, a, b))

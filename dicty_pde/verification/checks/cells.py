@@ -103,6 +103,7 @@ def _rate_errors(
     alone = replace(system, grid=grid_on(nodes, grid), parameters=cell.parameters, events=())
     state = State(now.shared.t, alone.grid, cell.parameters, unknowns(now))
     expected = Simulation(_started(alone, unknowns(start))).rates_of(state.data, state.t)
+    state.rates = expected  # what a cell carries is diluted at the rate of its phase field
     body, errors = np.asarray(state.data[str(system.grid.follow)]) > BODY, {}
     for name, rate in cell.rates.items():
         if name in equations.rates:
