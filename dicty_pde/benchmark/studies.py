@@ -57,7 +57,7 @@ def draw_work_precision(curves: dict[str, list[Result]], unit: float, path: Path
         costs = [result.seconds / unit for result in results]
         errors = [100 * max(result.errors.values()) for result in results]
         axis.loglog(costs, errors, "o-" if len(results) > 1 else "D", label=label)
-    axis.axhline(1.5, color="grey", linestyle=":", label="1.5%")
+    axis.axhline(0.7, color="grey", linestyle=":", label="0.7%")
     axis.set(xlabel="cost of t = 0 to 40, in FFT pairs", ylabel="error of the centroid (%)")
     axis.legend(frameon=False, fontsize="small")
     figure.savefig(path, dpi=110)
