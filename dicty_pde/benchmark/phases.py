@@ -6,7 +6,6 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from contextlib import ExitStack
-from functools import partial
 from typing import Any
 from unittest.mock import patch
 
@@ -36,7 +35,7 @@ _PHASES = (
 def seconds_by_phase(simulation: Simulation, steps: int) -> dict[str, float]:
     """Seconds per internal step."""
     before = simulation.internal_steps
-    phases = phases_of(partial(simulation.advance, steps))
+    phases = phases_of(lambda: simulation.advance(steps))  # looked up once it is clocked
     return {phase: whole / (simulation.internal_steps - before) for phase, whole in phases.items()}
 
 
