@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Iterator, Mapping
+from itertools import chain
 from typing import Any
 
 from .document import Document, keys_within
@@ -27,6 +28,7 @@ _ANY_SETTING: dict[str, dict[str, Any]] = {
 }
 
 ReadOther = Callable[[KeyPath], Document]
+_Event = dict[str, Any]
 
 
 def named_models(document: Document) -> Iterator[tuple[KeyPath, Any]]:
@@ -164,6 +166,29 @@ def _add_setting(whole: Document, part: Document) -> None:
     if "track" in part.data:
         cells = [*_as_list(whole.data["track"]["cell"]), *part.data["track"]["cell"]]
         whole.data["track"]["cell"] = list(dict.fromkeys(cells))
-    for event in part.data.get("events", ()):
-        if event not in whole.data["events"]:
-            whole.data["events"].append(event)
+    if "events" in part.data:
+        whole.data["events"] = _joined_events(whole.data["events"], part.data["events"])
+
+
+def _joined_events(earlier: list[_Event], own: list[_Event]) -> list[_Event]:
+    """The events so far with those of one more part, in which a shared change is made only once.
+
+    With k shared, two parts may turn { k = "2*k", h = "k" } into events that differ in the name
+    of h. One after the other, they would double k twice. So an event that repeats a change joins
+    the event that has it. Events at the same time keep the order that they have in the part.
+    """
+    unmatched, waiting = dict(enumerate(earlier)), list[_Event]()
+    in_place = [[event] for event in earlier]
+    for event in own:
+        index = next((i for i, other in unmatched.items() if _repeats(event, other)), None)
+        if index is None:
+            waiting.append(event)
+            continue
+        joined = event | {"set": unmatched.pop(index)["set"] | event["set"]}
+        in_place[index] = [*(one for one in waiting if one["at"] == event["at"]), joined]
+        waiting = [one for one in waiting if one["at"] != event["at"]]
+    return [*chain.from_iterable(in_place), *waiting]
+
+
+def _repeats(event: _Event, other: _Event) -> bool:
+    return bool(event["at"] == other["at"] and event["set"].items() & other["set"].items())

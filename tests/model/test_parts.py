@@ -35,6 +35,25 @@ def test_the_events_of_each_part_are_kept():
     assert moves == [(40, 40, 40), (80, 0, 0)]
 
 
+@pytest.mark.parametrize(
+    ("changes", "k", "h"),
+    [
+        (['k = "2*k", h = "h + k"'], 6, 3),
+        (['h = "h + k"', 'k = "2*k"'], 6, 3),
+        (['k = "2*k"', 'h = "h + k"'], 6, 6),
+        (['k = "2*k", h = "h + k"'] * 2, 12, 9),
+        (['h = "h + k"'] * 2, 3, 6),
+    ],
+)
+def test_an_event_does_to_each_part_what_it_does_to_its_model(tmp_path, small, changes, k, h):
+    """The shared k starts at 3 and ends at `k`. Each part's own h grows by `h`."""
+    events = "".join(f"[[events]]\nat = 0.5\nset = {{ {change} }}\n" for change in changes)
+    (tmp_path / "one.toml").write_text(small.replace("rate = ", "k = 3\nh = 0\nrate = ") + events)
+    parts = (f"parts.{n} = {{ extends = 'one.toml', parameters.h = {n} }}\n" for n in (1, 2, 3))
+    ((_, after),) = parse_model("".join(parts), folder=tmp_path).constants.events
+    assert after == {"rate": 0.5, "k": k, "h_1": 1 + h, "h_2": 2 + h, "h_3": 3 + h}
+
+
 def test_a_part_has_the_equations_of_its_model_and_noise_of_its_own():
     single, pair = build_system(load_model("dicty")), build_system(parse_model(PAIR))
     rate = pair.fields[1].rate
