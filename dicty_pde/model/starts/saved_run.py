@@ -14,6 +14,8 @@ from ..places import suggest
 from ..vocabulary import AXES
 from .box import Box
 
+_MARGIN = 24  # nodes: a cubic spline feels an end by a factor 0.27 less with each node from it
+
 
 @dataclass(frozen=True, eq=False)
 class Saved:
@@ -33,16 +35,21 @@ class Saved:
         return np.reshape(parts, box.components + box.shape)
 
     def _laid(self, values: np.ndarray, box: Box, on_band: bool) -> np.ndarray:
-        same_size = np.allclose(box.size, self.window.size, rtol=1e-9, atol=0)
-        if same_size and box.shape == values.shape:
+        # A single node does not tell how long its axis was, and nothing varies along that axis.
+        size = np.where(np.equal(values.shape, 1), box.size, self.window.size)
+        same_size = np.isclose(box.size, size, rtol=1e-9, atol=0)
+        if same_size.all() and box.shape == values.shape:
             return values
         if on_band and values.any():
             # The zeros saved off the band are not values, and must not leak into it.
             _, nearest = ndimage.distance_transform_edt(values == 0, return_indices=True)
             values = values[tuple(nearest)]
-        indices = (box.nodes() - box.middle + self.window.size / 2) / self.window.spacing - 0.5
-        mode = "grid-wrap" if same_size and all(box.periodic) else "nearest"
-        return ndimage.map_coordinates(values, np.moveaxis(indices, -1, 0), order=3, mode=mode)
+        indices = (box.nodes() - box.middle + size / 2) / size * values.shape - 0.5
+        # scipy continues all axes in the same way, so the periodic ones are continued here.
+        margins = _MARGIN * (same_size & box.periodic)
+        values = np.pad(values, [(margin, margin) for margin in margins], mode="wrap")
+        indices = np.moveaxis(indices + margins, -1, 0)
+        return ndimage.map_coordinates(values, indices, order=3, mode="nearest")
 
     def displacement(self, box: Box) -> str | None:
         """A warning, if the values do not land where they were in the laboratory."""
@@ -57,14 +64,13 @@ class Saved:
 def read_saved(folder: Path, name: str, time: float | None) -> Saved:
     """One unknown at a saved time, by default the last."""
     try:
-        frames = _frames(folder / "fields.nc", name, time)
+        values, *axes = _values_and_coordinates(folder / "fields.nc", name, time)
     except InputError:
         raise
     except OSError as error:
         raise InputError(f"{folder} is not a run folder: fields.nc: {error.strerror}.") from None
     except Exception:  # a damaged file raises errors of many kinds
         raise InputError(f"{folder / 'fields.nc'} is damaged.") from None
-    values, *axes = frames
     if not np.isfinite(values).all():
         raise InputError(f"'{name}' is not finite in that run.")
     halves = [(axis[-1] - axis[0]) / (2 * max(1, len(axis) - 1)) for axis in axes]
@@ -72,9 +78,8 @@ def read_saved(folder: Path, name: str, time: float | None) -> Saved:
     return Saved(values, Box(bounds, tuple(map(len, axes))))
 
 
-def _frames(path: Path, name: str, time: float | None) -> list[np.ndarray]:
-    """The values and the coordinates."""
-    path.stat()
+def _values_and_coordinates(path: Path, name: str, time: float | None) -> list[np.ndarray]:
+    path.stat()  # raises OSError for a missing file, which the reader would call damaged
     with RecordReader(path) as file:
         times = file.read("t")
         unknowns = [key for key in file.schema.variables if key not in ("t", *AXES)]

@@ -92,6 +92,26 @@ def test_a_run_is_interpolated_on_another_grid(earlier):
     np.testing.assert_allclose(values, wave((50, 70)), atol=1e-4)
 
 
+def test_a_periodic_axis_is_interpolated_across_its_ends_beside_walls(earlier):
+    start = {"fields.φ.initial": {"run": earlier, "time": 0}, "grid.shape": [50, 24]}
+    model = parse_model(WAVE, overrides=start | {"grid.periodic": [True, False]})
+    np.testing.assert_allclose(model.starts["φ"].values, wave((50, 24)), atol=1e-4)
+
+
+@pytest.mark.parametrize("shape", [(32, 1), (50, 3)])
+@pytest.mark.parametrize("periodic", [True, [True, False]])
+def test_a_run_with_one_node_along_an_axis(tmp_path, shape, periodic):
+    strip = parse_model(WAVE, overrides={"grid.shape": [32, 1]})
+    writer = RecordWriter(tmp_path / "fields.nc", frame_schema(build_system(strip)))
+    x = (np.arange(32) + 0.5) / 8
+    writer.append({"t": 0, "x": x, "y": [0.5], "φ": np.sin(np.pi * x / 2)[:, None], "clock": 0})
+    writer.file.close()
+    start = {"fields.φ.initial": {"run": tmp_path}, "grid.shape": shape, "grid.periodic": periodic}
+    exact = np.sin(2 * np.pi * (np.indices(shape)[0] + 0.5) / shape[0])
+    values = parse_model(WAVE, overrides=start).starts["φ"].values
+    np.testing.assert_allclose(values, exact, atol=1e-4)
+
+
 def test_a_window_that_lands_elsewhere_gets_a_warning(earlier):
     moved = {"fields.φ.initial": {"run": earlier}, "grid.bounds.0": [-2, 2]}
     (warning,) = parse_model(WAVE, overrides=moved).warnings
