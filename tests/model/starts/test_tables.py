@@ -237,3 +237,11 @@ def test_each_line_of_cellpose_is_a_label(cell, refused, table):
     assert cell(f"{keys}, label = 4").is_ellipse(*SECOND)
     assert cell(table(f"Cells\n\n{first}\n{second}") + ", label = 2").is_ellipse(*SECOND)
     assert "line 2: expected x1,y1" in refused(table(f"{first}\n{second},5"))
+
+
+def test_frames_are_counted_in_the_order_of_their_times(cell, table):
+    """The cell that is listed first appears only at the second time."""
+    rows = lines("1,10.5,{x},{y}") + lines("2,9.5,{x},{y}", SECOND) + lines("2,10.5,{x},{y}")
+    keys = table("cell,time,x,y\n" + rows)
+    assert cell(f"{keys}, label = 2, frame = 0").is_ellipse(*SECOND)
+    assert cell(f"{keys}, label = 2, frame = 1").is_ellipse(*FIRST)
