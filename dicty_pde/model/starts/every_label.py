@@ -95,7 +95,7 @@ def _refuse_mixtures(frame: Labelled) -> None:
 def _stated(frame: Labelled, background: tuple[str, ...]) -> list[int]:
     if background == ("none",):
         return []
-    places = {name: i for i, own in enumerate(frame.labels) for name in (own.colour, own.text)}
+    places = frame.places()
     for name in (name for name in background if name not in places):
         names = [written(label.text) for label in frame.labels]
         holds = f"the image holds {listing(names)}"

@@ -2,28 +2,24 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import compress
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...errors import InputError
-from .. import limits
 from ..constants import Constants
 from ..places import KeyPath, dotted, printable
 from ..schema import LabelsTable
-from ..text import read_bytes
 from .bodies import Body
 from .box import Box
 from .choices import Choices, Remarks, by, frame_of, label_texts
 from .every_label import every_cell, note
 from .pictures import Picture, read_picture, steps_of
 from .shapes import check_axes, nodes_near, profile_at
-from .start import stored_name
+from .start import data_path, read_data
 
 if TYPE_CHECKING:
     from ..model import Draft
@@ -53,21 +49,18 @@ class LabelImage:
 def load_labels(
     whole: Draft, name: str, numbers: Mapping[KeyPath, float], grid: Constants
 ) -> LabelImage:
-    key, table = (
-        ("populations", name, "positions", "labels"),
-        whole.file.populations[name].positions,
-    )
+    key = ("populations", name, "positions", "labels")
+    table = whole.file.populations[name].positions
     assert isinstance(table, LabelsTable)
-    written = os.path.expanduser(table.labels.replace("\\", "/"))  # noqa: PTH111 (never raises)
-    path = (whole.document.place(key).folder or Path()) / written
+    path = data_path(table.labels, whole.document.place(key).folder)
     scale, frame = (
         [v for k, v in numbers.items() if k[1:2] == (own,)] for own in ("scale", "frame")
     )
     box, remarks = Box(grid.bounds, grid.shape), Remarks()
     try:
         choices = Choices(
-            1.0,
-            tuple(scale),
+            width=1.0,  # not used: each cell keeps the width of its own start
+            scale=tuple(scale),
             flip_z=table.flip_z,
             z_axis=table.z_axis,
             frame=frame_of(frame),
@@ -77,20 +70,18 @@ def load_labels(
         check_axes(choices, len(grid.shape))
         if not all(1e-30 < length < 1e30 for length in scale):
             raise InputError("scale must be positive, between 1e-30 and 1e30.")
-        if path not in whole.read:
-            whole.read[path] = read_bytes(path, limits.DATA_BYTES)
-        picture = read_picture(whole.read[path], choices, len(grid.shape), remarks)
+        stored, content = read_data(path, whole.read)
+        picture = read_picture(content, choices, len(grid.shape), remarks)
         cells = _cells(picture, choices, box, remarks)
     except InputError as error:
         raise whole.document.error(key, f"{path.name}: {error}") from None
-    suffix = path.suffix.lower() if path.suffix[1:].isalnum() and path.suffix.isascii() else ""
-    files = {stored_name(whole.read[path], suffix): whole.read[path]}
     place = f"{whole.origin}: {dotted(key)}: {path.name}"
-    return LabelImage(cells, files, tuple(printable(f"{place}: {w}") for w in remarks.warnings))
+    warnings = tuple(printable(f"{place}: {warning}") for warning in remarks.warnings)
+    return LabelImage(cells, {stored: content}, warnings)
 
 
 def _cells(picture: Picture, choices: Choices, box: Box, remarks: Remarks) -> tuple[Body, ...]:
-    """Those that the grid resolves, with the picture's middle on the box's."""
+    """The cells that the grid resolves, with the picture's middle on the box's."""
     steps = steps_of(picture, choices, remarks)
     found = every_cell(picture, choices, np.abs(steps), remarks)
     cells = [cell.body.placed(box.middle, steps) for cell in found]

@@ -21,6 +21,8 @@ from .stack import Pixels
 _SHARP = 0.9  # of the pixels on the borders between values, the share that belong to patches
 _FEW_LEVELS = 64  # whole numbers that span less than this are not shades of grey
 _MIXTURES = 8  # fewer thin values than this are thin labels
+# Shares of the greatest contrast: below the first is background, and above the second the shape.
+_FAINT, _CLEAR = 0.08, 0.75
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,10 @@ class Labelled:
     def sizes(self) -> np.ndarray:
         """The number of pixels of each label."""
         return np.bincount(self.index.ravel(), minlength=len(self.labels))
+
+    def places(self) -> dict[str | None, int]:
+        """The place in `labels` of each text or colour by which a label can be named."""
+        return {name: i for i, one in enumerate(self.labels) for name in (one.colour, one.text)}
 
 
 def find_labels(plane: Pixels) -> Labelled:
@@ -71,9 +77,21 @@ def along_edge(pixels: np.ndarray) -> np.ndarray:
     return np.concatenate([rows.ravel(), columns.ravel()])
 
 
-def shade_of_edge(shades: np.ndarray) -> np.ndarray:
+def _shade_of_edge(shades: np.ndarray) -> np.ndarray:
     """The median along the edge, for each channel."""
     return np.array([np.median(along_edge(channel)) for channel in np.moveaxis(shades, -1, 0)])
+
+
+def clear_contrast(shades: np.ndarray) -> np.ndarray | None:
+    """How much each pixel differs from the image's edge, in the channel where it differs most.
+
+    The result is None if nothing stands out, or if a patch is neither background nor shape.
+    """
+    contrast = np.abs(shades - _shade_of_edge(shades)).max(axis=-1)
+    span = contrast.max()
+    if not span or _is_wide((contrast > _FAINT * span) & (contrast < _CLEAR * span)):
+        return None
+    return np.asarray(contrast)
 
 
 def _photograph(lossy: bool) -> InputError:
@@ -162,7 +180,7 @@ def _is_sharp(index: np.ndarray) -> bool:
     return bool(solid.all() or solid[np.concatenate(borders)].mean() >= _SHARP)
 
 
-def is_wide(region: np.ndarray) -> bool:
+def _is_wide(region: np.ndarray) -> bool:
     """Whether a region is more than a thin line anywhere."""
     return bool(ndimage.binary_erosion(region, iterations=2).any())
 
@@ -180,11 +198,9 @@ def _two_colours(
 ) -> Labelled | None:
     """A mask with soft or noisy edges, cut halfway between its colours. None if it has a third."""
     shades = shades_of(pixels)
-    outside = shade_of_edge(shades)
-    contrast = np.abs(shades - outside).max(axis=-1)
-    span = contrast.max()
-    if not span or is_wide((contrast > 0.08 * span) & (contrast < 0.75 * span)):
+    if (contrast := clear_contrast(shades)) is None:
         return None
+    outside, span = _shade_of_edge(shades), contrast.max()
     shape = contrast > span / 2
     inside = np.median(shades[shape], axis=0)
     # JPEG shifts the level of whole blocks of 8 by 8 pixels, so only larger patches count there.
@@ -192,7 +208,7 @@ def _two_colours(
     patches = shades_of(values[fills_a_square(index, side)])[:, None]
     if (np.abs(patches - [outside, inside]).max(axis=-1).min(axis=-1) > tolerance * span).any():
         return None
-    if is_wide(shape & (np.abs(shades - inside).max(axis=-1) > span / 3)):
+    if _is_wide(shape & (np.abs(shades - inside).max(axis=-1) > span / 3)):
         return None
     if not lossy and (contrast[~ndimage.binary_dilation(shape, iterations=4)] > span / 4).any():
         return None

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -11,18 +10,16 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from .. import limits
 from ..arithmetic import evaluate
 from ..constants import Constants, Expressions
 from ..document import Document
 from ..places import KeyPath, dotted, printable
-from ..schema import ModelFile, StartTable
-from ..text import read_bytes
+from ..schema import FieldTable, ModelFile, StartTable
 from .arrays import read_array
 from .box import Box
 from .choices import Choices, Remarks, frame_of, label_texts
 from .past import Past, recalled
-from .start import Request, Start, stored_array, stored_name
+from .start import Request, Start, data_path, read_data, stored_array
 
 # The keys that go with each kind of data.
 _SHAPE = ("width", "scale", "center", "label", "frame", "piece", "fill_holes")
@@ -58,9 +55,7 @@ def load_starts(
                 for inner, expression in expressions.items()
                 if inner[:3] == key
             }
-            folder = document.place((*key, kind)).folder or Path()
-            written = getattr(unknown.initial, kind).replace("\\", "/")
-            path = folder / os.path.expanduser(written)  # noqa: PTH111 (never raises)
+            path = data_path(getattr(unknown.initial, kind), document.place((*key, kind)).folder)
             components = (len(constants.shape),) * ranks.get(name, 0)
             box = Box(constants.bounds, constants.shape, constants.periodic, components)
             try:
@@ -125,11 +120,9 @@ def _from_file(
     past: Past | None,
     read: dict[Any, Any],
 ) -> Start:
-    if path not in read:
-        read[path] = read_bytes(path, limits.DATA_BYTES)
-    content, kind, table = read[path], str(key[-1]), unknown.initial
-    suffix = path.suffix.lower() if path.suffix[1:].isalnum() and path.suffix.isascii() else ""
-    name, place = stored_name(content, suffix), printable(f"{dotted(key)}: {path.name}")
+    name, content = read_data(path, read)
+    kind, table = str(key[-1]), unknown.initial
+    place = printable(f"{dotted(key)}: {path.name}")
     resolved = table.model_dump(exclude_none=True) | {kind: name}
     blank = Start(np.full(box.shape, np.nan), resolved, {name: content}, printable(path.name))
 
@@ -159,7 +152,7 @@ def _from_file(
     if kind == "array":
         return reading()
     request = Request(str(key[1]), name, _choices(table, numbers), box)
-    on_band = bool(unknown.membrane or unknown.inside)
+    on_band = bool(unknown.carrier)
     start = recalled(request, replace(blank, warning=place), reading, on_band, past, read)
     return replace(start, request=request)
 
@@ -178,12 +171,12 @@ def _from_run(
     if request not in read:
         read[request] = read_saved(*request)
     saved = read[request]
-    is_field = hasattr(unknown, "membrane")
+    is_field = isinstance(unknown, FieldTable)
     if is_field != bool(saved.values.ndim):
         raise InputError(f"'{request[1]}' is a {'scalar' if is_field else 'field'} in that run.")
     description = printable(f"{request[1]} of the run {path.name}")
     if not is_field:
         return Start(saved.values, float(saved.values), {}, description)
-    values = saved.on(box, on_band=bool(unknown.membrane or unknown.inside))
+    values = saved.on(box, on_band=bool(unknown.carrier))
     stored, content = stored_array(values)
     return Start(values, {"array": stored}, {stored: content}, description, saved.displacement(box))

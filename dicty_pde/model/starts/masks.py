@@ -107,7 +107,7 @@ def _labelled_region(
         if len(cells) == 1 and background.doubt:
             _report_doubt(frame, background, picture.pixels.figure, remarks)
     else:
-        places = {name: i for i, label in enumerate(labels) for name in (label.colour, label.text)}
+        places = frame.places()
         if (background.surrounds or len(labels) > 2) and not background.picture:
             places = {name: i for name, i in places.items() if i != empty}
         absent = next((written(name) for name in wanted if name not in places), None)

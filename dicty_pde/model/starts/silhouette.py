@@ -1,7 +1,7 @@
 """Find the one shape that stands out in an image of more than two values.
 
-A cell with a nucleus, a drawn rim or a texture is such a shape. Model files rely on that reading
-without a `label`, so it is kept wherever it neither merges cells nor drops one.
+A cell with a nucleus, a drawn rim or a texture is such a shape. It needs no `label`, as long as
+this reading neither merges cells nor drops one.
 """
 
 from __future__ import annotations
@@ -9,25 +9,16 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from .labels import (
-    Labelled,
-    along_edge,
-    channels,
-    fills_a_square,
-    is_wide,
-    shade_of_edge,
-    shades_of,
-)
+from .labels import Labelled, along_edge, channels, clear_contrast, fills_a_square, shades_of
 from .stack import Pixels
 
 
 def silhouette(plane: Pixels) -> np.ndarray | None:
     """The pixels that differ clearly from the image's edge. None if they are no one shape."""
     shades = shades_of(channels(plane))
-    contrast = np.abs(shades - shade_of_edge(shades)).max(axis=-1)
-    span = contrast.max()
-    if not span or is_wide((contrast > 0.08 * span) & (contrast < 0.75 * span)):
+    if (contrast := clear_contrast(shades)) is None:
         return None
+    span = contrast.max()
     region = np.asarray(contrast > span / 2)
     # JPEG leaves no labels to compare, so cells that touch show only in their colours.
     return None if plane.lossy and _spread_along_rims(region, shades) > 0.12 * span else region

@@ -81,7 +81,7 @@ class Surface:
 
 
 def smooth_surface(region: np.ndarray, sides: np.ndarray, room: np.ndarray) -> Surface | None:
-    """That of voxels with these `sides`, of which the first has its centre at the origin.
+    """The surface of voxels with these `sides`. The first voxel has its centre at the origin.
 
     `room` has the least and the greatest coordinates of the stack that they are from. The result is
     None if nothing is thick enough to outlast the blur.

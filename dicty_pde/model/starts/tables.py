@@ -47,6 +47,7 @@ def read_table(content: bytes, choices: Choices, remarks: Remarks) -> Drawings:
             drawings.append(_drawing(label, points[members], frame, shape))
         else:
             lines = np.array([rows[index].line for index in members])
+            # Points follow a blank line where the line numbers leap by more than their least step.
             gaps = (np.flatnonzero(np.diff(lines) > np.diff(lines).min(initial=9)) + 1).tolist()
             loops = split_cells(points[members], gaps)
             drawings += [Drawing(str(n), (loop,), frame) for n, loop in enumerate(loops, start=1)]
