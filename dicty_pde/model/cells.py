@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 from .constants import Constants, work_out
@@ -20,7 +19,10 @@ _OWN = ("definitions", "fields", "scalars", "observables")
 
 
 def cell_draft(name: str, whole: Draft, shared: Model) -> tuple[Draft, set[str]]:
-    """Also returns the shared unknowns that the cell reads. Its own names hide shared ones."""
+    """One cell of the population, and the shared unknowns that it may read.
+
+    The cell's own names hide shared ones.
+    """
     key, table = ("populations", name), whole.file.populations[name]
     if not (table.cell and table.patch and table.fields):
         raise whole.document.error(
@@ -40,7 +42,7 @@ def cell_draft(name: str, whole: Draft, shared: Model) -> tuple[Draft, set[str]]
         section: [n for n in getattr(whole.file, section) if n not in own | shared.derived]
         for section in ("fields", "scalars")
     }
-    visible["fields"] = [n for n in visible["fields"] if not _on_band(whole, n)]
+    visible["fields"] = [n for n in visible["fields"] if not whole.file.fields[n].carrier]
     document.data["fields"] |= {n: {"rank": shared.ranks[n]} for n in visible["fields"]}
     document.data["scalars"] |= {n: {} for n in visible["scalars"]}
     draft = parsed(document, whole.origin, whole.read)
@@ -55,11 +57,8 @@ def cell_draft(name: str, whole: Draft, shared: Model) -> tuple[Draft, set[str]]
     return _on_patch(draft, shared.constants), {*visible["fields"], *visible["scalars"]}
 
 
-def _on_band(whole: Draft, name: str) -> bool:
-    return bool(whole.file.fields[name].membrane or whole.file.fields[name].inside)
-
-
 def _cell_document(name: str, whole: Draft, shared: Model) -> Document:
+    """The population's table as a model file, with one node for each axis until `_on_patch`."""
     key, source = ("populations", name), whole.document
     table = copy.deepcopy(source.data["populations"][name])
     document = Document({}, {(): source.place(key)})
@@ -112,7 +111,7 @@ def _on_patch(draft: Draft, shared: Constants) -> Draft:
 
 
 def constants_by_cell(cell: Draft, lists: Mapping[str, list[Any]], count: int) -> list[Constants]:
-    """Those of each cell, from the parameters that have a value for each."""
+    """The constants of each cell. `lists` has the parameters with a value for each cell."""
     known: dict[tuple[Any, ...], Constants] = {}
     rows = list(zip(*lists.values(), strict=True)) or [()] * count
     for row in dict.fromkeys(rows):
@@ -121,6 +120,5 @@ def constants_by_cell(cell: Draft, lists: Mapping[str, list[Any]], count: int) -
             key: parse(Written(str(value), key, cell.document.place(key)))
             for key, value in zip(keys, row, strict=True)
         }
-        changed = replace(cell, expressions={**cell.expressions, **own})
-        known[row] = work_out(changed.file, changed.document, changed.expressions)
+        known[row] = work_out(cell.file, cell.document, {**cell.expressions, **own})
     return [known[row] for row in rows]

@@ -56,6 +56,8 @@ class Document:
             for inner, item in value.items():
                 self.put(old, (*key, inner), item, source)
         elif not (removes and field and not field.is_required()):
+            # A false with nothing to remove is kept for validation to refuse, except at an
+            # optional key of the schema, where it asks for the default.
             table[name] = value
             self.places.update({inner: source.place(inner) for inner in keys_within(key, value)})
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 from .constants import Expressions
 from .document import Document
+from .ordering import reachable
 from .schema import ModelFile
 from .syntax import Expression
 
@@ -19,20 +20,15 @@ def extrusion_warnings(
     """A disc becomes a column through the box. That is meant if one file has grid and start."""
     if len(file.grid.bounds) < 3:
         return []
-    cells = [file.grid.follow, *(file.track.cell if file.track else ())]
-    cells += [table.membrane or table.inside for table in file.fields.values()]
     starts = {name: expressions.get(("fields", name, "initial")) for name in file.fields}
+    # A start without an expression comes from data, which has three axes.
     reads = {name: one.names() if one else ["z"] for name, one in starts.items()}
     reads |= {name: one.names() for name, one in definitions.items()}
     warnings, grid = [], document.place(("grid", "bounds"))
-    for cell in dict.fromkeys(filter(None, cells)):
-        key, seen, waiting = ("fields", cell, "initial"), set(), [cell]
-        while waiting:
-            if (name := waiting.pop()) not in seen:
-                seen.add(name)
-                waiting += reads.get(name, ())
-        place = document.place(key)
-        if "z" not in seen and place.source != grid.source and not grid.inherited:
+    for cell in file.phase_fields:
+        key = ("fields", cell, "initial")
+        place, read = document.place(key), reachable([cell], lambda name: reads.get(name, ()))
+        if "z" not in read and place.source != grid.source and not grid.inherited:
             cause = (
                 "this start does not depend on z, so on three axes the cell is a column through "
                 f"the whole box. Give {cell} a start of its own beside grid.bounds."

@@ -7,12 +7,13 @@ from dataclasses import replace
 
 from .constants import Expressions
 from .document import Document
+from .ordering import reachable
 from .schema import ModelFile
 from .syntax import Expression, Node
 from .vocabulary import SUMS
 
 # How a function changes the rank of its last argument. Any other function gives a scalar.
-_RAISES = {
+_RANK_CHANGE = {
     **dict.fromkeys(("grad", "grad_par", "grad_perp"), 1),
     **dict.fromkeys(("laplace", "ddt", "integral", "initial", "mean", "where", "transpose"), 0),
     **dict.fromkeys(SUMS, 0),
@@ -39,26 +40,20 @@ def derived_unknowns(
             ):
                 candidates[name] = replace(equation, tree=right)
     uses = {name: one.names() for name, one in {**definitions, **candidates}.items()}
-    derived = {name: one for name, one in candidates.items() if not _reaches(name, uses)}
+    derived = {
+        name: one
+        for name, one in candidates.items()
+        if name not in reachable(uses[name], lambda other: uses.get(other, ()))
+    }
     for name, equation in derived.items():
         table = file.fields.get(name) or file.scalars[name]
         for own in sorted(table.model_dump(exclude_defaults=True).keys() - {"equation", "rank"}):
             cause = f"{name} is derived from other unknowns by its equation, so it takes no {own}."
             raise document.error((*equation.key[:2], own), cause)
-    cells = [file.grid.follow, *(file.track.cell if file.track else ())]
-    for cell in (*cells, *(f.membrane or f.inside for f in file.fields.values())):
+    for cell in file.phase_fields:
         if cell in derived:
             raise derived[cell].error(f"{cell} is used as a cell, so it needs an equation in ddt.")
     return derived
-
-
-def _reaches(name: str, uses: Mapping[str, list[str]]) -> bool:
-    seen, waiting = set(), list(uses[name])
-    while waiting:
-        if (other := waiting.pop()) not in seen:
-            seen.add(other)
-            waiting += uses.get(other, ())
-    return name in seen
 
 
 def field_ranks(
@@ -68,7 +63,8 @@ def field_ranks(
     stated: dict[str, int] = {name: f.rank for name, f in file.fields.items() if f.rank is not None}
     ranks, dimensions = dict(stated), len(file.grid.bounds)
     starts = {name: expressions.get(("fields", name, "initial")) for name in file.fields}
-    # A start may read another field, whose own start is the only hint.
+    # A start may read a definition or a later field, whose rank the first pass finds. If a longer
+    # chain leaves a rank too low, the symbolic stage asks the user to state it.
     for _ in range(2):
         for name, expression in (*starts.items(), *definitions.items()):
             if expression and name not in stated:
@@ -97,5 +93,5 @@ def _rank(node: Node, known: Mapping[str, int], dimensions: int) -> int:
         case "call", "variation":
             return ranks[1]
         case "call", name:
-            return ranks[-1] + _RAISES[name] if name in _RAISES else 0
+            return ranks[-1] + _RANK_CHANGE[name] if name in _RANK_CHANGE else 0
     return max(ranks, default=0)

@@ -215,7 +215,12 @@ def parsed(document: Document, origin: str, read: dict[Any, Any]) -> Draft:
 def assembled(
     draft: Draft, added: Collection[KeyPath] = (), used_elsewhere: Collection[str] = ()
 ) -> Model:
-    origin, document, file, expressions, read = vars(draft).values()
+    """Work out the definitions, numbers and starts of a draft.
+
+    `added` has the keys that overrides brought in, and `used_elsewhere` the names that cells read.
+    """
+    origin, document, file = draft.origin, draft.document, draft.file
+    expressions, read = draft.expressions, draft.read
     written = {name: expressions["definitions", name] for name in file.definitions}
     for name in file.observables:
         if name not in file.parameters:

@@ -117,7 +117,7 @@ def _check_references(file: ModelFile, document: Document) -> None:
         bulk_field(("fields", name, "inside"), field.inside)
         if field.membrane and field.inside:
             raise document.error(("fields", name, "inside"), "give membrane or inside, not both.")
-        if field.implicit is not None and (field.membrane or field.inside or not field.equation):
+        if field.implicit is not None and (field.carrier or not field.equation):
             cause = "only a bulk field with an equation has an implicit part."
             raise document.error(("fields", name, "implicit"), cause)
     for index, event in enumerate(file.events):

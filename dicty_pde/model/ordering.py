@@ -1,12 +1,23 @@
-"""Order things so that each comes after those it uses."""
+"""Follow the names that use one another: order them, or find all that some of them lead to."""
 
 from __future__ import annotations
 
 import graphlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 from .places import shorten
 from .syntax import Written
+
+
+def reachable(first: Iterable[str], uses: Callable[[str], Iterable[str]]) -> list[str]:
+    """The `first` names, those that they use, those that these use, and so on, each once."""
+    found: dict[str, None] = {}
+    waiting = list(first)
+    while waiting:
+        if (name := waiting.pop()) not in found:
+            found[name] = None
+            waiting += uses(name)
+    return list(found)
 
 
 def in_order(

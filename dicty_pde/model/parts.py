@@ -15,6 +15,7 @@ from typing import Any
 from .document import Document, keys_within
 from .expressions import formulas
 from .names import SECTIONS
+from .ordering import reachable
 from .places import KeyPath, suggest
 from .schema import PartTable, root_of
 from .syntax import Written
@@ -88,16 +89,13 @@ def _part(own: Document, name: str, table: dict[str, Any], read: ReadOther) -> D
 
 
 def _new_names(part: Document, suffix: str, stated: set[str]) -> dict[str, str]:
+    """The name in the whole model of each name that the part does not share."""
     users: dict[str, list[str]] = {}
     for name, value in section_of(part.data, "parameters").items():
         key = ("parameters", name)
         for token in tokenise(Written(str(value), key, part.place(key))):
             users.setdefault(token.text, []).append(name)
-    separate, waiting = set(stated), list(stated)
-    while waiting:
-        derived = set(users.get(waiting.pop(), ())) - separate
-        separate |= derived
-        waiting += derived
+    separate = set(reachable(stated, lambda name: users.get(name, ())))
     separate.update(name for section in SECTIONS[1:] for name in section_of(part.data, section))
     return {name: f"{name}_{suffix}" for name in separate}
 
@@ -141,6 +139,7 @@ def _renamed(written: Written, new: Mapping[str, str]) -> str:
 def _add_names(
     whole: Document, part: Document, settled: set[str], own: Document, suffix: str
 ) -> None:
+    """Parts must agree on a shared parameter, unless the whole model has `settled` its value."""
     for section in SECTIONS:
         table = whole.data.setdefault(section, {})
         for name, value in part.data[section].items():

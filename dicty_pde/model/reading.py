@@ -65,8 +65,10 @@ class _Source:
 
 
 class _Reader:
-    """Reads the files of one model, each once. Parts can multiply them, so it measures the whole
-    before anything is copied."""
+    """Reads the files of one model, each once.
+
+    Parts within parts multiply a model's size, so the whole is measured before anything is copied.
+    """
 
     def __init__(self) -> None:
         self._open: list[Path] = []

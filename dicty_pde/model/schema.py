@@ -269,6 +269,11 @@ class FieldTable(Table):
     )
     absolute_tolerance: AbsoluteTolerance = None
 
+    @property
+    def carrier(self) -> str | None:
+        """The phase field on whose band this field lives. A bulk field has none."""
+        return self.membrane or self.inside
+
 
 class ScalarTable(Table):
     """One number that changes in time."""
@@ -324,13 +329,9 @@ class LabelsTable(Table):
 
 
 def _positions(value: Any) -> str:
-    return (
-        "<table>"
-        if isinstance(value, dict | Table)
-        else "<list>"
-        if isinstance(value, list)
-        else "<formula>"
-    )
+    if isinstance(value, dict | Table):
+        return "<table>"
+    return "<list>" if isinstance(value, list) else "<formula>"
 
 
 Positions = Annotated[
@@ -384,6 +385,13 @@ class ModelFile(Table):
     observables: dict[str, Formula] = Field({}, description="Further columns of series.csv.")
     track: TrackTable | None = None
     events: list[EventTable] = Field([], description="Changes of parameters during the run.")
+
+    @property
+    def phase_fields(self) -> list[str]:
+        """The fields that are used as cells: those that are followed, tracked or carry others."""
+        tracked = self.track.cell if self.track else ()
+        carriers = (table.carrier for table in self.fields.values())
+        return list(dict.fromkeys(filter(None, (self.grid.follow, *tracked, *carriers))))
 
 
 class TissueFile(ModelFile):

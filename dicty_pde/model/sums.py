@@ -18,7 +18,10 @@ from .vocabulary import SUMS
 
 @dataclass(frozen=True)
 class Sum:
-    """The names of its three fields. No name in a model file can be like them."""
+    """A sum over cells of the expression `text`, with the names of its three fields.
+
+    The names hold brackets, so none can clash with a name in a model file.
+    """
 
     text: str
 
@@ -37,7 +40,7 @@ class Sum:
 
 def sum_of(expression: Expression, call: Node) -> Sum:
     text = "".join(expression.text[slice(*call.children[0].span)].split())
-    return Sum(text.replace("[", "{").replace("]", "}"))  # square ones name components
+    return Sum(text.replace("[", "{").replace("]", "}"))  # [ would mark a component
 
 
 def calls_in(draft: Draft) -> Iterator[tuple[Expression, Node]]:

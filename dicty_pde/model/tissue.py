@@ -14,6 +14,7 @@ from .cells import cell_draft, constants_by_cell
 from .constants import Constants
 from .model import Draft, Model, assembled
 from .names import check_uses, known_names
+from .ordering import reachable
 from .places import KeyPath, suggest
 from .schema import LabelsTable
 from .sums import Sum, calls_in, sum_of, with_shares, with_sums_given
@@ -50,6 +51,11 @@ class Tissue:
 
 
 def with_populations(whole: Draft, added: Collection[KeyPath]) -> Model:
+    """The model with its `Tissue`.
+
+    The cells need the numbers of the shared grid, which in turn needs the ranks of their sums. So
+    the shared grid is first assembled alone, with a scalar for each sum, and again at the end.
+    """
     if whole.file.grid.follow or whole.file.track:
         key = ("track",) if whole.file.track else ("grid", "follow")
         raise whole.document.error(key, "with populations, each cell is followed by itself.")
@@ -113,14 +119,11 @@ def _ranks(cells: Iterable[Model]) -> dict[Sum, int]:
 def _levels(
     whole: Draft, populations: list[Population], sums: Collection[Sum]
 ) -> tuple[tuple[Sum, ...], ...]:
+    """The sums in groups, each of which can be computed once the earlier groups are known."""
     order: TopologicalSorter[Sum] = TopologicalSorter(dict.fromkeys(sums, ()))
-    for definitions in (population.model.definitions for population in populations):
-        for one in (one for one in sums if one.share in definitions):
-            read, waiting = set(), [one.share]
-            while waiting:
-                if (name := waiting.pop()) not in read:
-                    read.add(name)
-                    waiting += definitions[name].names() if name in definitions else ()
+    for population in populations:
+        for one in sums:
+            read = _names_read(one.share, population.model.definitions)
             order.add(one, *(other for other in sums if other.others in read))
     try:
         order.prepare()
@@ -132,6 +135,10 @@ def _levels(
         levels.append(tuple(one for one in sums if one in ready))
         order.done(*ready)
     return tuple(levels)
+
+
+def _names_read(name: str, definitions: Mapping[str, Expression]) -> list[str]:
+    return reachable([name], lambda one: definitions[one].names() if one in definitions else ())
 
 
 def _unused(name: str, whole: Draft, cell: Model) -> list[str]:

@@ -6,11 +6,12 @@ from collections.abc import Collection
 
 from .constants import Expressions
 from .document import Document
+from .ordering import reachable
 from .places import KeyPath, nearest, suggest
 from .schema import ModelFile
 
 _NAMED = ("parameters", "definitions")
-_HINTED = 20  # a search for the nearest name takes time in step with the number of names
+_HINTED = 20  # later warnings get no hint, since each hint searches all names
 
 
 def used_names(
@@ -22,15 +23,10 @@ def used_names(
     """
     named = {str(key[1]): key for key in expressions if key[0] in _NAMED}
     roots = (expression for key, expression in expressions.items() if key[0] not in _NAMED)
-    waiting = [*elsewhere, *(name for expression in roots for name in expression.names())]
-    waiting += (file.track.source or []) if file.track else []
-    used: dict[str, KeyPath] = {}
-    while waiting:
-        name = waiting.pop()
-        if name in named and name not in used:
-            used[name] = named[name]
-            waiting += expressions[named[name]].names()
-    return used
+    first = [*elsewhere, *(name for expression in roots for name in expression.names())]
+    first += (file.track.source or []) if file.track else []
+    used = reachable(first, lambda name: expressions[named[name]].names() if name in named else ())
+    return {name: named[name] for name in used if name in named}
 
 
 def unused_warnings(

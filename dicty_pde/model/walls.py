@@ -32,12 +32,11 @@ def walls_of(periodic: tuple[bool, ...]) -> list[Wall]:
 def condition_keys(name: str, field: FieldTable, periodic: tuple[bool, ...]) -> dict[Wall, KeyPath]:
     """The key of the value or derivative at each wall that has one. The narrowest name holds."""
     keys: dict[Wall, KeyPath] = {}
+    boundary = field.boundary or {}
     for wall in walls_of(periodic):
         names = (wall_name(wall), AXES[wall[0]], EVERY_WALL)
-        if side := next((side for side in names if side in (field.boundary or ())), None):
-            for kind in (field.boundary or {})[side].model_dump(exclude_none=True).keys() - {
-                "flux"
-            }:
+        if side := next((side for side in names if side in boundary), None):
+            for kind in boundary[side].model_dump(exclude_none=True, exclude={"flux"}):
                 keys[wall] = ("fields", name, "boundary", side, kind)
     return keys
 
@@ -50,7 +49,7 @@ def check_walls(file: ModelFile, document: Document) -> None:
     for name, field in file.fields.items():
         for side, condition in (field.boundary or {}).items():
             key = ("fields", name, "boundary", side)
-            if field.membrane or field.inside:
+            if field.carrier:
                 cause = "a field on a band takes no conditions. Nothing of it passes a wall."
                 raise document.error(key[:3], cause)
             if side not in (*sides, EVERY_WALL):

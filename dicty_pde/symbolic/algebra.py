@@ -181,11 +181,11 @@ def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
         if base == 0 and float(exponent) < 0:
             raise NotFinite("this divides by zero.")
         return 1 / base if exponent == -1 and base.is_Rational else folded(math.pow, base, exponent)
-    _check_exponent(exponent)
+    check_exponent(exponent)
     result = product(_raised(base, exponent))
     for factor in sp.Mul.make_args(result):
         if factor.is_Pow:
-            _check_exponent(factor.exp)
+            check_exponent(factor.exp)
     return result
 
 
@@ -220,7 +220,7 @@ def _is_even_power(node: sp.Expr) -> bool:
     return bool(node.is_Pow and node.exp.is_Integer and node.exp.is_even)
 
 
-def _check_exponent(exponent: sp.Expr) -> None:
+def check_exponent(exponent: sp.Expr) -> None:
     if exponent.is_Number and abs(exponent) > limits.EXPONENT:
         raise Refusal(f"the exponent is beyond the limit of {limits.EXPONENT}.")
 

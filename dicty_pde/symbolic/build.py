@@ -15,7 +15,7 @@ from ..model.parser import parse
 from ..model.places import KeyPath, dotted
 from ..model.syntax import Expression, Written
 from ..model.walls import condition_keys
-from .algebra import Refusal, difference, number
+from .algebra import difference, number
 from .graph import find, holds, rewrite, uses
 from .nodes import (
     Ddt,
@@ -42,7 +42,7 @@ from .system import (
     Time,
     Track,
 )
-from .translate import Translator
+from .translate import Translator, blaming
 from .values import components
 
 _ROLES = ("equation", "initial")
@@ -109,10 +109,10 @@ def build_expressions(model: Model, texts: Iterable[Written]) -> list[sp.Expr]:
 
 
 def _fields(translator: Translator, name: str) -> list[Field]:
-    """One for each component."""
+    """A `Field` for each component of the model's field."""
     model, key = translator.model, ("fields", name)
     table, rank = model.file.fields[name], model.ranks[name]
-    carrier = table.membrane or table.inside
+    carrier = table.carrier
     region: Region = "membrane" if table.membrane else "inside" if table.inside else "bulk"
     symbols = components(translator.symbols[name])
     indices = list(np.ndindex((translator.dimensions,) * rank))
@@ -150,9 +150,8 @@ def _fields(translator: Translator, name: str) -> list[Field]:
 def _conditions(translator: Translator, name: str) -> list[list[Condition]]:
     """For each wall that has a condition, that of each component."""
     model, conditions = translator.model, []
-    for wall, key in condition_keys(
-        name, model.file.fields[name], model.constants.periodic
-    ).items():
+    keys = condition_keys(name, model.file.fields[name], model.constants.periodic)
+    for wall, key in keys.items():
         expression = model.expressions[key]
         entries = _entries(translator, model.ranks[name], expression)
         if uses(whole := sp.Tuple(*entries), *translator.unknowns) or holds(whole, Operator):
@@ -203,6 +202,7 @@ def _one_draw(node: sp.Basic) -> sp.Basic | None:
 def _start(
     translator: Translator, rank: int, key: KeyPath, carrier: str | None = None
 ) -> tuple[sp.Expr, ...]:
+    """The components of an initial value, in which initial(e) is e itself."""
     expression = translator.model.expressions[key]
     done: dict[sp.Basic, sp.Basic] = {}
 
@@ -211,10 +211,8 @@ def _start(
 
     entries = _entries(translator, rank, expression, (Ddt, Noise), carrier)
     entries = tuple(rewrite(entry, unwrapped, done) for entry in entries)
-    try:
+    with blaming(expression):
         translator.check(entries)
-    except Refusal as refusal:
-        raise expression.error(str(refusal)) from None
     return entries
 
 
@@ -240,11 +238,9 @@ def _laws(
     if not uses(sp.Tuple(*components(tuple(sides))), *map(Ddt, symbols)):
         balances = (difference(right, left) for left, right in pairs)
         return [_Law(balance=_without(equation, one, (Noise, Deviate))) for one in balances]
-    try:
+    with blaming(equation):
         rates = [solve_for_rate(a, b, u) for (a, b), u in zip(pairs, symbols, strict=True)]
         translator.check(tuple(rate for rate, _ in rates))
-    except Refusal as refusal:
-        raise equation.error(str(refusal)) from None
     return [_Law(_without(equation, rate, (Deviate,)), weight) for rate, weight in rates]
 
 
@@ -288,7 +284,7 @@ def _refuse_cycles(model: Model, unknowns: Sequence[Field | Scalar]) -> None:
         ("equation", rates, "ddt terms of the equations"),
     )
     for role, needs, what in roles:
-        keys = {name: _key(model, name, role) for name in needs}
+        keys = {name: key_of(model, name, role) for name in needs}
         written = {n: model.expressions[key] for n, key in keys.items() if key in model.expressions}
         in_order(needs, written, f"the {what}")
 
@@ -296,9 +292,7 @@ def _refuse_cycles(model: Model, unknowns: Sequence[Field | Scalar]) -> None:
 def _refuse_misplaced_fields(model: Model, fields: Sequence[Field]) -> None:
     """A cell is a scalar field with a time derivative, which a balanced field does not have."""
     balanced = [field.symbol for field in fields if field.balance is not None]
-    file = model.file
-    cells = [file.grid.follow, *(file.track.cell if file.track else ())]
-    cells += [table.membrane or table.inside for table in file.fields.values()]
+    cells = model.file.phase_fields
     for field in fields:
         if field.whole in cells and (field.index or field.symbol in balanced):
             cause = (
@@ -311,6 +305,7 @@ def _refuse_misplaced_fields(model: Model, fields: Sequence[Field]) -> None:
             raise model.expressions["fields", field.whole, "initial"].error(cause)
 
 
-def _key(model: Model, name: str, role: str) -> KeyPath:
+def key_of(model: Model, name: str, role: str) -> KeyPath:
+    """Where the "initial" or the "equation" of an unknown stands. `name` may be a component's."""
     whole = name.partition("[")[0]
     return "fields" if whole in model.file.fields else "scalars", whole, role

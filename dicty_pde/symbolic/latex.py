@@ -51,6 +51,7 @@ _OPEN_ENDED = ("integral", "membrane_min", "membrane_max", "dot", "outer", *SUMS
 def latex_equations(model: Model) -> list[tuple[str, str]]:
     """The name and the LaTeX, without dollar signs, of each equation and each definition used."""
     written = model.expressions
+    # A name with brackets is a cell's share in a sum, which the file does not write as an equation.
     equations = [
         e for key, e in written.items() if key[2:] == ("equation",) and "(" not in str(key[1])
     ]

@@ -7,7 +7,7 @@ import sys
 import sympy as sp
 
 from ..model import limits
-from .algebra import Refusal
+from .algebra import Refusal, check_exponent
 from .graph import walk
 from .sharing import depth, shared
 
@@ -52,5 +52,5 @@ def _check_real(node: sp.Basic) -> None:
         raise Refusal("this has no finite real value.")
     if node.is_Number and abs(node) > sys.float_info.max:
         raise Refusal("this is not finite: numbers end near 1e308.")
-    if node.is_Pow and node.exp.is_Number and abs(node.exp) > limits.EXPONENT:
-        raise Refusal(f"the exponent is beyond the limit of {limits.EXPONENT}.")
+    if node.is_Pow:
+        check_exponent(node.exp)

@@ -9,7 +9,6 @@ from __future__ import annotations
 import sympy as sp
 
 from .algebra import product
-from .graph import find, holds
 from .sharing import once_per_node
 
 
@@ -103,7 +102,7 @@ def split_uniform(expression: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
 def partial(expression: sp.Expr, orders: tuple[int, ...]) -> sp.Expr:
     """Differentiate in space, with uniform factors outside and nested derivatives merged.
 
-    An expression of the coordinates alone is differentiated exactly.
+    This only writes the derivative down. `space_derivative` works out those of the coordinates.
     """
     if not any(orders):
         return expression
@@ -113,6 +112,4 @@ def partial(expression: sp.Expr, orders: tuple[int, ...]) -> sp.Expr:
     if isinstance(rest, Partial):
         merged = (old + new for old, new in zip(rest.orders, orders, strict=True))
         return product(factor, Partial(rest.args[0], *merged))
-    if not holds(rest, Operator) and set(find(rest, SpatialSymbol)) <= set(COORDINATES):
-        return product(factor, sp.diff(rest, *zip(COORDINATES, orders, strict=False)))
     return product(factor, Partial(rest, *orders))

@@ -12,6 +12,7 @@ from .nodes import Ddt, Partial, SpatialSymbol, is_uniform
 
 
 def outside_cell(fields: Iterable[sp.Symbol]) -> Callable[[sp.Expr], sp.Expr]:
+    """A function that sets these fields to zero in an expression, and their derivatives too."""
     own = set(fields)
 
     @cache

@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from ..model import Model, tissue
-from .build import build_system
+from .build import build_system, key_of
 from .graph import holds, substitute, uses, walk
 from .nodes import Ddt
 from .outside import outside_cell
@@ -88,6 +88,5 @@ def _refuse_sums_in_starts(model: Model, system: System, whole: tissue.Tissue) -
     sums = [field.symbol for field in system.fields if field.whole in names]
     for unknown in system.unknowns:
         if isinstance(unknown.initial, sp.Expr) and uses(unknown.initial, *sums):
-            name = unknown.name.partition("[")[0]
-            key = ("fields" if name in model.file.fields else "scalars", name, "initial")
+            key = key_of(model, unknown.name, "initial")
             raise model._error(key, "a start cannot read a sum over cells, which needs all starts.")

@@ -153,7 +153,7 @@ class Event:
 
 @dataclass(frozen=True)
 class Track:
-    """The fields that are cells, and the two parameters that place the source, if any."""
+    """The fields that are cells, and the parameters that place the source, one for each axis."""
 
     cells: tuple[str, ...]
     source: tuple[str, ...] | None = None
@@ -197,7 +197,7 @@ class Population:
         return [output for output in self.system.outputs if not output.derived]
 
     def summed_name(self, output: Output) -> str:
-        """That of the sum of a field over these cells, as it is saved."""
+        """The name under which the sum of a field over these cells is saved."""
         return f"{output.name}_{self.name}"
 
 
@@ -236,7 +236,7 @@ class System:
 
     @property
     def cell_numbers(self) -> dict[str, slice]:
-        """Those of each population. Cells are counted from 0, through one after another."""
+        """The numbers of each population's cells. They start at 0 and run on through all."""
         ends = pairwise(accumulate((cells.count for cells in self.populations), initial=0))
         return {cells.name: slice(*own) for cells, own in zip(self.populations, ends, strict=True)}
 

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import sympy as sp
 
 from ..model import Model
+from ..model.ordering import reachable
+from ..model.places import Span
 from ..model.syntax import Expression, Node
 from ..model.vocabulary import CONSTANTS
 from .algebra import Refusal, add, compare, logic, negative, number, power, product
@@ -15,6 +19,15 @@ from .nodes import COORDINATES, TIME, SpatialSymbol
 from .operators import MEANINGS, PROJECTIONS, Context
 from .sharing import shared
 from .values import KINDS, Value, components, each, kind_of, mismatch, rank_of
+
+
+@contextmanager
+def blaming(expression: Expression, span: Span | None = None) -> Iterator[None]:
+    """Turn a `Refusal` into an error that points at the expression, or at a part of it."""
+    try:
+        yield
+    except Refusal as refusal:
+        raise expression.error(str(refusal), span) from None
 
 
 class Translator:
@@ -36,7 +49,7 @@ class Translator:
             **dict.fromkeys(CONSTANTS, sp.pi),
         }
         self.unknowns = frozenset(components(tuple(unknowns.values())))
-        carriers = {field.membrane or field.inside for field in file.fields.values()} - {None}
+        carriers = {field.carrier for field in file.fields.values()} - {None}
         self._only_carrier = carriers.pop() if len(carriers) == 1 else None
         self._gauge = Gauge()
         self._streams: dict[type, dict[object, int]] = defaultdict(dict)
@@ -62,13 +75,12 @@ class Translator:
         A plain 0 has any rank.
         """
         carrier = carrier or self._only_carrier
-        needed, waiting = set(), expression.names()
-        while waiting:
-            name = waiting.pop()
-            done = name in needed or (name, carrier) in self._values
-            if name in self._needs_normal and not done:
-                needed.add(name)
-                waiting += self.model.definitions[name].names()
+
+        def pending(user: Expression) -> list[str]:
+            on_membrane = (name for name in user.names() if name in self._needs_normal)
+            return [name for name in on_membrane if (name, carrier) not in self._values]
+
+        needed = reachable(pending(expression), lambda name: pending(self.model.definitions[name]))
         for name in sorted(needed, key=self._needs_normal.__getitem__):
             definition = self.model.definitions[name]
             self._values[name, carrier] = _Walk(self, definition, carrier).value(definition.tree)
@@ -80,10 +92,8 @@ class Translator:
             if expression.key[0] == "fields" and rank_of(value) > rank:
                 cause += f" If {expression.key[1]} is one itself, give it rank = {rank_of(value)}."
             raise expression.error(cause, node.span)
-        try:
+        with blaming(expression):
             self.check(value)
-        except Refusal as refusal:
-            raise expression.error(str(refusal)) from None
         return value
 
     def _uses_normal(self, node: Node) -> bool:
@@ -115,12 +125,10 @@ class _Walk:
 
     def value(self, node: Node, kind: str | None = None) -> Value:
         """The node's value, of the given kind, as `Meaning` names them."""
-        try:
+        with blaming(self.expression, node.span):
             value = getattr(self, f"_{node.kind}")(node)
             value = each(shared, value)
             self.translator.check(value)
-        except Refusal as refusal:
-            raise self.expression.error(str(refusal), node.span) from None
         if kind in ("field", "fields"):
             parts = components(value) if kind == "fields" else (value,)
             if not all(isinstance(p, SpatialSymbol) and p not in COORDINATES for p in parts):
@@ -155,10 +163,10 @@ class _Walk:
             raise Refusal(
                 f"square brackets make a vector, which needs {axes} components, not {count}. {cure}"
             )
-        rows = self.value(node.children[0], "any")
-        if rank_of(rows) == 2:
+        first = self.value(node.children[0], "any")
+        if rank_of(first) == 2:
             raise Refusal("a tensor has two indices at most.")
-        return (rows, *(self.value(child, kind_of(rows)) for child in node.children[1:]))
+        return (first, *(self.value(child, kind_of(first)) for child in node.children[1:]))
 
     def _index(self, node: Node) -> Value:
         whole = self.value(node.children[0], "array")

@@ -18,7 +18,7 @@ def variation(energy: sp.Expr, field: sp.Symbol) -> sp.Expr:
     if not is_uniform(energy):
         raise Refusal("an energy is one number for the whole box. Wrap it in integral(...).")
     adjoints = _Adjoints(field)
-    adjoints.hand_down(energy, sp.S.One, spread=False)
+    adjoints.hand_down(energy, sp.S.One, in_integral=False)
     # An operator is deeper than all within it, so by its turn it has received all of its weight.
     for operator in sorted(find(energy, Operator), key=depth, reverse=True):
         adjoints.pass_through(operator)
@@ -37,13 +37,14 @@ class _Adjoints:
         self._field = field
         self._depends = _dependence_on(field)
 
-    def hand_down(self, expression: sp.Expr, weight: sp.Expr, spread: bool) -> None:
-        """Share out weight * d(expression), which is under an integral if `spread`."""
+    def hand_down(self, expression: sp.Expr, weight: sp.Expr, in_integral: bool) -> None:
+        """Share out weight * d(expression), which may stand under an integral."""
         for node in _outermost(expression, self._field, self._depends):
             share = product(weight, pointwise_derivative(expression, node))
             if share == 0:
                 continue
-            if isinstance(node, DomainIntegral) and spread:
+            if isinstance(node, DomainIntegral) and in_integral:
+                # The inner integral is one number, so the outer one acts on its weight alone.
                 factor, rest = split_uniform(share)
                 share = product(factor, integral(rest))
             self.weights.setdefault(node, []).append(share)
@@ -61,7 +62,7 @@ class _Adjoints:
             if isinstance(operator, Partial):
                 sign = sp.Integer((-1) ** sum(operator.orders))
                 moved = product(sign, space_derivative(weight, operator.orders))
-            self.hand_down(inner, moved, spread=True)
+            self.hand_down(inner, moved, in_integral=True)
 
 
 def outermost(expression: sp.Basic, symbol: sp.Symbol) -> Iterator[sp.Expr]:
