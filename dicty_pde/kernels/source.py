@@ -100,7 +100,7 @@ class _Writer:
                 lines, (code,) = self._uniform([expression])
                 body += [*lines, f"values[{self.slots[value.name]}] = {code}  # {value}"]
         elif isinstance(step, steps.Combine):
-            lines, codes = self._uniform([coefficient for coefficient, _, _ in step.terms])
+            lines, codes = self._uniform([step.constant, *(term[0] for term in step.terms)])
             body = [*lines, f"return ({' '.join(f'float({code}),' for code in codes)})"]
         else:
             return []

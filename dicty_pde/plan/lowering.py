@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
+from functools import cached_property
 
 import sympy as sp
 
@@ -34,8 +35,9 @@ from .calculus import UNIFORM_OPERATORS, is_rough, pointwise_symbols, vanishes
 from .calls import UnsoundError, call, masked, translated
 from .canonical import Canonical
 from .checkerboard import SixthDifference, checkerboard_damping
-from .linear import split_derivatives
+from .linear import Term, split_derivatives
 from .noise import drift
+from .reactions import Multiple, cheaper_forms
 from .stencils import central_difference, sixth_difference
 from .steps import Orders, Program, Signs, inputs_of
 from .walls import Mirrored
@@ -244,17 +246,36 @@ class Lowering:
     def _combine(self, expression: sp.Expr, spectrum: Buffer) -> None:
         """Sum in Fourier space, so that each operand is transformed once at most."""
         terms: list[tuple[sp.Expr, Orders, Buffer]] = []
-        dimensions = self.declared.dimensions
-        for coefficient, orders, operand in split_derivatives(
-            expression, dimensions, self._is_spectral
-        ):
+        constant = sp.S.Zero
+        for coefficient, orders, operand in self._terms(expression):
+            if operand == 1 and terms:
+                constant += self(coefficient)
+                continue
             array = self.builder.array(self(operand))
             if array not in self._spectra:
                 own = self._spectra[array] = self.builder.scratch("spectrum")
                 self.builder.add(steps.Forward(array, own, self.names.walls.even), {array}, own)
             terms.append((self(coefficient), orders, self._spectra[array]))
-        needs = inputs_of(*(term[0] for term in terms)) | {term[2] for term in terms}
-        self.builder.add(steps.Combine(tuple(terms), spectrum), needs, spectrum)
+        needs = inputs_of(constant, *(term[0] for term in terms)) | {term[2] for term in terms}
+        self.builder.add(steps.Combine(tuple(terms), constant, spectrum), needs, spectrum)
+
+    def _terms(self, expression: sp.Expr) -> Iterator[Term]:
+        terms = split_derivatives(expression, self.declared.dimensions, self._is_spectral)
+        for coefficient, orders, operand in terms:
+            form = None if any(orders) else self._reactions.get(operand)
+            for factor, part in form or [(sp.S.One, operand)]:
+                yield factor * coefficient, orders, part
+
+    @cached_property
+    def _reactions(self) -> dict[sp.Expr, list[Multiple]]:
+        """Only of rates that have derivatives too, since those are summed in Fourier space."""
+        names, found = self.names, []
+        for field in names.evolving:
+            with names.blaming(f"{names.key(field)}.equation"):
+                rate = drift(names.rate(field))
+            terms = split_derivatives(rate, self.declared.dimensions, self._is_spectral)
+            found += [operand for _, orders, operand in terms[1:] if not any(orders)]
+        return cheaper_forms(found, names.evolving)
 
     def _inverse(self, spectrum: Buffer, signs: Signs) -> sp.Expr:
         array = self.builder.scratch()

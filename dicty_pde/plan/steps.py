@@ -94,9 +94,10 @@ class Inverse:
 
 @dataclass(frozen=True)
 class Combine:
-    """A sum of (uniform coefficient) x (derivative) x (spectrum)."""
+    """A sum of (uniform coefficient) x (derivative) x (spectrum), and of a uniform constant."""
 
     terms: tuple[tuple[sp.Expr, Orders, Buffer], ...]
+    constant: sp.Expr
     spectrum: Buffer
 
 

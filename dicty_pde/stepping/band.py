@@ -172,8 +172,7 @@ class BandScheme(Scheme):
     def rates(self, values: np.ndarray) -> Rates:
         work = self.work
         self.inspect(values)
-        with np.errstate(all="ignore"):  # it may run uncompiled, and idle lanes divide by zero
-            self._run(self.plan.rates, values)
+        self._run(self.plan.rates, values)
         for transport in self._transports:
             transport.add_rates()
         return {

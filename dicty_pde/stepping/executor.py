@@ -12,10 +12,10 @@ from ..kernels import Kernels
 from ..kernels.layout import wrap
 from ..kernels.source import function_name
 from ..plan import steps
-from ..plan.buffers import Buffer, Support
+from ..plan.buffers import Support
 from ..plan.steps import Program
+from .combination import Combination
 from .contour import contour_ranges
-from .fourier import Operator, multiply_into, sum_of_products
 from .loops import LoopCall, StageCall, UncompiledCall
 from .nodes import BandNodes, Nodes
 from .noise import Noise, node_keys
@@ -52,23 +52,26 @@ class Executor:
         self._actions: dict[Program, list[Action]] = {}
 
     def run(self, program: Program, values: np.ndarray, band: Nodes | None = None) -> None:
-        for action in self._actions.get(program) or self._bound(program):
+        if program not in self._actions:
+            self._bind_all(program)
+        for action in self._actions[program]:
             action(values, band or self._grid)
 
     def run_stages(
         self, program: Program, values: np.ndarray, band: BandNodes, table: np.ndarray
     ) -> None:
         """`table` has the weights of each stage."""
-        (stages,) = self._actions.get(program) or self._bound(program)
-        cast(StageCall, stages).run(values, band, table)
+        if program not in self._actions:
+            self._bind_all(program)
+        cast(StageCall, self._actions[program][0]).run(values, band, table)
 
-    def _bound(self, program: Program) -> list[Action]:
+    def _bind_all(self, program: Program) -> None:
         module = self.kernels.get(program.name)
-        self._actions[program] = [
+        actions = (
             self._bind(step, getattr(module, function_name(index), None), program)
             for index, step in enumerate(program.steps)
-        ]
-        return self._actions[program]
+        )
+        self._actions[program] = [action for action in actions if action]
 
     def close(self, field: str, array: np.ndarray, values: np.ndarray) -> None:
         """Fill the halo of an array that holds a bulk field, by its conditions at this time."""
@@ -88,14 +91,14 @@ class Executor:
         return None if support == "band" else self._grid
 
     @singledispatchmethod
-    def _bind(self, step: steps.Step, function: Any, program: Program) -> Action:
+    def _bind(self, step: steps.Step, function: Any, program: Program) -> Action | None:
+        """None if the step has nothing to do."""
         raise NotImplementedError(step)
 
     @_bind.register
     def _loop(self, loop: steps.Loop, function: Any, program: Program) -> Action:
         kind = StageCall if loop.swaps else LoopCall if program.compiled else UncompiledCall
-        call, grid = kind(loop, function, program, self.work), self._grid_unless_band(loop.over)
-        return (lambda values, _: call(values, grid)) if grid else call
+        return kind(loop, function, program, self.work, self._grid_unless_band(loop.over))
 
     @_bind.register
     def _assign(self, step: steps.Assign, function: Any, program: Program) -> Action:
@@ -136,34 +139,12 @@ class Executor:
 
     @_bind.register
     def _combine(self, step: steps.Combine, function: Any, program: Program) -> Action:
-        work = self.work
-        symbols: dict[Buffer, np.ndarray] = {}
-        known: list[tuple[float, ...]] = [()]
-        truncated = {term[2] for term in step.terms} & work.plan.scratch if self.dealias else ()
-
-        def action(values: np.ndarray, _: Nodes) -> None:
-            if (coefficients := function(values)) != known[0]:
-                known[0] = coefficients
-                operators: dict[Buffer, Operator] = {}
-                for (_, orders, spectrum), number in zip(step.terms, coefficients, strict=True):
-                    operators[spectrum] = (*operators.get(spectrum, ()), (orders, number))
-                symbols.update({k: work.transforms.symbol(op) for k, op in operators.items()})
-                for spectrum in truncated:
-                    symbols[spectrum] *= work.transforms.unaliased
-            total, over = work[step.spectrum], work.team.over
-            terms = [(symbol, work[spectrum]) for spectrum, symbol in symbols.items()]
-            paired = len(terms) > 1  # one pass through memory serves the usual two terms
-            if paired:
-                over(sum_of_products, (total, *terms[0], *terms[1]))
-            for term in terms[2 * paired :]:
-                over(multiply_into, (total, *term), paired)
-
-        return action
+        return Combination(step, function, self.work, self.dealias)
 
     @_bind.register
-    def _force(self, step: steps.Force, function: Any, program: Program) -> Action:
+    def _force(self, step: steps.Force, function: Any, program: Program) -> Action | None:
         if step.field not in self.sources:
-            return lambda *_: None
+            return None
         work, source = self.work, self.sources[step.field]
         array, spectrum = work.new_array(), work.new_spectrum()
 

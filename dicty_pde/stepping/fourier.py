@@ -13,7 +13,6 @@ from functools import cached_property, reduce
 import numpy as np
 
 from ..kernels.cache import kernel
-from ..kernels.functions import scaled
 from ..kernels.layout import Layout
 from ..plan.steps import Differences, Orders, Signs
 from . import fft
@@ -162,18 +161,3 @@ def _dots(first: np.ndarray, second: np.ndarray, weights: np.ndarray, totals: np
             product = first[k].real * second[k].real + first[k].imag * second[k].imag
             sums = (sums[1], sums[2], sums[3], sums[0] + weights[k] * product)
         totals[cell] = (sums[0] + sums[1]) + (sums[2] + sums[3])
-
-
-@kernel
-def multiply_into(total: np.ndarray, symbol: np.ndarray, spectrum: np.ndarray, add: bool) -> None:
-    for k in range(len(total)):
-        product = scaled(symbol[k], spectrum[k])
-        total[k] = total[k] + product if add else product
-
-
-@kernel
-def sum_of_products(
-    total: np.ndarray, a: np.ndarray, first: np.ndarray, b: np.ndarray, second: np.ndarray
-) -> None:
-    for k in range(len(total)):
-        total[k] = scaled(a[k], first[k]) + scaled(b[k], second[k])

@@ -23,10 +23,17 @@ _EVERY_BLOCK: Wedge = (0, 0, 2**62, 0)
 
 
 class LoopCall:
+    """A loop over the `grid` takes those nodes, whichever it is called with."""
+
     def __init__(
-        self, loop: Loop, function: Callable[..., None], program: Program, work: Workspace
+        self,
+        loop: Loop,
+        function: Callable[..., None],
+        program: Program,
+        work: Workspace,
+        grid: Nodes | None,
     ) -> None:
-        self.loop, self.function, self.work = loop, function, work
+        self.loop, self.function, self.work, self._grid = loop, function, work, grid
         self._buffers = buffers_of(loop, work.plan.interior)
         self._on_band, self._least = loop.over == "band", _LEAST_PART[loop.over]
         self._width, self._strides = program.packed_width * LANES, work.layout.strides
@@ -39,14 +46,14 @@ class LoopCall:
         self._divides = not work.plan.by_cell and (work.team.threads > 1 or bool(self._sums))
 
     def __call__(self, values: np.ndarray, nodes: Nodes) -> None:
-        work, chunks = self.work, nodes.chunks
-        arrays = [work[buffer] for buffer in self._buffers]
-        if self._divides and len(chunks) >= 2 * self._least:
-            self._by_parts(values, nodes, arrays)
+        work, nodes = self.work, self._grid or nodes
+        arrays = map(work.__getitem__, self._buffers)
+        if self._divides and len(nodes.chunks) >= 2 * self._least:
+            self._by_parts(values, nodes, list(arrays))
             return
         first = (nodes.starts, values) if work.plan.by_cell else (values,)
         tables = (nodes.rows, nodes.packed) if self._on_band else ()
-        self.function(*first, chunks, self._strides, *tables, *arrays)
+        self.function(*first, nodes.chunks, self._strides, *tables, *arrays)
 
     def _by_parts(self, values: np.ndarray, nodes: Nodes, arrays: list[np.ndarray]) -> None:
         def run(part: slice) -> np.ndarray:
@@ -64,7 +71,7 @@ class UncompiledCall(LoopCall):
     """numpy runs the kernel's loop in one pass, with arrays of positions in place of one."""
 
     def __call__(self, values: np.ndarray, nodes: Nodes) -> None:
-        work = self.work
+        work, nodes = self.work, self._grid or nodes
         arrays = [work[buffer] for buffer in self._buffers]
         if not work.plan.by_cell:
             self._run(values, nodes, slice(0, len(nodes.chunks)), arrays)
@@ -78,7 +85,8 @@ class UncompiledCall(LoopCall):
             rows = np.add.outer(nodes.rows[part].T, np.arange(LANES))
             tables = [rows.reshape(1, len(rows), rows.shape[1] * LANES)]
             tables.append(nodes.packed[part.start * self._width :])
-        self.function(values, chunks, self._strides, *tables, *arrays)
+        with np.errstate(all="ignore"):  # idle lanes may divide by zero, as they do when compiled
+            self.function(values, chunks, self._strides, *tables, *arrays)
 
 
 class _AllAtOnce(list[np.ndarray]):
@@ -139,7 +147,7 @@ class StageCall(LoopCall):
         work = self.work
         first = (band.starts, values) if work.plan.by_cell else (values,)
         tables = (band.chunks, self._strides, band.rows, band.packed)
-        self.function(*first, *tables, *schedule, *[work[buffer] for buffer in self._buffers])
+        self.function(*first, *tables, *schedule, *map(work.__getitem__, self._buffers))
 
     def _swap(self, stages: int) -> None:
         for pair in self.loop.swaps if stages % 2 else ():
