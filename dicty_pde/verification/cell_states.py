@@ -74,12 +74,12 @@ class Summation:
         self.sizes: dict[str, np.ndarray] = {}
         self._shares: list[dict[str, np.ndarray]] = [{} for _ in self.cells]
         self._states: list[State] = []
-        texts = {one.name: Equations(one.model).derived for one in model.tissue.populations}
+        self._equations = {one.name: Equations(one.model) for one in model.tissue.populations}
         for level in model.tissue.levels:
             self._states = [self._on_patch(k) for k in range(len(self.cells))]
             for k, (cell, state) in enumerate(zip(self.cells, self._states, strict=True)):
                 state.start = start._states[k] if start else None
-                for share in texts[cell.population]:
+                for share in self._equations[cell.population].derived:
                     if name := _total_name(share.name, level):
                         self._shares[k][name] = own = state.on_grid(share.formula)
                         total = self.totals.setdefault(name, np.zeros(self.grid.shape))
@@ -95,6 +95,19 @@ class Summation:
             given[name.replace("all_cells", "others", 1)] = others = total.copy()
             others[self.cells[k].places(self.grid)] -= self._shares[k].get(name, 0.0)
         return given
+
+    def figure_sizes(self) -> dict[str, float]:
+        """For each scalar and observable, its greatest `Equations.uncancelled` size in any cell."""
+        formulas = {name: own.uncancelled(self.shared.t) for name, own in self._equations.items()}
+        sizes: dict[str, float] = {}
+        for k, cell in enumerate(self.cells):
+            state = self._on_patch(k)
+            # Whatever has no rate of its own in this cell is held still.
+            state.rates = {name: 0 * values for name, values in state.data.items()} | {**cell.rates}
+            for name, formula in formulas[cell.population].items():
+                if np.isfinite(size := float(state.value(formula))):
+                    sizes[name] = max(size, sizes.get(name, 0.0))
+        return sizes
 
     def _on_patch(self, k: int) -> State:
         cell, grid = self.cells[k], self.grid

@@ -9,12 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import RunError
+from ..model import Model
 from ..stepping import Simulation
 from ..stepping.watch import Watch
 from ..symbolic import System
 from ..symbolic.graph import holds
 from ..symbolic.nodes import Ddt
 from ..symbolic.system import Time
+from .cell_states import Summation
 from .state import State
 
 SAMPLES = 4
@@ -52,12 +54,19 @@ def _placed(system: System, centres: np.ndarray) -> System:
 
 
 class ShortRun:
-    """`states` has the start and then the `times`, as far as the run came before any `failure`."""
+    """`states` has the start and then the `times`, as far as the run came before any `failure`.
 
-    def __init__(self, system: System, seed: int, times: list[float]) -> None:
+    If it is given a `model` with populations, `cell_sizes` has the size of each of the cells'
+    figures at the end, with all its terms counted as positive.
+    """
+
+    def __init__(
+        self, system: System, seed: int, times: list[float], model: Model | None = None
+    ) -> None:
         self.system = system = replace(system, time=replace(system.time, end=times[-1]))
         self.times, self.failure = times, None
         self.warnings: dict[str, str] = {}
+        self.cell_sizes: dict[str, float] = {}
         self._ranges: list[dict[str, Range]] = []
         simulation = Simulation(system, seed)
         if simulation.tissue:  # where cells fit depends on the grid, so another run is told
@@ -66,15 +75,17 @@ class ShortRun:
         self.states = [State.of(simulation, with_rates=self._with_rates)]
         try:
             self._go(simulation)
+            if model and model.tissue:
+                self.cell_sizes = Summation(model, simulation, None).figure_sizes()
         except RunError as failure:
             self.failure = failure
 
     @classmethod
-    def until(cls, system: System, seed: int, horizon: float) -> ShortRun:
+    def until(cls, model: Model, system: System, seed: int, horizon: float) -> ShortRun:
         """The times before the last are whole steps, so that sampling changes nothing."""
         dt = system.time.dt
         steps = {math.floor(k * horizon / SAMPLES / dt + 1e-6) for k in range(1, SAMPLES)} - {0}
-        return cls(system, seed, [*(step * dt for step in sorted(steps)), horizon])
+        return cls(system, seed, [*(step * dt for step in sorted(steps)), horizon], model)
 
     def ranges(self, *, last: bool = False) -> dict[str, Range]:
         """The values that each unknown has taken, or has at the end. A constant gets some room."""

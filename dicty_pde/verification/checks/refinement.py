@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -21,7 +21,7 @@ from ..manufactured.fields import phase_fields
 from ..orders import richardson
 from ..recording import Recording
 from ..reference import Equations, Formula
-from ..reference.formula import REDUCTIONS, find, integral
+from ..reference.formula import REDUCTIONS, find, integral, without_cancellation
 from ..schema import RefinementCheck
 from ..silence import without_noise
 from ..state import State, observable
@@ -30,6 +30,7 @@ from .site import Job, Site
 _LEVELS = 4
 _RATIOS = {"space": 1.25, "time": 2.0, "width": 1.25}
 _DEFAULT_STEPS = 100
+# A measure is unchanged if it varies by less than this share of its size, or of that of its terms.
 _ROUNDING = 1e-11
 
 
@@ -48,7 +49,7 @@ def prepare(check: RefinementCheck, site: Site) -> Job:
         raise site.error("ladders", f"cannot refine in {ladder}: {cause}")
     measures = _measures(check, site, model, system)
     end = check.at or min(system.time.end, _DEFAULT_STEPS * system.time.dt)
-
+    formulas = [*measures.values(), *_uncancelled(measures, Equations(model), end)]
     site.check_end(model, end * _RATIOS["time"] ** _LEVELS)
 
     def job() -> Iterator[Finding]:
@@ -63,12 +64,13 @@ def prepare(check: RefinementCheck, site: Site) -> Job:
                 size, settings = _refined(system, ladder, name, ratio**level)
                 settings["numerics.bulk_scheme"] = system.numerics.bulk_scheme
                 finer = without_noise(build_system(model.with_overrides(settings)))
-                samples = Recording(finer, site.seed).request(list(measures.values()), [end])
+                samples = Recording(finer, site.seed).request(formulas, [end])
                 sizes.append(size)
                 values.append([float(value) for value in samples()[0]])
-            for label, series in zip(measures, np.transpose(values).tolist(), strict=True):
+            measured, scales = np.split(np.transpose(values), 2)
+            for label, series, scale in zip(measures, measured.tolist(), scales[:, 0], strict=True):
                 title = f"{prefix}{label} at t = {end:g}, refining {name}"
-                yield _estimate(check, title, name, sizes, series)
+                yield _estimate(check, title, name, sizes, series, scale)
 
     return job
 
@@ -92,7 +94,9 @@ def _refined(system: System, ladder: str, name: str, factor: float) -> tuple[flo
     return width, {name: width, "grid.shape": shape, "time.dt": system.time.dt / factor**2}
 
 
-def _measures(check: RefinementCheck, site: Site, model: Model, system: System) -> dict:
+def _measures(
+    check: RefinementCheck, site: Site, model: Model, system: System
+) -> dict[str, Formula]:
     if check.measure:
         expressions = site.expressions(model, "measure", check.measure)
         if not all(expression.uniform for expression in expressions):
@@ -103,6 +107,14 @@ def _measures(check: RefinementCheck, site: Site, model: Model, system: System) 
     measures |= {name: observable(name) for name in system.observables}
     squares = {f"integral({f.name}^2)": integral(unknown(f.name) ** 2) for f in system.fields}
     return measures or squares
+
+
+def _uncancelled(
+    measures: Mapping[str, Formula], equations: Equations, end: float
+) -> list[Formula]:
+    """The size of each measure with all its terms counted as positive."""
+    named = equations.uncancelled(end)
+    return [named.get(label) or without_cancellation(one) for label, one in measures.items()]
 
 
 def _width_parameter(model: Model, system: System) -> str | None:
@@ -126,15 +138,23 @@ def _width_parameter(model: Model, system: System) -> str | None:
 
 
 def _estimate(
-    check: RefinementCheck, title: str, name: str, sizes: list[float], values: list[float]
+    check: RefinementCheck,
+    title: str,
+    name: str,
+    sizes: list[float],
+    values: list[float],
+    scale: float,
 ) -> Finding:
-    """The error of the model's own settings, which are the first level."""
+    """The error of the model's own settings, which are the first level.
+
+    `scale` is the size of the measure with all its terms counted as positive.
+    """
     spread = float(np.ptp(values))
     if not np.isfinite(spread):
         return Finding(title, "fail", "not finite")
     allowed = check.allowed(values[-1])
     ladder = None
-    if spread <= _ROUNDING * max(abs(values[0]), 1.0):
+    if spread <= _ROUNDING * max(abs(values[0]), scale if np.isfinite(scale) else 0.0):
         error, measured, note = spread, f"{values[0]:.6g}, unchanged", ""
     elif not check.extrapolate and abs(values[-1] - values[-2]) <= spread / 2:
         error, measured = spread, f"{values[0]:.6g}, varies by {spread:.1e}"

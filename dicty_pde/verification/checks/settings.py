@@ -23,7 +23,6 @@ from ..interpolation import interpolate
 from ..manufactured.expectations import order_in_time
 from ..manufactured.weights import strength_of
 from ..reference import Equations, root_mean_square
-from ..reference.formula import without_cancellation
 from ..schema import SettingsCheck
 from ..short_run import ShortRun
 from ..state import CENTROIDS, State, nodes, observable
@@ -232,13 +231,11 @@ def _number_difference(
     theirs: a tenth for an observable, and for a scalar only enough to excuse rounding.
     """
     if name in equations.rates:
-        formula, parts = equations.unknown(name), equations.rates[name].formula
-        share, state = _ROUNDING * run.times[-1], run.states[0]
+        formula, share, state = equations.unknown(name), _ROUNDING, run.states[0]
     else:
-        parts = next(one.formula for one in equations.observables if one.name == name)
         formula, share, state = observable(name), _CANCELLED, own
     sizes = [abs(float(one.value(formula))) for one in run.states]
-    sizes.append(share * float(state.value(without_cancellation(parts))))
+    sizes.append(share * float(state.value(equations.uncancelled(run.times[-1])[name])))
     values = float(own.value(formula)), float(finer.value(formula))
     scale = max(filter(math.isfinite, sizes), default=0.0)
     return 0.0 if np.isnan(values).all() else _share(abs(values[0] - values[1]), scale)
@@ -248,11 +245,12 @@ def _cell_difference(name: str, own: ShortRun, finer: ShortRun) -> float:
     """The RMS difference over the cells, at the time when it is greatest.
 
     A figure is measured against its greatest RMS, and the centroids against their greatest RMS
-    displacement. Cells that stay put are measured against a share of a spacing.
+    displacement. Cells that stay put are measured against a share of a spacing, and a figure whose
+    terms cancel against enough of them to excuse rounding.
     """
     values, others = (np.array([state.cells[name] for state in run.states]) for run in (own, finer))
     values, others = (np.where(np.isnan(values) & np.isnan(others), 0, v) for v in (values, others))
-    sizes, least = values, _ROUNDING
+    sizes, least = values, _ROUNDING * own.cell_sizes.get(name, 0.0)
     if name == CENTROIDS:
         sizes, least = values - values[0], _STEADY * min(own.system.grid.spacing)
     error = float(np.max([root_mean_square(one) for one in values - others]))

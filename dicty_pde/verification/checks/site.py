@@ -97,15 +97,15 @@ class Site:
         key = self.model().to_toml(), self.part, self.seed, horizon
         if key not in self.shared.short_runs:
             system = without_noise(self.system())
-            run = ShortRun.until(system, self.seed, horizon or default_horizon(system.time))
-            self.shared.short_runs[key] = run
+            end = horizon or default_horizon(system.time)
+            self.shared.short_runs[key] = ShortRun.until(self.model(), system, self.seed, end)
         return self.shared.short_runs[key]
 
     def expressions(self, model: Model, name: str, texts: Sequence[Any]) -> list[Formula]:
         """The formulas written at the key `name`. The symbolic stage refuses any with no sense."""
         key = (*self.key, *name.split("."))
         # The levels of a ladder differ in numbers only, so they need translating only once.
-        scope = repr(model.file.model_dump(include={"definitions", "fields", "observables"}))
+        scope = repr(model.file.model_dump(exclude={"parameters", "grid", "time", "numerics"}))
         known = self.shared.expressions.setdefault((scope, len(model.constants.shape)), {})
         known |= {str(text): as_formula(text) for text in texts if not isinstance(text, str)}
         if new := [text for text in texts if str(text) not in known]:

@@ -64,8 +64,11 @@ def in_time(system: System, unknown: Unknown) -> Expectation:
 
 
 def order_in_time(system: System) -> int:
-    """The lowest of all. A step that couples two schemes is of second order at most."""
-    return min([2, *(_order_of(_scheme(system, unknown)) for unknown in moving_unknowns(system))])
+    """The lowest of all, cells included. A step that couples two schemes is of order 2 at most."""
+    parts = (system, *(cells.system for cells in system.populations))
+    # Cells are stepped by the schemes of the whole model.
+    schemes = (_scheme(system, unknown) for part in parts for unknown in moving_unknowns(part))
+    return min([2, *map(_order_of, schemes)])
 
 
 def in_both(system: System, unknown: Unknown) -> Expectation:

@@ -14,7 +14,7 @@ from ...model.schema import FieldTable
 from ...model.syntax import Expression
 from ...model.walls import Wall, condition_keys
 from .calculus import along, partial
-from .formula import ONE, ZERO, Formula, T, find, make, substitute
+from .formula import ONE, ZERO, Formula, T, find, make, substitute, without_cancellation
 from .reading import Hazard, Reader, component_names
 from .reading import Term as Term
 
@@ -126,6 +126,17 @@ class Equations:
 
     def is_balanced(self, name: str) -> bool:
         return name in self.rates and self.rates[name].balanced
+
+    def uncancelled(self, duration: float) -> dict[str, Formula]:
+        """The size of each observable with all its terms counted as positive, and how far the
+        terms of each scalar's rate, counted likewise, would move it in that time.
+
+        A number that is zero because its terms cancel has no size of its own. Its rounding error
+        is in proportion to this one.
+        """
+        scalars = (rate for rate in self.rates.values() if rate.name not in self.tables)
+        sizes = {rate.name: duration * without_cancellation(rate.formula) for rate in scalars}
+        return sizes | {one.name: without_cancellation(one.formula) for one in self.observables}
 
     def _written(self, role: str) -> list[Expression]:
         expressions, derived = self.model.expressions.items(), self.model.derived

@@ -30,12 +30,15 @@ def test_convergence(verify, keys, order, status):
     assert finding.ladder.measured_order == pytest.approx(order, abs=0.2)
 
 
-def test_refinement_estimates_the_true_error(verify):
-    findings = verify("checks = [{ kind = 'refinement', at = 1 }]")
+@pytest.mark.parametrize("unit", [1, 1e-12, 1e12])
+def test_refinement_estimates_the_true_error_in_any_unit(verify, unit):
+    text = f'fields.u.initial = "{unit}*sin(x)"\nobservables.zero = "integral(u*cos(x))"\n'
+    findings = verify(text + "checks = [{ kind = 'refinement', at = 1 }]")
     in_time = findings["amplitude at t = 1, refining dt"]
-    true_error = abs(float(in_time.rows[0][1]) - math.exp(-0.75))
-    assert in_time.ladder.errors[0] == pytest.approx(true_error, rel=0.02)
+    true_error = abs(float(in_time.rows[0][1]) / unit - math.exp(-0.75))
+    assert in_time.ladder.errors[0] / unit == pytest.approx(true_error, rel=0.02)
     assert "unchanged" in findings["amplitude at t = 1, refining h"].measured
+    assert "unchanged" in findings["zero at t = 1, refining dt"].measured
     assert {finding.status for finding in findings.values()} == {"estimate"}
 
 

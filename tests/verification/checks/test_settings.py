@@ -99,3 +99,29 @@ def test_conserved_amounts_are_found(verify, rates, amounts):
     findings = {t: f for t, f in verify(text + SETTINGS).items() if t.startswith("amount of")}
     assert {title[10:].partition(" up to")[0] for title in findings} == amounts
     assert all(finding.status == "pass" for finding in findings.values())
+
+
+@pytest.mark.parametrize("unit", [1, 1e-12])
+def test_a_figure_of_cells_is_judged_in_any_unit(verify, tmp_path, unit):
+    (tmp_path / "one.toml").write_text(
+        f"""grid = {{ bounds = [[-10, 10], [-10, 10]], shape = [20, 20], follow = "phi" }}
+        time = {{ end = 1, dt = 0.1 }}
+        parameters.unit = {unit}
+        fields.phi.initial = "(1 + tanh(3 - sqrt(x^2 + y^2)))/2"
+        fields.phi.equation = "ddt(phi) = 0.01*laplace(phi)"
+        scalars.s = {{ initial = "unit", equation = "ddt(s) = -s" }}
+        observables.zero = "unit*integral(phi*sin(x))"
+        """,
+        encoding="utf-8",
+    )
+    text = """grid = { bounds = [[-20, 20], [-20, 20]], shape = [40, 40] }
+    time = { end = 1, dt = 0.01 }
+    numerics = { scalar_scheme = "euler", adaptive = false }
+    populations.cells = { extends = "one.toml", positions = [[0, 0]] }
+    checks = [{ kind = 'settings', rtol = 0.001 }]"""
+    findings = verify(text, None)
+    # Euler's method gives (1 - dt)^n for s, which starts at 1.
+    decay = findings["s of the cells up to t = 1"]
+    assert percent(decay) == pytest.approx(100 * (math.exp(-1) - 0.99**100), rel=0.03)
+    assert decay.status == "fail"
+    assert findings["zero of the cells up to t = 1"].status == "pass"

@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 DECAY = "exp(-(D + k)*t)"
@@ -83,3 +85,12 @@ def test_a_run_that_blows_up_fails_only_the_checks_that_it_did_not_reach(verify)
     found = verify(text + check(at=2, measure="s", above=0))
     assert (found["early"].status, found["it"].status) == ("pass", "fail")
     assert found["it"].measured == "no result" and found["it"].note
+
+
+def test_a_derived_scalar_is_read_anew_when_a_check_changes_it(verify):
+    text = 'scalars.q.equation = "q = 2*s"\n'
+    keys = {"at": 1, "measure": "q + 0", "rtol": 1e-6}
+    other = "{ scalars.q.equation = 'q = 3*s' }"
+    found = verify(text + check("compare", reference=other, **keys))["it"]
+    assert found.status == "fail"
+    assert found.rows[0][1:3] == pytest.approx((2 / math.e, 3 / math.e))
