@@ -24,7 +24,8 @@ from ..stepping.watch import Watch
 CHECKPOINT_SECONDS = 5.0
 CHECKPOINT_SHARE = 0.01  # of the wall time, at most
 CELL_CHECK_STEPS = 50  # how often cells are looked at when rows are rarer than this
-# The watch looks this many times in a run, and at least once in this many steps.
+# The state is searched for causes of warnings this many times in a run, and at least once in this
+# many steps.
 LOOKS, LOOK_STEPS = 25, 100
 
 
@@ -75,9 +76,7 @@ class Recorder:
             frame=simulation.finished or simulation.step in self._frames,
         )
         if simulation.step in self._checks and not self.writer.step_has_row:
-            for cell in tracked_cells(simulation.system):
-                fields = computed_frame(simulation, self.t).fields
-                sole_piece(cell, fields[cell], self.t, simulation.system.grid.walled)
+            self._check_cells()
         if simulation.finished or simulation.step in self._looks:
             for warning in self._watch.warnings():
                 self._note(warning)
@@ -134,6 +133,14 @@ class Recorder:
             self._visited = self.simulation.t
             self.writer.begin_step()
         return moved
+
+    def _check_cells(self) -> None:
+        """Raises CellFailure between two rows, as tracing the cells does for a row."""
+        system = self.simulation.system
+        if cells := tracked_cells(system):
+            fields = computed_frame(self.simulation, self.t).fields
+            for cell in cells:
+                sole_piece(cell, fields[cell], self.t, system.grid.walled)
 
     def _record(self, row: bool, frame: bool) -> None:
         simulation = self.simulation
