@@ -8,7 +8,7 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from .startup import without_collection
+from .startup import rare_garbage_collection
 
 __version__ = "0.2.0"
 
@@ -57,7 +57,7 @@ if TYPE_CHECKING:
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    with without_collection():
+    with rare_garbage_collection():
         return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
 
 

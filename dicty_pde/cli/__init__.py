@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 import importlib
 import signal
 from typing import Any
@@ -11,6 +10,7 @@ import click
 
 from .. import __version__
 from ..errors import InputError, RunError
+from ..startup import rare_garbage_collection
 from .streams import escape_what_cannot_be_encoded
 
 COMMANDS = (
@@ -81,6 +81,5 @@ def group() -> None:
 def main() -> None:
     # Batch systems end a job with SIGTERM: clean up as after Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    # Imports make a million objects and no garbage, and runs leave few cycles behind.
-    gc.set_threshold(200_000)
-    group(prog_name="dicty-pde")
+    with rare_garbage_collection():
+        group(prog_name="dicty-pde")
