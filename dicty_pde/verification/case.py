@@ -54,6 +54,7 @@ class Choices:
 
 
 DEFAULT_CHOICES = Choices()
+# The kinds of check that are made for each population, and for the shared grid, in turn.
 _OF_EQUATIONS = ("terms", "manufactured", "noise", "mutation")
 _MUTATION = {
     "description": "Would the checks notice a wrong parameter in the solver?",
@@ -86,7 +87,7 @@ def load_case(
                 f"'{shorten(kind)}' is not a kind of check." if kind else "a check needs a kind."
             )
             raise document.error((*key, "kind"), f"{cause} {suggest(kind, KINDS)}")
-        check = _validated(document, key, table | choices.keys_for(kind), KINDS[kind][0])
+        check = _validated(document, key, table | choices.keys_for(kind), KINDS[kind].keys)
         sites += _sites(Site(check, key, model, document, shared))
     # A case defines names for its checks, which the model cannot see in use.
     warnings = tuple(line for line in model.warnings if not (own and "is never used" in line))

@@ -36,7 +36,7 @@ class Cell:
 
 
 def cells_of(tissue: Tissue) -> list[Cell]:
-    """With copies of their own unknowns, and with the rates that the solver gives them."""
+    """Each cell, with copies of its unknowns and with the rates that the solver gives them."""
     cells = []
     tissue.settle()
     for group in tissue.groups:
@@ -127,6 +127,6 @@ def grid_on(nodes: Sequence[np.ndarray], grid: Grid) -> Grid:
 
 
 def _total_name(share: str, level: Sequence[Sum]) -> str | None:
-    """That of a share's component in its sum, if the sum is on this level."""
+    """The name of the total to which a cell's share adds, or None if that is on another level."""
     own = (one for one in level if share.partition("[")[0] == one.share)
     return next((share.replace(one.share, one.total) for one in own), None)

@@ -56,6 +56,11 @@ class Outcome:
         return worst(finding.status for finding in self.findings)
 
 
+def titled(prefix: str, title: str) -> str:
+    """The title of a finding, after that of its check if there is one."""
+    return f"{prefix}: {title}" if prefix else title
+
+
 def worst(statuses: Iterable[Status]) -> Status:
     return max(statuses, key=_BY_GRAVITY.index, default="inconclusive")
 

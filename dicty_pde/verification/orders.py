@@ -94,6 +94,7 @@ def _settled(sizes: list[float], errors: list[float], expected: Expectation) -> 
     if now <= TOLERANCE and before <= APPROACH:
         return "pass", last, ""
     same_side = (previous < expected.order) == (last < expected.order)
+    # It fails only if both orders miss, and the miss shrinks by less than a fifth between them.
     if same_side and min(before, now) > TOLERANCE and now > 0.8 * before:
         cause = "The error has stopped falling." if last < 0.3 else "The order is not as expected."
         return "fail", last, cause

@@ -47,6 +47,7 @@ def default_horizon(time: Time) -> float:
 
 
 def _placed(system: System, centres: np.ndarray) -> System:
+    """The system with its cells at these centres, in place of random ones."""
     own = (centres[cells].tolist() for cells in system.cell_numbers.values())
     pairs = zip(system.populations, own, strict=True)
     placed = (replace(one, points=tuple(map(tuple, points))) for one, points in pairs)
@@ -69,7 +70,7 @@ class ShortRun:
         self.cell_sizes: dict[str, float] = {}
         self._ranges: list[dict[str, Range]] = []
         simulation = Simulation(system, seed)
-        if simulation.tissue:  # where cells fit depends on the grid, so another run is told
+        if simulation.tissue:  # random positions depend on the grid, and a finer run needs the same
             self.system = system = _placed(system, simulation.tissue.centres)
         self._with_rates = any(holds(one, Ddt) for one in system.observables.values())
         self.states = [State.of(simulation, with_rates=self._with_rates)]

@@ -23,9 +23,9 @@ Jobs = list[tuple[Site, Job]]
 
 
 class Suite:
-    """Cases, or by default the shipped ones. Those named are all checked before any of them runs.
+    """Cases, or by default the shipped ones. A mistake in any named case is refused at once.
 
-    What is marked `full` runs only with `full`, or when there is nothing else to a named case.
+    What is marked `full` runs only with `full`, or when a named case has no other checks.
     """
 
     def __init__(
@@ -62,7 +62,7 @@ class Suite:
 
 def _prepared(case: Case, full: bool) -> Jobs:
     sites = [site for site in case.sites if full or not site.check.full] or case.sites
-    return [(site, KINDS[site.check.kind][1](site.check, site)) for site in sites]
+    return [(site, KINDS[site.check.kind].prepare(site.check, site)) for site in sites]
 
 
 def _verified(load: Callable[[Target], Case], full: bool, target: Target) -> Outcome:

@@ -32,6 +32,7 @@ LOCAL_SETTINGS = {
 
 @contextmanager
 def connected(scheduler: str | None, workers: int | None, jobs: int) -> Iterator[Client]:
+    """A client of the `scheduler`, or of a local cluster with no more `workers` than `jobs`."""
     with ExitStack() as stack:
         if scheduler is None:
             stack.enter_context(dask.config.set(LOCAL_SETTINGS))

@@ -30,7 +30,8 @@ def as_model(model: Model | str | PathLike[str], overrides: Overrides) -> Model:
 def check_room(system: System, folder: Path) -> None:
     """Raises InputError if the disk cannot take a run's output. What it replaces counts as free.
 
-    Only on three axes: on fewer, a run may be given a far end and be stopped by hand.
+    Runs on fewer than three axes are not checked, since users may give them a distant `time.end`
+    and stop them by hand.
     """
     needed = disk_bytes(system)
     if needed < _SURELY_FITS or len(system.grid.shape) < 3:

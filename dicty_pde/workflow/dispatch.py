@@ -20,7 +20,7 @@ from .ensemble import Job
 from .task import make_run
 
 # The files of a run, or the reason why there are none.
-Outcome = Mapping[str, bytes] | str
+FilesOrFailure = Mapping[str, bytes] | str
 
 # One death could be chance, such as a batch job that reached its time limit.
 DEATHS_ALONE = 2
@@ -36,7 +36,7 @@ class SchedulerLost(Exception):
 
 def outcomes(
     client: Client, jobs: Sequence[Job], keep_fields: bool
-) -> Iterator[tuple[Job, Outcome]]:
+) -> Iterator[tuple[Job, FilesOrFailure]]:
     """Each job with its outcome, in the order in which they arrive."""
     # By seed first, so that a sweep cut short has covered its conditions evenly.
     ordered = sorted(jobs, key=lambda job: job.seed)
@@ -53,7 +53,7 @@ def outcomes(
 
 def _each_alone(
     client: Client, suspects: Sequence[Job], keep_fields: bool
-) -> Iterator[tuple[Job, Outcome]]:
+) -> Iterator[tuple[Job, FilesOrFailure]]:
     """Tie each job to a worker of its own, and count the times that this worker goes."""
     waiting = deque(suspects)
     deaths: Counter[Job] = Counter()
@@ -97,7 +97,7 @@ def _workers(client: Client) -> set[str]:
         raise SchedulerLost from None
 
 
-def _collect(future: Future, timeout: float | None = None) -> Outcome:
+def _collect(future: Future, timeout: float | None = None) -> FilesOrFailure:
     try:
         files: Mapping[str, bytes] = future.result(timeout)
     except CancelledError:

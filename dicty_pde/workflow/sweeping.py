@@ -100,6 +100,7 @@ def sweep(
 
 
 def _is_due(job: Job, member: Member, keep_fields: bool) -> bool:
+    """Whether a run has yet to be made, has failed, or lacks the fields that are now asked for."""
     end = job.model.constants.time["end"]
     if member.status == "pending" or (member.status == "failed" and member.summary["t"] <= end):
         return True

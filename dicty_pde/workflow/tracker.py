@@ -37,6 +37,7 @@ class RecorderInterrupts(InterruptsBase):
         if simulation.step > self._step:
             steps_a_second = (simulation.step - self._step) / (now - self._clock + 1e-9)
             affordable = RESPONSE_SECONDS * steps_a_second
+            # The stride grows gradually, since a few quick steps say little of the next ones.
             self._stride = max(1, min(int(affordable), 4 * self._stride))
         self._step, self._clock = simulation.step, now
         step = min(self.recorder.next_step(), simulation.step + self._stride)

@@ -3,21 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import schema
 from . import cells, convergence, manufactured, mutation, noise, refinement, settings, terms, values
 from .site import Job, Site
 
-KINDS: dict[str, tuple[type[schema.Check], Callable[[Any, Site], Job]]] = {
-    "value": (schema.ValueCheck, values.prepare_value),
-    "compare": (schema.CompareCheck, values.prepare_compare),
-    "convergence": (schema.ConvergenceCheck, convergence.prepare),
-    "manufactured": (schema.ManufacturedCheck, manufactured.prepare),
-    "terms": (schema.TermsCheck, terms.prepare),
-    "settings": (schema.SettingsCheck, settings.prepare),
-    "cells": (schema.CellsCheck, cells.prepare),
-    "mutation": (schema.MutationCheck, mutation.prepare),
-    "noise": (schema.NoiseCheck, noise.prepare),
-    "refinement": (schema.RefinementCheck, refinement.prepare),
+
+class Kind(NamedTuple):
+    keys: type[schema.Check]
+    prepare: Callable[[Any, Site], Job]
+
+
+KINDS = {
+    "value": Kind(schema.ValueCheck, values.prepare_value),
+    "compare": Kind(schema.CompareCheck, values.prepare_compare),
+    "convergence": Kind(schema.ConvergenceCheck, convergence.prepare),
+    "manufactured": Kind(schema.ManufacturedCheck, manufactured.prepare),
+    "terms": Kind(schema.TermsCheck, terms.prepare),
+    "settings": Kind(schema.SettingsCheck, settings.prepare),
+    "cells": Kind(schema.CellsCheck, cells.prepare),
+    "mutation": Kind(schema.MutationCheck, mutation.prepare),
+    "noise": Kind(schema.NoiseCheck, noise.prepare),
+    "refinement": Kind(schema.RefinementCheck, refinement.prepare),
 }

@@ -7,6 +7,7 @@ have the rates that they have in the tissue.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
@@ -17,7 +18,7 @@ from ...stepping import Simulation
 from ...stepping.tissue.following import BODY
 from ...symbolic import System, build_system
 from ..cell_states import CANCELLED, Summation, grid_on
-from ..findings import Finding
+from ..findings import Finding, titled
 from ..parts import part_of
 from ..reference import Equations, Value, root_mean_square
 from ..reference.formula import without_cancellation
@@ -25,6 +26,7 @@ from ..schema import CellsCheck
 from ..short_run import default_horizon
 from ..silence import without_noise, without_noise_terms
 from ..state import State
+from .measurement import relative_error
 from .site import Job, Site
 
 _SAMPLED = 4  # cells of each population
@@ -38,7 +40,7 @@ def prepare(check: CellsCheck, site: Site) -> Job:
     site.check_end(model, end)
 
     def finding(title: str, error: float) -> Finding:
-        title = f"{check.title + ': ' if check.title else ''}{title} at t = {end:.4g}"
+        title = titled(check.title, f"{title} at t = {end:.4g}")
         note = "If a wider patch or a finer grid does not lower this, the solver is at fault."
         passed = error <= check.rtol
         figures = f"off by {100 * error:.2g}%", f"≤ {100 * check.rtol:g}%"
@@ -55,7 +57,7 @@ def prepare(check: CellsCheck, site: Site) -> Job:
             alone = part_of(model, cells.name)
             own, equations = without_noise_terms(build_system(alone)), Equations(alone)
             numbers = range(system.cell_count)[system.cell_numbers[cells.name]]
-            sample = numbers[:: -(-len(numbers) // _SAMPLED)]
+            sample = numbers[:: math.ceil(len(numbers) / _SAMPLED)]
             errors = [_rate_errors(own, equations, k, start, now) for k in sample]
             for name in errors[0]:
                 worst = float(np.max([one[name] for one in errors]))
@@ -73,14 +75,19 @@ def _sum_errors(start: Summation, now: Summation) -> dict[str, float]:
         size = max(
             root_mean_square(np.array([one.sizes[n] for n in names])) for one in (start, now)
         )
-        errors[whole.replace("{", "[").replace("}", "]")] = _share(np.array(misses), size)
+        as_written = whole.replace("{", "[").replace("}", "]")
+        errors[as_written] = relative_error(root_mean_square(np.array(misses)), size)
     return errors
 
 
 def _rate_errors(
     system: System, equations: Equations, k: int, start: Summation, now: Summation
 ) -> dict[str, float]:
-    """Of cell k in its body, where the edge of its patch has no part in a stencil."""
+    """The relative error of each rate of cell k, against that of the cell alone.
+
+    Alone, it gets a window as large as the box, with its patch in the middle. Only its body counts,
+    where the edge of the patch has no part in a stencil.
+    """
     cell, grid = now.cells[k], now.grid
     nodes = [
         np.arange(n) + (0 if axis in grid.walled else own[0] - (n - len(own)) // 2)
@@ -88,16 +95,17 @@ def _rate_errors(
     ]
     window = np.ix_(*(own % n for own, n in zip(nodes, grid.shape, strict=True)))
 
-    def spread(values: Value, like: Summation) -> Value:
+    def in_window(values: Value, moment: Summation) -> Value:
+        """Values on the cell's patch, with zeros round them."""
         if not np.ndim(values):
             return float(values)
         whole = np.zeros(grid.shape)
-        whole[like.cells[k].places(grid)] = values
+        whole[moment.cells[k].places(grid)] = values
         return whole[window]
 
     def unknowns(moment: Summation) -> dict[str, Value]:
         given = {n: v[window] if np.ndim(v) else v for n, v in moment.surroundings(k).items()}
-        given |= {name: spread(values, moment) for name, values in moment.cells[k].data.items()}
+        given |= {name: in_window(values, moment) for name, values in moment.cells[k].data.items()}
         return {unknown.name: given[unknown.name] for unknown in system.unknowns}
 
     alone = replace(system, grid=grid_on(nodes, grid), parameters=cell.parameters, events=())
@@ -110,7 +118,8 @@ def _rate_errors(
             counted = body & (state.data[name] != 0) if np.ndim(rate) else 1.0
             parts = state.value(without_cancellation(equations.rates[name].formula))
             size = max(root_mean_square(v, counted) for v in (expected[name], CANCELLED * parts))
-            errors[name] = _share(spread(rate, now) - expected[name], size, counted)
+            error = root_mean_square(in_window(rate, now) - expected[name], counted)
+            errors[name] = relative_error(error, size)
     return errors
 
 
@@ -120,8 +129,3 @@ def _started(system: System, values: Mapping[str, Value]) -> System:
         fields=tuple(replace(f, initial=np.asarray(values[f.name])) for f in system.fields),
         scalars=tuple(replace(s, initial=sp.Float(values[s.name])) for s in system.scalars),
     )
-
-
-def _share(misses: Value, size: float, weight: Value = 1.0) -> float:
-    error = root_mean_square(misses, weight)
-    return error / size if size else np.inf if error else 0.0

@@ -11,9 +11,8 @@ from ...model import Model
 from ..findings import Finding
 from ..orders import Expectation, judge
 from ..schema import ConvergenceCheck
-from .measurement import Reading, read, read_expected, title_of
+from .measurement import Reading, distance, read, read_expected, title_of
 from .site import Job, Site
-from .values import distance
 
 
 def prepare(check: ConvergenceCheck, site: Site) -> Job:

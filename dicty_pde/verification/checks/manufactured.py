@@ -9,7 +9,7 @@ from graphlib import CycleError
 from ...errors import RunError
 from ...model.places import suggest
 from ...symbolic import System
-from ..findings import Finding
+from ..findings import Finding, titled
 from ..manufactured import expectations
 from ..manufactured.diagnosis import diagnose
 from ..manufactured.fields import Unknown, exact_fields, moving_unknowns, phase_fields
@@ -28,6 +28,7 @@ _LADDERS = {
     "time": ("in time", "dt", expectations.in_time),
     "both": ("in space and time", "h", expectations.in_both),
 }
+# A ladder that breaks down is tried again so many times, each with runs shorter by this factor.
 _SHORTENINGS, _SHORTER = 3, 8
 
 
@@ -48,7 +49,8 @@ def prepare(check: ManufacturedCheck, site: Site) -> Job:
             raise site.error("orders", f"'{key}' is not LADDER.UNKNOWN. {suggest(key, keys)}")
 
     def expectation(ladder: str, unknown: Unknown) -> Expectation:
-        promised = _LADDERS[ladder][2](system, unknown)
+        *_, promise = _LADDERS[ladder]
+        promised = promise(system, unknown)
         order = check.orders.get(f"{ladder}.{unknown.name}")
         return promised if order is None else Expectation(order, floor=promised.floor)
 
@@ -57,8 +59,7 @@ def prepare(check: ManufacturedCheck, site: Site) -> Job:
         for ladder in check.ladders:
             expected = {unknown.name: expectation(ladder, unknown) for unknown in unknowns}
             for finding in _climb_stably(study, ladder, expected, check.duration is None):
-                title = f"{check.title}: {finding.title}" if check.title else finding.title
-                yield replace(finding, title=title)
+                yield replace(finding, title=titled(check.title, finding.title))
 
     return job
 

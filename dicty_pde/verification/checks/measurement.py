@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -29,11 +30,7 @@ class Reading:
         """The Euclidean length, with the weighted RMS standing for each field."""
         return float(np.hypot.reduce([root_mean_square(c, self.weight) for c in self.components]))
 
-    def distance(self, other: Reading) -> float:
-        pairs = zip(self.components, other.components, strict=True)
-        return Reading([mine - theirs for mine, theirs in pairs], self.weight).size
-
-    def cell(self) -> float | str:
+    def shown(self) -> float | str:
         """For a table: the numbers themselves, or the size of a field."""
         if any(np.ndim(component) for component in self.components):
             return self.size
@@ -42,6 +39,23 @@ class Reading:
 
 
 Readings = Callable[[], list[Reading]]
+
+
+def distance(site: Site, first: Reading, second: Reading) -> float:
+    """Raises InputError for fields on different grids."""
+    shapes = [np.shape(value) for value in (*first.components, *second.components, first.weight)]
+    try:
+        np.broadcast_shapes(*shapes)
+    except ValueError:
+        cause = "fields on different grids cannot be compared. Measure a number instead."
+        raise site.error("measure", cause) from None
+    pairs = zip(first.components, second.components, strict=True)
+    return Reading([mine - theirs for mine, theirs in pairs], first.weight).size
+
+
+def relative_error(error: float, scale: float) -> float:
+    """Against a scale of zero, any error but zero is infinite."""
+    return error / scale if scale else math.inf if error else 0.0
 
 
 def read(

@@ -11,7 +11,7 @@ import numpy as np
 from ...model.vocabulary import AXES
 from ...stepping import Simulation
 from ...symbolic.system import Grid
-from ..findings import Finding
+from ..findings import Finding, titled
 from ..manufactured.solution import SolutionOnGrid
 from ..manufactured.study import Study
 from ..manufactured.weights import weight_of
@@ -51,7 +51,7 @@ def findings(study: Study, seed: int, title: str) -> Iterator[Finding]:
     for name, rate in study.rates.items():
         if not find(rate.formula, "noise"):
             continue
-        heading = f"{title + ': ' if title else ''}noise in {name}"
+        heading = titled(title, f"noise in {name}")
         if variance := _variance(study.equations, rate):
             judge = _judge if name in study.equations.tables else _judge_scalar
             yield judge(heading, study, rate, variance, seed)

@@ -16,7 +16,7 @@ from ...symbolic import System, build_system
 from ...symbolic.graph import holds
 from ...symbolic.nodes import Deviate
 from ..budget import affordable_ratio, too_large
-from ..findings import Finding, Ladder
+from ..findings import Finding, Ladder, titled
 from ..manufactured.fields import phase_fields
 from ..orders import richardson
 from ..recording import Recording
@@ -55,9 +55,8 @@ def prepare(check: RefinementCheck, site: Site) -> Job:
     def job() -> Iterator[Finding]:
         for ladder in check.ladders or possible:
             name = {"space": "h", "time": "dt", "width": str(width)}[ladder]
-            prefix, ratio = f"{check.title}: " if check.title else "", _ratio(system, ladder)
-            if ratio is None:
-                yield too_large(f"{prefix}refining {name}")
+            if (ratio := _ratio(system, ladder)) is None:
+                yield too_large(titled(check.title, f"refining {name}"))
                 continue
             sizes, values = [], []
             for level in range(_LEVELS):
@@ -69,7 +68,7 @@ def prepare(check: RefinementCheck, site: Site) -> Job:
                 values.append([float(value) for value in samples()[0]])
             measured, scales = np.split(np.transpose(values), 2)
             for label, series, scale in zip(measures, measured.tolist(), scales[:, 0], strict=True):
-                title = f"{prefix}{label} at t = {end:g}, refining {name}"
+                title = titled(check.title, f"{label} at t = {end:g}, refining {name}")
                 yield _estimate(check, title, name, sizes, series, scale)
 
     return job

@@ -18,7 +18,7 @@ from ...symbolic.nodes import Deviate
 from ...symbolic.system import Population
 from ..budget import affordable_ratio, too_large
 from ..conserved import Amount, conserved_amounts
-from ..findings import Finding
+from ..findings import Finding, titled
 from ..interpolation import interpolate
 from ..manufactured.expectations import order_in_time
 from ..manufactured.weights import strength_of
@@ -26,14 +26,19 @@ from ..reference import Equations, root_mean_square
 from ..schema import SettingsCheck
 from ..short_run import ShortRun
 from ..state import CENTROIDS, State, nodes, observable
+from .measurement import relative_error
 from .site import Job, Site
 
 _STEP, _GRID, _THRESHOLD = "time.dt", "grid.shape", "numerics.band_threshold"
 _PATCH = "the patches"
+# By how much each setting is refined, if the model is not large.
 _FACTORS = {_STEP: 4.0, _GRID: 1.5, _THRESHOLD: 4.0, _PATCH: 1.5}
 # A band field is compared where u(1 - u), or u for an inside field, is above this.
 _CORE = 0.1
-_STEADY, _CANCELLED, _ROUNDING = 0.1, 0.1, 1e-9
+# What hardly changes, or is near zero, is measured against a share of something else.
+_STEADY = 0.1  # of a field's variation in space, or of a spacing for the cells' centroids
+_CANCELLED = 0.1  # of an observable with all its terms counted as positive
+_ROUNDING = 1e-9  # of anything else, which is only enough to excuse rounding
 
 
 @dataclass(frozen=True)
@@ -62,23 +67,22 @@ def prepare(check: SettingsCheck, site: Site) -> Job:
             raise own.failure
         factors = _factors(own.system)
         finer = list(_finer_runs(own, factors, site.seed))
-        prefix = f"{check.title}: " if check.title else ""
         horizon = f"up to t = {own.times[-1]:.4g}"
         if _GRID not in factors:
-            yield too_large(f"{prefix}{_GRID} {horizon}")
+            yield too_large(titled(check.title, f"{_GRID} {horizon}"))
         caveat = " ".join(own.warnings.values())
         for name in (*equations.rates, *system.observables):
             errors = _errors(name, own, finer, equations)
-            finding = _judge(f"{prefix}{name} {horizon}", errors, own, finer, check.rtol)
-            yield replace(finding, caveat=caveat)
+            title = titled(check.title, f"{name} {horizon}")
+            yield replace(_judge(title, errors, own, finer, check.rtol), caveat=caveat)
             caveat = ""
         for name in own.states[0].cells:
             errors = [one.gain * _cell_difference(name, own, one.run) for one in finer]
-            title = f"{prefix}{name} of the cells {horizon}"
+            title = titled(check.title, f"{name} of the cells {horizon}")
             yield replace(_judge(title, errors, own, finer, check.rtol), caveat=caveat)
             caveat = ""
         for amount in conserved_amounts(own.system, equations, own):
-            title = f"{prefix}amount of {amount.name} {horizon}"
+            title = titled(check.title, f"amount of {amount.name} {horizon}")
             yield _judge_drift(title, amount, own, finer, check.rtol)
 
     return job
@@ -203,7 +207,7 @@ def _field_difference(
         inside = equations.tables[name].inside
         return np.maximum((carrier if inside else carrier * (1 - carrier)) - _CORE, 0)
 
-    def beside(name: str, state: State, other: State) -> np.ndarray:
+    def difference(name: str, state: State, other: State) -> np.ndarray:
         points, walled = 4 if name in equations.carriers else None, state.grid.walled
         there = interpolate(other.data[name], other.points, state.points, points, walled)
         return state.data[name] - there
@@ -212,13 +216,13 @@ def _field_difference(
     for state, component in product(run.states, equations.siblings(name)):
         values, counted = state.data[component], weight(state)
         parts = (
-            beside(component, state, run.states[0]),
+            difference(component, state, run.states[0]),
             (1.0 if equations.is_balanced(name) else _ROUNDING) * values,
             _STEADY * (values - np.average(values, weights=counted)),
         )
         sizes += [root_mean_square(part, counted) for part in parts]
-    return lambda own, finer: _share(
-        root_mean_square(beside(name, own, finer), weight(own)), max(sizes)
+    return lambda own, finer: relative_error(
+        root_mean_square(difference(name, own, finer), weight(own)), max(sizes)
     )
 
 
@@ -238,7 +242,7 @@ def _number_difference(
     sizes.append(share * float(state.value(equations.uncancelled(run.times[-1])[name])))
     values = float(own.value(formula)), float(finer.value(formula))
     scale = max(filter(math.isfinite, sizes), default=0.0)
-    return 0.0 if np.isnan(values).all() else _share(abs(values[0] - values[1]), scale)
+    return 0.0 if np.isnan(values).all() else relative_error(abs(values[0] - values[1]), scale)
 
 
 def _cell_difference(name: str, own: ShortRun, finer: ShortRun) -> float:
@@ -254,11 +258,7 @@ def _cell_difference(name: str, own: ShortRun, finer: ShortRun) -> float:
     if name == CENTROIDS:
         sizes, least = values - values[0], _STEADY * min(own.system.grid.spacing)
     error = float(np.max([root_mean_square(one) for one in values - others]))
-    return _share(error, max(least, *map(root_mean_square, sizes)))
-
-
-def _share(error: float, scale: float) -> float:
-    return error / scale if scale else math.inf if error else 0.0
+    return relative_error(error, max(least, *map(root_mean_square, sizes)))
 
 
 def _judge(
@@ -300,7 +300,7 @@ def _judge_drift(
 ) -> Finding:
     def drift(run: ShortRun) -> float:
         values, sizes = np.array([s.values([amount.formula, amount.size]) for s in run.states]).T
-        return _share(float(np.abs(values - values[0]).max()), float(sizes.max()))
+        return relative_error(float(np.abs(values - values[0]).max()), float(sizes.max()))
 
     drifts = {one.key: drift(one.run) for one in finer}
     best = min(finer, key=lambda one: drifts[one.key])

@@ -82,7 +82,8 @@ class Site:
     def system(self) -> System:
         """The check's system, once the planner has accepted it.
 
-        It names the scheme that the model gets, which a check's other tolerance must not change.
+        Its bulk scheme is the one that the model gets. Left at "auto", the scheme could change when
+        a check tightens the tolerance.
         """
         system = self.recording(self.model()).system
         scheme = bulk_scheme_of(system, compile_system(system)[0])

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 
 from ...model.places import shorten
-from ..findings import Finding, Status
+from ..findings import Finding, Status, titled
 from ..manufactured.diagnosis import Probe, diagnose
 from ..manufactured.terms import Comparison, TermStudy
 from ..reference import Equation, Equations, Term
@@ -19,6 +19,7 @@ CHECKED, NOT_CHECKED = "checked", "not checked"
 _NOISE = "It acts only through noise, which has a check of its own."
 _MOST_NAMED = 6
 
+# A term or parameter, the key that holds it, the verdict, and the reason for that.
 Row = tuple[str, str, str, str]
 
 
@@ -34,7 +35,7 @@ def prepare(check: TermsCheck, site: Site) -> Job:
 
 
 def findings(study: TermStudy, comparisons: Sequence[Comparison], title: str) -> Iterator[Finding]:
-    equations, prefix = study.equations, f"{title}: " if title else ""
+    equations = study.equations
     groups: dict[str, list[Equation]] = {}
     for name, rate in equations.rates.items():
         groups.setdefault(f"terms of {name.partition('[')[0]}", []).append(rate)
@@ -51,19 +52,21 @@ def findings(study: TermStudy, comparisons: Sequence[Comparison], title: str) ->
         rows = [row for equation in written for row in _term_rows(equation, own, equations, ranges)]
         if rows or any(one.fails for one in own):
             is_rate = group[0].weight is not None and any(row[3] != _NOISE for row in rows)
-            yield _finding(prefix + name, "term", rows, own, "inconclusive" if is_rate else None)
+            if_none: Status = "inconclusive" if is_rate else "estimate"
+            yield _finding(titled(title, name), "term", rows, own, if_none)
     everything = [equation for group in groups.values() for equation in group]
     rows = [_parameter_row(name, everything, comparisons) for name in equations.model.parameters]
     if rows:
-        yield _finding(f"{prefix}parameters", "parameter", rows, [], None)
+        yield _finding(titled(title, "parameters"), "parameter", rows, [], "estimate")
 
 
 def _finding(
-    title: str, kind: str, rows: list[Row], own: list[Comparison], if_none: Status | None
+    title: str, kind: str, rows: list[Row], own: list[Comparison], if_none: Status
 ) -> Finding:
+    """`if_none` is the verdict if none of the rows could be checked."""
     unchecked = list(dict.fromkeys(shorten(row[0]) for row in rows if row[2] == NOT_CHECKED))
     count = sum(row[2] == CHECKED for row in rows)
-    status: Status = "pass" if count else if_none or "estimate"
+    status: Status = "pass" if count else if_none
     note = "" if count else "None could be checked. The report gives the reasons."
     if failed := [one for one in own if one.fails]:
         worst = max(failed, key=lambda one: one.error / one.allowed if one.allowed else 0.0)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..findings import Finding, Status
 from ..schema import CompareCheck, Measuring, ValueCheck
-from .measurement import Reading, Readings, match_measure, read, read_expected, title_of
+from .measurement import Reading, Readings, distance, match_measure, read, read_expected, title_of
 from .site import Job, Site
 
 
@@ -81,7 +81,7 @@ def _near(
         for t, found, wanted in zip(times, measured(), expected(), strict=True):
             error = distance(site, found, wanted)
             sizes.append(Reading(wanted.components, found.weight).size)
-            rows.append((t, found.cell(), wanted.cell(), error, check.allowed(sizes[-1]) or 0.0))
+            rows.append((t, found.shown(), wanted.shown(), error, check.allowed(sizes[-1]) or 0.0))
         errors, allowed = (np.array([row[column] for row in rows]) for column in (3, 4))
         with np.errstate(all="ignore"):
             at = int(np.argmax(np.where(errors == 0, 0, errors / allowed)))
@@ -96,16 +96,6 @@ def _near(
         return [Finding(title_of(check), status, *summary, "", columns, tuple(rows))]
 
     return job
-
-
-def distance(site: Site, first: Reading, second: Reading) -> float:
-    shapes = [np.shape(value) for value in (*first.components, *second.components, first.weight)]
-    try:
-        np.broadcast_shapes(*shapes)
-    except ValueError:
-        cause = "fields on different grids cannot be compared. Measure a number instead."
-        raise site.error("measure", cause) from None
-    return first.distance(second)
 
 
 def _range(reading: Reading) -> tuple[float, float]:
@@ -140,7 +130,7 @@ def _within(
 
 
 def _trend(check: ValueCheck, measured: list[Reading]) -> Finding:
-    values = [float(reading.cell()) for reading in measured]
+    values = [float(reading.shown()) for reading in measured]
     changes = np.diff(values) * (1 if check.trend == "increasing" else -1)
     wrong = int((~(changes > 0)).sum())
     return Finding(

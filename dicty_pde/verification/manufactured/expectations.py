@@ -23,6 +23,7 @@ _GAIN_PER_DERIVATIVE = 30
 # Balances are solved this closely, which leaves relative errors up to the second figure.
 SOLVE_TOLERANCE, _SOLVE_FLOOR = 1e-9, 1e-7
 
+# What stands for the scheme of a balanced field. Like any scheme's name, it ends in its order.
 _BALANCED = "extrapolation of order 2"
 _KINKS = (sp.Min, sp.Max, sp.Abs, sp.sign, sp.Piecewise)
 

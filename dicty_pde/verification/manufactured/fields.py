@@ -28,6 +28,7 @@ USUAL = Range(0.3, 0.75)
 
 
 def moving_unknowns(system: System) -> list[Unknown]:
+    """Those that are not held still."""
     return [unknown for unknown in system.unknowns if unknown.law != 0]
 
 
@@ -93,6 +94,7 @@ def written_out(exact: Mapping[str, Formula]) -> dict[str, Formula]:
 
 
 def stretched(ranges: Mapping[str, Range]) -> dict[Formula, float]:
+    """The numbers that map each stretchable field from the USUAL range to the one given."""
     numbers: dict[Formula, float] = {}
     for name, (low, high) in ranges.items():
         slope = (high - low) / (USUAL.high - USUAL.low)

@@ -81,9 +81,10 @@ def oval(axes: Sequence[Axis], phase: Formula, index: int) -> Formula:
     return total(tops) + 0.15 * tilt - (len(axes) - 1) + 0.06 * sin(2 * phase)
 
 
+# For each axis: how the oval's centre moves with the index, where it starts, and how it drifts.
 _OVAL = ((2.4, 0.11, 0.09), (1.7, -0.07, -0.05), (3.1, 0.05, -0.07))
-# For each axis: the count of a wave, its phase, and how that moves with the index and with time.
 _QUARTER = math.pi / 2
+# For each axis: the count of a wave, its phase, and how that moves with the index and with time.
 _FIRST = ((2, 0.3, 1.1, 2.0), (1, _QUARTER - 0.5, 0.7, 0.0), (1, 0.6, 1.9, 0.0))
 _SECOND = ((1, _QUARTER, 0.9, 0.0), (2, 0.8, 0.0, -1.5), (1, 2.3, 0.5, 1.0))
 

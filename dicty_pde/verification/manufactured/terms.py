@@ -260,11 +260,14 @@ class TermStudy:
         usual = dict.fromkeys(self.solution.exact, USUAL)
         whole, last = usual | whole, usual | last
         flat = last | {name: last[name].middle() for name in self.equations.carriers}
-        settings = ((whole, 0.0137, 0.0), (last, 0.5137, 0.5), (usual, 0.9137, 0.0))
-        return [
-            Scene(self, ranges, share * self._end, speed)
-            for ranges, share, speed in (*settings, (flat, 0.2137, None))
-        ]
+        # The ranges, the time as a share of the run, and the speed.
+        settings = (
+            (whole, 0.0137, 0.0),
+            (last, 0.5137, 0.5),
+            (usual, 0.9137, 0.0),
+            (flat, 0.2137, None),
+        )
+        return [Scene(self, ranges, share * self._end, speed) for ranges, share, speed in settings]
 
     def compare(self, system: System, seed: int) -> Iterator[Comparison]:
         """All comparisons, for the system that the solver is given."""
