@@ -18,7 +18,7 @@ from ..model.schema import Table
 from ..model.validation import validate
 from ..symbolic import build_system
 from .checks import KINDS
-from .checks.site import Shared, Site
+from .checks.context import Context, Shared
 from .parts import part_names, part_of
 from .schema import CaseKeys
 from .silence import has_noise
@@ -32,7 +32,7 @@ class Case:
     description: str
     full: bool
     model: Model
-    sites: tuple[Site, ...]
+    contexts: tuple[Context, ...]
     warnings: tuple[str, ...]
 
 
@@ -79,7 +79,7 @@ def load_case(
     wanted = _MUTATION if choices.mutate else own or _automatic_checks(model)
     keys = _validated(document, (), wanted, CaseKeys)
     shared = Shared()
-    sites = []
+    contexts = []
     for index, table in enumerate(keys.checks):
         key, kind = ("checks", index), str(table.get("kind", ""))
         if kind not in KINDS:
@@ -88,23 +88,25 @@ def load_case(
             )
             raise document.error((*key, "kind"), f"{cause} {suggest(kind, KINDS)}")
         check = _validated(document, key, table | choices.keys_for(kind), KINDS[kind].keys)
-        sites += _sites(Site(check, key, model, document, shared))
+        contexts += _contexts(Context(check, key, model, document, shared))
     # A case defines names for its checks, which the model cannot see in use.
     warnings = tuple(line for line in model.warnings if not (own and "is never used" in line))
-    return Case(path.stem, keys.description, keys.full, model, tuple(sites), warnings)
+    return Case(path.stem, keys.description, keys.full, model, tuple(contexts), warnings)
 
 
-def _sites(site: Site) -> list[Site]:
+def _contexts(context: Context) -> list[Context]:
     """With populations, a check of equations is made for each part that has a use for it."""
-    check = site.check
-    if not (site.case_model.tissue and check.kind in _OF_EQUATIONS):
-        return [site]
-    model, sites = site.model(), []
+    check = context.check
+    if not (context.case_model.tissue and check.kind in _OF_EQUATIONS):
+        return [context]
+    model, contexts = context.model(), []
     for name in part_names(model):
         if check.kind != "noise" or has_noise(build_system(part_of(model, name))):
             title = f"{check.title}, {name}" if check.title else name
-            sites.append(replace(site, check=check.model_copy(update={"title": title}), part=name))
-    return sites or [site]
+            contexts.append(
+                replace(context, check=check.model_copy(update={"title": title}), part=name)
+            )
+    return contexts or [context]
 
 
 def _find(name: str) -> Path:

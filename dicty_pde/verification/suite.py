@@ -14,12 +14,12 @@ from ..model.overrides import Overrides
 from ..symbolic import latex_equations
 from .case import DEFAULT_CHOICES, Case, Choices, load_case, shipped_cases
 from .checks import KINDS
-from .checks.site import Job, Site
+from .checks.context import Context, Job
 from .findings import Finding, Outcome
 from .workers import in_processes
 
 Target = str | os.PathLike[str]
-Jobs = list[tuple[Site, Job]]
+Jobs = list[tuple[Context, Job]]
 
 
 class Suite:
@@ -44,7 +44,7 @@ class Suite:
             case = self._load(target)
             if targets:
                 self._jobs[len(self.cases)] = _prepared(case, full)
-            elif not full and (case.full or all(site.check.full for site in case.sites)):
+            elif not full and (case.full or all(context.check.full for context in case.contexts)):
                 continue
             self.cases.append(case)
             self._targets.append(target)
@@ -61,8 +61,12 @@ class Suite:
 
 
 def _prepared(case: Case, full: bool) -> Jobs:
-    sites = [site for site in case.sites if full or not site.check.full] or case.sites
-    return [(site, KINDS[site.check.kind].prepare(site.check, site)) for site in sites]
+    contexts = [
+        context for context in case.contexts if full or not context.check.full
+    ] or case.contexts
+    return [
+        (context, KINDS[context.check.kind].prepare(context.check, context)) for context in contexts
+    ]
 
 
 def _verified(load: Callable[[Target], Case], full: bool, target: Target) -> Outcome:
@@ -72,9 +76,9 @@ def _verified(load: Callable[[Target], Case], full: bool, target: Target) -> Out
 
 def _outcome(case: Case, jobs: Jobs) -> Outcome:
     start = time.perf_counter()
-    findings = [finding for site, job in jobs for finding in _findings(site, job)]
-    case.sites[0].shared.recordings.clear()
-    case.sites[0].shared.short_runs.clear()
+    findings = [finding for context, job in jobs for finding in _findings(context, job)]
+    case.contexts[0].shared.recordings.clear()
+    case.contexts[0].shared.short_runs.clear()
     return Outcome(
         case.name,
         case.model.title,
@@ -85,11 +89,13 @@ def _outcome(case: Case, jobs: Jobs) -> Outcome:
     )
 
 
-def _findings(site: Site, job: Job) -> Iterator[Finding]:
+def _findings(context: Context, job: Job) -> Iterator[Finding]:
     """A run that breaks down fails its own check and no other."""
     try:
         for finding in job():
-            label = " (bound from our own earlier results)" * site.check.regression
+            label = " (bound from our own earlier results)" * context.check.regression
             yield replace(finding, title=finding.title + label)
     except RunError as error:
-        yield Finding(site.check.title or site.check.kind, "fail", "no result", note=str(error))
+        yield Finding(
+            context.check.title or context.check.kind, "fail", "no result", note=str(error)
+        )

@@ -64,7 +64,7 @@ def test_an_unknown_name_gets_the_nearest_case():
 
 
 def test_a_model_gets_the_automatic_checks():
-    kinds = [(site.check.kind, site.check.full) for site in load_case("dicty").sites]
+    kinds = [(context.check.kind, context.check.full) for context in load_case("dicty").contexts]
     quick = [(kind, False) for kind in ("terms", "manufactured", "noise", "settings")]
     assert kinds == [*quick, ("refinement", True)]
 

@@ -17,8 +17,8 @@ SLOW = [
     (name, index)
     for name in shipped_cases()
     for case in [load_case(name)]
-    for index, site in enumerate(case.sites)
-    if (case.full or site.check.full) and len(case.model.constants.shape) < 3
+    for index, context in enumerate(case.contexts)
+    if (case.full or context.check.full) and len(case.model.constants.shape) < 3
 ]
 MODELS = [name for name in sorted(shipped_models()) if len(load_model(name).constants.shape) < 3]
 
@@ -54,6 +54,6 @@ def test_a_sample_of_the_mutations(tmp_path, model):
 
 @pytest.mark.parametrize(("name", "index"), random.Random(SEED).sample(SLOW, 3))
 def test_a_sample_of_the_slow_checks(name, index):
-    site = load_case(name).sites[index]
-    findings = list(KINDS[site.check.kind][1](site.check, site)())
+    context = load_case(name).contexts[index]
+    findings = list(KINDS[context.check.kind].prepare(context.check, context)())
     assert {finding.status for finding in findings} == {"pass"}, findings

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 from .. import schema
 from . import cells, convergence, manufactured, mutation, noise, refinement, settings, terms, values
-from .site import Job, Site
+from .context import Context, Job
 
 
 class Kind(NamedTuple):
     keys: type[schema.Check]
-    prepare: Callable[[Any, Site], Job]
+    prepare: Callable[[Any, Context], Job]
 
 
 KINDS = {

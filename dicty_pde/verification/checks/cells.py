@@ -26,18 +26,18 @@ from ..schema import CellsCheck
 from ..short_run import default_horizon
 from ..silence import without_noise, without_noise_terms
 from ..state import State
+from .context import Context, Job
 from .measurement import relative_error
-from .site import Job, Site
 
 _SAMPLED = 4  # cells of each population
 
 
-def prepare(check: CellsCheck, site: Site) -> Job:
-    model, system = site.model(), without_noise(site.system())
+def prepare(check: CellsCheck, context: Context) -> Job:
+    model, system = context.model(), without_noise(context.system())
     if not model.tissue:
-        raise site.error("kind", "the model has no populations.")
+        raise context.error("kind", "the model has no populations.")
     end = check.at or default_horizon(system.time)
-    site.check_end(model, end)
+    context.check_end(model, end)
 
     def finding(title: str, error: float) -> Finding:
         title = titled(check.title, f"{title} at t = {end:.4g}")
@@ -47,7 +47,7 @@ def prepare(check: CellsCheck, site: Site) -> Job:
         return Finding(title, "pass" if passed else "fail", *figures, "" if passed else note)
 
     def job() -> Iterator[Finding]:
-        simulation = Simulation(replace(system, time=replace(system.time, end=end)), site.seed)
+        simulation = Simulation(replace(system, time=replace(system.time, end=end)), context.seed)
         start = Summation(model, simulation, None)
         simulation.advance(simulation.total_steps)
         now = Summation(model, simulation, start)

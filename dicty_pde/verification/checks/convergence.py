@@ -11,29 +11,29 @@ from ...model import Model
 from ..findings import Finding
 from ..orders import Expectation, judge
 from ..schema import ConvergenceCheck
+from .context import Context, Job
 from .measurement import Reading, distance, read, read_expected, title_of
-from .site import Job, Site
 
 
-def prepare(check: ConvergenceCheck, site: Site) -> Job:
+def prepare(check: ConvergenceCheck, context: Context) -> Job:
     has_limit = check.expect is not None or check.table is not None
     fewest = 3 if has_limit else 4
     lengths = {len(values) for values in check.vary.values()}
     if len(lengths) > 1 or min(lengths) < fewest:
-        raise site.error("vary", f"each key needs the same number of values, {fewest} or more.")
+        raise context.error("vary", f"each key needs the same number of values, {fewest} or more.")
     levels = [dict(zip(check.vary, v, strict=True)) for v in zip(*check.vary.values(), strict=True)]
     # Split steps would change the step that the ladder is about.
-    models = [site.model("vary", {"numerics.adaptive": False} | level) for level in levels]
-    name, sizes = _sizes(check, site, models, evenly=not has_limit)
-    measured = [read(site, check, model, "measure", check.measure) for model in models]
-    limits = [read_expected(site, check, model) for model in models]
+    models = [context.model("vary", {"numerics.adaptive": False} | level) for level in levels]
+    name, sizes = _sizes(check, context, models, evenly=not has_limit)
+    measured = [read(context, check, model, "measure", check.measure) for model in models]
+    limits = [read_expected(context, check, model) for model in models]
     expected = Expectation(check.order, check.at_least, check.floor or 0.0)
 
     def job() -> list[Finding]:
         found = [readings() for readings in measured]
         wanted = [limit() for limit in limits if limit] or found[1:]
         errors = [
-            float(np.max([distance(site, *pair) for pair in zip(*level, strict=True)]))
+            float(np.max([distance(context, *pair) for pair in zip(*level, strict=True)]))
             for level in zip(found, wanted, strict=False)
         ]
         finding = judge(title_of(check), name, sizes[: len(errors)], errors, expected)
@@ -49,11 +49,11 @@ def prepare(check: ConvergenceCheck, site: Site) -> Job:
 
 
 def _sizes(
-    check: ConvergenceCheck, site: Site, models: list[Model], evenly: bool
+    check: ConvergenceCheck, context: Context, models: list[Model], evenly: bool
 ) -> tuple[str, list[float]]:
     """The first key of `vary` is what the order refers to."""
     key = next(iter(check.vary)).removeprefix("parameters.")
-    systems = [site.recording(model).system for model in models]
+    systems = [context.recording(model).system for model in models]
     if key == "time.dt":
         name, sizes = "dt", [system.time.dt for system in systems]
     elif key == "grid.shape":
@@ -61,10 +61,12 @@ def _sizes(
     elif key in systems[0].parameters:
         name, sizes = key, [system.parameters[key] for system in systems]
     else:
-        raise site.error("vary", "the first key must be time.dt, grid.shape or a parameter.")
+        raise context.error("vary", "the first key must be time.dt, grid.shape or a parameter.")
     if not all(coarse > fine > 0 for coarse, fine in pairwise(sizes)):
-        raise site.error("vary", f"{name} must be positive and shrink from each level to the next.")
+        raise context.error(
+            "vary", f"{name} must be positive and shrink from each level to the next."
+        )
     ratios = [coarse / fine for coarse, fine in pairwise(sizes)]
     if evenly and max(ratios) > 1.01 * min(ratios):
-        raise site.error("vary", f"without expect, {name} must shrink by a constant factor.")
+        raise context.error("vary", f"without expect, {name} must shrink by a constant factor.")
     return name, sizes

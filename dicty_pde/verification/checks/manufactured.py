@@ -20,7 +20,7 @@ from ..reference import Equations, Formula
 from ..reference.formula import REDUCTIONS, find
 from ..schema import ManufacturedCheck
 from ..silence import without_noise
-from .site import Job, Site
+from .context import Context, Job
 
 # For each ladder: its title, what its size is, and the orders that the schemes promise.
 _LADDERS = {
@@ -32,21 +32,21 @@ _LADDERS = {
 _SHORTENINGS, _SHORTER = 3, 8
 
 
-def prepare(check: ManufacturedCheck, site: Site) -> Job:
-    system = without_noise(site.system())
-    equations = site.equations()
+def prepare(check: ManufacturedCheck, context: Context) -> Job:
+    system = without_noise(context.system())
+    equations = context.equations()
     unknowns = [u for u in moving_unknowns(system) if u.name in equations.rates]
     if not unknowns:
-        raise site.error("kind", "the model has no equation to verify.")
+        raise context.error("kind", "the model has no equation to verify.")
     names = [unknown.name for unknown in unknowns]
     for name in set(check.unknowns or ()) - set(names):
-        raise site.error("unknowns", f"'{name}' has no equation. {suggest(name, names)}")
+        raise context.error("unknowns", f"'{name}' has no equation. {suggest(name, names)}")
     unknowns = [unknown for unknown in unknowns if unknown.name in (check.unknowns or names)]
-    stated = _stated_fields(check, site, system, equations)
+    stated = _stated_fields(check, context, system, equations)
     keys = [f"{ladder}.{unknown.name}" for ladder in check.ladders for unknown in unknowns]
     for key in check.orders:
         if key not in keys:
-            raise site.error("orders", f"'{key}' is not LADDER.UNKNOWN. {suggest(key, keys)}")
+            raise context.error("orders", f"'{key}' is not LADDER.UNKNOWN. {suggest(key, keys)}")
 
     def expectation(ladder: str, unknown: Unknown) -> Expectation:
         *_, promise = _LADDERS[ladder]
@@ -118,28 +118,28 @@ def _explained(finding: Finding, study: Study, name: str, level: Level, ladder: 
 
 
 def _stated_fields(
-    check: ManufacturedCheck, site: Site, system: System, equations: Equations
+    check: ManufacturedCheck, context: Context, system: System, equations: Equations
 ) -> dict[str, Formula]:
     names = [unknown.name for unknown in system.unknowns]
     stated = {}
     for name, text in check.exact.items():
         key = f"exact.{name}"
         if name not in names:
-            raise site.error(key, f"there is no such field or scalar. {suggest(name, names)}")
-        (formula,) = site.expressions(site.model(), key, [text])
+            raise context.error(key, f"there is no such field or scalar. {suggest(name, names)}")
+        (formula,) = context.expressions(context.model(), key, [text])
         unknowns = find(formula, "field", "scalar")
         if find(formula, *REDUCTIONS) or any(node.label[1] for node in unknowns):
-            raise site.error(
+            raise context.error(
                 key, "this may use the position, t, parameters and unknowns, but no calculus."
             )
         if equations.unknown(name).uniform and not formula.uniform:
-            raise site.error(key, "a scalar cannot depend on position.")
+            raise context.error(key, "a scalar cannot depend on position.")
         if name not in equations.rates and find(formula, "time"):
-            raise site.error(key, f"{name} has no equation, so it cannot depend on t.")
+            raise context.error(key, f"{name} has no equation, so it cannot depend on t.")
         stated[name] = formula
     try:
         exact_fields(system, equations, stated, tapered=True)
     except CycleError as error:
         cycle = " -> ".join(error.args[1])
-        raise site.error("exact", f"the exact fields form a cycle: {cycle}.") from None
+        raise context.error("exact", f"the exact fields form a cycle: {cycle}.") from None
     return stated

@@ -15,7 +15,7 @@ from ..reference import Value, root_mean_square
 from ..reference.formula import REDUCTIONS, find
 from ..schema import Measuring
 from ..state import observable, on_band
-from .site import Site
+from .context import Context
 
 
 @dataclass(frozen=True)
@@ -41,14 +41,14 @@ class Reading:
 Readings = Callable[[], list[Reading]]
 
 
-def distance(site: Site, first: Reading, second: Reading) -> float:
+def distance(context: Context, first: Reading, second: Reading) -> float:
     """Raises InputError for fields on different grids."""
     shapes = [np.shape(value) for value in (*first.components, *second.components, first.weight)]
     try:
         np.broadcast_shapes(*shapes)
     except ValueError:
         cause = "fields on different grids cannot be compared. Measure a number instead."
-        raise site.error("measure", cause) from None
+        raise context.error("measure", cause) from None
     pairs = zip(first.components, second.components, strict=True)
     return Reading([mine - theirs for mine, theirs in pairs], first.weight).size
 
@@ -59,7 +59,7 @@ def relative_error(error: float, scale: float) -> float:
 
 
 def read(
-    site: Site,
+    context: Context,
     check: Measuring,
     model: Model,
     name: str,
@@ -68,15 +68,15 @@ def read(
 ) -> Readings:
     """Ask the model's run for the formulas at the check's times."""
     if check.at != sorted(set(check.at)) or check.since > check.at[0]:
-        raise site.error("at", "the times must increase, and none may come before `since`.")
-    site.check_end(model, check.at[-1])
+        raise context.error("at", "the times must increase, and none may come before `since`.")
+    context.check_end(model, check.at[-1])
     expressions = [
-        *site.expressions(model, name, formulas),
-        *site.expressions(model, "weight", [check.weight]),
+        *context.expressions(model, name, formulas),
+        *context.expressions(model, "weight", [check.weight]),
     ]
     if solver and any(map(reads_rates, expressions)):
-        raise site.error(name, "ddt(...) cannot be measured in the run of a stock solver.")
-    recording = site.recording(model, solver)
+        raise context.error(name, "ddt(...) cannot be measured in the run of a stock solver.")
+    recording = context.recording(model, solver)
     # A band field is zero off its band, and that zero is no result to be judged.
     read_at_nodes = (find(e, "field", stop_at=REDUCTIONS) for e in expressions[:-1])
     varying = {node.label[0] for found in read_at_nodes for node in found}
@@ -90,28 +90,30 @@ def read(
     return lambda: [Reading(values[:-1], values[-1]) for values in samples()]
 
 
-def read_expected(site: Site, check: Measuring, model: Model) -> Readings | None:
+def read_expected(context: Context, check: Measuring, model: Model) -> Readings | None:
     """What `expect` or `table` asks for, if the check has either."""
     if check.expect is not None and check.table is not None:
-        raise site.error("table", "give either expect or table, not both.")
+        raise context.error("table", "give either expect or table, not both.")
     if check.expect is not None:
-        match_measure(site, check, "expect", check.expect)
-        return read(site, check, model, "expect", check.expect)
+        match_measure(context, check, "expect", check.expect)
+        return read(context, check, model, "expect", check.expect)
     if check.table is None:
         return None
     if len(check.table) != len(check.at):
-        raise site.error("table", f"needs one row for each of the {len(check.at)} times in `at`.")
+        raise context.error(
+            "table", f"needs one row for each of the {len(check.at)} times in `at`."
+        )
     rows = []
     for t, row in zip(check.at, check.table, strict=True):
-        match_measure(site, check, "table", row)
-        rows.append(read(site, check.model_copy(update={"at": [t]}), model, "table", row))
+        match_measure(context, check, "table", row)
+        rows.append(read(context, check.model_copy(update={"at": [t]}), model, "table", row))
     return lambda: [row()[0] for row in rows]
 
 
-def match_measure(site: Site, check: Measuring, name: str, formulas: Sequence[Any]) -> None:
+def match_measure(context: Context, check: Measuring, name: str, formulas: Sequence[Any]) -> None:
     if len(formulas) != len(check.measure):
         cause = f"has {len(formulas)} components, but measure has {len(check.measure)}."
-        raise site.error(name, cause)
+        raise context.error(name, cause)
 
 
 def title_of(check: Measuring) -> str:

@@ -15,7 +15,7 @@ from ..parts import part_names, part_of
 from ..schema import MutationCheck
 from ..silence import has_noise, without_noise
 from . import noise, terms
-from .site import Job, Site
+from .context import Context, Job
 
 _MISSED = "missed"
 _TITLE = "parameters changed by 10% in the solver alone"
@@ -29,30 +29,30 @@ def mutated(system: System, name: str) -> System:
     return replace(system, parameters=changed(system.parameters), events=events)
 
 
-def prepare(check: MutationCheck, site: Site) -> Job:
-    system = site.system()
-    model = site.case_model
+def prepare(check: MutationCheck, context: Context) -> Job:
+    system = context.system()
+    model = context.case_model
     parts = [part_of(model, name) for name in part_names(model)]
     known = [*system.parameters, *(name for part in parts for name in part.parameters)]
     for name in set(check.parameters or ()) - set(known):
-        raise site.error("parameters", f"no parameter '{name}'. {suggest(name, known)}")
+        raise context.error("parameters", f"no parameter '{name}'. {suggest(name, known)}")
     chosen = [name for name in check.parameters or system.parameters if name in system.parameters]
 
     def job() -> Iterator[Finding]:
         """The exact fields are those that were chosen for the sound solver."""
         quiet = without_noise(system)
-        study = TermStudy(quiet, site.equations(marked=True), site.short_run(None))
-        sound = list(terms.findings(study, list(study.compare(quiet, site.seed)), check.title))
+        study = TermStudy(quiet, context.equations(marked=True), context.short_run(None))
+        sound = list(terms.findings(study, list(study.compare(quiet, context.seed)), check.title))
         yield from (finding for finding in sound if finding.status == "fail")
         listed = {row[0]: row[2] for f in sound if f.columns[0] == "parameter" for row in f.rows}
         rows = tuple(
-            (name, listed[name], _outcome(mutated(system, name), study, site)) for name in chosen
+            (name, listed[name], _outcome(mutated(system, name), study, context)) for name in chosen
         )
         missed = [row[:2] for row in rows if row[2] == _MISSED]
         unlisted = ", ".join(name for name, verdict in missed if verdict == terms.CHECKED)
         listed_too = ", ".join(name for name, verdict in missed if verdict != terms.CHECKED)
         yield Finding(
-            f"{check.title}: {_TITLE}" if site.part else check.title or _TITLE,
+            f"{check.title}: {_TITLE}" if context.part else check.title or _TITLE,
             "fail" if unlisted else "pass",
             f"{len(rows) - len(missed)} of {len(rows)} caught",
             "all that are listed as checked",
@@ -65,12 +65,12 @@ def prepare(check: MutationCheck, site: Site) -> Job:
     return job
 
 
-def _outcome(faulty: System, study: TermStudy, site: Site) -> str:
-    for comparison in study.compare(without_noise(faulty), site.seed):
+def _outcome(faulty: System, study: TermStudy, context: Context) -> str:
+    for comparison in study.compare(without_noise(faulty), context.seed):
         if comparison.fails:
             return f"caught in {comparison.equation.key}"
     if has_noise(faulty):
-        for finding in noise.findings(Study(faulty, site.equations(), {}), site.seed, ""):
+        for finding in noise.findings(Study(faulty, context.equations(), {}), context.seed, ""):
             if finding.status == "fail":
                 return f"caught by the check of {finding.title}"
     return _MISSED

@@ -20,7 +20,7 @@ from ..reference.calculus import partial
 from ..reference.formula import REDUCTIONS, T, find, total
 from ..schema import NoiseCheck
 from ..silence import has_noise
-from .site import Job, Site
+from .context import Context, Job
 
 # Nodes, and the run's length as a multiple of the shortest: dt and each spacing change in turn.
 _SETTINGS = {
@@ -40,11 +40,11 @@ _BREVITY = 1e-9  # of the model's own time scale, so that no other term has time
 _STANDARD_ERRORS = 4.5  # a sound solver fails one figure in 150,000
 
 
-def prepare(check: NoiseCheck, site: Site) -> Job:
-    system = site.system()
+def prepare(check: NoiseCheck, context: Context) -> Job:
+    system = context.system()
     if not has_noise(system):
-        raise site.error("kind", "the model has no noise() to check.")
-    return lambda: findings(Study(system, site.equations(), {}), site.seed, check.title)
+        raise context.error("kind", "the model has no noise() to check.")
+    return lambda: findings(Study(system, context.equations(), {}), context.seed, check.title)
 
 
 def findings(study: Study, seed: int, title: str) -> Iterator[Finding]:

@@ -25,7 +25,7 @@ from ..reference.formula import REDUCTIONS, find, integral, without_cancellation
 from ..schema import RefinementCheck
 from ..silence import without_noise
 from ..state import State, observable
-from .site import Job, Site
+from .context import Context, Job
 
 _LEVELS = 4
 _RATIOS = {"space": 1.25, "time": 2.0, "width": 1.25}
@@ -34,10 +34,12 @@ _DEFAULT_STEPS = 100
 _ROUNDING = 1e-11
 
 
-def prepare(check: RefinementCheck, site: Site) -> Job:
-    model, system = site.model(), site.system()
+def prepare(check: RefinementCheck, context: Context) -> Job:
+    model, system = context.model(), context.system()
     if check.width is not None and check.width not in system.parameters:
-        raise site.error("width", f"no such parameter. {suggest(check.width, system.parameters)}")
+        raise context.error(
+            "width", f"no such parameter. {suggest(check.width, system.parameters)}"
+        )
     width = check.width or _width_parameter(model, system)
     starts = [field.initial for field in system.fields]
     possible = ["time"]
@@ -46,11 +48,11 @@ def prepare(check: RefinementCheck, site: Site) -> Job:
     for ladder in set(check.ladders or ()) - set(possible):
         cause = "a start that is random or read from a file differs from grid to grid."
         cause = "name its parameter with `width`." if "space" in possible else cause
-        raise site.error("ladders", f"cannot refine in {ladder}: {cause}")
-    measures = _measures(check, site, model, system)
+        raise context.error("ladders", f"cannot refine in {ladder}: {cause}")
+    measures = _measures(check, context, model, system)
     end = check.at or min(system.time.end, _DEFAULT_STEPS * system.time.dt)
     formulas = [*measures.values(), *_uncancelled(measures, Equations(model), end)]
-    site.check_end(model, end * _RATIOS["time"] ** _LEVELS)
+    context.check_end(model, end * _RATIOS["time"] ** _LEVELS)
 
     def job() -> Iterator[Finding]:
         for ladder in check.ladders or possible:
@@ -63,7 +65,7 @@ def prepare(check: RefinementCheck, site: Site) -> Job:
                 size, settings = _refined(system, ladder, name, ratio**level)
                 settings["numerics.bulk_scheme"] = system.numerics.bulk_scheme
                 finer = without_noise(build_system(model.with_overrides(settings)))
-                samples = Recording(finer, site.seed).request(formulas, [end])
+                samples = Recording(finer, context.seed).request(formulas, [end])
                 sizes.append(size)
                 values.append([float(value) for value in samples()[0]])
             measured, scales = np.split(np.transpose(values), 2)
@@ -94,12 +96,12 @@ def _refined(system: System, ladder: str, name: str, factor: float) -> tuple[flo
 
 
 def _measures(
-    check: RefinementCheck, site: Site, model: Model, system: System
+    check: RefinementCheck, context: Context, model: Model, system: System
 ) -> dict[str, Formula]:
     if check.measure:
-        expressions = site.expressions(model, "measure", check.measure)
+        expressions = context.expressions(model, "measure", check.measure)
         if not all(expression.uniform for expression in expressions):
-            raise site.error("measure", "each must be one number. Reduce fields with integral.")
+            raise context.error("measure", "each must be one number. Reduce fields with integral.")
         return dict(zip(map(str, check.measure), expressions, strict=True))
     unknown = Equations(model).unknown
     measures = {scalar.name: unknown(scalar.name) for scalar in system.scalars}

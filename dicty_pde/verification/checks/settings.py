@@ -26,8 +26,8 @@ from ..reference import Equations, root_mean_square
 from ..schema import SettingsCheck
 from ..short_run import ShortRun
 from ..state import CENTROIDS, State, nodes, observable
+from .context import Context, Job
 from .measurement import relative_error
-from .site import Job, Site
 
 _STEP, _GRID, _THRESHOLD = "time.dt", "grid.shape", "numerics.band_threshold"
 _PATCH = "the patches"
@@ -56,17 +56,17 @@ class _Finer:
         return float(1 / (1 - self.factor**-self.order))
 
 
-def prepare(check: SettingsCheck, site: Site) -> Job:
-    system, equations = site.system(), site.equations()
+def prepare(check: SettingsCheck, context: Context) -> Job:
+    system, equations = context.system(), context.equations()
     if check.at:
-        site.check_end(site.model(), _FACTORS[_STEP] * check.at)
+        context.check_end(context.model(), _FACTORS[_STEP] * check.at)
 
     def job() -> Iterator[Finding]:
-        own = site.short_run(check.at)
+        own = context.short_run(check.at)
         if own.failure:
             raise own.failure
         factors = _factors(own.system)
-        finer = list(_finer_runs(own, factors, site.seed))
+        finer = list(_finer_runs(own, factors, context.seed))
         horizon = f"up to t = {own.times[-1]:.4g}"
         if _GRID not in factors:
             yield too_large(titled(check.title, f"{_GRID} {horizon}"))

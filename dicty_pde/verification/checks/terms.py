@@ -13,7 +13,7 @@ from ..reference.formula import ZERO, Formula, find, substitute
 from ..schema import TermsCheck
 from ..short_run import Range
 from ..silence import without_noise
-from .site import Job, Site
+from .context import Context, Job
 
 CHECKED, NOT_CHECKED = "checked", "not checked"
 _NOISE = "It acts only through noise, which has a check of its own."
@@ -23,13 +23,13 @@ _MOST_NAMED = 6
 Row = tuple[str, str, str, str]
 
 
-def prepare(check: TermsCheck, site: Site) -> Job:
-    system = without_noise(site.system())
-    site.check_end(site.model(), check.at or 0.0)
+def prepare(check: TermsCheck, context: Context) -> Job:
+    system = without_noise(context.system())
+    context.check_end(context.model(), check.at or 0.0)
 
     def job() -> Iterator[Finding]:
-        study = TermStudy(system, site.equations(marked=True), site.short_run(check.at))
-        return findings(study, list(study.compare(system, site.seed)), check.title)
+        study = TermStudy(system, context.equations(marked=True), context.short_run(check.at))
+        return findings(study, list(study.compare(system, context.seed)), check.title)
 
     return job
 

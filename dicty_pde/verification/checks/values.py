@@ -8,52 +8,56 @@ import numpy as np
 
 from ..findings import Finding, Status
 from ..schema import CompareCheck, Measuring, ValueCheck
+from .context import Context, Job
 from .measurement import Reading, Readings, distance, match_measure, read, read_expected, title_of
-from .site import Job, Site
 
 
-def prepare_value(check: ValueCheck, site: Site) -> Job:
-    model = site.model()
-    measured = read(site, check, model, "measure", check.measure)
-    expected = read_expected(site, check, model)
+def prepare_value(check: ValueCheck, context: Context) -> Job:
+    model = context.model()
+    measured = read(context, check, model, "measure", check.measure)
+    expected = read_expected(context, check, model)
     bounded = check.above is not None or check.below is not None
     if [expected is not None, bounded, check.trend is not None].count(True) != 1:
-        raise site.error("measure", "needs exactly one of: expect, table, above and below, trend.")
+        raise context.error(
+            "measure", "needs exactly one of: expect, table, above and below, trend."
+        )
     times: Sequence[float | str] = check.at
     if check.over:
         times = [f"{check.over} over {check.at[0]:g} to {check.at[-1]:g}"]
     measured = _over(check, measured)
     if expected is not None:
-        return _near(check, site, times, measured, _over(check, expected))
+        return _near(check, context, times, measured, _over(check, expected))
     if len(check.measure) > 1:
-        raise site.error("measure", "bounds and trends need one expression, not a list.")
+        raise context.error("measure", "bounds and trends need one expression, not a list.")
     if check.allowed(0) is not None:
-        raise site.error("atol" if check.atol else "rtol", "bounds and trends take no tolerance.")
+        raise context.error(
+            "atol" if check.atol else "rtol", "bounds and trends take no tolerance."
+        )
     if check.trend:
         if len(times) < 2:
-            raise site.error("trend", "a trend needs two times or more, and no `over`.")
+            raise context.error("trend", "a trend needs two times or more, and no `over`.")
         return lambda: [_trend(check, measured())]
 
     def bound(name: str, endless: float) -> Readings:
         if (formula := getattr(check, name)) is None:
             return lambda: [Reading([endless])] * len(times)
-        return _over(check, read(site, check, model, name, [formula]))
+        return _over(check, read(context, check, model, name, [formula]))
 
     above, below = bound("above", -np.inf), bound("below", np.inf)
     return lambda: [_within(check, times, measured(), above(), below())]
 
 
-def prepare_compare(check: CompareCheck, site: Site) -> Job:
+def prepare_compare(check: CompareCheck, context: Context) -> Job:
     if check.table is not None:
-        raise site.error("table", 'a table needs kind = "value".')
-    model, other = site.model(), site.model("reference", check.reference)
+        raise context.error("table", 'a table needs kind = "value".')
+    model, other = context.model(), context.model("reference", check.reference)
     if other.to_toml() == model.to_toml() and not check.solver:
-        raise site.error("reference", "the two runs are the same. Give a reference or a solver.")
+        raise context.error("reference", "the two runs are the same. Give a reference or a solver.")
     name = "measure" if check.expect is None else "expect"
-    match_measure(site, check, name, check.expect or check.measure)
-    measured = read(site, check, model, "measure", check.measure)
-    expected = read(site, check, other, name, check.expect or check.measure, check.solver)
-    return _near(check, site, check.at, measured, expected)
+    match_measure(context, check, name, check.expect or check.measure)
+    measured = read(context, check, model, "measure", check.measure)
+    expected = read(context, check, other, name, check.expect or check.measure, check.solver)
+    return _near(check, context, check.at, measured, expected)
 
 
 def _over(check: ValueCheck, readings: Readings) -> Readings:
@@ -68,18 +72,18 @@ def _over(check: ValueCheck, readings: Readings) -> Readings:
 
 def _near(
     check: Measuring,
-    site: Site,
+    context: Context,
     times: Sequence[float | str],
     measured: Readings,
     expected: Readings,
 ) -> Job:
     if check.allowed(0) is None:
-        raise site.error("measure", "needs a tolerance: atol, rtol or both.")
+        raise context.error("measure", "needs a tolerance: atol, rtol or both.")
 
     def job() -> list[Finding]:
         rows, sizes = [], []
         for t, found, wanted in zip(times, measured(), expected(), strict=True):
-            error = distance(site, found, wanted)
+            error = distance(context, found, wanted)
             sizes.append(Reading(wanted.components, found.weight).size)
             rows.append((t, found.shown(), wanted.shown(), error, check.allowed(sizes[-1]) or 0.0))
         errors, allowed = (np.array([row[column] for row in rows]) for column in (3, 4))

@@ -40,8 +40,8 @@ class Shared:
 
 
 @dataclass(frozen=True)
-class Site:
-    """One check in its case. With populations, it may look at one `part` of the model alone."""
+class Context:
+    """One check, and the case that it belongs to. With populations, it may look at one `part`."""
 
     check: Check
     key: KeyPath
