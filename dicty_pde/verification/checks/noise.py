@@ -11,7 +11,7 @@ import numpy as np
 from ...model.vocabulary import AXES
 from ...stepping import Simulation
 from ...symbolic.system import Grid
-from ..findings import Finding
+from ..findings import Finding, titled
 from ..manufactured.solution import SolutionOnGrid
 from ..manufactured.study import Study
 from ..manufactured.weights import weight_of
@@ -20,7 +20,7 @@ from ..reference.calculus import partial
 from ..reference.formula import REDUCTIONS, T, find, total
 from ..schema import NoiseCheck
 from ..silence import has_noise
-from .site import Job, Site
+from .context import Context, Job
 
 # Nodes, and the run's length as a multiple of the shortest: dt and each spacing change in turn.
 _SETTINGS = {
@@ -40,18 +40,18 @@ _BREVITY = 1e-9  # of the model's own time scale, so that no other term has time
 _STANDARD_ERRORS = 4.5  # a sound solver fails one figure in 150,000
 
 
-def prepare(check: NoiseCheck, site: Site) -> Job:
-    system = site.system()
+def prepare(check: NoiseCheck, context: Context) -> Job:
+    system = context.system()
     if not has_noise(system):
-        raise site.error("kind", "the model has no noise() to check.")
-    return lambda: findings(Study(system, site.equations(), {}), site.seed, check.title)
+        raise context.error("kind", "the model has no noise() to check.")
+    return lambda: findings(Study(system, context.equations(), {}), context.seed, check.title)
 
 
 def findings(study: Study, seed: int, title: str) -> Iterator[Finding]:
     for name, rate in study.rates.items():
         if not find(rate.formula, "noise"):
             continue
-        heading = f"{title + ': ' if title else ''}noise in {name}"
+        heading = titled(title, f"noise in {name}")
         if variance := _variance(study.equations, rate):
             judge = _judge if name in study.equations.tables else _judge_scalar
             yield judge(heading, study, rate, variance, seed)

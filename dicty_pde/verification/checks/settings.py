@@ -18,23 +18,27 @@ from ...symbolic.nodes import Deviate
 from ...symbolic.system import Population
 from ..budget import affordable_ratio, too_large
 from ..conserved import Amount, conserved_amounts
-from ..findings import Finding
+from ..findings import Finding, titled
 from ..interpolation import interpolate
 from ..manufactured.expectations import order_in_time
 from ..manufactured.weights import strength_of
 from ..reference import Equations, root_mean_square
-from ..reference.formula import without_cancellation
 from ..schema import SettingsCheck
 from ..short_run import ShortRun
 from ..state import CENTROIDS, State, nodes, observable
-from .site import Job, Site
+from .context import Context, Job
+from .measurement import relative_error
 
 _STEP, _GRID, _THRESHOLD = "time.dt", "grid.shape", "numerics.band_threshold"
 _PATCH = "the patches"
+# By how much each setting is refined, if the model is not large.
 _FACTORS = {_STEP: 4.0, _GRID: 1.5, _THRESHOLD: 4.0, _PATCH: 1.5}
 # A band field is compared where u(1 - u), or u for an inside field, is above this.
 _CORE = 0.1
-_STEADY, _CANCELLED, _ROUNDING = 0.1, 0.1, 1e-9
+# What hardly changes, or is near zero, is measured against a share of something else.
+_STEADY = 0.1  # of a field's variation in space, or of a spacing for the cells' centroids
+_CANCELLED = 0.1  # of an observable with all its terms counted as positive
+_ROUNDING = 1e-9  # of anything else, which is only enough to excuse rounding
 
 
 @dataclass(frozen=True)
@@ -52,34 +56,33 @@ class _Finer:
         return float(1 / (1 - self.factor**-self.order))
 
 
-def prepare(check: SettingsCheck, site: Site) -> Job:
-    system, equations = site.system(), site.equations()
+def prepare(check: SettingsCheck, context: Context) -> Job:
+    system, equations = context.system(), context.equations()
     if check.at:
-        site.check_end(site.model(), _FACTORS[_STEP] * check.at)
+        context.check_end(context.model(), _FACTORS[_STEP] * check.at)
 
     def job() -> Iterator[Finding]:
-        own = site.short_run(check.at)
+        own = context.short_run(check.at)
         if own.failure:
             raise own.failure
         factors = _factors(own.system)
-        finer = list(_finer_runs(own, factors, site.seed))
-        prefix = f"{check.title}: " if check.title else ""
+        finer = list(_finer_runs(own, factors, context.seed))
         horizon = f"up to t = {own.times[-1]:.4g}"
         if _GRID not in factors:
-            yield too_large(f"{prefix}{_GRID} {horizon}")
+            yield too_large(titled(check.title, f"{_GRID} {horizon}"))
         caveat = " ".join(own.warnings.values())
         for name in (*equations.rates, *system.observables):
             errors = _errors(name, own, finer, equations)
-            finding = _judge(f"{prefix}{name} {horizon}", errors, own, finer, check.rtol)
-            yield replace(finding, caveat=caveat)
+            title = titled(check.title, f"{name} {horizon}")
+            yield replace(_judge(title, errors, own, finer, check.rtol), caveat=caveat)
             caveat = ""
         for name in own.states[0].cells:
             errors = [one.gain * _cell_difference(name, own, one.run) for one in finer]
-            title = f"{prefix}{name} of the cells {horizon}"
+            title = titled(check.title, f"{name} of the cells {horizon}")
             yield replace(_judge(title, errors, own, finer, check.rtol), caveat=caveat)
             caveat = ""
         for amount in conserved_amounts(own.system, equations, own):
-            title = f"{prefix}amount of {amount.name} {horizon}"
+            title = titled(check.title, f"amount of {amount.name} {horizon}")
             yield _judge_drift(title, amount, own, finer, check.rtol)
 
     return job
@@ -204,7 +207,7 @@ def _field_difference(
         inside = equations.tables[name].inside
         return np.maximum((carrier if inside else carrier * (1 - carrier)) - _CORE, 0)
 
-    def beside(name: str, state: State, other: State) -> np.ndarray:
+    def difference(name: str, state: State, other: State) -> np.ndarray:
         points, walled = 4 if name in equations.carriers else None, state.grid.walled
         there = interpolate(other.data[name], other.points, state.points, points, walled)
         return state.data[name] - there
@@ -213,13 +216,13 @@ def _field_difference(
     for state, component in product(run.states, equations.siblings(name)):
         values, counted = state.data[component], weight(state)
         parts = (
-            beside(component, state, run.states[0]),
+            difference(component, state, run.states[0]),
             (1.0 if equations.is_balanced(name) else _ROUNDING) * values,
             _STEADY * (values - np.average(values, weights=counted)),
         )
         sizes += [root_mean_square(part, counted) for part in parts]
-    return lambda own, finer: _share(
-        root_mean_square(beside(name, own, finer), weight(own)), max(sizes)
+    return lambda own, finer: relative_error(
+        root_mean_square(difference(name, own, finer), weight(own)), max(sizes)
     )
 
 
@@ -232,35 +235,30 @@ def _number_difference(
     theirs: a tenth for an observable, and for a scalar only enough to excuse rounding.
     """
     if name in equations.rates:
-        formula, parts = equations.unknown(name), equations.rates[name].formula
-        share, state = _ROUNDING * run.times[-1], run.states[0]
+        formula, share, state = equations.unknown(name), _ROUNDING, run.states[0]
     else:
-        parts = next(one.formula for one in equations.observables if one.name == name)
         formula, share, state = observable(name), _CANCELLED, own
     sizes = [abs(float(one.value(formula))) for one in run.states]
-    sizes.append(share * float(state.value(without_cancellation(parts))))
+    sizes.append(share * float(state.value(equations.uncancelled(run.times[-1])[name])))
     values = float(own.value(formula)), float(finer.value(formula))
     scale = max(filter(math.isfinite, sizes), default=0.0)
-    return 0.0 if np.isnan(values).all() else _share(abs(values[0] - values[1]), scale)
+    return 0.0 if np.isnan(values).all() else relative_error(abs(values[0] - values[1]), scale)
 
 
 def _cell_difference(name: str, own: ShortRun, finer: ShortRun) -> float:
     """The RMS difference over the cells, at the time when it is greatest.
 
     A figure is measured against its greatest RMS, and the centroids against their greatest RMS
-    displacement. Cells that stay put are measured against a share of a spacing.
+    displacement. Cells that stay put are measured against a share of a spacing, and a figure whose
+    terms cancel against enough of them to excuse rounding.
     """
     values, others = (np.array([state.cells[name] for state in run.states]) for run in (own, finer))
     values, others = (np.where(np.isnan(values) & np.isnan(others), 0, v) for v in (values, others))
-    sizes, least = values, _ROUNDING
+    sizes, least = values, _ROUNDING * own.cell_sizes.get(name, 0.0)
     if name == CENTROIDS:
         sizes, least = values - values[0], _STEADY * min(own.system.grid.spacing)
     error = float(np.max([root_mean_square(one) for one in values - others]))
-    return _share(error, max(least, *map(root_mean_square, sizes)))
-
-
-def _share(error: float, scale: float) -> float:
-    return error / scale if scale else math.inf if error else 0.0
+    return relative_error(error, max(least, *map(root_mean_square, sizes)))
 
 
 def _judge(
@@ -302,7 +300,7 @@ def _judge_drift(
 ) -> Finding:
     def drift(run: ShortRun) -> float:
         values, sizes = np.array([s.values([amount.formula, amount.size]) for s in run.states]).T
-        return _share(float(np.abs(values - values[0]).max()), float(sizes.max()))
+        return relative_error(float(np.abs(values - values[0]).max()), float(sizes.max()))
 
     drifts = {one.key: drift(one.run) for one in finer}
     best = min(finer, key=lambda one: drifts[one.key])
