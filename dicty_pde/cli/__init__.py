@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import importlib
 import signal
 from typing import Any
@@ -81,5 +83,6 @@ def group() -> None:
 def main() -> None:
     # Batch systems end a job with SIGTERM: clean up as after Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    atexit.register(gc.freeze)  # Python would search all objects several times as it ends
     with rare_garbage_collection():
         group(prog_name="dicty-pde")

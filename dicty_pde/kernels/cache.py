@@ -28,6 +28,7 @@ import numba
 import platformdirs
 
 from ..files import write_atomically
+from ..startup import rare_garbage_collection
 from .dependencies import imported_files, read_source
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -162,6 +163,7 @@ def kernel(function: Function, *, allocates: bool = False) -> Function:
     options = _private_options(allocates)
     dispatcher: Any = numba.njit(error_model="numpy", nogil=True, **options)(function)
     if dispatcher is not function:  # NUMBA_DISABLE_JIT leaves it as it is
+        dispatcher.compile = rare_garbage_collection()(dispatcher.compile)
         with _or_no_cache():
             dispatcher._cache = _MachineCode(function, dispatcher._cache)
     return cast(Function, dispatcher)

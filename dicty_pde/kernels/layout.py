@@ -41,7 +41,7 @@ class Layout:
         self._count = self.span * math.prod(cells)
         # Whole words, since masks are scanned eight bytes at a time.
         self.size = 8 * ((self._count + 2 * LANES) // 8 + 1)
-        self._own = self._block(0, 0)
+        self._whole, self._own = cells + self.padded, self._block(0, 0)
 
         positions = np.arange(self.size, dtype=POSITION)
         # The first position of each line of nodes along the last axis, and of each chunk of lanes.
@@ -68,7 +68,7 @@ class Layout:
         return (*[slice(None)] * len(self.cells), *within)
 
     def with_halo(self, array: np.ndarray) -> np.ndarray:
-        return array[: self._count].reshape(self.cells + self.padded)
+        return array[: self._count].reshape(self._whole)
 
     def view(self, array: np.ndarray) -> np.ndarray:
         """An array's own nodes, in the grid's shape."""

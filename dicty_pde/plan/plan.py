@@ -15,7 +15,7 @@ from .bulk import BulkPlan, FeedbackPlan
 from .conditions import BoundaryPlan, margin_of
 from .probes import Probe
 from .sharing import GivenField, SharePlan
-from .steps import ContourRange, Loop, Program
+from .steps import ContourRange, Datum, Forward, Loop, Program, inputs_of
 from .switches import TimePlan
 from .walls import Taper
 
@@ -125,6 +125,19 @@ class Plan:
         stencils = any(isinstance(node, Read) and node.stencil for node in walk(*results))
         contours = any(isinstance(step, ContourRange) for step in steps)
         return stencils or contours or bool(self.bands or self.walls or self.given)
+
+    @cached_property
+    def read_for_rates(self) -> frozenset[Datum]:
+        """The arrays whose nodes the program `rates` reads."""
+        found: set[Datum] = set()
+        for step in self.rates.steps:
+            if isinstance(step, Loop):
+                found |= inputs_of(*(output.expression for output in step.outputs))
+            elif isinstance(step, ContourRange):
+                found |= {step.array, step.carrier}
+            elif isinstance(step, Forward):
+                found.add(step.array)
+        return frozenset(found)
 
     @cached_property
     def margin(self) -> int:

@@ -62,6 +62,11 @@ class ExponentialScheme(BulkScheme):
         self.evaluation, self.scalars = evaluation, evaluation.scalars
         self._steppers = [_Stages(damping, self) for damping in self.dampings]
         self._drifts: list[list[float]] = []
+        # A rate may need only a field's spectrum, as one of its slopes alone does.
+        plan = self.work.plan
+        self._read_at_stages = [
+            one for one in self.fields if plan.balances or one.values.now in plan.read_for_rates
+        ]
 
     def start(self, values: np.ndarray) -> Iterator[Limit]:
         yield from super().start(values)
@@ -75,7 +80,7 @@ class ExponentialScheme(BulkScheme):
         for number, time in enumerate(_TIMES, 2):
             stage = start.copy()
             scalars.move(start, time * h, stage, drifts[-1])
-            for field in self.fields:
+            for field in self._read_at_stages:
                 self._take_spectrum(field, stage)
             self.evaluation.evaluate(stage)
             drifts.append(scalars.known_drifts(stage))
@@ -93,11 +98,19 @@ class ExponentialScheme(BulkScheme):
         The first is what would change with N at the result in place of N at the last stage. It is
         blind where N does not depend on the field itself. So the second is the distance from the
         trapezoidal rule, scaled down by how well the step resolves N.
+
+        No node's error exceeds the root of the sum of all their squares, which the spectrum tells
+        (Parseval). Where that bound is negligible, it spares a transform.
         """
         for field, stepper in zip(self.fields, self._steppers, strict=True):
-            factor, spectrum = stepper.error()
-            errors = [factor * end for end in self._extremes(field, spectrum)]
-            yield self._judged(field, errors, self.work.extremes(self.work[field.values.now]))
+            factor, spectrum, norm = stepper.error()
+            values, waves = self.work.extremes(self.work[field.values.now]), self.waves[field.name]
+            bound = norm * math.sqrt(waves.greatest_multiplicity / waves.nodes)
+            estimate = self._judged(field, (-bound, bound), values)
+            if estimate.error > step.negligible(field.name, estimate.size):
+                errors = [factor * end for end in self._extremes(field, spectrum)]
+                estimate = self._judged(field, errors, values)
+            yield estimate
         drifts = zip(*self._drifts, self.scalars.known_drifts(step.end), strict=True)
         for scalar, (k1, k2, k3, k4, k5) in zip(self.scalars.scalars, drifts, strict=True):
             bend, size = abs(k2 + k3 - k1 - k5) / 3, abs(step.end.item(scalar.value))
@@ -145,14 +158,16 @@ class _Stages:
                 del self._tables[next(iter(self._tables))]
             known = _Weights(linear, *np.empty((6, len(linear)), linear.dtype))
             work.team.over(_fill_weights, known, h)
-        self._tables[h] = self._weights = known._replace(linear=linear)
+        self._tables[h] = self._weights = _Weights(linear, *known[1:])
         for stepped in (field.values, field.spectrum, field.rate):
             work.advance(stepped)
-        work.team.over(_to_second, (*self._spectra(), known.first_half))
+        # The stage, the start, and the rate at each.
+        self._spectra = [work[buffer] for buffer in (*field.spectrum, *field.rate)]
+        work.team.over(_to_second, (*self._spectra, known.first_half))
 
     def follow(self, stage: int) -> None:
         """Go on from a stage, whose rate is known."""
-        w, spectra = self._weights, (*self._spectra(), self._weights.linear, self._middle)
+        w, spectra = self._weights, (*self._spectra, self._weights.linear, self._middle)
         if stage == 2:
             self.work.team.over(_to_third, (*spectra, w.second_half))
         elif stage == 3:
@@ -160,18 +175,16 @@ class _Stages:
         else:
             self.work.team.over(_to_result, (*spectra, self._end, w.whole, w.of_middle, w.of_end))
 
-    def error(self) -> tuple[float, np.ndarray]:
-        """A factor and a spectrum: the estimate with the greater root mean square."""
+    def error(self) -> tuple[float, np.ndarray, float]:
+        """The estimate with the greater norm: a factor, a spectrum, and their product's norm."""
         w = self._weights
         arrays = (w.linear, self._middle, self._end, w.of_middle, w.of_end, self._persistence)
-        squares = self.work.team.over(_errors, (*self._spectra(), *arrays))
+        squares = self.work.team.over(_errors, (*self._spectra, *arrays))
         at_end, bend, change = (math.sqrt(sum(own)) for own in zip(*squares, strict=True))
         factor = _resolution(bend, change)
-        return (factor, self._middle) if factor * bend > at_end else (1.0, self._end)
-
-    def _spectra(self) -> list[np.ndarray]:
-        """The stage, the start, and the rate at each."""
-        return [self.work[buffer] for buffer in (*self.field.spectrum, *self.field.rate)]
+        if factor * bend > at_end:
+            return factor, self._middle, factor * bend
+        return 1.0, self._end, at_end
 
 
 @kernel

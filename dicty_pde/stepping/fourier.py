@@ -43,6 +43,8 @@ class Transforms:
         self.shape = layout.cells + tuple(len(basis.frequencies) for basis in self.bases)
         self.size, self.nodes = math.prod(self.shape), math.prod(layout.shape)
         self.dtype = complex if periodic else float
+        # A wave may stand for two along each axis with walls, and along the last of the others.
+        self.greatest_multiplicity = 2 ** (len(layout.walled) + bool(periodic))
         self._axes, self._filled = np.array(periodic, int) + lead, (*[slice(None)] * lead, *filled)
         self._standing = [(*kind, np.array(axes)) for kind, axes in by_transform.items()]
         self._scratch = np.empty(self.shape, complex)[self._filled]

@@ -208,9 +208,8 @@ class MultistepScheme(BulkScheme):
             gap = _greatest_distance(*defects, *cells)
         else:
             gap = sum(self.work.team.over(_distance, defects))
-        # A wave may stand for two along each axis with walls, and along the last of the others.
-        most = 2 ** min(len(self.work.grid.walled) + 1, len(self.work.grid.shape))
-        return float(largest + most * gap / self.waves[name].nodes)
+        waves = self.waves[name]
+        return float(largest + waves.greatest_multiplicity * gap / waves.nodes)
 
     def _measure(self, field: BulkPlan) -> float:
         name = field.name
