@@ -7,15 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 
 THRESHOLD_FRACTION = 0.4
+# A signal that varies by no more than this share of its size is flat, and has no peaks.
 FLAT_FRACTION = 0.05
 
 
 @dataclass(frozen=True)
 class Levels:
-    """A signal's resting value, and the height that a peak must reach to count."""
+    """A signal's resting value, and the height that a peak must reach to count.
+
+    `relative_error` is the share of its height above rest by which the signal may ripple.
+    """
 
     rest: float
     threshold: float
+    relative_error: float = 0.0
 
     @property
     def foot(self) -> float:
@@ -26,6 +31,10 @@ class Levels:
     def prominence(self) -> float:
         """The least depth of the valleys that make a peak more than a ripple."""
         return (self.threshold - self.rest) / 4
+
+    def is_prominent(self, top: float, valley: float) -> bool:
+        """Whether a maximum stands out from a valley by more than a ripple."""
+        return top - valley >= max(self.prominence, self.relative_error * (top - self.rest))
 
 
 @dataclass(frozen=True)
@@ -42,12 +51,14 @@ def typical_levels(extremes: np.ndarray, rest: float | None = None) -> Levels:
     """A threshold 40% of the way from rest to a typical tallest peak; infinite if all is flat.
 
     `extremes` has the least and the greatest value at each time. Quantiles over time keep a brief
-    burst from setting the scale.
+    burst from setting the scale. A signal that rises or falls everywhere at once is flat too.
     """
+    lows, highs = extremes.T
     if rest is None:
-        rest = float(np.median(extremes[:, 0]))
-    top = float(np.quantile(extremes[:, 1], 0.75))
-    if top - rest <= FLAT_FRACTION * abs(top):
+        rest = float(np.median(lows))
+    top = float(np.quantile(highs, 0.75))
+    is_uniform = np.quantile(highs - lows - FLAT_FRACTION * np.abs(highs), 0.75) <= 0
+    if is_uniform or top - rest <= FLAT_FRACTION * abs(top):
         return Levels(rest, np.inf)
     return Levels(rest, rest + THRESHOLD_FRACTION * (top - rest))
 
@@ -84,6 +95,6 @@ def _prominent_maxima(line: np.ndarray, levels: Levels) -> list[int]:
     ):
         first = np.flatnonzero(line[:top] >= line[top]).max(initial=0)
         end = top + np.flatnonzero(line[top:] > line[top]).min(initial=len(line))
-        if line[top] - max(line[first:top].min(), line[top:end].min()) >= levels.prominence:
+        if levels.is_prominent(line[top], max(line[first:top].min(), line[top:end].min())):
             tops.append(int(top))
     return tops

@@ -18,6 +18,10 @@ from .surface_history import SurfaceHistory
 
 # An edge that would not move this share of the cell's radius in the whole run is at rest.
 LEAST_ADVANCE = 0.01
+# An edge seems to speed up and slow down as it passes the nodes of the grid, by up to 14% of its
+# speed in soft_cell. Valleys in the normal velocity that are shallower than this share of the
+# speed are such ripples, so a cell that only swells has no peaks.
+VELOCITY_RIPPLE = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,14 +179,13 @@ def _levels(
 ) -> Levels:
     is_velocity = signal == NORMAL_VELOCITY
     levels = typical_levels(extremes, rest=0.0 if is_velocity else None)
-    if threshold is not None:
-        if not threshold > levels.rest:
-            raise ValueError(f"threshold must be above {levels.rest:g}, where {signal} rests")
-        return Levels(levels.rest, threshold)
-    duration = float(np.ptp(membrane.t))
-    if is_velocity and not levels.threshold * duration > LEAST_ADVANCE * membrane.radius:
-        return Levels(levels.rest, np.inf)
-    return levels
+    if threshold is None:
+        threshold, duration = levels.threshold, float(np.ptp(membrane.t))
+        if is_velocity and not threshold * duration > LEAST_ADVANCE * membrane.radius:
+            threshold = np.inf
+    elif not threshold > levels.rest:
+        raise ValueError(f"threshold must be above {levels.rest:g}, where {signal} rests")
+    return Levels(levels.rest, threshold, VELOCITY_RIPPLE if is_velocity else 0.0)
 
 
 def _describe(branches: list[Branch], reader: Signal, times: np.ndarray) -> tuple[Pseudopod, ...]:

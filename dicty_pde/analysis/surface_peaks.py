@@ -18,7 +18,7 @@ def find_surface_peaks(
     that pass as its prominence. If this is too small it is a ripple, and part of its neighbour.
     Of two equal values the first counts as the higher.
     """
-    if not values.max() > levels.foot or np.ptp(values) < levels.prominence:
+    if not values.max() > levels.foot or not levels.is_prominent(values.max(), values.min()):
         return []
     order = np.argsort(-values, kind="stable")
     ranks, heights = np.argsort(order), values[order]  # from here on a point goes by its rank
@@ -61,7 +61,7 @@ def _absorb_ripples(
         (high, neighbour), (low, _) = sorted((summit(hill), hill) for hill in pair)
         if low != high:
             summits[low] = high
-            if heights[low] - heights[saddle] < levels.prominence:
+            if not levels.is_prominent(heights[low], heights[saddle]):
                 owners[low] = neighbour
     return _followed_to_end(owners)
 

@@ -160,6 +160,27 @@ def test_a_round_cell_has_no_protrusions(growth):
     assert track_pseudopods(membrane, NORMAL_VELOCITY).pseudopods == ()
 
 
+@pytest.mark.parametrize(("length", "time"), [(1, 1), (1e-6, 1e3)])
+@pytest.mark.parametrize(("depth", "count"), [(0.12, 0), (0.2, 4)])
+def test_a_cell_that_swells_and_comes_to_rest_has_peaks_only_beyond_the_ripple(
+    depth, count, length, time
+):
+    """The speed is exp(-t) (1 - depth sin² 2θ), whose four valleys are `depth` of its height."""
+    t = times(5)
+    profile = 1 - depth * np.sin(2 * np.radians(ANGLES)) ** 2
+    radius = 8 + np.outer(1 - np.exp(-t), profile)
+    membrane = Membrane(time * t, length * radius[..., None] * CIRCLE, {})
+    history = track_pseudopods(membrane, NORMAL_VELOCITY)
+    assert np.isfinite(history.threshold)
+    assert len(history.pseudopods) == history.peak_count.max() == count
+
+
+def test_a_signal_that_fades_everywhere_at_once_is_flat():
+    t = times(5)
+    signal = 1000 * np.outer(np.exp(-t), 1 + 0.02 * np.cos(4 * np.radians(ANGLES)))
+    assert track(t, signal).pseudopods == ()
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_the_family_tree_of_a_random_signal_is_consistent(seed):
     t, random = times(12), np.random.default_rng(seed)

@@ -75,6 +75,15 @@ def test_only_prominent_maxima_are_peaks(values, count):
         assert np.array_equal(flanks, np.flatnonzero(values > 4))
 
 
+@pytest.mark.parametrize(("floor", "depth", "count"), [(0, 0.1, 1), (0, 0.2, 2), (1, 0.1, 0)])
+def test_a_valley_within_the_relative_error_is_a_ripple(floor, depth, count):
+    """A ridge round the equator, or the whole ball, dips by `depth` of its height at x = 0."""
+    x, _, z = OUTWARD.T
+    values = 100 * (1 - depth * (1 - x**2)) * np.maximum(floor, 1 - z**2)
+    levels = Levels(rest=0, threshold=8, relative_error=0.15)
+    assert len(find_surface_peaks(values, BALL.triangles, levels)) == count
+
+
 @pytest.mark.parametrize("noise", [0, 0.2])
 def test_splits_and_a_birth_are_told_apart(noise):
     """The first split is along the equator, and the second of its winner towards the poles."""
