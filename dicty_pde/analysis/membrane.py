@@ -96,28 +96,18 @@ def align_outlines(outlines: Sequence[Outline]) -> Membrane:
     for row, outline in enumerate(outlines):
         curve = outline.points @ (1, 1j)
         turns = np.linspace(0, 2 * np.pi, len(curve), endpoint=False)
+        # The phase of the first Fourier mode is the angle of point 0 on the best-fitting circle.
         start = np.angle(curve @ np.exp(-1j * turns))
         position = (angles - start) * len(curve) / (2 * np.pi)
-        known = np.array([*outline.points.T, *(outline.values[name] for name in fields)])
-        x, y, *found = _periodic_cubic(known, position)
-        points[row] = np.column_stack([x, y])
-        for values, own in zip(fields.values(), found, strict=True):
-            values[row] = own
+        points[row] = np.column_stack([_periodic_cubic(own, position) for own in outline.points.T])
+        for name, values in fields.items():
+            values[row] = _periodic_cubic(outline.values[name], position)
     times = np.array([outline.t for outline in outlines])
     return Membrane(times, points, fields)
 
 
 def _periodic_cubic(values: np.ndarray, position: np.ndarray) -> np.ndarray:
-    """A cubic spline through each row: chords would cut corners, and the velocity would flicker.
+    """A cubic spline round a ring: chords would cut corners, and the velocity would flicker."""
+    from scipy.ndimage import map_coordinates
 
-    It is a sum of B-splines, whose coefficients c solve (c[k-1] + 4 c[k] + c[k+1])/6 = values[k].
-    On a ring that is a division of the Fourier transform.
-    """
-    count, first = values.shape[1], values[:, :1]
-    response = (2 + np.cos(2 * np.pi * np.fft.rfftfreq(count))) / 3
-    coefficients = np.fft.irfft(np.fft.rfft(values - first) / response, count)
-    below = np.floor(position)
-    s, r = position - below, 1 - (position - below)
-    weights = np.array([r**3, 4 - 3 * s**2 * (1 + r), 4 - 3 * r**2 * (1 + s), s**3]) / 6
-    knots = (below.astype(int) + np.arange(-1, 3)[:, None]) % count
-    return np.asarray(first + np.sum(coefficients.take(knots, axis=1) * weights, axis=1))
+    return np.asarray(map_coordinates(values, [position], order=3, mode="grid-wrap"))

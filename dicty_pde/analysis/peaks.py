@@ -87,12 +87,12 @@ def find_peaks(profile: np.ndarray, levels: Levels) -> list[Peak]:
 def _prominent_maxima(line: np.ndarray, levels: Levels) -> list[int]:
     """A maximum's prominence is its height above the valleys that part it from higher ground.
 
-    Of two equal maxima the first counts as the higher, so that a ripple between them is one.
+    Of two equal maxima the first counts as the higher, so a ripple between them leaves one peak.
+    scipy.signal.find_peaks would keep both, and importing it would add 0.7 s to every run.
     """
     inner, tops = line[1:-1], []
-    for top in 1 + np.flatnonzero(
-        (inner > line[:-2]) & (inner >= line[2:]) & (inner > levels.foot)
-    ):
+    is_maximum = (inner > line[:-2]) & (inner >= line[2:])
+    for top in 1 + np.flatnonzero(is_maximum & (inner > levels.foot)):
         first = np.flatnonzero(line[:top] >= line[top]).max(initial=0)
         end = top + np.flatnonzero(line[top:] > line[top]).min(initial=len(line))
         if levels.is_prominent(line[top], max(line[first:top].min(), line[top:end].min())):
