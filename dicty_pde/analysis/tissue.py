@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 MOST_LAGS = 80
 # Two cells are in contact across a gap of up to this share of the median radius.
 CONTACT_GAP = 0.5
-# Nearest points to look at for each axis but one. Some nine within the gap are the cell's own.
+# Nearest points to look at first, for each axis but one. A typical cell has nine within the gap.
 _CANDIDATES = 16
 
 
@@ -101,13 +101,17 @@ def _contacts(cells: Sequence[np.ndarray], radius: float, grid: Grid) -> np.ndar
     periods = highs - lows
     periods[list(grid.walled)] *= 3  # so that nothing meets across a wall
     places = (np.concatenate(cells) - lows) % periods % periods  # once can round up to a period
+    tree, own = KDTree(places, boxsize=periods), np.repeat(np.arange(count), [*map(len, cells)])
+    owners = np.append(own, count)  # where no point is near, the index is one past the last
+    partners, unsure = own.copy(), np.arange(len(own))
     candidates = _CANDIDATES * (len(periods) - 1)
-    _, near = KDTree(places, boxsize=periods).query(places, candidates, distance_upper_bound=gap)
-    own = np.repeat(np.arange(count), [*map(len, cells)])
-    owners = np.append(own, count)[near]  # where no point is near, the index is one past the last
-    foreign = (owners != own[:, None]) & (owners < count)
-    pairs = np.column_stack([own, owners[np.arange(len(own)), foreign.argmax(axis=1)]])
-    contacts = np.unique(np.sort(pairs[foreign.any(axis=1)], axis=1), axis=0)
+    while len(unsure):  # a small cell may fill all the candidates with its own points
+        near = owners[tree.query(places[unsure], candidates, distance_upper_bound=gap)[1]]
+        first_foreign = (near != own[unsure, None]).argmax(axis=1)
+        partners[unsure] = near[np.arange(len(unsure)), first_foreign]
+        unsure, candidates = np.flatnonzero(partners == own), 2 * candidates
+    pairs = np.column_stack([own, partners])[partners < count]
+    contacts = np.unique(np.sort(pairs, axis=1), axis=0)
     return np.bincount(contacts.ravel(), minlength=count)
 
 

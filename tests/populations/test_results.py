@@ -123,6 +123,16 @@ def test_the_measures_of_a_honeycomb_that_moves_steadily():
     assert lags.tolist() == [0, 2, 4, 6] and squares == pytest.approx(25 * lags**2)
 
 
+@pytest.mark.parametrize(("gap", "count"), [(4.9, 1), (5.1, 0)])
+def test_small_cells_among_large_ones_are_in_contact_within_half_the_median_radius(gap, count):
+    turn = np.linspace(0, 2 * np.pi, 48, endpoint=False)
+    circle = np.column_stack([np.cos(turn), np.sin(turn)])
+    discs = [(20, 10), (60, 10), (100, 10), (140, 2), (144 + gap, 2)]
+    points = np.array([(x, 20) + radius * circle for x, radius in discs])
+    counts = measures.neighbour_counts(points, Grid(((0, 200), (0, 40)), (8, 8)))
+    assert counts.tolist() == [0, 0, 0, count, count]
+
+
 def statuses(model):
     (outcome,) = Suite([model]).run()
     return {finding.title: finding.status for finding in outcome.findings}
