@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..netcdf import Schema, Variable
 from .outlines import Outline, carried_fields, common_record
-from .records import open_records
+from .records import open_records, read_record
 
 if TYPE_CHECKING:
     from ..symbolic.system import System
@@ -54,7 +54,7 @@ def read_cell_outlines(path: Path, cell: int, times: int) -> list[Outline]:
     outlines = []
     with open_records(path) as file:
         for row in range(min(times, file.count)):
-            record = {name: file.read(name, [row])[0] for name in file.schema.variables}
+            record = read_record(file, row)
             t, points, centroid = record.pop("t"), record.pop("points"), record.pop("centroid")
             values = {name.removeprefix("field_"): own[cell].copy() for name, own in record.items()}
             carried = {name: own for name, own in values.items() if not np.isnan(own).all()}

@@ -21,15 +21,18 @@ POPULATION = "population"
 
 
 class CellTableWriter:
-    """Appends to the file, of which it keeps the first `times`."""
+    """Appends to the file, of which it keeps the lines of the first `times` samples."""
 
     def __init__(self, path: Path, system: System, times: int) -> None:
         several, axes = len(system.populations) > 1, AXES[: len(system.grid.shape)]
         self._figures = system.cell_figures
+        columns = ["t", "cell", *axes, *self._figures, *([POPULATION] if several else [])]
+        # What ends each cell's line: the name of its population, if there are several.
         self._ends = [
-            [cells.name] * several for cells in system.populations for _ in range(cells.count)
+            [cells.name] if several else []
+            for cells in system.populations
+            for _ in range(cells.count)
         ]
-        columns = ["t", "cell", *axes, *self._figures, *[POPULATION] * several]
         self.file = SeriesWriter(path, columns, times * len(self._ends)).file
 
     def append(self, t: float, centroids: np.ndarray, figures: Mapping[str, np.ndarray]) -> None:

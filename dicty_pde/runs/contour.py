@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from contourpy import contour_generator
@@ -22,12 +23,12 @@ class Loop:
         """The enclosed area, which is negative for a hole."""
         return float(self._wedges.sum() / 2)
 
-    @property
+    @cached_property
     def centroid(self) -> np.ndarray:
         wedges, sums = self._wedges, self.points[:-1] + self.points[1:]
         return np.asarray((sums * wedges[:, None]).sum(axis=0) / (3 * wedges.sum()))
 
-    @property
+    @cached_property
     def _wedges(self) -> np.ndarray:
         """Twice the signed area of the triangle between the origin and each side."""
         x, y = self.points.T

@@ -56,12 +56,14 @@ def run_files(model: Model) -> list[str]:
 
 
 def _optional_files(has_tissue: bool, has_track: bool, axes: int) -> list[str]:
-    has_surfaces = axes == 3 and (has_tissue or has_track)
-    return [layout.CELLS] * has_tissue + [layout.SURFACES, layout.MESHES] * has_surfaces
+    names = [layout.CELLS] if has_tissue else []
+    if axes == 3 and (has_tissue or has_track):
+        names += [layout.SURFACES, layout.MESHES]
+    return names
 
 
 def optional_files_in(folder: Path) -> list[str]:
-    """Those that belong to the run that the folder holds."""
+    """The names in `layout.OPTIONAL` that belong to the run that the folder holds."""
     try:
         model = tomli.loads((folder / layout.MODEL).read_text("utf-8-sig"))
         axes = len(model["grid"]["bounds"])
@@ -76,6 +78,7 @@ def check_free(folder: Path, model: Model, overwrite: bool) -> None:
         status = read_json(folder / layout.SUMMARY).get("status")
     except InputError:
         status = None
+    # A run whose summary is lost is still known by these two files.
     damaged_run = all((folder / name).exists() for name in (layout.SERIES, layout.FIELDS))
     if status is None and not damaged_run:
         refuse_strangers(folder, (*run_files(model), layout.SWEEP, *model.data_files))

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..model.vocabulary import AXES
 from ..netcdf import Schema, Variable
-from .records import open_records
+from .records import open_records, read_record
 
 if TYPE_CHECKING:
     from ..symbolic.system import System
@@ -52,6 +52,7 @@ def frame_on(
     fields: Mapping[str, np.ndarray],
     scalars: Mapping[str, float],
 ) -> Frame:
+    """A frame on one, two or three axes. Those that the grid lacks have no nodes."""
     x, y, z, *_ = *axes, np.zeros(0), np.zeros(0)
     return Frame(t, x, y, fields, scalars, z)
 
@@ -85,7 +86,7 @@ def read_frame(path: Path, index: int) -> Frame:
     with open_records(path) as file:
         if not -file.count <= index < file.count:
             raise IndexError(f"{path} holds {file.count} records; there is no record {index}")
-        record = {name: file.read(name, [index % file.count])[0] for name in file.schema.variables}
+        record = read_record(file, index % file.count)
         count = sum(name.startswith("node_") for name in file.schema.dimensions)
     t, *axes = (record.pop(name) for name in ("t", *AXES[:count]))
     fields = {name: values for name, values in record.items() if values.ndim}

@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-LEVEL = 0.5
+LEVEL = 0.5  # a cell's boundary is where its field has this value
 # Two interfaces whose tails add up to this much have all but merged.
 CONTACT_LEVEL = 0.25
-WALL_LAYERS = 2
+WALL_LAYERS = 2  # of nodes, which `closed_at_walls` adds beyond each wall
 
 
 def closed_at_walls(field: np.ndarray, walled: Sequence[int]) -> np.ndarray:

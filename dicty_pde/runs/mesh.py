@@ -9,9 +9,9 @@ import numpy as np
 
 from .lattice import LEVEL
 
-_SATURATED = 0.999  # of the way from 1/2 to 0 or 1
-_OFF_LEVEL = 1e-6
-_SHORT_SIDE = 0.02  # of a typical one
+_SATURATED = 0.999  # 2 field - 1 is clipped to this size, so that its artanh is finite
+_OFF_LEVEL = 1e-6  # a node whose artanh is smaller than this is put just outside the cell
+_SHORT_SIDE = 0.02  # the direction of a side below this share of a typical one is not trusted
 
 
 @dataclass(frozen=True, eq=False)

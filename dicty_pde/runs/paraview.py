@@ -18,7 +18,7 @@ from . import layout
 from .files import remove
 from .frames import Frame
 from .outlines import Outline
-from .records import open_records
+from .records import open_records, read_record
 from .run import Run, has_surfaces, surface_table
 from .surfaces import Surface
 from .tracing import Boundary, periods_outside
@@ -58,7 +58,7 @@ def _tissues(run: Run) -> Iterator[tuple[float, Element]]:
     grid, columns = run.system.grid, run.cell_series
     with open_records(run.path / layout.OUTLINES) as file:
         for row, t in enumerate(run.series["t"].tolist()):
-            record = {name: file.read(name, [row])[0] for name in file.schema.variables}
+            record = read_record(file, row)
             shifts = periods_outside(record["centroid"], grid)
             fields = (name for name in record if name.startswith("field_"))
             carried = {name.removeprefix("field_"): record[name].ravel() for name in fields}

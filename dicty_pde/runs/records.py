@@ -46,6 +46,11 @@ class RecordWriter:
         self.count += 1
 
 
+def read_record(file: RecordReader, row: int) -> dict[str, np.ndarray]:
+    """Every variable of one record."""
+    return {name: file.read(name, [row])[0] for name in file.schema.variables}
+
+
 def open_records(path: Path) -> RecordReader:
     """Open a file of a run, unless it has another format."""
     reader = RecordReader(path)

@@ -47,7 +47,11 @@ def _first_frame(folder: Path) -> Mapping[str, np.ndarray]:
 
 
 def _starts(sweep: Sweep) -> Iterator[Start]:
-    """From one run of each condition. Those of this version tell nothing new, so one will do."""
+    """The starts of one run of each condition.
+
+    This version would read the start files as it did for its own runs. So after the first run, only
+    those that another version made are opened.
+    """
     seen = False
     for _, members in sweep.conditions():
         member = next((m for m in members if (m.path / layout.FIELDS).exists()), None)

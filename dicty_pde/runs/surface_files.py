@@ -21,7 +21,6 @@ from ..files import write_atomically
 from ..netcdf import Schema, Variable
 from . import layout
 from .files import GrowingFile, cut, write_arrays
-from .layout import outdated
 from .outlines import tracked_cells
 from .records import RecordWriter, open_records
 from .surfaces import Surface
@@ -76,7 +75,8 @@ def _schema(system: System) -> Schema:
 
 
 def _packed(surfaces: Sequence[Surface], grid: Grid) -> bytes:
-    """Points count nodes from one near their cell. Two of three are whole, which packs well."""
+    """The archive of one row. Points are stored in units of the spacing, from a node near their
+    cell. Each lies on an edge of the grid, so two of its coordinates are whole and pack well."""
     spacing = np.array(grid.spacing)
     node = np.min(grid.bounds, axis=1) + spacing / 2
     origins = (
@@ -101,6 +101,7 @@ def _packed(surfaces: Sequence[Surface], grid: Grid) -> bytes:
 
 
 def _shortened(values: np.ndarray) -> np.ndarray:
+    """In single precision, if their size allows it."""
     fits = 1 / _SINGLE_RANGE < np.fmax.reduce(np.abs(values)) < _SINGLE_RANGE
     return values.astype(np.float32) if fits else values
 
@@ -149,7 +150,7 @@ class SurfaceTable:
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
             if self._is_current(row):
                 raise damaged(self._folder / layout.MESHES, error) from None
-        raise outdated(self._folder)
+        raise layout.outdated(self._folder)
 
     def _is_current(self, row: int) -> bool:
         """Whether the folder still has the record that was read, and not that of another run."""

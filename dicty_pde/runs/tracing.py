@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 Boundary = Outline | Surface
 
-# So many lie 0.3 radii apart on a sphere, which is close enough to tell which cells are in contact.
+# On a sphere these points lie 0.3 radii apart, which is close enough to find contacts.
 CELL_SURFACE_POINTS = 160
 
 
