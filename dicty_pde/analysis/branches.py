@@ -9,7 +9,7 @@ from typing import Generic, Protocol, TypeVar
 
 from .peaks import Levels
 
-LEAST_SAMPLES = 3
+LEAST_SAMPLES = 3  # a peak that is seen less often is no pseudopod
 
 
 class HasHeight(Protocol):

@@ -63,7 +63,7 @@ def analyse(run: Run, cell: str | None = None) -> CellHistory[Any]:
         cell: One of `run.cells`. The default is the first.
 
     Returns:
-        The measurements, each of which is worked out when it is first used.
+        The measurements. The costly ones are worked out when they are first used.
 
     Raises:
         InputError: The run has no outline or surface of that cell.
@@ -84,7 +84,7 @@ _measured: WeakKeyDictionary[Run, list[CellHistory[Any]]] = WeakKeyDictionary()
 
 
 def tracked_histories(run: Run) -> list[CellHistory[Any]]:
-    """Those of all tracked cells. A run's summary and its report share one measurement."""
+    """Analyse all tracked cells. A run's summary and its report share one measurement."""
     if run not in _measured:
         _measured[run] = [analyse(run, cell) for cell in run.cells]
     return _measured[run]

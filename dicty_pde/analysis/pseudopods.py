@@ -123,13 +123,14 @@ class PseudopodHistory:
         ended = [pod for pod in born if pod.fate != "alive"]
         splits = self.split_times(since)
         de_novo = sum(pod.origin == "de novo" for pod in born)
+        births = len(splits) + de_novo
         pairs = self.successive_winners(since)
         turns = [_angle_between(first.normal, second.normal) for first, second in pairs]
         late = self.t >= since
         return {
             "splits": len(splits),
             "de_novo": de_novo,
-            "split_fraction": _mean([1.0] * len(splits) + [0.0] * de_novo),
+            "split_fraction": len(splits) / births if births else np.nan,
             "split_interval": _mean(np.diff(splits)),
             "split_angle": _mean(turns),
             "alternation": _mean([a.side != b.side for a, b in pairs if a.side]),

@@ -18,7 +18,7 @@ from .surface_peaks import find_surface_peaks
 
 # A peak may also jump this share of the way round a cell beyond its flanks between two samples.
 REACH = 10 / 360
-_SMOOTHINGS = 3  # which reach a little more than one spacing
+_SMOOTHINGS = 3  # so many averages over neighbours reach a little farther than one spacing
 
 
 class Tips(NamedTuple):
@@ -36,7 +36,7 @@ class Signal(Protocol[AnyPeak]):
     extremes: np.ndarray
 
     def peaks(self, levels: Levels) -> list[list[AnyPeak]]:
-        """Those at each time."""
+        """The peaks at each time."""
 
     def jump(self, new: AnyPeak, old: AnyPeak) -> float:
         """How far a peak has moved if `new` is its successor. It is infinite if it cannot be."""
@@ -140,8 +140,8 @@ def _smooth_velocity(membrane: SurfaceHistory, row: int) -> np.ndarray:
     """Averaged over neighbouring points, or the jagged rim at a wall would count as peaks."""
     values, triangles = membrane.values(NORMAL_VELOCITY, row), membrane.surface(row).triangles
     corners = triangles.ravel()
+    triangles_at_point = np.bincount(corners)
     for _ in range(_SMOOTHINGS):
-        values = np.bincount(corners, values[triangles].mean(axis=1).repeat(3)) / np.bincount(
-            corners
-        )
+        means = values[triangles].mean(axis=1)
+        values = np.bincount(corners, means.repeat(3)) / triangles_at_point
     return values

@@ -35,11 +35,10 @@ def find_surface_peaks(
     crosses = np.flatnonzero(hills[lower] != hills[upper])
     crosses = crosses[np.argsort(lower[crosses], kind="stable")]
     pairs = np.column_stack([hills[lower[crosses]], hills[upper[crosses]]])
+    # Of all edges between two hills, the first is their highest pass.
     highest = np.sort(np.unique(np.sort(pairs) @ (count, 1), return_index=True)[1])
-    owners = _absorb_ripples(heights[:count], pairs[highest], lower[crosses[highest]], levels)[
-        hills
-    ]
-    above = owners[heights[:count] > levels.foot]
+    owners = _absorb_ripples(heights[:count], pairs[highest], lower[crosses[highest]], levels)
+    above = owners[hills[heights[:count] > levels.foot]]
     tops = np.flatnonzero(above == np.arange(len(above)))
     return [(int(order[top]), order[np.flatnonzero(above == top)]) for top in tops]
 

@@ -31,17 +31,17 @@ class Shapes(NamedTuple):
 
 
 def centroids_of(run: Run) -> np.ndarray:
-    """With the shape (times, cells, axes). They are not wrapped into the box."""
+    """The centroids, of shape (times, cells, axes). They are not wrapped into the box."""
     return np.stack([run.cell_series[axis] for axis in AXES[: len(run.system.grid.shape)]], axis=-1)
 
 
 def outlines_of(run: Run, rows: np.ndarray) -> np.ndarray:
-    """With the shape (rows, cells, points, 2)."""
+    """The outlines at these rows, of shape (rows, cells, points, 2)."""
     return read_cell_points(run.path / layout.OUTLINES, rows.tolist())
 
 
 def speeds(t: np.ndarray, centroids: np.ndarray) -> np.ndarray:
-    """Of each cell at each time, from the displacement between the samples on either side."""
+    """The speed of each cell at each time, from central differences."""
     if len(t) < 2:
         return np.zeros(centroids.shape[:2])
     return np.asarray(np.linalg.norm(np.gradient(centroids, t, axis=0), axis=-1))
@@ -59,7 +59,7 @@ def mean_squared_displacement(t: np.ndarray, centroids: np.ndarray) -> tuple[np.
 
 
 def areas(points: np.ndarray) -> np.ndarray:
-    """Of polygons with the shape (..., points, 2), by the shoelace formula."""
+    """The areas of polygons of shape (..., points, 2), by the shoelace formula."""
     x, y = np.moveaxis(points - points.mean(axis=-2, keepdims=True), -1, 0)
     return np.asarray(np.sum(x * np.roll(y, -1, -1) - y * np.roll(x, -1, -1), axis=-1) / 2)
 

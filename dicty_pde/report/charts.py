@@ -141,7 +141,11 @@ def track_views(points: np.ndarray, margin: float = 0.06) -> list[tuple[list[int
 
 
 def fit_scale(label: str, samples: Iterable[np.ndarray], signed: bool = False) -> Scale:
-    """One scale for values at many times, which a brief burst does not stretch."""
+    """One scale for values at many times, which a brief burst does not stretch.
+
+    The usual range leaves out the most extreme tenth of the times at each end. It is taken if the
+    whole range is more than 1.5 times as wide. A `signed` scale is symmetric about zero.
+    """
     finite = (values[np.isfinite(values)] for values in samples)
     extremes = [(values.min(), values.max()) for values in finite if len(values)] or [(0, 1)]
     lows, highs = np.clip(np.array(extremes, float), -LARGEST, LARGEST).T

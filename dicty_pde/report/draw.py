@@ -18,7 +18,7 @@ from matplotlib.ticker import MaxNLocator
 
 from .charts import LARGEST, Chart, Image, Line, Scale
 from .page import format_number
-from .style import GREY, INK, TRACK_COLOUR, colour_map, new_figure, plain
+from .style import GREY, INK, RULE, TRACK_COLOUR, colour_map, new_panels, plain
 
 STYLES: dict[str, dict] = {
     "solid": {"linewidth": 1.6},
@@ -40,19 +40,13 @@ def figure_of(
     count = len(charts)
     columns = columns or (1 if wide else count if count <= 4 else 3 if count in (5, 6, 9) else 4)
     panel = (10, 2.5) if wide else (4.2, 3.7) if charts[0].kind == "map" else (4.2, 3.2)
-    figure, axes = new_figure(-(-count // columns), columns, panel)
-    for unused in axes.flat[count:]:
-        unused.remove()
+    figure, axes = new_panels(count, columns, panel)
     return figure, list(axes.flat[:count])
 
 
 def panel_grid(count: int, panel: tuple[float, float]) -> tuple[Figure, np.ndarray]:
     """Axes for so many snapshots: up to four in one row, and more in two."""
-    columns = count if count <= 4 else -(-count // 2)
-    figure, axes = new_figure(-(-count // columns), columns, panel)
-    for unused in axes.flat[count:]:
-        unused.remove()
-    return figure, axes
+    return new_panels(count, count if count <= 4 else (count + 1) // 2, panel)
 
 
 def fix_layout(figure: Figure) -> None:
@@ -128,7 +122,7 @@ def frame_axis(axis: Axes, chart: Chart) -> None:
         shape = np.ptp(chart.y_limits) / np.ptp(chart.x_limits)
         axis.set_box_aspect(np.clip(shape, 1 / MOST_ELONGATION, MOST_ELONGATION))
     elif not chart.image:
-        axis.grid(axis="y", color="#e6eaee", linewidth=0.8)
+        axis.grid(axis="y", color=RULE, linewidth=0.8)
         axis.set_axisbelow(True)
 
 

@@ -21,7 +21,7 @@ from .draw import add_colour_bar, add_legend, panel_grid, set_title
 from .page import format_number
 from .projection import View
 from .solids import Body, SolidScene
-from .style import CELL_BODY, GREY, INK, TRACK_COLOUR, colour_map, new_figure
+from .style import CELL_BODY, GREY, INK, RULE, TRACK_COLOUR, colour_map, new_figure
 
 _HIDDEN = 0.45  # the opacity of an arrow behind its cell
 
@@ -107,7 +107,7 @@ def _draw_box_axis(axis: Axes, view: View, number: int, low: float, high: float)
     ticks = ticks[(low <= ticks) & (ticks <= high)]
     rules = [np.array([outer[0], far, outer[1]]) + (tick - low) * along for tick in ticks]
     edges = [[end, end + (high - low) * along] for end in (far, *outer)]
-    axis.add_collection(LineCollection(rules, colors="#e6eaee", linewidths=0.8, zorder=0.5))
+    axis.add_collection(LineCollection(rules, colors=RULE, linewidths=0.8, zorder=0.5))
     axis.add_collection(LineCollection(edges, colors=GREY, linewidths=0.7, zorder=0.6))
     # The numbers go along the lower of the two outer edges, or for z along the left one.
     edge = min(outer, key=lambda end: end[0] if number == 2 else end[1])

@@ -55,7 +55,6 @@ def encode_scene(scene: Scene, snapshots: list[int], trail: list[int]) -> Json:
     for index, cell in enumerate(scene.cells):
         stride = max(1, cell.membrane.points.shape[1] // OUTLINE_POINTS)
         offsets = cell.membrane.points[rows, ::stride] - cell.motion.centroid[rows, None]
-        unit = float(np.abs(offsets).max()) / 32767
         shades = (shades_of(c.values[index][rows, ::stride], c.scale) for c in scene.colourings)
         arrows = [
             {"label": a.label, "colour": a.colour, "vectors": _pairs(a.vectors[rows])}
@@ -65,8 +64,7 @@ def encode_scene(scene: Scene, snapshots: list[int], trail: list[int]) -> Json:
             {
                 "centroids": _pairs(cell.motion.centroid[rows]),
                 "points": offsets.shape[1],
-                "unit": unit,
-                "offsets": _packed(np.rint(offsets / unit).astype("<i2")),
+                **_offsets(offsets),
                 "shades": [_packed(values) for values in shades],
                 "arrows": arrows,
             }
@@ -92,16 +90,15 @@ def encode_scene(scene: Scene, snapshots: list[int], trail: list[int]) -> Json:
 
 def encode_tissue(scene: TissueScene) -> Json:
     offsets = scene.points - scene.centroids[:, :, None]
-    unit, shadings = float(np.abs(offsets).max()) / 32767, scene.shadings.values()
+    shadings = scene.shadings.values()
     return {
         "t": numbers(scene.t),
         "bounds": scene.grid.bounds,
         "periodic": scene.grid.periodic,
         "count": offsets.shape[1],
         "points": offsets.shape[2],
-        "unit": unit,
         "centroids": _packed(scene.centroids.astype("<f8")),
-        "offsets": _packed(np.rint(offsets / unit).astype("<i2")),
+        **_offsets(offsets),
         "shades": [_packed(shades_of(shading.values, shading.scale)) for shading in shadings],
         "scales": [encode_scale(shading.scale) for shading in shadings],
         "backdrop": scene.backdrop and encode_film(scene.backdrop),
@@ -117,6 +114,12 @@ def numbers(values: np.ndarray) -> list[float | None]:
     digits = 5 - int(np.floor(np.log10(extent))) if extent else 17
     pairs = zip(values.tolist(), finite.tolist(), strict=True)
     return [round(value, digits) if known else None for value, known in pairs]
+
+
+def _offsets(offsets: np.ndarray) -> Json:
+    """Points as seen from their centroid, in whole multiples of a unit that fit into two bytes."""
+    unit = float(np.abs(offsets).max()) / np.iinfo(np.int16).max
+    return {"unit": unit, "offsets": _packed(np.rint(offsets / unit).astype("<i2"))}
 
 
 def _pairs(points: np.ndarray) -> list[tuple[float | None, float | None]]:
@@ -153,6 +156,7 @@ def encode_scale(scale: Scale) -> Json:
 
 
 def shades_of(values: np.ndarray, scale: Scale) -> np.ndarray:
+    """The number of each value's colour in the palette. NaN gets the one after the last shade."""
     shades = np.rint(scale.fraction(values) * (SHADES - 1))
     return np.where(np.isnan(shades), SHADES, shades).astype(np.uint8)
 

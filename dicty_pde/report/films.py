@@ -108,6 +108,7 @@ def visible_values(system: System, output: Output, frame: Frame) -> np.ndarray:
 
 
 def edges(nodes: np.ndarray) -> Limits:
+    """The ends of an axis, which lie half a spacing beyond its first and last node."""
     half = (nodes[1] - nodes[0]) / 2 if len(nodes) > 1 else 0.5
     return float(nodes[0] - half), float(nodes[-1] + half)
 

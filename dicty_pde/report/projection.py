@@ -72,4 +72,5 @@ def azimuth_facing(front: np.ndarray) -> float:
         return AZIMUTH
     azimuths = AZIMUTH + 90 * np.arange(4)
     apart = np.abs((azimuths - np.degrees(np.arctan2(front[1], front[0])) + 180) % 360 - 180)
+    # The extra degree settles a tie, so that rounding does not choose the corner.
     return float(azimuths[np.abs(apart - _OBLIQUE + 1).argmin()])

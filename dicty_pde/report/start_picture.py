@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import math
 import textwrap
 import warnings
 from collections.abc import Mapping, Sequence
@@ -40,10 +39,7 @@ def start_figure(
         panels = [(n, {k: middle[k]}) for n in names[:_ROWS] for k in (2, 1, 0)]
     else:
         panels = [(name, {}) for name in names[: _ROWS * _COLUMNS]]
-    columns = min(len(panels), _COLUMNS)
-    figure, axes = style.new_figure(math.ceil(len(panels) / columns), columns, panel=(5.2, 4.8))
-    for axis in axes.flat[len(panels) :]:
-        axis.remove()
+    figure, axes = style.new_panels(len(panels), min(len(panels), _COLUMNS), panel=(5.2, 4.8))
     for axis, (name, cut) in zip(axes.flat, panels, strict=False):
         _draw(axis, fields[name], coordinates, cut, outlined=name in sources)
         place = "".join(f", {AXES[k]} = {coordinates[k][at]:.4g}" for k, at in cut.items())

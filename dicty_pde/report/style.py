@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 INK = "#22272e"
 GREY = "#8c959f"
+RULE = "#e6eaee"  # for the lines of a chart's grid
 CELL_BODY = "#e9edf2"
 TRACK_COLOUR = COLOURS[1]
 SOURCE_COLOUR = "#882E9E"
@@ -45,16 +47,24 @@ def colour(index: int) -> str:
 
 
 def new_figure(
-    rows: int = 1, columns: int = 1, panel: tuple[float, float] = (4.6, 3.4), **options: Any
+    rows: int = 1, columns: int = 1, panel: tuple[float, float] = (4.6, 3.4)
 ) -> tuple[Figure, np.ndarray]:
     """A figure and its (rows, columns) axes, each `panel` inches, made without pyplot."""
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(panel[0] * columns, panel[1] * rows), layout="constrained")
-    axes = figure.subplots(rows, columns, squeeze=False, **options)
+    axes = figure.subplots(rows, columns, squeeze=False)
     for axis in axes.flat:
         axis.spines[["top", "right"]].set_visible(False)
         axis.set_prop_cycle(color=COLOURS)
+    return figure, axes
+
+
+def new_panels(count: int, columns: int, panel: tuple[float, float]) -> tuple[Figure, np.ndarray]:
+    """A `new_figure` with rows enough for `count` panels. Any axes left over are not drawn."""
+    figure, axes = new_figure(math.ceil(count / columns), columns, panel)
+    for unused in axes.flat[count:]:
+        unused.remove()
     return figure, axes
 
 

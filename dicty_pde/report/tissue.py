@@ -31,7 +31,7 @@ class Shading:
 
 @dataclass(frozen=True, eq=False)
 class CellFigures:
-    """Those of all cells at the times that a page holds."""
+    """The figures of all cells at the times that a page holds."""
 
     grid: Grid
     t: np.ndarray
@@ -75,7 +75,7 @@ def page_rows(run: Run, most_cells: int, times: Sequence[float]) -> np.ndarray:
 
 
 def snapshot_rows(t: np.ndarray, times: Sequence[float]) -> list[int]:
-    """Those nearest to `times`, or else the first, the middle and the last."""
+    """The rows nearest to `times`, or else the first, the middle and the last."""
     return list(map(int, nearest(t, times) if len(times) else thinned(len(t), 3)))
 
 
@@ -89,9 +89,8 @@ def cell_figures_at(run: Run, rows: np.ndarray, shapes: Sequence[measures.Shapes
         "cell number": run.cell_series["cell"][rows],
     }
     if len(system.populations) > 1:
-        counts = [cells.count for cells in system.populations]
-        numbers = np.repeat(np.arange(len(counts)), counts)
-        figures = {"population number": np.tile(numbers, (len(rows), 1)), **figures}
+        numbers = np.tile(_population_numbers(run), (len(rows), 1))
+        figures = {"population number": numbers, **figures}
     shadings = {name: Shading(own, fit_scale(name, own)) for name, own in figures.items()}
     return CellFigures(system.grid, t[rows], centroids[rows], shadings)
 
@@ -99,36 +98,47 @@ def cell_figures_at(run: Run, rows: np.ndarray, shapes: Sequence[measures.Shapes
 def tissue_sections(run: Run, scene: CellFigures, events: Sequence[float]) -> Iterator[Section]:
     if len(scene.t) < 2:
         return
-    groups = run.system.cell_numbers
 
-    def spread(name: str, title: str) -> Chart:
+    def mean_chart(name: str, title: str) -> Chart:
         lines = []
-        for k, (label, cells) in enumerate(groups.items()):
-            values, label = scene.shadings[name].values[:, cells], label * (len(groups) > 1)
+        for label, shade, cells in _populations(run):
+            values = scene.shadings[name].values[:, cells]
             with np.errstate(all="ignore"):
                 mean, deviation = values.mean(axis=1), values.std(axis=1)
-            lines.append(Line(scene.t, mean, label, colour(k), margin=deviation))
+            lines.append(Line(scene.t, mean, label, shade, margin=deviation))
         return Chart(title, "t", "", lines, events=events)
 
     note = "A band is one standard deviation over the cells on each side of their mean."
-    motion = [*_tracks(run, scene), _displacements(run), spread("cell speed", "Speed")]
+    motion = [*_tracks(run, scene), _displacements(run), mean_chart("cell speed", "Speed")]
     yield Section("motion", "Motion of the cells", motion, note)
     formula = "perimeter / √area" if len(scene.grid.shape) == 2 else "area / volume^(2/3)"
     shapes = [
-        spread("shape index", f"Shape index: {formula}"),
-        spread("neighbour count", "Neighbours"),
+        mean_chart("shape index", f"Shape index: {formula}"),
+        mean_chart("neighbour count", "Neighbours"),
         _neighbour_shares(scene),
     ]
     yield Section("shapes", "Shapes and neighbours", shapes)
-    own = [spread(name, name) for name in run.system.cell_figures[:MOST_FIGURES]]
+    own = [mean_chart(name, name) for name in run.system.cell_figures[:MOST_FIGURES]]
     yield Section("cells", "Scalars and observables of the cells", own)
 
 
+def _populations(run: Run) -> Iterator[tuple[str, str, slice]]:
+    """The label, the colour and the cells of each population. A single one needs no label."""
+    groups = run.system.cell_numbers
+    for number, (name, cells) in enumerate(groups.items()):
+        yield name if len(groups) > 1 else "", colour(number), cells
+
+
+def _population_numbers(run: Run) -> np.ndarray:
+    """For each cell, the number of its population."""
+    counts = [cells.count for cells in run.system.populations]
+    return np.repeat(np.arange(len(counts)), counts)
+
+
 def _tracks(run: Run, scene: CellFigures) -> list[Chart]:
-    count, populations = run.system.cell_count, run.system.populations
-    kinds = np.repeat(np.arange(len(populations)), [cells.count for cells in populations])
+    count = run.system.cell_count
     shown = thinned(count, MOST_TRACKS)
-    shades = kinds if len(populations) > 1 else np.arange(count)
+    shades = _population_numbers(run) if len(run.system.populations) > 1 else np.arange(count)
     title = "Tracks" if len(shown) == count else f"Tracks of {len(shown)} cells"
     corners, charts = np.transpose(scene.grid.bounds), []
     for axes, chart in track_views(np.vstack([*scene.centroids, corners]), 0.02):
@@ -142,10 +152,10 @@ def _tracks(run: Run, scene: CellFigures) -> list[Chart]:
 
 
 def _displacements(run: Run) -> Chart:
-    groups, centroids, lines = run.system.cell_numbers, measures.centroids_of(run), []
-    for k, (label, cells) in enumerate(groups.items()):
+    centroids, lines = measures.centroids_of(run), []
+    for label, shade, cells in _populations(run):
         lags, squares = measures.mean_squared_displacement(run.series["t"], centroids[:, cells])
-        lines.append(Line(lags, squares, label * (len(groups) > 1), colour(k)))
+        lines.append(Line(lags, squares, label, shade))
     return Chart("Mean squared displacement", "lag", "", lines, kind="plain")
 
 
