@@ -18,6 +18,10 @@ from .surface_history import SurfaceHistory
 
 # An edge that would not move this share of the cell's radius in the whole run is at rest.
 LEAST_ADVANCE = 0.01
+# An edge seems to speed up and slow down as it passes the nodes of the grid, by up to 14% of its
+# speed in soft_cell. Valleys in the normal velocity that are shallower than this share of the
+# speed are such ripples, so a cell that only swells has no peaks.
+VELOCITY_RIPPLE = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,13 +123,14 @@ class PseudopodHistory:
         ended = [pod for pod in born if pod.fate != "alive"]
         splits = self.split_times(since)
         de_novo = sum(pod.origin == "de novo" for pod in born)
+        births = len(splits) + de_novo
         pairs = self.successive_winners(since)
         turns = [_angle_between(first.normal, second.normal) for first, second in pairs]
         late = self.t >= since
         return {
             "splits": len(splits),
             "de_novo": de_novo,
-            "split_fraction": _mean([1.0] * len(splits) + [0.0] * de_novo),
+            "split_fraction": len(splits) / births if births else np.nan,
             "split_interval": _mean(np.diff(splits)),
             "split_angle": _mean(turns),
             "alternation": _mean([a.side != b.side for a, b in pairs if a.side]),
@@ -175,14 +180,13 @@ def _levels(
 ) -> Levels:
     is_velocity = signal == NORMAL_VELOCITY
     levels = typical_levels(extremes, rest=0.0 if is_velocity else None)
-    if threshold is not None:
-        if not threshold > levels.rest:
-            raise ValueError(f"threshold must be above {levels.rest:g}, where {signal} rests")
-        return Levels(levels.rest, threshold)
-    duration = float(np.ptp(membrane.t))
-    if is_velocity and not levels.threshold * duration > LEAST_ADVANCE * membrane.radius:
-        return Levels(levels.rest, np.inf)
-    return levels
+    if threshold is None:
+        threshold, duration = levels.threshold, float(np.ptp(membrane.t))
+        if is_velocity and not threshold * duration > LEAST_ADVANCE * membrane.radius:
+            threshold = np.inf
+    elif not threshold > levels.rest:
+        raise ValueError(f"threshold must be above {levels.rest:g}, where {signal} rests")
+    return Levels(levels.rest, threshold, VELOCITY_RIPPLE if is_velocity else 0.0)
 
 
 def _describe(branches: list[Branch], reader: Signal, times: np.ndarray) -> tuple[Pseudopod, ...]:

@@ -18,7 +18,7 @@ def find_surface_peaks(
     that pass as its prominence. If this is too small it is a ripple, and part of its neighbour.
     Of two equal values the first counts as the higher.
     """
-    if not values.max() > levels.foot or np.ptp(values) < levels.prominence:
+    if not values.max() > levels.foot or not levels.is_prominent(values.max(), values.min()):
         return []
     order = np.argsort(-values, kind="stable")
     ranks, heights = np.argsort(order), values[order]  # from here on a point goes by its rank
@@ -35,11 +35,10 @@ def find_surface_peaks(
     crosses = np.flatnonzero(hills[lower] != hills[upper])
     crosses = crosses[np.argsort(lower[crosses], kind="stable")]
     pairs = np.column_stack([hills[lower[crosses]], hills[upper[crosses]]])
+    # Of all edges between two hills, the first is their highest pass.
     highest = np.sort(np.unique(np.sort(pairs) @ (count, 1), return_index=True)[1])
-    owners = _absorb_ripples(heights[:count], pairs[highest], lower[crosses[highest]], levels)[
-        hills
-    ]
-    above = owners[heights[:count] > levels.foot]
+    owners = _absorb_ripples(heights[:count], pairs[highest], lower[crosses[highest]], levels)
+    above = owners[hills[heights[:count] > levels.foot]]
     tops = np.flatnonzero(above == np.arange(len(above)))
     return [(int(order[top]), order[np.flatnonzero(above == top)]) for top in tops]
 
@@ -61,7 +60,7 @@ def _absorb_ripples(
         (high, neighbour), (low, _) = sorted((summit(hill), hill) for hill in pair)
         if low != high:
             summits[low] = high
-            if heights[low] - heights[saddle] < levels.prominence:
+            if not levels.is_prominent(heights[low], heights[saddle]):
                 owners[low] = neighbour
     return _followed_to_end(owners)
 

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 MOST_LAGS = 80
 # Two cells are in contact across a gap of up to this share of the median radius.
 CONTACT_GAP = 0.5
-# Nearest points to look at for each axis but one. Some nine within the gap are the cell's own.
+# Nearest points to look at first, for each axis but one. A typical cell has nine within the gap.
 _CANDIDATES = 16
 
 
@@ -31,17 +31,17 @@ class Shapes(NamedTuple):
 
 
 def centroids_of(run: Run) -> np.ndarray:
-    """With the shape (times, cells, axes). They are not wrapped into the box."""
+    """The centroids, of shape (times, cells, axes). They are not wrapped into the box."""
     return np.stack([run.cell_series[axis] for axis in AXES[: len(run.system.grid.shape)]], axis=-1)
 
 
 def outlines_of(run: Run, rows: np.ndarray) -> np.ndarray:
-    """With the shape (rows, cells, points, 2)."""
+    """The outlines at these rows, of shape (rows, cells, points, 2)."""
     return read_cell_points(run.path / layout.OUTLINES, rows.tolist())
 
 
 def speeds(t: np.ndarray, centroids: np.ndarray) -> np.ndarray:
-    """Of each cell at each time, from the displacement between the samples on either side."""
+    """The speed of each cell at each time, from central differences."""
     if len(t) < 2:
         return np.zeros(centroids.shape[:2])
     return np.asarray(np.linalg.norm(np.gradient(centroids, t, axis=0), axis=-1))
@@ -59,7 +59,7 @@ def mean_squared_displacement(t: np.ndarray, centroids: np.ndarray) -> tuple[np.
 
 
 def areas(points: np.ndarray) -> np.ndarray:
-    """Of polygons with the shape (..., points, 2), by the shoelace formula."""
+    """The areas of polygons of shape (..., points, 2), by the shoelace formula."""
     x, y = np.moveaxis(points - points.mean(axis=-2, keepdims=True), -1, 0)
     return np.asarray(np.sum(x * np.roll(y, -1, -1) - y * np.roll(x, -1, -1), axis=-1) / 2)
 
@@ -101,13 +101,17 @@ def _contacts(cells: Sequence[np.ndarray], radius: float, grid: Grid) -> np.ndar
     periods = highs - lows
     periods[list(grid.walled)] *= 3  # so that nothing meets across a wall
     places = (np.concatenate(cells) - lows) % periods % periods  # once can round up to a period
+    tree, own = KDTree(places, boxsize=periods), np.repeat(np.arange(count), [*map(len, cells)])
+    owners = np.append(own, count)  # where no point is near, the index is one past the last
+    partners, unsure = own.copy(), np.arange(len(own))
     candidates = _CANDIDATES * (len(periods) - 1)
-    _, near = KDTree(places, boxsize=periods).query(places, candidates, distance_upper_bound=gap)
-    own = np.repeat(np.arange(count), [*map(len, cells)])
-    owners = np.append(own, count)[near]  # where no point is near, the index is one past the last
-    foreign = (owners != own[:, None]) & (owners < count)
-    pairs = np.column_stack([own, owners[np.arange(len(own)), foreign.argmax(axis=1)]])
-    contacts = np.unique(np.sort(pairs[foreign.any(axis=1)], axis=1), axis=0)
+    while len(unsure):  # a small cell may fill all the candidates with its own points
+        near = owners[tree.query(places[unsure], candidates, distance_upper_bound=gap)[1]]
+        first_foreign = (near != own[unsure, None]).argmax(axis=1)
+        partners[unsure] = near[np.arange(len(unsure)), first_foreign]
+        unsure, candidates = np.flatnonzero(partners == own), 2 * candidates
+    pairs = np.column_stack([own, partners])[partners < count]
+    contacts = np.unique(np.sort(pairs, axis=1), axis=0)
     return np.bincount(contacts.ravel(), minlength=count)
 
 
