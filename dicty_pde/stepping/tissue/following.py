@@ -56,34 +56,54 @@ class Reach(NamedTuple):
 
 def reach_of(array: np.ndarray, layout: Layout) -> Reach:
     shape = np.array(layout.shape)
-    profiles = np.zeros((*layout.cells, len(shape), shape.max() + LANES))
-    _project(array, layout.lines, layout.line_indices, layout.shape[-1], profiles)
-    body = profiles > BODY
-    low, high = body.argmax(axis=2), body.shape[2] - body[..., ::-1].argmax(axis=2)
-    vanished = ~body[:, 0].any(axis=1)  # such a cell's patch stays as it is
-    low[vanished] = high[vanished] = shape // 2
-    return Reach(
-        low, high, profiles[:, np.arange(len(shape))[:, None], np.outer(shape - 1, (0, 1))]
-    )
+    low, high = np.empty((2, *layout.cells, len(shape)), np.int64)
+    edges, profiles = np.empty((*low.shape, 2)), np.empty((len(shape), max(layout.shape) + LANES))
+    _find_reach(array, layout.lines, layout.line_indices, shape, profiles, low, high, edges)
+    return Reach(low, high, edges)
+
+
+@kernel
+def _find_reach(
+    array: np.ndarray,
+    lines: np.ndarray,
+    indices: np.ndarray,
+    shape: np.ndarray,
+    profiles: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
+    edges: np.ndarray,
+) -> None:
+    for cell in range(len(low)):
+        _project(array, lines[cell * len(indices) :], indices, shape[-1], profiles)
+        for axis, n in enumerate(shape):
+            first, end = n, 0
+            for layer in range(n):
+                if profiles[axis, layer] > BODY:
+                    first, end = min(first, layer), layer + 1
+            # The patch of a cell that has vanished stays as it is.
+            low[cell, axis], high[cell, axis] = (first, end) if end else (n // 2, n // 2)
+            edges[cell, axis, 0], edges[cell, axis, 1] = profiles[axis, 0], profiles[axis, n - 1]
 
 
 @kernel
 def _project(
     array: np.ndarray, lines: np.ndarray, indices: np.ndarray, length: int, profiles: np.ndarray
 ) -> None:
-    """For each cell, axis and layer of nodes along it, the greatest magnitude."""
-    for cell in range(len(profiles)):
-        along = profiles[cell, -1]
-        for n in range(len(indices)):
-            first, largest = lines[cell * len(indices) + n], broadcast(0.0)
-            for k in range(0, length, LANES):
-                within = less(load(LANE_NUMBERS, 0), length - k)
-                sizes = select(within, absolute(load(array, first + k)), 0.0)
-                largest = greater_number(largest, sizes)
-                store(along, k, greater_number(load(along, k), sizes))
-            for axis in range(indices.shape[1]):
-                layer = np.uint64(indices[n, axis])
-                profiles[cell, axis, layer] = max(profiles[cell, axis, layer], lane_max(largest))
+    """For each axis and each layer of one patch's nodes along it, the greatest magnitude."""
+    for axis in range(len(profiles)):
+        for k in range(profiles.shape[1]):
+            profiles[axis, k] = 0
+    along = profiles[-1]
+    for n in range(len(indices)):
+        largest = broadcast(0.0)
+        for k in range(0, length, LANES):
+            within = less(load(LANE_NUMBERS, 0), length - k)
+            sizes = select(within, absolute(load(array, lines[n] + k)), 0.0)
+            largest = greater_number(largest, sizes)
+            store(along, k, greater_number(load(along, k), sizes))
+        for axis in range(indices.shape[1]):
+            layer = np.uint64(indices[n, axis])
+            profiles[axis, layer] = max(profiles[axis, layer], lane_max(largest))
 
 
 def is_cramped(patches: Patches, low: np.ndarray, high: np.ndarray, room: int, grid: Grid) -> bool:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ...symbolic.system import Grid
 
@@ -21,6 +20,8 @@ def without_overlap(
     They are drawn uniformly, and then each pair that overlaps is pushed apart until none does.
     A cell that reaches farther than half the gap between two walls is put midway between them.
     """
+    from scipy.spatial import KDTree  # slow to import, and most runs place no cells
+
     low, size = np.min(grid.bounds, axis=1), np.ptp(grid.bounds, axis=1)
     walled, free = np.isin(np.arange(len(size)), grid.walled), np.isnan(centres).any(axis=1)
     semi_axes = np.minimum(radii[:, None], size / 2)

@@ -24,8 +24,8 @@ from .exchange import Exchange
 from .group import Group
 from .placing import without_overlap
 
-# A group this large keeps its arrays in the processor's cache, and still pays for its Python.
-GROUP = 40
+# Each group costs the same Python, which threads cannot share, but a large one overflows the cache.
+GROUP = 72
 _FEWEST_TO_DIVIDE = 16
 Result = TypeVar("Result")
 
