@@ -27,9 +27,9 @@ from .values import greatest as most
 MARGIN = 16 / 15
 # Added damping makes slow motion lag. It may lag by the two steps that the scheme spans anyway.
 LONGEST_LAG = 2
-# So much of the added damping may act on the change of the correction, and cause no lag. Twice as
-# much would be unstable.
-MOST_MEMORY = 1.0
+# At most so much of the added damping acts on the change of the correction, and causes no lag.
+# More would leave the shortest waves too little margin against advection.
+MOST_MEMORY = 2.0
 # A limit that would divide time.dt by more than this is put down to a singular point, such as
 # sqrt(u) has at zero, and the step is left to the error estimate.
 MOST_DIVISION = 1024
@@ -101,7 +101,7 @@ class Damping:
                 self._factors.clear()
             written = np.maximum(-h * self.written.real, 0)  # growth stays explicit
             implicit, persistence = self._implicit(written, h)
-            memory = np.minimum((implicit - written) / 2, self.most_memory * steady)
+            memory = steady * np.minimum(memory_for(implicit - written), self.most_memory)
             denominator = (1 + 2 * ratio) / (1 + ratio) + implicit - memory
             if np.iscomplexobj(self.written):
                 denominator = denominator - 1j * h * self.written.imag
@@ -155,8 +155,9 @@ class Damping:
         return (0.0, 0.0) if singular else (least, greatest)
 
     def _lag_step(self, least: float, greatest: float) -> float:
-        """The step at which the damping that a wave needs passes LONGEST_LAG and its memory."""
-        most = 1 + LONGEST_LAG + self.most_memory
+        """The step at which the damping that a wave needs passes LONGEST_LAG, or one more with
+        the memory."""
+        most = 1 + LONGEST_LAG + bool(self.most_memory)
         excess = MARGIN * self.scheme.share * greatest - most * max(least, 0)
         return most / excess if excess > 0 else math.inf
 
@@ -218,6 +219,14 @@ class Damping:
         varies = any(least != greatest for _, (least, greatest) in leading)
         peak = max(abs(number) for _, ends in leading for number in ends)
         return bool(np.min(decay) < -(_UNDERSHOOT if varies else 1e-9) * peak)
+
+
+def memory_for(added: np.ndarray) -> np.ndarray:
+    """Half of the added damping T would cancel its lag, but that is unstable from T = 4 on.
+
+    Beyond T = 2 the memory grows half as fast, which keeps the margin of stability that it has there.
+    """
+    return np.minimum(added / 2, 1 / 2 + added / 4)
 
 
 @cache

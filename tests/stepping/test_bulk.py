@@ -168,7 +168,7 @@ def test_the_memory_is_stable_for_any_decay_up_to_the_bound(written):
     """The roots of the scheme for u' = -A u, where a step's A is at most `most`."""
     for most in np.geomspace(1.3, 1e5, 25):
         needed = damping.MARGIN * 0.75 * most - 1
-        memory = min((1 - written) * needed / 2, damping.MOST_MEMORY)
+        memory = min(damping.memory_for((1 - written) * needed), damping.MOST_MEMORY)
         implicit = needed - memory
         for a in np.geomspace(1e-3, 1.044 * most, 25):
             middle = [2 * a - 2 - 2 * implicit - memory, 0.5 - a + implicit + 2 * memory]
