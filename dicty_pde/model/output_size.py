@@ -1,4 +1,8 @@
-"""How many frames a run on three axes can save, if its folder is to stay under 500 MB."""
+"""How many frames a run on three axes can save, if its folder is to stay under 500 MB.
+
+This has only the model file to go by, so its sizes are generous. The likely size, which `check`
+tells, is found later from the equations, in stepping/costs.py.
+"""
 
 from __future__ import annotations
 
@@ -65,7 +69,7 @@ def _ranks(
 
 
 def _arrays(field: FieldTable) -> int:
-    return _BAND_ARRAYS if field.membrane or field.inside else _BULK_ARRAYS
+    return _BAND_ARRAYS if field.carrier else _BULK_ARRAYS
 
 
 def _point_bytes(fields: Mapping[str, FieldTable], cell: str | None) -> int:

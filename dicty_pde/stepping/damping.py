@@ -224,7 +224,7 @@ class Damping:
 def memory_for(added: np.ndarray) -> np.ndarray:
     """Half of the added damping T would cancel its lag, but that is unstable from T = 4 on.
 
-    Beyond T = 2 the memory grows half as fast, which keeps the margin of stability that it has there.
+    Beyond T = 2 the memory grows half as fast, which keeps its margin of stability as it is there.
     """
     return np.minimum(added / 2, 1 / 2 + added / 4)
 

@@ -22,7 +22,7 @@ def rounding_of_rates(whole: State | Tissue) -> dict[str, float]:
     try:
         before = whole.rates()
         with ExitStack() as stack:
-            for part in whole.parts if isinstance(whole, Tissue) else [whole]:
+            for part in whole.parts:
                 stack.enter_context(_nudged(part, generator))
             after = whole.rates()
     except Breakdown:  # the steps will meet it, if it is not the nudge's own doing

@@ -76,7 +76,7 @@ class Simulation:
 
     @property
     def parts(self) -> list[State]:
-        return self.tissue.parts if self.tissue else [self.state]
+        return self.whole.parts
 
     @property
     def timetables(self) -> list[Timetable]:

@@ -65,6 +65,11 @@ class State:
         self.rates_known = False
 
     @property
+    def parts(self) -> list[State]:
+        """A tissue has several."""
+        return [self]
+
+    @property
     def t(self) -> float:
         return of_first_cell(self.values).item(self.plan.time)
 

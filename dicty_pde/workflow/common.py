@@ -62,7 +62,7 @@ def explaining_disk_errors(folder: Path, next_step: str, kept: str = "") -> Iter
 
 
 def draw_report(results: Run | Sweep) -> None:
-    from ..report import write_report  # matplotlib is slow to import
+    from ..report import write_report  # slow to import, and not every run is reported
 
     again = f"draw it with: dicty-pde report {shlex.quote(str(results.path))}"
     kept = "The results are complete; only the report is missing."

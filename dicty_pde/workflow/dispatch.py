@@ -16,7 +16,7 @@ from distributed import Client, Future, KilledWorker, as_completed
 
 from .. import __version__
 from ..errors import InputError, RunError
-from .ensemble import Job
+from .ensemble import PlannedRun
 from .task import make_run
 
 # The files of a run, or the reason why there are none.
@@ -35,8 +35,8 @@ class SchedulerLost(Exception):
 
 
 def outcomes(
-    client: Client, jobs: Sequence[Job], keep_fields: bool
-) -> Iterator[tuple[Job, FilesOrFailure]]:
+    client: Client, jobs: Sequence[PlannedRun], keep_fields: bool
+) -> Iterator[tuple[PlannedRun, FilesOrFailure]]:
     """Each job with its outcome, in the order in which they arrive."""
     # By seed first, so that a sweep cut short has covered its conditions evenly.
     ordered = sorted(jobs, key=lambda job: job.seed)
@@ -52,12 +52,12 @@ def outcomes(
 
 
 def _each_alone(
-    client: Client, suspects: Sequence[Job], keep_fields: bool
-) -> Iterator[tuple[Job, FilesOrFailure]]:
+    client: Client, suspects: Sequence[PlannedRun], keep_fields: bool
+) -> Iterator[tuple[PlannedRun, FilesOrFailure]]:
     """Tie each job to a worker of its own, and count the times that this worker goes."""
     waiting = deque(suspects)
-    deaths: Counter[Job] = Counter()
-    running: dict[str, tuple[Job, Future]] = {}
+    deaths: Counter[PlannedRun] = Counter()
+    running: dict[str, tuple[PlannedRun, Future]] = {}
     while waiting or running:
         workers = _workers(client)
         for worker, (job, future) in list(running.items()):
@@ -83,7 +83,9 @@ def _each_alone(
             time.sleep(POLL_SECONDS)
 
 
-def _submit(client: Client, job: Job, keep_fields: bool, worker: str | None = None) -> Future:
+def _submit(
+    client: Client, job: PlannedRun, keep_fields: bool, worker: str | None = None
+) -> Future:
     arguments = job.model, job.seed, keep_fields, __version__
     return client.submit(make_run, *arguments, pure=False, workers=worker)
 

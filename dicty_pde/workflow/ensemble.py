@@ -23,7 +23,7 @@ CLOSERS = {"(": ")", "[": "]", "{": "}", '"': '"', "'": "'"}
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
+class PlannedRun:
     """One run to make. `model` has the varied keys set, but not the seed."""
 
     name: str
@@ -60,7 +60,7 @@ def _split(text: str) -> Iterator[str]:
     yield text[start:]
 
 
-def plan_jobs(model: Model, vary: Mapping[str, Iterable[Any]], seeds: range) -> list[Job]:
+def plan_jobs(model: Model, vary: Mapping[str, Iterable[Any]], seeds: range) -> list[PlannedRun]:
     """Every combination with every seed. A bad value is refused now, before any run starts."""
     texts = {key: _texts(key, values) for key, values in vary.items()}
     if "seed" in texts and "seed" not in model.parameters:
@@ -84,7 +84,7 @@ def plan_jobs(model: Model, vary: Mapping[str, Iterable[Any]], seeds: range) -> 
         except InputError as error:
             raise InputError(f"With {', '.join(settings)}: {error}" if values else error) from None
         label = _label(values)
-        jobs += [Job(f"{label}seed={seed}", values, seed, varied) for seed in seeds]
+        jobs += [PlannedRun(f"{label}seed={seed}", values, seed, varied) for seed in seeds]
     return jobs
 
 

@@ -15,7 +15,7 @@ from ..runs.folder import folder_name
 from ..runs.lock import locked
 from ..runs.sweep_writer import begin_sweep, store_failure, store_member, write_results
 from .common import as_model, draw_report, explaining_disk_errors
-from .ensemble import Job, digest, plan_jobs
+from .ensemble import PlannedRun, digest, plan_jobs
 from .progress import progress_bar, warn
 from .signals import Interrupted
 
@@ -99,7 +99,7 @@ def sweep(
     return done
 
 
-def _is_due(job: Job, member: Member, keep_fields: bool) -> bool:
+def _is_due(job: PlannedRun, member: Member, keep_fields: bool) -> bool:
     """Whether a run has yet to be made, has failed, or lacks the fields that are now asked for."""
     end = job.model.constants.time["end"]
     if member.status == "pending" or (member.status == "failed" and member.summary["t"] <= end):
@@ -113,7 +113,12 @@ def _is_due(job: Job, member: Member, keep_fields: bool) -> bool:
 
 
 def _make_runs(
-    client: Client, due: Sequence[Job], keep_fields: bool, folder: Path, total: int, progress: bool
+    client: Client,
+    due: Sequence[PlannedRun],
+    keep_fields: bool,
+    folder: Path,
+    total: int,
+    progress: bool,
 ) -> None:
     """Store each run as it arrives."""
     from .dispatch import SchedulerLost, outcomes

@@ -5,6 +5,7 @@ import pytest
 
 from dicty_pde import InputError
 from dicty_pde.stepping import exponential
+from dicty_pde.stepping.noise import Interval
 from dicty_pde.stepping.watch import Watch
 
 BOX = 'grid = { bounds = [[0, "2*pi"]], shape = [64] }\ntime = { end = 1, dt = 1 }\n'
@@ -93,6 +94,40 @@ def test_balances_walls_and_functions_of_time_keep_the_order(finish):
     exact = np.exp(np.sin(3) - 1) * np.cos(*runs[0].coordinates())
     errors = [np.abs(run.fields()["u"] - exact).max() for run in runs]
     assert np.log2(errors[0] / errors[1]) == pytest.approx(4, abs=0.3)
+
+
+def test_a_field_that_is_read_only_through_its_slopes_keeps_the_order(finish):
+    """By the Cole-Hopf transform, exp(u) obeys the heat equation."""
+    text = f"""{BOX}
+    numerics = {{ bulk_scheme = "etdrk4", adaptive = false }}
+    fields.u.initial = "log(2 + cos(x))"
+    fields.u.equation = "ddt(u) = laplace(u) + diff(u, x)^2"
+    """
+    errors = []
+    for steps in (32, 64):
+        run = finish(text, {"time.dt": 1 / steps})
+        exact = np.log(2 + np.cos(run.coordinates()[0]) / np.e)
+        errors.append(np.abs(run.fields()["u"] - exact).max())
+    assert np.log2(errors[0] / errors[1]) == pytest.approx(4, abs=0.3)
+
+
+@pytest.mark.parametrize("periodic", [True, False, [True, False]])
+def test_the_bound_that_spares_a_transform_is_above_the_estimate(simulate, periodic):
+    """A narrow peak in a corner comes nearest to the bound."""
+    text = """
+    grid = { bounds = [[0, 12], [0, 9]], shape = [12, 9] }
+    time = { end = 1, dt = 0.1 }
+    numerics.bulk_scheme = "etdrk4"
+    fields.u.initial = "exp(-(x - 0.5)^2 - (y - 0.5)^2)"
+    fields.u.equation = "ddt(u) = laplace(u)/100 + u^3"
+    """
+    state, errors = simulate(text, {"grid.periodic": periodic}).state, []
+    for negligible in (0.0, np.inf):
+        state.start_step()
+        (estimate,) = state.attempt(Interval(0, 0.0, 0.1), 0.1, 0.1, lambda *_, n=negligible: n)
+        state.reject()
+        errors.append(estimate.error)
+    assert 0 < errors[0] < errors[1] < 10 * errors[0]
 
 
 def test_a_soliton_keeps_its_shape(finish):

@@ -53,7 +53,7 @@ def prepare(check: MutationCheck, context: Context) -> Job:
         listed_too = ", ".join(name for name, verdict in missed if verdict != terms.CHECKED)
         yield Finding(
             f"{check.title}: {_TITLE}" if context.part else check.title or _TITLE,
-            "fail" if unlisted else "pass",
+            "fail" if unlisted else "pass" if len(missed) < len(rows) else "estimate",
             f"{len(rows) - len(missed)} of {len(rows)} caught",
             "all that are listed as checked",
             f"Missed, although listed as checked: {unlisted}." if unlisted else "",
