@@ -116,7 +116,7 @@ class _Planner:
             for u, equation in self.equations.items()
         ]
         forms = [self._form(operator) for operator in operators]
-        direct = not holds(sp.Tuple(*operators), Mirrored) and all(
+        direct = all(map(self._has_exact_form, operators)) and all(
             is_uniform(coefficient) and differences and self._is_diagonal(row, u, differences)
             for row, form in enumerate(forms)
             for (u, differences), coefficient in form.items()
@@ -145,6 +145,18 @@ class _Planner:
             self.apply.program(f"apply_{self.label}"),
         )
         return BalancePlan(fields, terms, direct, spectral, *programs)
+
+    def _has_exact_form(self, operator: sp.Expr) -> bool:
+        """Whether the operator is the sum of the terms in its form, with nothing left out.
+
+        The form has c u' for (c u)', and so nothing at all for (c u)' - c u'. It also lacks the
+        mirror images of a flux, and the derivatives within an integral.
+        """
+        integrals = sp.Tuple(*find(operator, DomainIntegral))
+        if holds(operator, Mirrored) or uses(integrals, *self.unknowns):
+            return False
+        operands = (self._form(derivative.args[0]) for derivative in find(operator, Partial))
+        return all(is_uniform(coefficient) for form in operands for coefficient in form.values())
 
     def _check(self) -> None:
         own = " and ".join(dict.fromkeys(self.names.fields[u].whole for u in self.unknowns))

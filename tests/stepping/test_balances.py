@@ -35,6 +35,10 @@ def is_direct(simulation):
         ("V - div(exp(3*sin(x))*grad(V))", False),
         ("laplace(V) + (2 + sin(y))*diff(V, x) - V", False),
         ("laplace(V) - (1 + sin(y))*integral(V) - V", False),
+        # In these, coefficients that vary cancel or vanish if they are taken out of derivatives.
+        ("laplace(V) - V + diff(sin(y)*diff(V, y), x) - diff(sin(y)*diff(V, x), y)", False),
+        ("laplace(V) - V + div([sin(x), 0]*V) - dot([sin(x), 0], grad(V))", False),
+        ("laplace(V) - V + integral(cos(x)*cos(y)*diff(V, x))/10", False),
     ],
 )
 def test_it_finds_the_field_that_made_its_source(simulate, operator, direct, scale):
