@@ -121,7 +121,8 @@ class _Planner:
             for row, form in enumerate(forms)
             for (u, differences), coefficient in form.items()
         )
-        # A weight may be tiny in places, where the ringing of a Fourier derivative would drown it.
+        # A coefficient that varies may be tiny in places, where the ringing of a Fourier
+        # derivative would drown it. So an iteration always uses stencils.
         spectral = direct and names.spectral and not walls.all
         self.source.spectral, self.apply.spectral = spectral, False
         if spectral:

@@ -48,7 +48,7 @@ class BandPrograms:
         self.names, self.declared = lower.names, lower.declared
 
     def steps(self) -> dict[str, tuple[Step, ...]]:
-        """Of each program, by its name in a BandPlan."""
+        """The steps of each program, by its name in a BandPlan."""
         others = {"weigh": self._weigh(), "faces": self._faces(), "rates": self._rates()}
         return self._substep() | self._reaction_at_ends() | others
 
@@ -60,7 +60,9 @@ class BandPrograms:
         for one in self.species:
             plan, u = one.plan, Read(one.plan.values.now)
             mask, (now, before) = Read(plan.region.nodes.now), map(Read, plan.stages)
-            start, start_rate, source = (self.table.column(plan.name, role) for role in range(3))
+            start, start_rate, source = (
+                self.table.column(plan.name, role) for role in ("start", "start_rate", "source")
+            )
             constant = one.constant + value("missing_drift") * one.noise_drift
             constant -= Read(plan.budget.dilution) * u if plan.budget else 0
             rate = self._rate(one, in_stage=False) + constant
@@ -107,7 +109,8 @@ class BandPrograms:
         before: list[Store] = []
         after: list[Fold] = []
         for one in self.species:
-            reaction, kept = drift(one.transport.pointwise), self.table.column(one.plan.name, 3)
+            reaction = drift(one.transport.pointwise)
+            kept = self.table.column(one.plan.name, "reaction_at_start")
             before.append(Store(kept, start(reaction)))
             change = self._counted(one.plan, absolute(end(reaction) - kept))
             after.append(Fold(self.declared.value(f"{one.plan.name}_change"), change, "max"))

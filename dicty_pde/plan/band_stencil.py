@@ -17,7 +17,7 @@ import sympy as sp
 
 from .calls import call, greatest, grouped, masked
 from .linear import LinearForm
-from .stencils import THREE_POINT, Offset, tensor_product
+from .stencils import THREE_POINT, Offset, add_offsets, tensor_product
 from .transport import Tensor
 
 Weights = dict[Offset, sp.Expr]
@@ -39,7 +39,7 @@ def add_weights(*parts: Weights) -> Weights:
 
 
 def least_eigenvalue(tensor: Tensor) -> sp.Expr:
-    """Of the symmetric part.
+    """The least eigenvalue of the tensor's symmetric part.
 
     For three axes it is m - (1 + 2z) p, where m is the mean eigenvalue and p their standard
     deviation over sqrt(2). z solves z^2 (6 + 4z) = 1 - r, with r = det(tensor - m)/(2 p^3). This is
@@ -101,7 +101,7 @@ def diffusion_weights(
                 damping = greatest([smallest(at), 0]) * _ALTERNATING_SHARE ** (len(axes) - 1)
                 waves[wave] = sign * stiffness * damping
         for other, weight in _at_nodes(waves).items():
-            weights.setdefault(_shifted(at, other), []).append(weight)
+            weights.setdefault(add_offsets(at, other), []).append(weight)
     return {at: grouped(sp.Add(*terms)) / 4 ** (dimensions - 1) for at, terms in weights.items()}
 
 
@@ -130,7 +130,7 @@ def advection_weights(flow: Sequence[Corner]) -> Weights:
     weights: dict[Offset, list[sp.Expr]] = {}
     for at, sides in corners_of_node(dimensions):
         for other in product((0, 1), repeat=dimensions):
-            weights.setdefault(_shifted(at, other), []).append(outflow(flow, at, sides))
+            weights.setdefault(add_offsets(at, other), []).append(outflow(flow, at, sides))
     return {offset: -sp.Add(*terms) / 2**dimensions for offset, terms in weights.items()}
 
 
@@ -147,7 +147,3 @@ def central_weights(
     weights = {at: masked(on_band(at), weight) for at, weight in weights.items()}
     centre = (0,) * len(spacing)
     return {**weights, centre: form.get(centre, sp.S.Zero) - sp.Add(*weights.values())}
-
-
-def _shifted(first: Offset, second: Offset) -> Offset:
-    return tuple(a + b for a, b in zip(first, second, strict=True))

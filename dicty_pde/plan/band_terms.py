@@ -26,7 +26,7 @@ from .transport import Transport, Vector
 _CENTRAL_PECLET = sp.Rational(4, 3)
 # Rounding can make the smallest eigenvalue of a singular tensor this negative, beside its trace.
 _ROUNDING = 1e-6
-_TAIL = 0.1
+_BODY = 0.1  # the body of a band is where its carrier is above this
 
 
 class BandTerms:
@@ -77,15 +77,19 @@ class BandTerms:
         ]
 
     def peclet(self) -> sp.Expr:
+        """This is positive where the flow is too fast for central differences."""
         reach = sp.Add(
             *(speed * h**2 for speed, h in zip(self.speeds(), self.spacing, strict=True))
         )
         return reach - _CENTRAL_PECLET * absolute(self._diffusivity()[0]) if self.advects else reach
 
     def backward(self, carrier: sp.Symbol) -> sp.Expr:
-        """Only the body of the band counts, since interpolation can undershoot in its tail."""
+        """This is positive where the field diffuses backwards.
+
+        Only the body of the band counts, since interpolation can undershoot in its tail.
+        """
         smallest, trace = self._diffusivity()
-        in_body = call("less", _TAIL, self.lower(carrier))
+        in_body = call("less", _BODY, self.lower(carrier))
         return masked(in_body, -smallest - _ROUNDING * absolute(trace))
 
     def budget(

@@ -56,9 +56,8 @@ class BulkPlan:
     `slope` is its change over the last step divided by that step, and `rate` the spectrum of its
     drift. `implicit` has the coefficient of each implicit derivative, and `stated` says that the
     file chose them. `coupled` has the same for the derivatives of other fields.
-    `speeds` has the greatest speed of its explicit advection along each axis.
-    `quasilinear` says that the coefficients of its highest derivatives depend
-    on the field itself.
+    `speeds` has the greatest speed of its explicit advection along each axis. `quasilinear` says
+    that the coefficients of its highest derivatives depend on the field itself.
     """
 
     name: str
@@ -196,7 +195,6 @@ def _decay(field: sp.Symbol, form: LinearForm, lower: Lowering) -> Iterator[Deca
     """Bound the decay rate of each wave from above and below, over all nodes."""
     dimensions = lower.declared.dimensions
     ranges: dict[tuple[sp.Expr, ...], tuple[Slot, Slot]] = {}
-
     peaks: dict[sp.Expr, sp.Symbol] = {}
 
     def regularised(node: sp.Basic) -> sp.Basic | None:

@@ -172,8 +172,8 @@ def vanishes(expression: sp.Expr, given: Callable[[sp.Basic], float | None] | No
     """Whether the expression is zero whatever the values of its symbols and functions.
 
     Expanding it could take very long. A rational function that is not zero is zero at a random
-    point with probability nil, so it is evaluated at one instead,
-    beside the size of its terms. `given` may fix the values of some nodes.
+    point with probability nil, so it is evaluated at such a point instead, and compared with the
+    size of its terms. `given` may fix the values of some nodes.
     """
     generator = random.Random(0)
 

@@ -18,6 +18,7 @@ from ..symbolic.system import Field, System
 from .linear import implicit_part
 from .plan import Plan
 from .schemes import bulk_scheme_of
+from .stencils import AXIS_NAMES
 
 _LONGEST_WHOLE, _LONGEST_PART = 3000, 20  # operations
 _NAMES = {
@@ -34,7 +35,7 @@ _NAMES = {
 
 
 def _axes(derivative: Partial) -> str:
-    return "".join(axis * n for axis, n in zip("xyz", derivative.orders, strict=False))
+    return "".join(axis * n for axis, n in zip(AXIS_NAMES, derivative.orders, strict=False))
 
 
 class _Text(StrPrinter):

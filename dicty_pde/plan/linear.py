@@ -10,14 +10,11 @@ import sympy as sp
 from ..symbolic.derivatives import chain_rule
 from ..symbolic.nodes import Operator, Partial, split_uniform
 from .calls import UnsoundError
+from .stencils import add_offsets
 from .steps import Orders
 
 LinearForm = dict[Orders, sp.Expr]  # the coefficient of each derivative
 Term = tuple[sp.Expr, Orders, sp.Expr]
-
-
-def add_orders(first: Orders, second: Orders) -> Orders:
-    return tuple(a + b for a, b in zip(first, second, strict=True))
 
 
 def add_forms(*forms: LinearForm) -> LinearForm:
@@ -45,7 +42,7 @@ def split_derivatives(
         factor, core = split_uniform(node)
         if is_taken(core):
             inner = split_derivatives(core.args[0], dimensions, is_taken)
-            return [(factor * c, add_orders(o, core.orders), e) for c, o, e in inner], sp.S.Zero
+            return [(factor * c, add_offsets(o, core.orders), e) for c, o, e in inner], sp.S.Zero
         parts = [peel(term) for term in core.args] if core.is_Add else []
         derivatives: dict[tuple[Orders, sp.Expr], sp.Expr] = {}
         for coefficient, orders, operand in (term for terms, _ in parts for term in terms):
@@ -78,7 +75,7 @@ def implicit_part(
             return {(0,) * dimensions: factor}, True
         if isinstance(core, Partial):
             form, whole = written(core.args[0])
-            return {add_orders(o, core.orders): factor * c for o, c in form.items()}, whole
+            return {add_offsets(o, core.orders): factor * c for o, c in form.items()}, whole
         if core.is_Add:
             forms, wholes = zip(*map(written, core.args), strict=True)
             return scale_form(add_forms(*forms), factor), all(wholes)
@@ -101,7 +98,7 @@ def derivatives_of(field: sp.Symbol, expression: sp.Expr, dimensions: int) -> fr
         if node == field:
             return frozenset({(0,) * dimensions})
         if isinstance(node, Partial):
-            return frozenset(add_orders(orders, node.orders) for orders in within(node.args[0]))
+            return frozenset(add_offsets(orders, node.orders) for orders in within(node.args[0]))
         if isinstance(node, Operator):
             return frozenset()
         return frozenset().union(*map(within, node.args))

@@ -29,7 +29,7 @@ from ..symbolic.nodes import (
 )
 from ..symbolic.sharing import shared
 from . import steps
-from .buffers import Buffer, Read
+from .buffers import Buffer, Read, Slot
 from .builder import Builder
 from .calculus import UNIFORM_OPERATORS, is_rough, pointwise_symbols, vanishes
 from .calls import UnsoundError, call, masked, translated
@@ -87,13 +87,13 @@ class Lowering:
     def store(self, array: Buffer, expression: sp.Expr) -> None:
         self.builder.output(steps.Store(array, self(expression)))
 
-    def assign(self, name: str, expression: sp.Expr) -> int:
+    def assign(self, name: str, expression: sp.Expr) -> Slot:
         """Compute one number under this name, and return its slot."""
         value = self.declared.value(name)
         self.builder.assign(value, self(expression))
         return self.declared.slot(value)
 
-    def maximum(self, name: str, lowered: sp.Expr) -> int:
+    def maximum(self, name: str, lowered: sp.Expr) -> Slot:
         """Find the maximum over the grid, NaN aside, under this name, and return its slot."""
         value = self.declared.value(name)
         if holds(lowered, Read):
@@ -248,7 +248,7 @@ class Lowering:
         terms: list[tuple[sp.Expr, Orders, Buffer]] = []
         constant = sp.S.Zero
         for coefficient, orders, operand in self._terms(expression):
-            if operand == 1 and terms:
+            if operand == 1 and terms:  # a Combine needs at least one spectrum to start from
                 constant += self(coefficient)
                 continue
             array = self.builder.array(self(operand))
@@ -268,7 +268,11 @@ class Lowering:
 
     @cached_property
     def _reactions(self) -> dict[sp.Expr, list[Multiple]]:
-        """Only of rates that have derivatives too, since those are summed in Fourier space."""
+        """The cheaper forms of the bulk fields' reactions.
+
+        Only rates that are summed in Fourier space anyway count: those with a derivative, in which
+        the reaction is not the first term.
+        """
         names, found = self.names, []
         for field in names.evolving:
             with names.blaming(f"{names.key(field)}.equation"):

@@ -13,7 +13,11 @@ from .steps import Store
 
 
 class PackedTable:
-    """Gives out columns. `stores` fills those that `pack` has given, and `fields` do change."""
+    """Gives out the columns of the table.
+
+    `fields` are the reads that change from stage to stage. `stores` fills the columns that `pack`
+    has given out.
+    """
 
     def __init__(self, fields: set[Read]) -> None:
         self.fields = fields

@@ -172,7 +172,9 @@ class _Planner:
     def _vectors(self) -> tuple[tuple[str, ...], ...]:
         components: dict[str, list[str]] = {}
         for symbol, field in self.names.fields.items():
-            components.setdefault(field.whole, []).extend([symbol.name] * (not field.given))
+            own = components.setdefault(field.whole, [])
+            if not field.given:
+                own.append(symbol.name)
         return tuple(tuple(own) for own in components.values() if len(own) > 1)
 
     def _start(self) -> dict[str, Program]:

@@ -28,7 +28,11 @@ class Reaction(NamedTuple):
 def cheaper_forms(
     reactions: Iterable[sp.Expr], fields: Collection[sp.Symbol]
 ) -> dict[sp.Expr, list[Multiple]]:
-    """Write as sums of multiples those reactions that then need no transform of their own."""
+    """Write as sums of multiples those reactions that then need no transform of their own.
+
+    Those are the linear ones, and those whose rest is a uniform multiple of another's rest. Any
+    other is left out: it costs one transform either way, and is quicker to sum at the nodes.
+    """
 
     @cache
     def split(node: sp.Expr) -> Reaction:
@@ -51,7 +55,9 @@ def cheaper_forms(
         forms[reaction] = list(linear)
         if rest != 0:
             factor, core = split_uniform(rest)
-            forms[reaction].append((-factor, -core) if -core in rests.values() else (factor, core))
-            rests[reaction] = forms[reaction][-1][1]
+            if -core in rests.values():  # sympy multiplies a sign into a sum: -(a - b) is b - a
+                factor, core = -factor, -core
+            forms[reaction].append((factor, core))
+            rests[reaction] = core
     uses = Counter(rests.values())
     return {one: form for one, form in forms.items() if one not in rests or uses[rests[one]] > 1}

@@ -86,6 +86,11 @@ def neighbour(offset: Offset) -> Stencil | None:
     return Stencil(name, ((offset, 1.0),)) if any(offset) else None
 
 
+def add_offsets(first: Offset, second: Offset) -> Offset:
+    """The sum, axis by axis. As derivative orders, it is one derivative taken of the other."""
+    return tuple(a + b for a, b in zip(first, second, strict=True))
+
+
 def unit(axis: int, dimensions: int) -> Offset:
     """One step along an axis. As derivative orders, it is the first derivative along it."""
     return tuple(int(k == axis) for k in range(dimensions))

@@ -14,8 +14,8 @@ from ..symbolic.nodes import Partial, is_uniform, split_uniform
 from .buffers import FrozenField
 from .calculus import UNIFORM_OPERATORS, expand_derivatives, pointwise_symbols
 from .calls import UnsoundError
-from .linear import LinearForm, add_forms, add_orders, scale_form
-from .stencils import unit
+from .linear import LinearForm, add_forms, scale_form
+from .stencils import add_offsets, unit
 from .steps import Orders
 
 Vector = tuple[sp.Expr, ...]
@@ -192,7 +192,7 @@ class TransportSplitter:
         for step, times in zip(self.axes, orders, strict=True):
             for _ in range(times):
                 form = add_forms(
-                    {add_orders(old, step): coefficient for old, coefficient in form.items()},
+                    {add_offsets(old, step): coefficient for old, coefficient in form.items()},
                     {old: space_derivative(coefficient, step) for old, coefficient in form.items()},
                 )
         return form

@@ -20,7 +20,9 @@ from .preconditioner import Preconditioner, coefficients_of
 # A net source below this share of the source's mean magnitude is put down to the grid, as that of
 # a smooth formula whose exact integral is zero. Below the second share of its terms it is rounding.
 NET_SOURCE, _ROUNDING = 1e-3, 1e-10
-_MAGNIFIED = 1e-4  # of the operator's greatest entry, so that it counts with some 50 roundings
+# An iteration also rounds in A u. This share of A's greatest entry times |u| joins those terms,
+# which with _ROUNDING allows 1e-14 of that product, or some 50 roundings.
+_MAGNIFIED = 1e-4
 
 
 class Balance:
@@ -86,7 +88,7 @@ class Balance:
     def _check_net_source(
         self, inverted: Preconditioner, sums: np.ndarray, source: np.ndarray, values: np.ndarray
     ) -> None:
-        """`sums` has that of each residual over the nodes."""
+        """`sums` has the sum of each equation's residual over the nodes."""
         work, fields = self.work, self.plan.fields
         nets = np.abs(inverted.lost @ sums)
         turnovers = np.array([values.item(field.turnover) for field in fields])

@@ -53,7 +53,7 @@ class Extrapolation(Scheme):
         yield from ()
 
     def rates(self, values: np.ndarray) -> Rates:
-        """None. But it leaves the fields as a step of no length would, for the bands to read."""
+        """These fields have no rates. They are left as by a step of no length, for the bands."""
         for field in self.fields:
             if field.slope:
                 self.work[field.midpoint][:] = self.work[field.values.now]

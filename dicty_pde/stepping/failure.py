@@ -65,7 +65,7 @@ class StepFailure(RunError):  # noqa: N818
 
 
 def shorter_step(step: float) -> str:
-    """The advice for a fixed step that is too long. The step is rounded down."""
+    """The advice for a fixed step that is too long. The 0.95 keeps it from being rounded up."""
     return f"Set time.dt = {0.95 * step:.2g} or less, or numerics.adaptive = true."
 
 

@@ -71,7 +71,7 @@ class Iteration:
             sizes.append(size(residual := self.residual(source, values)))
             if sizes[-1] <= self.tolerance * scale:
                 return residual
-            if len(sizes) == 1 and not sizes[0] <= scale:  # nothing is a better start than this
+            if len(sizes) == 1 and not sizes[0] <= scale:  # zero is a better start than this
                 for field in self.plan.fields:
                     self.work[field.values.now][:] = 0
                 continue
@@ -114,7 +114,7 @@ class Iteration:
         return self._image.ravel()
 
     def _find_local(self, inverted: Preconditioner) -> None:
-        """J. It is left out where a field's equation is no positive one for that field."""
+        """Compute J. It is zero unless P is definite and the node's diagonal is a part of P's."""
         for field, local, uniform in zip(
             self.plan.fields, self._local, inverted.diagonals, strict=True
         ):

@@ -41,7 +41,7 @@ def conjugate_gradients(
         curvature = dot(direction, image)
         if not curvature * square > 0:
             return solution, False
-        if last:
+        if last:  # a symmetric operator has p.A(q) = q.A(p), which the first directions test
             gap = dot(last[0], image) - dot(last[1], direction)
             if abs(gap) > _ASYMMETRY * math.sqrt(curvature * last[2]):
                 return np.zeros_like(solution), False

@@ -95,9 +95,10 @@ def _balances(simulation: Simulation) -> Iterator[Note]:
         names = ", ".join(simulation.plan.names[field.name] for field in group.plan.fields)
         way = f"by iteration, {group.iterations:,} times at the start"
         text = f"{names}: solved {'directly by transform' if group.plan.direct else way}"
-        free = "; a constant could be added, so the mean is kept as it starts"
-        free = "; a constant could be added, so the mean is zero" if group.plan.direct else free
-        yield Note("balance", text + free * group.has_free_mean)
+        if group.has_free_mean:
+            mean = "zero" if group.plan.direct else "kept as it starts"
+            text += f"; a constant could be added, so the mean is {mean}"
+        yield Note("balance", text)
 
 
 def _costs(simulation: Simulation) -> Iterator[Note]:

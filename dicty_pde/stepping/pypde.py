@@ -96,10 +96,10 @@ class ModelPDE(PDEBase):
 
     def _present(self) -> dict[str, np.ndarray | float]:
         """Each row of the state's data."""
-        simulation, sums = self.simulation, self.simulation.tissue
+        simulation, tissue = self.simulation, self.simulation.tissue
         summed = {
             f"{name}/{k}": entry
-            for name, values in (sums.summed() if sums else {}).items()
+            for name, values in (tissue.summed() if tissue else {}).items()
             for k, entry in enumerate(values.reshape(-1, *self.grid.shape))
         }
         return {**simulation.fields(), **summed, **simulation.scalars()}

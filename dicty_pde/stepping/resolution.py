@@ -16,7 +16,7 @@ LARGEST_JUMP, COMFORTABLE_JUMP = 0.4, 0.2
 # The share of a field's range that its shortest third of waves may hold, and should hold. The
 # waves of a smooth field fall exponentially, so those beyond the grid hold about this to the 3/2.
 LARGEST_TAIL, COMFORTABLE_TAIL = 1e-2, 1e-3
-_TAIL_OF_JUMP = 0.17
+_TAIL_OF_JUMP = 0.17  # that share for a field with a bare jump
 _FLAT = 1e-6  # a range below this share of a field's size may be nothing but rounding
 
 

@@ -21,7 +21,11 @@ _VISIBLE_JUMP = 0.01  # of a field's range, at its start
 
 
 class Watch:
-    """A warning about the same thing always has the same words before " at t = "."""
+    """Gives a simulation's warnings, and remembers what it saw at the last look.
+
+    A warning about the same thing always has the same words before " at t = ", so that the caller
+    can tell one that it has already shown.
+    """
 
     def __init__(self, simulation: Simulation) -> None:
         self.simulation, self.plan = simulation, simulation.plan
@@ -81,11 +85,11 @@ class Watch:
         evolving = {bulk.name: bulk for bulk in plan.bulk}
         for field in sorted(plan.differentiated):
             name, held = plan.names[field], field not in evolving
-            # White noise is rough by nature, and what a held field lacks at the edge is told apart.
+            # A held field needs only one look, and white noise is rough by nature.
             if name in self._too_steep or (simulation.step > 0 if held else evolving[field].noise):
                 continue
             if held and periodicity.edge_jump(fields[name], self._grid.periodic).share:
-                continue
+                continue  # such a jump has a warning of its own
             tail = resolution.spectral_tail(
                 *self._whole(field), walled=self._grid.walled, dealiased=dealiased
             )

@@ -11,7 +11,8 @@ from ..failure import StepFailure
 from . import following
 from .tissue import Tissue
 
-# Of a field's greatest magnitude. A cell's own tail is kept to half of it.
+# A field is cut off if it exceeds this share of its peak at the edge of a patch. The patch keeps
+# the tail of the cell itself below half of that.
 _CUT = 2 * following.TAIL
 
 
