@@ -60,13 +60,12 @@ def test_a_window_fits_only_a_cell_outside_which_nothing_happens(overrides, reas
         plan_of("dicty", overrides)
 
 
-@pytest.mark.parametrize(
-    ("name", "fields"), [("dicty", 1), ("cahn_hilliard", 1), ("gray_scott", 2)]
-)
-def test_a_step_needs_one_forward_transform_a_field(name, fields):
+@pytest.mark.parametrize("name", ["dicty", "cahn_hilliard", "gray_scott"])
+def test_the_rates_need_one_forward_transform(name):
+    # The two fields of Gray-Scott share that of u*v^2.
     plan = plan_of(name)
     kinds = [type(step) for step in plan.rates.steps]
-    assert (kinds.count(steps.Forward), kinds.count(steps.Inverse)) == (fields, 0)
+    assert (kinds.count(steps.Forward), kinds.count(steps.Inverse)) == (1, 0)
 
 
 def test_the_appendix_gets_central_differences_and_the_flagship_the_symmetric_stencil():
