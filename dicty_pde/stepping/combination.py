@@ -41,7 +41,7 @@ class Combination:
             over(_sum_of_products, (total, *terms[0], *terms[1]))
         for term in terms[2 * paired :]:
             over(_multiply_into, (total, *term), paired)
-        if constant:  # the first wave is the sum over the nodes
+        if constant:  # the first wave is the sum over the box; patches never get here
             total[0] += constant * work.transforms.nodes
 
     def _take(self, coefficients: list[float]) -> None:

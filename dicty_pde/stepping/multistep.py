@@ -7,8 +7,8 @@ Backward differences of second order (SBDF2; Wang and Ruuth 2008) then read
 
 With w = 0 and d = 0 this is the first-order SBDF1. The implicit operator L acts on the correction
 e alone, so it is never subtracted from the equation and no choice of it can move a steady state.
-Where L is more than the equation has, it makes slow motion lag. Between equal steps, half of that
-excess is taken off L, and as much times the last e is added on the right, which cancels the lag.
+Where L is more than the equation has, it makes slow motion lag. Between equal steps, up to half
+of that excess is taken off L, and as much times the last e is added on the right, against the lag.
 
 Noise n is evaluated at the start of the step, which is Ito's rule. Adding a n - (a - 1) n_last on
 the right makes it contribute exactly h n.
