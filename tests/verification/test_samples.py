@@ -29,8 +29,10 @@ def mutate(tmp_path, model, parameters):
         f"extends = '{model}'\n[[checks]]\nkind = 'mutation'\nparameters = {parameters}"
     )
     (outcome,) = Suite([path]).run()
-    assert outcome.status == "pass", outcome.findings
-    return {name: rest for name, *rest in outcome.findings[0].rows}
+    fates = {name: rest for name, *rest in outcome.findings[0].rows}
+    none_caught = all(fate == ["not checked", "missed"] for fate in fates.values())
+    assert outcome.status == ("estimate" if none_caught else "pass"), outcome.findings
+    return fates
 
 
 def test_the_faintest_parameters_of_the_flagship_are_checked_and_caught(tmp_path):
