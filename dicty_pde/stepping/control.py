@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from typing import get_args
 
 import numpy as np
@@ -25,6 +25,8 @@ from .timing import SIGNAL
 
 # A step doubles if it would then be within this share of the one that just passes, as is usual.
 SAFETY = 0.9
+# No estimate goes as a lower power of the step than that of Euler's method.
+LEAST_ORDER = 2
 # An estimate that is far too large says little, so one rejection shortens a step at most 8-fold.
 MOST_HALVINGS = 3
 # After 40 halvings a step nears the rounding of the time itself.
@@ -56,6 +58,29 @@ class FixedStepRecord:
     growth: dict[str, int] = field(default_factory=dict)
 
 
+@dataclass
+class _SeenOrder:
+    """The power of the step that the estimates were last seen to go as, and the last attempt.
+
+    Stiff terms lower it below the scheme's own. Without it, steps would then hardly grow.
+    """
+
+    power: float
+    h: float = 0.0
+    excess: float = 0.0
+
+    def note(self, h: float, excess: float, order: int) -> None:
+        if self.h in (h / 2, 2 * h) and 0 < self.excess * excess < math.inf:
+            power = math.log(excess / self.excess) / math.log(h / self.h)
+            self.power = min(max(power, LEAST_ORDER), order)
+        self.h, self.excess = h, excess
+
+    @property
+    def doubling(self) -> float:
+        """The excess below which a step may double."""
+        return float((SAFETY / 2) ** self.power)
+
+
 class Controller:
     """`measure_rounding` gives the noise that rounding leaves in each rate of the present state."""
 
@@ -65,14 +90,15 @@ class Controller:
         self.state, self.dt, self.adaptive = state, system.time.dt, system.numerics.adaptive
         self.accuracy = Accuracy(state.tolerances, system.numerics.tolerance, self.dt)
         self.order = state.estimate_order
-        self._doubling = (SAFETY / 2) ** self.order
         self.record = FixedStepRecord()
         self.steps = self._level = self._excess = 0
+        self._seen = _SeenOrder(self.order)
         self._measure_rounding = measure_rounding
 
     def reset(self) -> None:
         """Forget all about earlier states."""
         self._level = self._excess = 0
+        self._seen = _SeenOrder(self.order)
         self.accuracy.reset(self.state.sizes())
 
     def cross(self, whole: Interval, arrival: float) -> None:
@@ -89,6 +115,7 @@ class Controller:
                 interval = whole._replace(level=level, part=done >> (DEEPEST - level))
                 end = arrival if after == units else start + span * (after / units)
                 worst, excess = self._attempt(interval, h, end)
+                self._seen.note(h, excess, self.order)
                 if excess <= 1:
                     break
                 state.reject()
@@ -100,7 +127,7 @@ class Controller:
                 self._spend()
             state.accept()
             self.steps, done = self.steps + 1, after
-            if level and done % (2 * units >> level) == 0 and excess < self._doubling:
+            if level and done % (2 * units >> level) == 0 and excess < self._seen.doubling:
                 level -= 1
             if done == units:
                 self._level = level
@@ -112,7 +139,8 @@ class Controller:
 
     def _attempt(self, interval: Interval, h: float, end: float) -> tuple[tuple[str, Cause], float]:
         """Take a step. Returns the worst unknown, and its error over what is allowed."""
-        accuracy, share = self.accuracy, self._doubling if interval.level and self.adaptive else 1.0
+        accuracy = self.accuracy
+        share = self._seen.doubling if interval.level and self.adaptive else 1.0
         try:
             estimates = self.state.attempt(
                 interval, h, end, lambda name, size: share * accuracy.allowed(name, size, h)
@@ -183,12 +211,15 @@ class Controller:
         errors = [self.record.errors.get(u, 0.0) for u in (*self.state.tolerances, SIGNAL)]
         return {
             "counts": np.array([self._level, self._excess]),
+            "seen_order": np.array(astuple(self._seen)),
             "accuracy": self.accuracy.snapshot(),
             "errors": np.array(errors),
         }
 
     def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
         self._level, self._excess = snapshot["counts"].tolist()
+        if "seen_order" in snapshot:
+            self._seen = _SeenOrder(*snapshot["seen_order"].tolist())
         self.accuracy.restore(snapshot["accuracy"])
         names = (*self.state.tolerances, SIGNAL)
         self.record.errors = dict(zip(names, snapshot["errors"].tolist(), strict=True))

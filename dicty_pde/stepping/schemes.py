@@ -26,7 +26,8 @@ class SemiImplicit:
 BULK_SCHEMES = {
     "sbdf1": SemiImplicit(order=1, share=1 / 2),
     "sbdf2": SemiImplicit(order=2, share=3 / 4),
-    "etdrk4": SemiImplicit(order=4, share=1 / 2, turn=2 * math.sqrt(2)),
+    # As h grows, the stages damp a wave only while A < 1.678 L.
+    "etdrk4": SemiImplicit(order=4, share=3 / 5, turn=2 * math.sqrt(2)),
 }
 
 

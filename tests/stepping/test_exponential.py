@@ -130,6 +130,37 @@ def test_the_bound_that_spares_a_transform_is_above_the_estimate(simulate, perio
     assert 0 < errors[0] < errors[1] < 10 * errors[0]
 
 
+@pytest.mark.parametrize("rate", [2, 5, 20, 1e3, 1e6])
+def test_the_added_damping_keeps_any_stiff_decay_stable(finish, rate):
+    """No term is written as linear, so all that is taken exactly has been added."""
+    text = """
+    grid = { bounds = [[0, "2*pi"]], shape = [16] }
+    time = { end = 40, dt = 1 }
+    numerics = { bulk_scheme = "etdrk4", adaptive = false }
+    parameters.rate = 1
+    fields.u.initial = "1 + 1e-4*cos(x)"
+    fields.u.equation = "ddt(u) = -rate*sinh(u - 1)"
+    """
+    assert np.abs(finish(text, {"rate": rate}).fields()["u"] - 1).max() < 1e-5
+
+
+def test_steps_grow_as_a_pattern_coarsens(simulate):
+    """Domains grow as t^(1/3), so their edges move ever more slowly."""
+    text = """
+    grid = { bounds = [[0, 64], [0, 64]], shape = [64, 64] }
+    time = { end = 2000, dt = 20 }
+    numerics.bulk_scheme = "etdrk4"
+    fields.c.initial = "(random_uniform() - 0.5)/10"
+    fields.c.equation = "ddt(c) = laplace(c^3 - c - 2*laplace(c))"
+    """
+    run, counts = simulate(text), []
+    for steps in (10, 80, 10):
+        before = run.internal_steps
+        run.advance(steps)
+        counts.append(run.internal_steps - before)
+    assert counts[2] < counts[0] / 3
+
+
 def test_a_soliton_keeps_its_shape(finish):
     """Korteweg-de Vries, whose linear part only turns the waves."""
     body = """
