@@ -15,7 +15,7 @@ import numpy as np
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-# Waking a thread takes 0.1 to 0.2 ms, about as long as a pass over this many numbers.
+# Waking a thread can take 0.1 ms, about as long as a pass over this many numbers.
 LEAST_SHARE = 2**16
 _MOST_PARTS = 16
 _WORD = 8  # parts begin at a whole cache line of numbers, and a whole word of a mask
