@@ -60,11 +60,15 @@ def test_blow_up_stops_at_its_time_with_the_last_finite_state(simulate):
     assert np.isfinite(simulation.fields()["u"]).all()
 
 
-@pytest.mark.parametrize(("scheme", "parts"), [("sbdf2", 5), ("etdrk4", 2)])
-def test_a_fast_start_is_followed_with_shorter_steps(simulate, scheme, parts):
+@pytest.mark.parametrize("scheme", ["sbdf2", "etdrk4"])
+def test_a_fast_start_is_followed_with_shorter_steps(simulate, scheme):
+    """In the first step u = 50/(1 + 50 t) falls six-fold, so it halves more than twice."""
     overrides = {"fields.u.initial": 50, "k": -1, "time.dt": 0.1, "numerics.tolerance": 1e-3}
-    simulation = finished(simulate(RELAXING, overrides | {"numerics.bulk_scheme": scheme}))
-    assert simulation.internal_steps > parts * simulation.step
+    simulation = simulate(RELAXING, overrides | {"numerics.bulk_scheme": scheme})
+    simulation.advance(1)
+    assert simulation.internal_steps > 2
+    np.testing.assert_allclose(simulation.fields()["u"], 50 / 6, rtol=0.01)
+    finished(simulation)
     np.testing.assert_allclose(simulation.fields()["u"], 50 / 51, rtol=0.01)
 
 
