@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from ...kernels.cache import kernel
-from ...kernels.lanes import LANES, load, store
 from ...kernels.layout import Layout
 from ..workspace import Patches
 
@@ -46,23 +45,19 @@ class Overlay:
 
 @kernel
 def _gather(runs: np.ndarray, shared: np.ndarray, less: np.ndarray, target: np.ndarray) -> None:
-    """The runs are too short for the compiler to vectorise them well, so this takes lanes."""
     for run in range(len(runs)):
-        p, q, length = runs[run, 0], runs[run, 1], runs[run, 2]
-        whole = length - length % LANES
-        for k in range(0, whole, LANES):
-            values = load(shared, q + k)
-            store(target, p + k, values - load(less, p + k) if len(less) else values)
-        for k in range(whole, length):
-            target[p + k] = shared[q + k] - (less[p + k] if len(less) else 0.0)
+        p, q, length = np.uint64(runs[run, 0]), np.uint64(runs[run, 1]), np.uint64(runs[run, 2])
+        if len(less):
+            for k in range(length):
+                target[p + k] = shared[q + k] - less[p + k]
+        else:
+            for k in range(length):
+                target[p + k] = shared[q + k]
 
 
 @kernel
 def _scatter(runs: np.ndarray, shares: np.ndarray, total: np.ndarray) -> None:
     for run in range(len(runs)):
-        p, q, length = runs[run, 0], runs[run, 1], runs[run, 2]
-        whole = length - length % LANES
-        for k in range(0, whole, LANES):
-            store(total, q + k, load(total, q + k) + load(shares, p + k))
-        for k in range(whole, length):
+        p, q, length = np.uint64(runs[run, 0]), np.uint64(runs[run, 1]), np.uint64(runs[run, 2])
+        for k in range(length):
             total[q + k] += shares[p + k]
