@@ -23,7 +23,7 @@ from .reading import parse_document, read_document
 from .schema import ModelFile, root_of
 from .starts import Start, load_starts
 from .syntax import Expression
-from .usage import unused_warnings, used_names
+from .usage import lost_change_warnings, unused_warnings, used_names
 from .validation import validate
 from .writing import write_toml
 
@@ -95,6 +95,7 @@ class Model:
         return self.tissue.populations if self.tissue else ()
 
     def _error(self, key: KeyPath, cause: str) -> InputError:
+        """For the package's own use. The underscore keeps it out of the public interface."""
         return self._document.error(key, cause)
 
     def with_overrides(self, overrides: Overrides) -> Model:
@@ -233,6 +234,7 @@ def assembled(
     constants = work_out(file, document, expressions)
     used = used_names(file, expressions, used_elsewhere)
     warnings = unused_warnings(document, used, added)
+    warnings += lost_change_warnings(file, document, expressions, constants)
     warnings += extrusion_warnings(file, document, expressions, definitions)
     starts = load_starts(file, document, expressions, constants, ranks, read)
     warnings += dict.fromkeys(f"{origin}: {s.warning}" for s in starts.values() if s.warning)

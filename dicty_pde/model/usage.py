@@ -1,13 +1,14 @@
-"""Find the parameters and definitions that have no effect."""
+"""Find the parameters, definitions and events that have no effect."""
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
-from .constants import Expressions
+from .arithmetic import evaluate
+from .constants import Constants, Expressions
 from .document import Document
 from .ordering import reachable
-from .places import KeyPath, nearest, suggest
+from .places import KeyPath, nearest, shorten, suggest
 from .schema import ModelFile
 
 _NAMED = ("parameters", "definitions")
@@ -48,4 +49,31 @@ def unused_warnings(
             hint = f" Did you mean '{meant}'?" if meant else ""
             cause = f"this {section[:-1]} is never used.{hint}"
             warnings.append(document.place(key).message(key, cause))
+    return warnings
+
+
+def lost_change_warnings(
+    file: ModelFile, document: Document, expressions: Expressions, constants: Constants
+) -> list[str]:
+    """Changes that another event undoes at the same time, as when two parts disagree."""
+
+    def sources(name: str) -> Iterable[str]:
+        return expressions["parameters", name].names() if name in file.parameters else ()
+
+    warnings = []
+    unread: dict[float, dict[str, str]] = {}  # by time and parameter, the formula that set it
+    for index, event in enumerate(file.events):
+        at = evaluate(expressions["events", index, "at"], constants.parameters)
+        changes = {name: expressions["events", index, "set", name] for name in event.set}
+        read = set(reachable([n for change in changes.values() for n in change.names()], sources))
+        earlier = {name: text for name, text in unread.get(at, {}).items() if name not in read}
+        for name, change in changes.items():
+            if earlier.get(name, change.text) != change.text:
+                cause = (
+                    f"at t = {at:g}, '{name}' is set to {shorten(earlier[name])} and then to "
+                    f"{shorten(change.text)}, so the first has no effect. If parts share it, state "
+                    "it under each part's parameters to give each its own."
+                )
+                warnings.append(document.place(("events",)).message(("events",), cause))
+        unread[at] = earlier | {name: change.text for name, change in changes.items()}
     return warnings

@@ -54,6 +54,27 @@ def test_an_event_does_to_each_part_what_it_does_to_its_model(tmp_path, small, c
     assert after == {"rate": 0.5, "k": k, "h_1": 1 + h, "h_2": 2 + h, "h_3": 3 + h}
 
 
+@pytest.mark.parametrize(
+    ("at", "second", "warns"),
+    [
+        ("1/2", "5", True),
+        ("1/2", "4", False),
+        ("1", "5", False),
+        ("1/2", "k + 1", False),
+        ("1/2", "twice", False),
+    ],
+)
+def test_parts_that_disagree_on_a_shared_change_warn(tmp_path, small, at, second, warns):
+    model = small.replace("rate = ", "k = 3\ntwice = '2*k'\nrate = ")
+    for name, time, value in (("a", "0.5", "4"), ("b", at, second)):
+        event = f"[[events]]\nat = '{time}'\nset = {{ k = '{value}' }}\n"
+        (tmp_path / f"{name}.toml").write_text(model + event)
+    both = parse_model("parts.a.extends = 'a.toml'\nparts.b.extends = 'b.toml'", folder=tmp_path)
+    lost = [line for line in both.warnings if "no effect" in line]
+    assert len(lost) == warns
+    assert all("at t = 0.5, 'k' is set to 4 and then to 5" in line for line in lost)
+
+
 def test_a_part_has_the_equations_of_its_model_and_noise_of_its_own():
     single, pair = build_system(load_model("dicty")), build_system(parse_model(PAIR))
     rate = pair.fields[1].rate
