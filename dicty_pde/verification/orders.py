@@ -6,12 +6,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import brentq
 
 from ..model.limits import DERIVATIVE_ORDER
 from .findings import Finding, Ladder, Status
 
 TOLERANCE = 0.2  # on the order between the two finest levels
 APPROACH = 0.5  # on the order one level earlier, which shows that the ladder has settled
+_ORDERS = (0.01, 200.0)  # where an order is sought; a spectral method shows a very high one
 _Verdict = tuple[Status, float | None, str]  # with the measured order and a note
 
 
@@ -117,15 +119,32 @@ class Extrapolation:
     limit: float
 
 
-def richardson(values: Sequence[float], ratio: float) -> Extrapolation | None:
-    """Extrapolate values on four levels, each `ratio` times finer than the one before.
+def richardson(values: Sequence[float], sizes: Sequence[float]) -> Extrapolation | None:
+    """Fit value = limit + C size^order to four levels, whose sizes fall in any ratios.
 
     Three levels fit any power law, so the fourth must confirm it; None means it does not.
     """
     changes = np.diff(values)
-    if not (changes[:-1] * changes[1:] > 0).all():
+    if not (changes[:-1] * changes[1:] > 0).all() or not (np.diff(sizes) < 0).all():
         return None
-    previous, last = (np.log(changes[:-1] / changes[1:]) / np.log(ratio))[-2:]
+    previous, last = (_order(sizes[k : k + 3], changes[k] / changes[k + 1]) for k in (0, 1))
     if min(previous, last) < 0.5 or abs(last - previous) > APPROACH * max(1.0, last / 2):
         return None
-    return Extrapolation(float(last), float(values[-1] + changes[-1] / (ratio**last - 1)))
+    ratio = sizes[-2] / sizes[-1]
+    return Extrapolation(last, float(values[-1] + changes[-1] / (ratio**last - 1)))
+
+
+def _order(sizes: Sequence[float], decline: float) -> float:
+    """The p for which (h0^p - h1^p)/(h1^p - h2^p) is the `decline` of the changes.
+
+    It is kept within `_ORDERS`.
+    """
+
+    def excess(order: float) -> float:
+        coarse, fine = (sizes[0] / sizes[1]) ** order, (sizes[2] / sizes[1]) ** order
+        return float((coarse - 1) / (1 - fine) - decline)
+
+    least, most = _ORDERS
+    if excess(least) >= 0:
+        return least
+    return most if excess(most) <= 0 else float(brentq(excess, least, most))

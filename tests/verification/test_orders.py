@@ -41,11 +41,13 @@ def test_two_levels_prove_nothing():
     assert judge("", "h", H[:2], H[:2] ** 2, SECOND).status == "inconclusive"
 
 
-def test_richardson_finds_order_and_limit():
-    found = richardson(3 - 5 * H[:4] ** 1.5, ratio=2)
-    assert (found.order, found.limit) == pytest.approx((1.5, 3))
+@pytest.mark.parametrize("sizes", [H[:4], 1 / np.array([16, 20, 24, 32])])
+@pytest.mark.parametrize("order", [1.5, 4])
+def test_richardson_finds_order_and_limit(sizes, order):
+    found = richardson(3 - 5 * sizes**order, sizes)
+    assert (found.order, found.limit) == pytest.approx((order, 3))
 
 
 @pytest.mark.parametrize("values", [[1, 2, 1.5, 1.7], [1, 2, 3, 4], [1, 2, 2.5, 2.501], [1] * 4])
 def test_richardson_refuses_what_is_not_asymptotic(values):
-    assert richardson(values, ratio=2) is None
+    assert richardson(values, H[:4]) is None

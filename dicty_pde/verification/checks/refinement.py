@@ -89,7 +89,8 @@ def _refined(system: System, ladder: str, name: str, factor: float) -> tuple[flo
         return dt, {"time.dt": dt, "numerics.tolerance": tolerance}
     shape = [2 * round(n * factor / 2) if factor > 1 else n for n in system.grid.shape]
     if ladder == "space":
-        return max(system.grid.spacing) / factor, {"grid.shape": shape}
+        gained = max(shape) / max(system.grid.shape)  # `factor`, but for the rounding
+        return max(system.grid.spacing) / gained, {"grid.shape": shape}
     # A thinner interface needs as many nodes across it, and relaxes faster.
     width = system.parameters[name] / factor
     return width, {name: width, "grid.shape": shape, "time.dt": system.time.dt / factor**2}
@@ -160,7 +161,7 @@ def _estimate(
     elif not check.extrapolate and abs(values[-1] - values[-2]) <= spread / 2:
         error, measured = spread, f"{values[0]:.6g}, varies by {spread:.1e}"
         note = "The spread of the levels stands for the error."
-    elif found := richardson(values, sizes[0] / sizes[1]):
+    elif found := richardson(values, sizes):
         distances = tuple(abs(value - found.limit) for value in values)
         ladder = Ladder(name, tuple(sizes), distances, None, found.order)
         error, measured = distances[0], f"{values[0]:.6g} ± {distances[0]:.1e}"
