@@ -64,6 +64,8 @@ def command(
     for option, given in (("--set", overrides), ("--tolerance", tolerance), ("--horizon", horizon)):
         if given and not targets:
             raise click.UsageError(f"{option} needs a CASE or MODEL to apply to.")
+    if mutate and (tolerance or horizon):
+        click.echo("Warning: --tolerance and --horizon have no effect with --mutate.", err=True)
     suite = Suite(targets, full, overrides, Choices(tolerance, horizon, mutate))
     folder = out or DEFAULT_FOLDER
     for warning in (warning for case in suite.cases for warning in case.warnings):

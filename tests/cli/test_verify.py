@@ -106,6 +106,7 @@ def test_a_worker_that_dies_is_an_error_and_not_a_wait():
 
 
 def test_mutations_are_listed(verify):
-    result = verify(MODEL.replace("k = 1", "k = 1, unread = 2"), "--mutate")
+    result = verify(MODEL.replace("k = 1", "k = 1, unread = 2"), "--mutate", "--horizon", "1")
+    assert "no effect with --mutate" in result.stderr
     assert result.exit_code == 0 and "1 of 2 caught" in result.stdout
     assert "listed as not checked: unread" in result.stdout
