@@ -239,9 +239,11 @@ def test_each_line_of_cellpose_is_a_label(cell, refused, table):
     assert "line 2: expected x1,y1" in refused(table(f"{first}\n{second},5"))
 
 
-def test_frames_are_counted_in_the_order_of_their_times(cell, table):
+@pytest.mark.parametrize(("t0", "t1"), [("9.5", "10.5"), (".5", "1"), ("9.25e+0", "1.05E+1")])
+def test_frames_are_counted_in_the_order_of_their_times(cell, table, t0, t1):
     """The cell that is listed first appears only at the second time."""
-    rows = lines("1,10.5,{x},{y}") + lines("2,9.5,{x},{y}", SECOND) + lines("2,10.5,{x},{y}")
+    row = "{cell},{t},{x},{y}"
+    rows = lines(row, cell=1, t=t1) + lines(row, SECOND, cell=2, t=t0) + lines(row, cell=2, t=t1)
     keys = table("cell,time,x,y\n" + rows)
     assert cell(f"{keys}, label = 2, frame = 0").is_ellipse(*SECOND)
     assert cell(f"{keys}, label = 2, frame = 1").is_ellipse(*FIRST)
