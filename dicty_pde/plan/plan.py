@@ -15,7 +15,7 @@ from .bulk import BulkPlan, FeedbackPlan
 from .conditions import BoundaryPlan, margin_of
 from .probes import Probe
 from .sharing import GivenField, SharePlan
-from .steps import ContourRange, Datum, Forward, Loop, Program, inputs_of
+from .steps import ContourRange, Datum, Loop, Program, nodes_read
 from .switches import TimePlan
 from .walls import Taper
 
@@ -129,15 +129,7 @@ class Plan:
     @cached_property
     def read_for_rates(self) -> frozenset[Datum]:
         """The arrays whose nodes the program `rates` reads."""
-        found: set[Datum] = set()
-        for step in self.rates.steps:
-            if isinstance(step, Loop):
-                found |= inputs_of(*(output.expression for output in step.outputs))
-            elif isinstance(step, ContourRange):
-                found |= {step.array, step.carrier}
-            elif isinstance(step, Forward):
-                found.add(step.array)
-        return frozenset(found)
+        return frozenset().union(*map(nodes_read, self.rates.steps))
 
     @cached_property
     def margin(self) -> int:

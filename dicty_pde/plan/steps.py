@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, assert_never
 
 import sympy as sp
 
@@ -163,6 +163,20 @@ Step = (
     | DrawNumber
     | Assign
 )
+
+
+def nodes_read(step: Step) -> frozenset[Datum]:
+    """What a step computes from, other than spectra. Filling a halo computes nothing."""
+    match step:
+        case Loop():
+            return inputs_of(*(output.expression for output in step.outputs))
+        case ContourRange():
+            return frozenset({step.array, step.carrier})
+        case Forward():
+            return frozenset({step.array})
+        case Wrap() | Mirror() | Inverse() | Combine() | Force() | Draw() | DrawNumber() | Assign():
+            return frozenset()
+    assert_never(step)
 
 
 @dataclass(frozen=True, eq=False)
