@@ -54,10 +54,12 @@ def draw_work_precision(curves: dict[str, list[Result]], unit: float, path: Path
     figure, axes = new_figure(panel=(6.4, 4.2))
     axis = axes[0, 0]
     for label, results in curves.items():
+        horizon = max(results[0].errors)
         costs = [result.seconds / unit for result in results]
-        errors = [100 * max(result.errors.values()) for result in results]
-        axis.loglog(costs, errors, "o-" if len(results) > 1 else "D", label=label)
+        errors = [100 * result.errors[horizon] for result in results]
+        marks = "o-" if len(results) > 1 else "D"
+        axis.loglog(costs, errors, marks, label=f"{label}, t = {horizon:g}")
     axis.axhline(0.7, color="grey", linestyle=":", label="0.7%")
     axis.set(xlabel="cost of t = 0 to 40, in FFT pairs", ylabel="error of the centroid (%)")
-    axis.legend(frameon=False, fontsize="small")
+    figure.legend(frameon=False, fontsize="small", loc="outside upper center", ncols=3)
     figure.savefig(path, dpi=110)

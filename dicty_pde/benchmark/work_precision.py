@@ -17,7 +17,7 @@ from statistics import median
 
 import numpy as np
 
-from ..report.style import colour, new_figure
+from ..report.style import colour, new_panels
 from .problems import Problem
 from .solvers import Method, Run, fixed_steps, methods, stock_py_pde
 
@@ -134,8 +134,9 @@ def _decides(curves: Curves, solver: str, point: Point) -> bool:
 
 
 def draw(results: Mapping[str, Curves], path: Path) -> None:
-    columns = min(3, len(results))
-    figure, axes = new_figure(math.ceil(len(results) / columns), columns, panel=(4.2, 3.3))
+    from matplotlib.ticker import LogLocator
+
+    figure, axes = new_panels(len(results), min(3, len(results)), panel=(4.2, 3.3))
     styles = {}
     for axis, (title, curves) in zip(axes.flat, results.items(), strict=False):
         solvers = list(dict.fromkeys(solver for solver, _ in curves))
@@ -151,9 +152,9 @@ def draw(results: Mapping[str, Curves], path: Path) -> None:
             )
         axis.set(title=title, xlabel="seconds on one core", ylabel="relative error")
         axis.xaxis.set_tick_params(which="minor", labelbottom=False)
+        is_wide = axis.get_xlim()[1] > 300 * axis.get_xlim()[0]
+        axis.xaxis.set_major_locator(LogLocator(subs=(1,) if is_wide else (1, 2, 5)))
         axis.xaxis.set_major_formatter("{x:g}")
         axis.grid(alpha=0.3)
-    for axis in axes.flat[len(results) :]:
-        axis.set_axis_off()
-    axes.flat[-1].legend(styles.values(), styles, frameon=False, loc="center")
+    figure.legend(styles.values(), styles, frameon=False, loc="outside upper center", ncols=4)
     figure.savefig(path, dpi=100)
