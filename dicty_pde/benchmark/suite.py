@@ -114,7 +114,7 @@ def _megabytes(size: float | None) -> str:
 
 def _patterns(out: Path, *, full: bool) -> Iterator[str]:
     results = {}
-    targets = "".join(f"{target:>22g}" for target in work_precision.TARGETS)
+    targets = "".join(f"{target:>26g}" for target in work_precision.TARGETS)
     yield f"\n{'Least seconds for an error of':<40}{targets}"
     if not has_exponax():
         yield 'exponax is left out. To compare with it: pip install ".[bench]"'
@@ -136,7 +136,7 @@ def _least_times(curves: work_precision.Curves, solver: str) -> str:
         )
         return f"  none reached: an error of {point.error:.2g} in {point.seconds:.3g}"
     cells = (f"{s:.3g} {name}" if s < math.inf else "not reached" for s, name in found)
-    return "".join(f"{cell:>22}" for cell in cells)
+    return "".join(f"{cell:>26}" for cell in cells)
 
 
 def _scaling() -> Iterator[str]:
