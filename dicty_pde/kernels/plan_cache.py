@@ -10,6 +10,7 @@ from dataclasses import fields, is_dataclass
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import UndefinedFunction
 
 from ..plan import Plan
 from ..symbolic.algebra import bare
@@ -32,7 +33,7 @@ class PlanCache(dict[Hashable, Planned]):
 
     def __setitem__(self, structure: Hashable, planned: Planned) -> None:
         super().__setitem__(structure, planned)
-        with suppress(RecursionError):  # a plan that is nested so deeply is made anew each time
+        with suppress(RecursionError, pickle.PicklingError):  # such a plan is made anew each time
             _Pickler(stream := io.BytesIO()).dump(planned)
             write_checked(self._name(structure), stream.getvalue())
 
@@ -45,6 +46,8 @@ class _Pickler(pickle.Pickler):
         """Sympy would simplify each node again, which is slow and might reorder a sum."""
         if isinstance(value, sp.Basic) and value.args:
             return bare, (type(value), *value.args)
+        if isinstance(value, UndefinedFunction):  # sympy 1.13 cannot pickle one
+            return sp.Function, (value.__name__,)
         return NotImplemented
 
 
