@@ -49,7 +49,7 @@ def label_text(label: Any) -> str:
     text = str(label).strip()
     if re.fullmatch(r"[-+]?[0-9]{1,30}", text):
         return str(int(text))
-    if re.fullmatch(r"[-+]?[0-9]{1,30}[.,]?[0-9]*([eE][-+]?[0-9]{1,2})?", text):
+    if re.fullmatch(r"[-+]?([0-9]{1,30}[.,]?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,2})?", text):
         number = float(text.replace(",", "."))
         return str(int(number) if number.is_integer() else number)
     return text.lower() if text.startswith("#") else text

@@ -166,7 +166,7 @@ def _frames(layout: Layout, rows: list[Row]) -> list[Frame]:
                 raise InputError(f"line {row.line}: the frame is missing.")
         distinct = list(dict.fromkeys(values))
         # A table may go cell by cell, and its first cell need not be there at the first time.
-        if all(re.fullmatch(r"-?([0-9]*\.)?[0-9]+(e-[0-9]+)?", value) for value in distinct):
+        if all(re.fullmatch(r"-?[0-9]+(\.[0-9]+)?(e-[0-9]+)?", value) for value in distinct):
             distinct.sort(key=float)
         whole = all(re.fullmatch("-?[0-9]+", value) for value in distinct)
         numbers = {value: int(value) if whole else n for n, value in enumerate(distinct)}

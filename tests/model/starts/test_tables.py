@@ -247,3 +247,12 @@ def test_frames_are_counted_in_the_order_of_their_times(cell, table, t0, t1):
     keys = table("cell,time,x,y\n" + rows)
     assert cell(f"{keys}, label = 2, frame = 0").is_ellipse(*SECOND)
     assert cell(f"{keys}, label = 2, frame = 1").is_ellipse(*FIRST)
+
+
+@pytest.mark.parametrize(("one", "other"), [(".5", "0.50"), ("-0.25", "-.25"), (".15e1", "1.5")])
+def test_a_time_that_is_spelled_in_two_ways_is_one_frame(cell, table, one, other):
+    row = "{cell},{t},{x},{y}"
+    rows = lines(row, cell=1, t=one) + lines(row, SECOND, cell=2, t=other) + lines(row, cell=2, t=7)
+    keys = table("cell,time,x,y\n" + rows)
+    assert cell(f"{keys}, label = 1, frame = 0").is_ellipse(*FIRST)
+    assert cell(f"{keys}, label = 2, frame = 0").is_ellipse(*SECOND)
