@@ -5,10 +5,15 @@ import sys
 
 SCRIPT = """
 import sys
+import scipy.fft  # which in scipy 1.13 imports scipy.sparse itself
+
+spared = {"scipy.integrate", "scipy.optimize", "scipy.sparse"} - set(sys.modules)
+assert len(spared) >= 2
+
 import dicty_pde
 
 dicty_pde.ModelPDE
-assert not {"scipy.integrate", "scipy.optimize", "scipy.sparse"} & set(sys.modules)
+assert not spared & set(sys.modules)
 
 import pde.grids.coordinates.base as deferred
 from scipy import integrate
