@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -114,7 +114,7 @@ def _megabytes(size: float | None) -> str:
 
 def _patterns(out: Path, *, full: bool) -> Iterator[str]:
     results = {}
-    targets = "".join(f"{target:>26g}" for target in work_precision.TARGETS)
+    targets = _columns(f"{target:g}" for target in work_precision.TARGETS)
     yield f"\n{'Least seconds for an error of':<40}{targets}"
     if not has_exponax():
         yield 'exponax is left out. To compare with it: pip install ".[bench]"'
@@ -135,7 +135,10 @@ def _least_times(curves: work_precision.Curves, solver: str) -> str:
             key=lambda one: one.error,
         )
         return f"  none reached: an error of {point.error:.2g} in {point.seconds:.3g}"
-    cells = (f"{s:.3g} {name}" if s < math.inf else "not reached" for s, name in found)
+    return _columns(f"{s:.3g} {name}" if s < math.inf else "not reached" for s, name in found)
+
+
+def _columns(cells: Iterable[str]) -> str:
     return "".join(f"{cell:>26}" for cell in cells)
 
 
