@@ -1,6 +1,27 @@
 import shutil
 
+import numpy as np
 import pytest
+
+from dicty_pde.errors import InputError
+from dicty_pde.model import parse_model
+
+SMALL = """\
+[grid]
+bounds = [[0, 4], [-1, 2]]
+shape = [8, 6]
+
+[time]
+end = 1
+dt = 0.1
+
+[parameters]
+rate = 0.5
+
+[fields.u]
+initial = 1
+equation = "ddt(u) = -rate*u"
+"""
 
 
 @pytest.fixture
@@ -38,7 +59,7 @@ def open_page():
 @pytest.fixture
 def simulate():
     """Starts a Simulation of a shipped model's name or of a model's text."""
-    from dicty_pde import build_system, load_model, parse_model
+    from dicty_pde import build_system, load_model
     from dicty_pde.stepping import Simulation
 
     def start(model, overrides=(), **options):
@@ -58,3 +79,35 @@ def finish(simulate):
         return simulation
 
     return run
+
+
+@pytest.fixture
+def small():
+    """The text of a valid model, to which a test adds or in which it replaces."""
+    return SMALL
+
+
+@pytest.fixture
+def refusal():
+    """The message with which a model's text is refused."""
+
+    def refuse(text, overrides=(), folder=None):
+        with pytest.raises(InputError) as caught:
+            parse_model(text, "m.toml", overrides, folder)
+        return str(caught.value)
+
+    return refuse
+
+
+@pytest.fixture(scope="session")
+def ellipse():
+    """A smooth periodic field whose 1/2 contour is an ellipse with half-axes a and b."""
+    x, y = -10 + (np.arange(128) + 0.5) * (20 / 128), -6 + (np.arange(96) + 0.5) * (12 / 96)
+
+    def field(centre, a, b=None, width=0.3):
+        dx = (x[:, None] - centre[0] + 10) % 20 - 10
+        dy = (y[None, :] - centre[1] + 6) % 12 - 6
+        b = a if b is None else b
+        return (1 + np.tanh(min(a, b) * (1 - np.hypot(dx / a, dy / b)) / width)) / 2
+
+    return field

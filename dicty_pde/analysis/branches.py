@@ -19,7 +19,7 @@ class HasHeight(Protocol):
 
 AnyPeak = TypeVar("AnyPeak", bound=HasHeight)
 # How far a new peak lies from an old one. It is infinite if it cannot be that one's successor.
-Jump = Callable[[AnyPeak, AnyPeak], float]
+PeakDistance = Callable[[AnyPeak, AnyPeak], float]
 
 
 @dataclass(eq=False)
@@ -37,7 +37,7 @@ class Branch(Generic[AnyPeak]):
 
 
 def link_peaks(
-    samples: list[list[AnyPeak]], jump: Jump[AnyPeak], levels: Levels
+    samples: list[list[AnyPeak]], jump: PeakDistance[AnyPeak], levels: Levels
 ) -> list[Branch[AnyPeak]]:
     """Branches in order of birth. At a split the parent ends and all its children begin."""
     chains = _follow(samples, jump)
@@ -69,7 +69,7 @@ def link_peaks(
     return branches
 
 
-def _follow(samples: list[list[AnyPeak]], jump: Jump[AnyPeak]) -> list[Branch[AnyPeak]]:
+def _follow(samples: list[list[AnyPeak]], jump: PeakDistance[AnyPeak]) -> list[Branch[AnyPeak]]:
     """Each peak goes on as its nearest successor; any other successor starts a side chain."""
     chains: list[Branch] = []
     alive: list[Branch] = []

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
 
     from ..runs import Outline, Run
-    from ..runs.surface_files import StoredSurfaces
+    from ..runs.formats.surface_files import StoredSurfaces
     from ..symbolic.system import System
 
 # Rounding moves the centroid of a cell at rest by far less than this share of its size.

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from scipy.spatial import KDTree
 
     from ..runs import Surface
-    from ..runs.surface_files import StoredSurfaces
+    from ..runs.formats.surface_files import StoredSurfaces
 
 _KEPT_ROWS = 3  # a velocity reads a row and those on either side
 _NEAR_ENOUGH = 0.5  # a point may be this share farther than the nearest, which is quicker to find

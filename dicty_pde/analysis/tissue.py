@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..model.vocabulary import AXES
-from ..runs import layout
-from ..runs.cell_outlines import read_cell_points
+from ..language.vocabulary import AXES
+from ..runs.disk import layout
+from ..runs.formats.cell_outlines import read_cell_points
 from ..runs.run import has_surfaces, surface_table
 
 if TYPE_CHECKING:

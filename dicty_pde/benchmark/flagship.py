@@ -14,7 +14,7 @@ from pathlib import Path
 
 from ..model import Model, load_model
 from ..stepping import Simulation
-from ..stepping.clock import steps_until
+from ..stepping.control.clock import steps_until
 from ..symbolic import build_system
 from ..workflow.solving import solve
 from .phases import phases_of
@@ -33,7 +33,7 @@ CENTROIDS = {1: (0.389, -0.104), 2: (0.679, -0.391)}
 
 
 @dataclass(frozen=True)
-class Result:
+class FlagshipResult:
     """The seconds for t = 0 to 40, and the centroid's relative error at each time measured."""
 
     name: str
@@ -53,7 +53,7 @@ def started(model: Model, threads: int = 1) -> Simulation:
     return simulation
 
 
-def one_peak(name: str, model: Model) -> Result:
+def one_peak(name: str, model: Model) -> FlagshipResult:
     """Measure the error, and scale the time that it took up to the whole run."""
     simulation = started(model.with_overrides(ONE_PEAK))
     seconds, errors = 0.0, {}
@@ -62,10 +62,10 @@ def one_peak(name: str, model: Model) -> Result:
         seconds += timed(lambda steps=steps: simulation.advance(steps))  # type: ignore[misc]
         seen = simulation.observables()
         errors[t] = centroid_error(t, (seen["x_center"], seen["y_center"]))
-    return Result(name, seconds * END / max(CENTROIDS), True, errors)
+    return FlagshipResult(name, seconds * END / max(CENTROIDS), True, errors)
 
 
-def whole_run() -> tuple[Result, int, dict[str, float]]:
+def whole_run() -> tuple[FlagshipResult, int, dict[str, float]]:
     """`solve` as shipped, with its output and its report. Also its steps, and seconds by phase."""
     model = load_model("dicty")
     errors, phases = one_peak("", model).errors, {}
@@ -75,7 +75,7 @@ def whole_run() -> tuple[Result, int, dict[str, float]]:
         seconds = timed(lambda: phases.update(phases_of(run)))
         steps = json.loads((out / "summary.json").read_text())["internal_steps"]
     phases["output, analysis, report and rest"] = seconds - sum(phases.values())
-    return Result("dicty", seconds, False, errors), steps, phases
+    return FlagshipResult("dicty", seconds, False, errors), steps, phases
 
 
 def start_up(*, cold: bool) -> float:

@@ -10,12 +10,12 @@ from typing import Any
 from unittest.mock import patch
 
 from ..stepping import Simulation
-from ..stepping.band import BandScheme
-from ..stepping.coupled import CoupledScheme
-from ..stepping.fourier import Transforms
-from ..stepping.multistep import MultistepScheme
-from ..stepping.scalars import ScalarScheme
-from ..stepping.state import State
+from ..stepping.arrays.fourier import Transforms
+from ..stepping.band.scheme import BandScheme
+from ..stepping.bulk.multistep import MultistepScheme
+from ..stepping.domain.coupled import CoupledScheme
+from ..stepping.domain.domain import Domain
+from ..stepping.schemes.scalars import ScalarScheme
 
 STAGES = "membrane stages"
 _PHASES = (
@@ -26,7 +26,7 @@ _PHASES = (
     (BandScheme, "step", "membrane band, noise, stencil and amounts"),
     (BandScheme, "_run_stages", STAGES),
     (ScalarScheme, "step", "scalars"),
-    (State, "move_to", "moving the window"),
+    (Domain, "move_to", "moving the window"),
     (CoupledScheme, "estimate", "error estimates"),
     (Simulation, "advance", "step control"),
 )

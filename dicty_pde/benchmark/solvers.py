@@ -19,7 +19,7 @@ from .problems import Problem
 from .unit import ONE_THREAD, timed
 
 OURS = "dicty_pde"
-Run = Callable[[], tuple[float, np.ndarray]]  # gives its seconds and the field at the end
+TimedRun = Callable[[], tuple[float, np.ndarray]]  # gives its seconds and the field at the end
 
 
 class Method(NamedTuple):
@@ -27,7 +27,7 @@ class Method(NamedTuple):
 
     solver: str
     name: str
-    prepare: Callable[[float], Run]
+    prepare: Callable[[float], TimedRun]
 
 
 def has_exponax() -> bool:
@@ -47,18 +47,18 @@ def _system(problem: Problem, settings: dict[str, Any] | None = None) -> System:
     return build_system(parse_model(problem.text).with_overrides(settings or {}))
 
 
-def fixed_steps(problem: Problem, scheme: str, effort: float) -> Run:
+def fixed_steps(problem: Problem, scheme: str, effort: float) -> TimedRun:
     dt = _system(problem).time.end / round(problem.fewest_steps * effort)
     return _ours(
         problem, {"time.dt": dt, "numerics.bulk_scheme": scheme, "numerics.adaptive": False}
     )
 
 
-def _adaptive(problem: Problem, effort: float) -> Run:
+def _adaptive(problem: Problem, effort: float) -> TimedRun:
     return _ours(problem, {"numerics.bulk_scheme": "etdrk4", "numerics.tolerance": 0.1 / effort**4})
 
 
-def _ours(problem: Problem, settings: dict[str, Any]) -> Run:
+def _ours(problem: Problem, settings: dict[str, Any]) -> TimedRun:
     system = _system(problem, settings)
 
     def run(steps: int | None = None) -> tuple[float, np.ndarray]:
@@ -73,7 +73,7 @@ def _ours(problem: Problem, settings: dict[str, Any]) -> Run:
     return run
 
 
-def _exponax(problem: Problem, order: int, effort: float) -> Run:
+def _exponax(problem: Problem, order: int, effort: float) -> TimedRun:
     """At its fastest: all steps in one compiled loop, in Fourier space, with no dealiasing."""
     import exponax
     import jax
@@ -104,7 +104,7 @@ def _exponax(problem: Problem, order: int, effort: float) -> Run:
 
 
 @pde.config(ONE_THREAD)
-def stock_py_pde(problem: Problem) -> Run:
+def stock_py_pde(problem: Problem) -> TimedRun:
     """Its own equation class and Euler's method. Its error is that of its stencils."""
     system = _system(problem)
     start: Any = ModelPDE(system).initial_state()

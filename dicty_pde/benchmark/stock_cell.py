@@ -15,7 +15,7 @@ import pde
 from ..model import load_model
 from ..stepping import ModelPDE
 from ..symbolic import build_system
-from .flagship import END, ONE_PEAK, Result, centroid_error
+from .flagship import END, ONE_PEAK, FlagshipResult, centroid_error
 from .unit import ONE_THREAD, timed
 
 DT = 1e-5  # the bending force makes 1.5e-5 unstable
@@ -108,7 +108,7 @@ class StockCell(pde.PDEBase):
 
 
 @pde.config(ONE_THREAD)
-def stock_run(*, measure_error: bool) -> Result:
+def stock_run(*, measure_error: bool) -> FlagshipResult:
     """Time 300 steps; or 100,000, which reach t = 1 and so give an error."""
     system = build_system(load_model("dicty", ONE_PEAK))
     state = ModelPDE(system).initial_state()
@@ -124,4 +124,4 @@ def stock_run(*, measure_error: bool) -> Result:
     phi = state[0].data
     centroid = (float(np.sum(x * phi) / phi.sum()), float(np.sum(y * phi) / phi.sum()))
     errors = {1: centroid_error(1, centroid)} if measure_error else {}
-    return Result("stock py-pde", seconds * END / (end - t), True, errors)
+    return FlagshipResult("stock py-pde", seconds * END / (end - t), True, errors)

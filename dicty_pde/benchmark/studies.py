@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..model import load_model
-from ..report.style import new_figure
-from .flagship import ONE_PEAK, Result, one_peak, started
+from ..report.content.style import new_figure
+from .flagship import ONE_PEAK, FlagshipResult, one_peak, started
 from .phases import STAGES, seconds_by_phase
 
 FIRST_ORDER = {"numerics.bulk_scheme": "sbdf1", "numerics.band_scheme": "rkl1"}
@@ -31,7 +31,7 @@ class Scaling:
         return self.step_seconds / (self.n**2 * math.log2(self.n))
 
 
-def ladder(name: str) -> Iterator[Result]:
+def ladder(name: str) -> Iterator[FlagshipResult]:
     settings, steps_per_unit = LADDERS[name]
     for count in steps_per_unit:
         fixed_step = {"time.dt": f"1/{count}", "numerics.adaptive": False}
@@ -50,7 +50,7 @@ def scaling(n: int, threads: int) -> Scaling:
     return Scaling(n, threads, sum(phases.values()), per_node)
 
 
-def draw_work_precision(curves: dict[str, list[Result]], unit: float, path: Path) -> None:
+def draw_work_precision(curves: dict[str, list[FlagshipResult]], unit: float, path: Path) -> None:
     figure, axes = new_figure(panel=(6.4, 4.2))
     axis = axes[0, 0]
     for label, results in curves.items():

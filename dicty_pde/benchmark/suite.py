@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ..model import load_model
 from . import body, flagship, flow, studies, threads, tissue, work_precision
-from .flagship import Result
+from .flagship import FlagshipResult
 from .problems import PROBLEMS
 from .solvers import has_exponax
 from .stock_cell import stock_run
@@ -56,7 +56,7 @@ def run_benchmark(*, full: bool, out: Path) -> Iterator[str]:
         yield f"Drawn in {out / 'work_precision.png'}"
 
 
-def _row(result: Result, unit: float) -> str:
+def _row(result: FlagshipResult, unit: float) -> str:
     errors = ", ".join(f"{error:.2%}" for error in result.errors.values()) or "needs --full"
     name = result.name + " *" * result.extrapolated
     return f"{name:<34}{result.seconds / unit:>12,.0f}{result.seconds:>9,.1f}  {errors}"

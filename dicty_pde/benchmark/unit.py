@@ -12,8 +12,8 @@ from typing import TypeVar
 import numpy as np
 
 from ..kernels.layout import layout_of
-from ..stepping import fft
-from ..stepping.memory import aligned_zeros
+from ..stepping.arrays import fft
+from ..stepping.arrays.memory import aligned_zeros
 
 Result = TypeVar("Result")
 

@@ -17,9 +17,9 @@ from statistics import median
 
 import numpy as np
 
-from ..report.style import colour, new_panels
+from ..report.content.style import colour, new_panels
 from .problems import Problem
-from .solvers import Method, Run, fixed_steps, methods, stock_py_pde
+from .solvers import Method, TimedRun, fixed_steps, methods, stock_py_pde
 
 TARGETS = (1e-2, 1e-3, 1e-4)
 _RUNG, _MOST_RUNGS = math.sqrt(2), 14
@@ -28,7 +28,7 @@ _HOPELESS = 1.5
 
 
 @dataclass
-class Point:
+class WorkPoint:
     effort: float
     error: float
     times: list[float]
@@ -38,7 +38,7 @@ class Point:
         return median(self.times)
 
 
-Curves = dict[tuple[str, str], list[Point]]  # by solver and method
+Curves = dict[tuple[str, str], list[WorkPoint]]  # by solver and method
 
 
 def relative_error(values: np.ndarray, reference: np.ndarray, free_level: bool = False) -> float:
@@ -49,7 +49,7 @@ def relative_error(values: np.ndarray, reference: np.ndarray, free_level: bool =
     return float(error) if np.isfinite(error) else math.inf
 
 
-def seconds_at(curve: Sequence[Point], target: float) -> float:
+def seconds_at(curve: Sequence[WorkPoint], target: float) -> float:
     """The least time for an error, interpolated between sound runs. Infinite if not reached."""
     times = [point.seconds for point in curve if point.error <= target]
     for coarse, fine in pairwise(curve):
@@ -77,12 +77,12 @@ def compare(problem: Problem, repeats: int, with_py_pde: bool) -> Curves:
 
 def measure(problem: Problem, repeats: int, with_py_pde: bool) -> Curves:
     _, reference = fixed_steps(problem, "etdrk4", problem.reference_steps / problem.fewest_steps)()
-    runs: list[tuple[str, Point, Run]] = []
+    runs: list[tuple[str, WorkPoint, TimedRun]] = []
     curves: Curves = {}
 
-    def measured(method: Method, effort: float) -> Point:
+    def measured(method: Method, effort: float) -> WorkPoint:
         seconds, values = (run := method.prepare(effort))()
-        point = Point(effort, relative_error(values, reference, problem.free_level), [seconds])
+        point = WorkPoint(effort, relative_error(values, reference, problem.free_level), [seconds])
         runs.append((method.solver, point, run))
         return point
 
@@ -99,8 +99,8 @@ def measure(problem: Problem, repeats: int, with_py_pde: bool) -> Curves:
     return curves
 
 
-def _refined(method: Method, measured: partial[Point], others: Curves) -> list[Point]:
-    curve: list[Point] = []
+def _refined(method: Method, measured: partial[WorkPoint], others: Curves) -> list[WorkPoint]:
+    curve: list[WorkPoint] = []
     for rung in range(_MOST_RUNGS):
         curve.append(point := measured(_RUNG**rung))
         if rung and curve[-2].error >= 1 > point.error:  # look closer at the limit of stability
@@ -111,7 +111,7 @@ def _refined(method: Method, measured: partial[Point], others: Curves) -> list[P
     return curve
 
 
-def _is_hopeless(method: Method, curve: list[Point], left: list[float], others: Curves) -> bool:
+def _is_hopeless(method: Method, curve: list[WorkPoint], left: list[float], others: Curves) -> bool:
     """Even if its error fell as the fourth power of its time from here on."""
     last = curve[-1]
     return last.error < 0.1 and all(
@@ -121,7 +121,7 @@ def _is_hopeless(method: Method, curve: list[Point], left: list[float], others: 
     )
 
 
-def _decides(curves: Curves, solver: str, point: Point) -> bool:
+def _decides(curves: Curves, solver: str, point: WorkPoint) -> bool:
     """Whether a run lies next to a target, on a curve that may be its solver's best there."""
     (curve,) = (own for own in curves.values() if any(one is point for one in own))
     at = next(k for k, one in enumerate(curve) if one is point)

@@ -29,8 +29,8 @@ def command(model: str, overrides: tuple[str, ...], picture: Path | None) -> Non
 
     If a field starts from a file, a picture of the start is saved as MODEL.start.png.
     """
+    from ..diagnostics.preview import preview
     from ..stepping import Simulation
-    from ..stepping.preview import preview
     from ..symbolic import build_system
 
     if picture and picture.suffix.lower() != ".png":
@@ -61,7 +61,7 @@ def command(model: str, overrides: tuple[str, ...], picture: Path | None) -> Non
 
 def _save_picture(model: Model, simulation: Simulation, path: Path) -> bool:
     """Say where the picture went, or why it could not be saved. The model is valid either way."""
-    from ..report.start_picture import as_png, start_figure
+    from ..report.figures.start_picture import as_png, start_figure
 
     sources = {name: start.description for name, start in model.starts.items()}
     try:

@@ -23,7 +23,7 @@ def describe_run(run: Run) -> str:
 
 
 def describe_sweep(sweep: Sweep) -> str:
-    from ..runs.layout import RESULTS
+    from ..runs.disk.layout import RESULTS
 
     finished = sum(member.status == "finished" for member in sweep.members)
     lines = [f"{finished} of {len(sweep.members)} runs finished."]
@@ -35,6 +35,6 @@ def _headlines(summary: Mapping[str, Any]) -> dict[str, float]:
 
 
 def _report_line(folder: Path) -> list[str]:
-    from ..runs.layout import REPORT
+    from ..runs.disk.layout import REPORT
 
     return [f"Report:  {folder / REPORT}"] if (folder / REPORT).exists() else []

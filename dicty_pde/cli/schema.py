@@ -14,6 +14,6 @@ def command() -> None:
     Save it as model.schema.json and start a model with the line `#:schema model.schema.json`:
     editors that use Taplo then complete and check its keys.
     """
-    from ..model.json_schema import json_schema
+    from ..model.document.json_schema import json_schema
 
     click.echo(json.dumps(json_schema(), indent=2))

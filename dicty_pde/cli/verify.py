@@ -56,7 +56,7 @@ def command(
     by term, by a manufactured solution, and at its own settings against finer ones. Writes
     report.html and results.json, and exits with 1 unless all pass.
     """
-    from ..verification import Choices, Outcome, Suite
+    from ..verification import CaseOptions, Outcome, Suite
     from ..verification.findings import is_success
     from ..verification.report import write_report
     from ..verification.results import claim_folder, table, tally, write_results
@@ -66,7 +66,7 @@ def command(
             raise click.UsageError(f"{option} needs a CASE or MODEL to apply to.")
     if mutate and (tolerance or horizon):
         click.echo("Warning: --tolerance and --horizon have no effect with --mutate.", err=True)
-    suite = Suite(targets, full, overrides, Choices(tolerance, horizon, mutate))
+    suite = Suite(targets, full, overrides, CaseOptions(tolerance, horizon, mutate))
     folder = out or DEFAULT_FOLDER
     for warning in (warning for case in suite.cases for warning in case.warnings):
         click.echo(f"Warning: {warning}", err=True)

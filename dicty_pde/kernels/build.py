@@ -62,7 +62,7 @@ def _structure(system: System) -> Hashable:
             fields,
             system.scalars,
             system.outputs,
-            system.sharing,
+            system.population_terms,
             tuple(system.parameters),
             tuple(system.observables.items()),
         ),

@@ -13,7 +13,7 @@ from itertools import product
 
 import numpy as np
 
-from ..plan.stencils import REACH
+from ..plan.ir.stencils import REACH
 from .cache import kernel
 from .lanes import LANES
 

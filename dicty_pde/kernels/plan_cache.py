@@ -14,7 +14,7 @@ from sympy.core.function import UndefinedFunction
 
 from ..plan import Plan
 from ..symbolic.algebra import bare
-from ..symbolic.sharing import once_per_node
+from ..symbolic.interning import once_per_node
 from .cache import digest, read_checked, write_checked
 
 Planned = tuple[Plan, Mapping[str, str]]

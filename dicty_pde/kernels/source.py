@@ -8,10 +8,11 @@ from functools import cache
 
 import sympy as sp
 
-from ..plan import Plan, steps
-from ..plan.buffers import Buffer, Packed, Read
-from ..plan.stencils import Offset
-from ..plan.steps import STAGE_WEIGHTS, Fold, Loop, Store
+from ..plan import Plan
+from ..plan.ir import instructions
+from ..plan.ir.buffers import Buffer, Packed, Read
+from ..plan.ir.instructions import STAGE_WEIGHTS, Fold, Loop, Store
+from ..plan.ir.stencils import Offset
 from ..symbolic.graph import walk
 from .lanes import LANES
 from .printer import Printer, bare
@@ -43,7 +44,7 @@ def buffers_of(loop: Loop, interior: Buffer) -> list[Buffer]:
     return sorted(read | written | ({interior} if folds else set()))
 
 
-def write_source(program: steps.Program, plan: Plan) -> str:
+def write_source(program: instructions.Program, plan: Plan) -> str:
     return _Writer(program, plan).module()
 
 
@@ -56,7 +57,7 @@ def _indent(lines: Iterable[str]) -> list[str]:
 
 
 class _Writer:
-    def __init__(self, program: steps.Program, plan: Plan) -> None:
+    def __init__(self, program: instructions.Program, plan: Plan) -> None:
         self.program, self.slots, self.interior = program, plan.slots, plan.interior
         self.by_cell, self.dimensions = plan.by_cell and program.compiled, len(plan.spacing)
         self.functions: set[str] = set()
@@ -83,7 +84,7 @@ class _Writer:
         stencils = (f"{name} = stencil({points})" for name, points in sorted(self.stencils.items()))
         return "\n\n\n".join(["\n".join([*header, "", *stencils]).strip(), *blocks]) + "\n"
 
-    def _function(self, name: str, step: steps.Step) -> list[str]:
+    def _function(self, name: str, step: instructions.Instruction) -> list[str]:
         if isinstance(step, Loop):
             arrays = ", ".join(buffer.name for buffer in buffers_of(step, self.interior))
             tables = "rows, packed, " * (step.over == "band")
@@ -94,12 +95,12 @@ class _Writer:
                 arguments, body = self._for_each_cell(step, arguments, body)
             heading = f"def {name}({arguments}):"
             return [*["@kernel"] * self.program.compiled, heading, *_indent([*pairs, *body])]
-        if isinstance(step, steps.Assign):
+        if isinstance(step, instructions.Assign):
             body = []
             for value, expression in step.values:
                 lines, (code,) = self._uniform([expression])
                 body += [*lines, f"values[{self.slots[value.name]}] = {code}  # {value}"]
-        elif isinstance(step, steps.Combine):
+        elif isinstance(step, instructions.Combine):
             lines, codes = self._uniform([step.constant, *(term[0] for term in step.terms)])
             body = [*lines, f"return ({' '.join(f'float({code}),' for code in codes)})"]
         else:

@@ -6,14 +6,14 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from . import limits
-from .arithmetic import evaluate
-from .document import Document
-from .ordering import in_order
-from .places import KeyPath
-from .schema import ModelFile
-from .syntax import Expression
-from .walls import periodic_axes
+from ..language import limits
+from ..language.arithmetic import evaluate
+from ..language.ordering import in_order
+from ..language.places import KeyPath
+from ..language.syntax import Expression
+from .document.document import Document
+from .document.schema import ModelFile
+from .document.walls import periodic_axes
 
 Expressions = Mapping[KeyPath, Expression]
 
@@ -59,13 +59,7 @@ def work_out(file: ModelFile, document: Document, expressions: Expressions) -> C
         events[at] = current = parameters(fixed)
     bounds, shape = _grid(file, document, numbers)
     periodic, times = periodic_axes(file, document), _times(document, numbers)
-    constants = Constants(start, tuple(events.items()), bounds, shape, periodic, times)
-    if len(shape) == 3 and ("time", "save_every") not in numbers:
-        from .output_size import affordable_frames  # it reads the constants
-
-        frames = affordable_frames(file, document, expressions, constants)
-        times["save_every"] = _coarsened(times, frames)
-    return constants
+    return Constants(start, tuple(events.items()), bounds, shape, periodic, times)
 
 
 def _grid(
@@ -107,15 +101,6 @@ def _times(document: Document, numbers: Mapping[KeyPath, float]) -> dict[str, fl
     time.setdefault("sample_every", _round_multiple(time["dt"], time["end"] / 100))
     time.setdefault("save_every", _round_multiple(time["sample_every"], time["end"] / 20))
     return time
-
-
-def _coarsened(time: Mapping[str, float], frames: int) -> float:
-    """A time.save_every that saves no more frames than this, though always the first and last."""
-    least = time["end"] / max(frames - 1, 1)
-    if time["save_every"] >= least * (1 - 1e-12):
-        return time["save_every"]
-    count = math.ceil(least / time["sample_every"] - 1e-9)
-    return float(f"{count * time['sample_every']:.14g}")
 
 
 def _round_multiple(unit: float, about: float) -> float:

@@ -5,9 +5,10 @@ from __future__ import annotations
 from pathlib import Path
 
 from ..errors import InputError
-from .library import find_model
-from .model import Model, load_model, parse_model
-from .text import read_text
+from ..language.text import read_text
+from .document.library import find_model
+from .load import load_model, parse_model
+from .model import Model
 
 
 def copy_model(source: str, target: Path) -> None:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+from ..language.ordering import reachable
+from ..language.syntax import Expression
 from .constants import Expressions
-from .document import Document
-from .ordering import reachable
-from .schema import ModelFile
-from .syntax import Expression
+from .document.document import Document
+from .document.schema import ModelFile
 
 
 def extrusion_warnings(

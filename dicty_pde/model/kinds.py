@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 
+from ..language.ordering import reachable
+from ..language.syntax import Expression, Node
+from ..language.vocabulary import SUMS
 from .constants import Expressions
-from .document import Document
-from .ordering import reachable
-from .schema import ModelFile
-from .syntax import Expression, Node
-from .vocabulary import SUMS
+from .document.document import Document
+from .document.schema import ModelFile
 
 # How a function changes the rank of its last argument. Any other function gives a scalar.
 _RANK_CHANGE = {

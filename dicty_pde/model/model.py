@@ -1,35 +1,38 @@
-"""The checked model, and the functions that load one."""
+"""The frozen value that the model stage hands on: a model, and those of its populations."""
 
 from __future__ import annotations
 
-import os
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from ..display import notebook_html
 from ..errors import InputError
-from .constants import Constants, work_out
-from .document import Document
-from .expressions import parse_all
-from .extrusion import extrusion_warnings
-from .kinds import derived_unknowns, field_ranks
-from .library import find_model
-from .names import check_names
-from .ordering import in_order
-from .overrides import Overrides, apply_overrides
-from .places import KeyPath
-from .reading import parse_document, read_document
-from .schema import ModelFile, root_of
-from .starts import Start, load_starts
-from .syntax import Expression
-from .usage import lost_change_warnings, unused_warnings, used_names
-from .validation import validate
-from .writing import write_toml
+from ..language.places import KeyPath
+from ..language.syntax import Expression
+from ..language.writing import write_toml
+from .constants import Constants
+from .document.document import Document
+from .document.overrides import Overrides
+from .document.schema import ModelFile, root_of
+from .document.validation import validate
+from .starts import DataCache, Start
 
 if TYPE_CHECKING:
-    from .starts.label_images import LabelImage
-    from .tissue import Population, Tissue
+    from ..imaging.label_image import LabelImage
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a model came from, with all that is needed to make a changed copy of it.
+
+    `load` is the function that made the model from its document.
+    """
+
+    origin: str
+    data: DataCache
+    load: Callable[[Document, str, Overrides, DataCache], Model]
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,14 +62,12 @@ class Model:
     constants: Constants = field(repr=False)
     starts: Mapping[str, Start] = field(repr=False)
     _document: Document = field(repr=False)
-    _data_read: dict[Any, Any] = field(repr=False)
+    _source: Source = field(repr=False)
     given: frozenset[str] = field(repr=False, default=frozenset())
-    tissue: Tissue | None = field(repr=False, default=None)
+    tissue: PopulationModels | None = field(repr=False, default=None)
 
     def _repr_html_(self) -> str:
-        from ..report.notebook import model_html
-
-        return model_html(self)
+        return notebook_html(self)
 
     @property
     def title(self) -> str:
@@ -91,7 +92,7 @@ class Model:
         return {name: data for source in sources for name, data in source.files.items()}
 
     @property
-    def _populations(self) -> tuple[Population, ...]:
+    def _populations(self) -> tuple[PopulationModel, ...]:
         return self.tissue.populations if self.tissue else ()
 
     def _error(self, key: KeyPath, cause: str) -> InputError:
@@ -107,7 +108,7 @@ class Model:
         Raises:
             InputError: A key is unknown, or the changed model is not valid.
         """
-        return checked_model(self._document, self.origin, overrides, self._data_read)
+        return self._source.load(self._document, self.origin, overrides, self._source.data)
 
     def with_seed(self, seed: int) -> Model:
         """Return a copy of the model with another seed.
@@ -135,120 +136,48 @@ class Model:
         return write_toml(data)
 
 
-def load_model(model: str | os.PathLike[str], overrides: Overrides = ()) -> Model:
-    """Read a model and check it.
-
-    Args:
-        model: The path of a TOML file, or the name of a shipped model such as `"dicty"`.
-        overrides: Parameters or dotted keys to change, either as a mapping such as
-            `{"alpha": 0.3, "time.end": 5}` or as strings such as `["alpha=0.3"]`.
-
-    Returns:
-        The checked model.
-
-    Raises:
-        InputError: The model is not valid. The message names the file, the key and the cause.
+@dataclass(frozen=True, eq=False)
+class PopulationModel:
+    """`model` is one cell on its patch, with the phase field `cell`, and `written` the same with
+    its sums as the file has them. `constants` has each cell's numbers. With neither `points` nor an
+    `image`, the cells start at random.
     """
-    path = find_model(model)
-    loaded = checked_model(read_document(path), str(path), overrides)
-    namesake = Path(f"{model}.toml")
-    if os.path.isfile(namesake) and not namesake.samefile(path):  # noqa: PTH113 (never raises)
-        warning = f"'{model}' means {path}. For the file in this folder, write {namesake}."
-        return replace(loaded, warnings=(warning, *loaded.warnings))
-    return loaded
+
+    name: str
+    model: Model
+    written: Model
+    cell: str
+    constants: list[Constants]
+    points: tuple[tuple[float, ...], ...]
+    image: LabelImage | None
 
 
-def parse_model(
-    text: str,
-    origin: str = "<text>",
-    overrides: Overrides = (),
-    folder: str | os.PathLike[str] | None = None,
-) -> Model:
-    """Read a model from text and check it.
+@dataclass(frozen=True, eq=False)
+class PopulationModels:
+    """`levels` has the sums over cells. The shares in each read only the sums of earlier levels."""
 
-    Args:
-        text: The TOML of a model file.
-        origin: What to call the text in messages.
-        overrides: Parameters or dotted keys to change, as for `load_model`.
-        folder: Where to look for files that the text names. The default is the current folder.
-
-    Returns:
-        The checked model.
-
-    Raises:
-        InputError: The model is not valid.
-    """
-    return checked_model(parse_document(text, origin, Path(folder or "")), origin, overrides)
-
-
-def checked_model(
-    document: Document, origin: str, overrides: Overrides = (), read: dict[Any, Any] | None = None
-) -> Model:
-    """Check a document. `read` holds the start data that has come from disk already."""
-    read = dict(read or {})
-    document, added = apply_overrides(document, overrides)
-    draft = parsed(document, origin, read)
-    if not draft.file.populations:
-        return assembled(draft, added)
-    from .tissue import with_populations
-
-    return with_populations(draft, added)
+    shared: Model
+    populations: tuple[PopulationModel, ...]
+    levels: tuple[tuple[Sum, ...], ...]
 
 
 @dataclass(frozen=True)
-class Draft:
-    """A model whose keys and names are valid, but whose numbers are not yet worked out."""
+class Sum:
+    """A sum over cells of the expression `text`, with the names of its three fields.
 
-    origin: str
-    document: Document
-    file: ModelFile
-    expressions: Mapping[KeyPath, Expression]
-    read: dict[Any, Any]
-
-
-def parsed(document: Document, origin: str, read: dict[Any, Any]) -> Draft:
-    file = validate(document, root_of(document.data))
-    expressions = parse_all(file.model_dump(exclude_none=True), document)
-    check_names(file, document, expressions)
-    return Draft(origin, document, file, expressions, read)
-
-
-def assembled(
-    draft: Draft, added: Collection[KeyPath] = (), used_elsewhere: Collection[str] = ()
-) -> Model:
-    """Work out the definitions, numbers and starts of a draft.
-
-    `added` has the keys that overrides brought in, and `used_elsewhere` the names that cells read.
+    The names hold brackets, so none can clash with a name in a model file.
     """
-    origin, document, file = draft.origin, draft.document, draft.file
-    expressions, read = draft.expressions, draft.read
-    written = {name: expressions["definitions", name] for name in file.definitions}
-    for name in file.observables:
-        if name not in file.parameters:
-            written.setdefault(name, expressions["observables", name])
-    derived = derived_unknowns(file, document, expressions, written)
-    written |= derived
-    order = in_order({name: e.names() for name, e in written.items()}, written, "definitions")
-    definitions = {name: written[name] for name in order}
-    ranks = field_ranks(file, expressions, definitions)
-    constants = work_out(file, document, expressions)
-    used = used_names(file, expressions, used_elsewhere)
-    warnings = unused_warnings(document, used, added)
-    warnings += lost_change_warnings(file, document, expressions, constants)
-    warnings += extrusion_warnings(file, document, expressions, definitions)
-    starts = load_starts(file, document, expressions, constants, ranks, read)
-    warnings += dict.fromkeys(f"{origin}: {s.warning}" for s in starts.values() if s.warning)
-    return Model(
-        origin=origin,
-        warnings=tuple(warnings),
-        file=file,
-        expressions=expressions,
-        definitions=definitions,
-        derived=frozenset(derived),
-        ranks=ranks,
-        used_names=frozenset(used),
-        constants=constants,
-        starts=starts,
-        _document=document,
-        _data_read=read,
-    )
+
+    text: str
+
+    @property
+    def contribution(self) -> str:
+        return f"share({self.text})"
+
+    @property
+    def others(self) -> str:
+        return f"others({self.text})"
+
+    @property
+    def total(self) -> str:
+        return f"all_cells({self.text})"

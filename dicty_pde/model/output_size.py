@@ -1,20 +1,18 @@
 """How many frames a run on three axes can save, if its folder is to stay under 500 MB.
 
 This has only the model file to go by, so its sizes are generous. The likely size, which `check`
-tells, is found later from the equations, in stepping/costs.py.
+tells, is found later from the equations, in stepping/checks/costs.py.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 
-from .arithmetic import evaluate
+from ..language.arithmetic import evaluate
 from .constants import Constants, Expressions
-from .document import Document
-from .kinds import derived_unknowns, field_ranks
-from .ordering import in_order
-from .schema import FieldTable, ModelFile, PopulationTable
+from .document.schema import FieldTable, ModelFile, PopulationTable
 
 FOLDER_BYTES = 500e6
 _REPORT_BYTES = 15e6
@@ -26,16 +24,45 @@ _CELL_POINTS = 200  # on a cell of a population
 _POINT_BYTES, _VALUE_BYTES = 14, 4  # of a point with its triangles, and of each field at it
 
 
-def affordable_frames(
-    file: ModelFile, document: Document, expressions: Expressions, constants: Constants
+def with_affordable_frames(
+    constants: Constants,
+    file: ModelFile,
+    expressions: Expressions,
+    ranks: Mapping[str, int],
+    derived: Collection[str],
+) -> Constants:
+    """The constants with time.save_every raised until the frames fit into the folder."""
+    frames = _affordable_frames(constants, file, expressions, ranks, derived)
+    return replace(
+        constants, time=constants.time | {"save_every": _coarsened(constants.time, frames)}
+    )
+
+
+def _coarsened(time: Mapping[str, float], frames: int) -> float:
+    """A time.save_every that saves no more frames than this, though always the first and last."""
+    least = time["end"] / max(frames - 1, 1)
+    if time["save_every"] >= least * (1 - 1e-12):
+        return time["save_every"]
+    count = math.ceil(least / time["sample_every"] - 1e-9)
+    return float(f"{count * time['sample_every']:.14g}")
+
+
+def _affordable_frames(
+    constants: Constants,
+    file: ModelFile,
+    expressions: Expressions,
+    ranks: Mapping[str, int],
+    derived: Collection[str],
 ) -> int:
-    """Those that fit beside the checkpoint, the surfaces and the report. It can be negative."""
-    nodes, ranks = math.prod(constants.shape), _ranks(file, document, expressions)
-    saved = sum(3**rank for rank, _ in ranks.values())
+    """How many fit beside the checkpoint, the surfaces and the report. It can be negative."""
+    nodes = math.prod(constants.shape)
+    # A name with brackets is a sum over cells, which is not saved.
+    components = {name: 3**rank for name, rank in ranks.items() if "(" not in name}
+    saved = sum(components.values())
     state = nodes * sum(
-        3**rank * _arrays(file.fields[name])
-        for name, (rank, derived) in ranks.items()
-        if not derived
+        count * _arrays(file.fields[name])
+        for name, count in components.items()
+        if name not in derived
     )
     row = 0.0
     for cell in file.track.cell if file.track else ():
@@ -51,21 +78,6 @@ def affordable_frames(
     rows = 2 + constants.time["end"] / max(constants.time["sample_every"], constants.time["dt"])
     room = FOLDER_BYTES - _REPORT_BYTES - 8 * state - rows * row
     return math.floor(room / (8 * nodes * max(saved, 1)))
-
-
-def _ranks(
-    file: ModelFile, document: Document, expressions: Expressions
-) -> dict[str, tuple[int, bool]]:
-    """The rank of each field that is saved, and whether it is derived."""
-    written = {name: expressions["definitions", name] for name in file.definitions}
-    observed = (name for name in file.observables if name not in file.parameters)
-    written = {name: expressions["observables", name] for name in observed} | written
-    derived = derived_unknowns(file, document, expressions, written)
-    written |= derived
-    order = in_order({name: e.names() for name, e in written.items()}, written, "definitions")
-    ranks = field_ranks(file, expressions, {name: written[name] for name in order})
-    # A name with brackets is a sum over cells, which is not saved.
-    return {name: (rank, name in derived) for name, rank in ranks.items() if "(" not in name}
 
 
 def _arrays(field: FieldTable) -> int:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable
 
-from .arithmetic import evaluate
+from ..language.arithmetic import evaluate
+from ..language.ordering import reachable
+from ..language.places import KeyPath, nearest, shorten, suggest
 from .constants import Constants, Expressions
-from .document import Document
-from .ordering import reachable
-from .places import KeyPath, nearest, shorten, suggest
-from .schema import ModelFile
+from .document.document import Document
+from .document.schema import ModelFile
 
 _NAMED = ("parameters", "definitions")
 _HINTED = 20  # later warnings get no hint, since each hint searches all names

@@ -17,16 +17,16 @@ import sympy as sp
 from ..symbolic.algebra import product, where
 from ..symbolic.graph import find, holds, substitute, uses
 from ..symbolic.nodes import Ddt, DomainIntegral, Partial, is_uniform, split_uniform
-from .buffers import Buffer, Read, Slot, Stepped
-from .calculus import is_linear, linked_groups, response, without
-from .calls import UnsoundError, absolute, masked
-from .canonical import Canonical
-from .checkerboard import SixthDifference, checkerboard_damping
-from .lowering import Lowering
-from .packing import frozen
-from .stencils import centre_weight
-from .steps import Differences, Fold, Force, Program, Signs, Store
-from .walls import Mirrored
+from .ir.buffers import Buffer, Read, Slot, Stepped
+from .ir.instructions import Differences, Fold, Force, Program, Signs, Store
+from .ir.stencils import centre_weight
+from .lower.calculus import is_linear, linked_groups, response, without
+from .lower.calls import UnsoundError, absolute, masked
+from .lower.canonical import Canonical
+from .lower.checkerboard import SixthDifference, checkerboard_damping
+from .lower.lowering import Lowering
+from .lower.packing import frozen
+from .lower.walls import Mirrored
 
 
 class SymbolTerm(NamedTuple):
@@ -58,7 +58,7 @@ class BalancedField:
     name: str
     signs: Signs
     values: Stepped
-    slope: Stepped
+    quotient: Stepped
     midpoint: Buffer
     trial: Buffer
     source: Buffer
@@ -89,7 +89,7 @@ def plan_balances(names: Canonical) -> tuple[BalancePlan, ...]:
     plans = []
     for group in linked_groups(needs):
         with names.blaming(f"{names.key(group[0])}.equation"):
-            plans.append(_Planner({u: equations[u] for u in group}, names).plan())
+            plans.append(_BalancePlanner({u: equations[u] for u in group}, names).plan())
     return tuple(plans)
 
 
@@ -99,7 +99,7 @@ def _read(expression: sp.Expr, names: Canonical) -> set[sp.Symbol]:
     return set(find(expression, sp.Symbol)).union(*through)
 
 
-class _Planner:
+class _BalancePlanner:
     def __init__(self, equations: Mapping[sp.Symbol, sp.Expr], names: Canonical) -> None:
         self.equations, self.names, self.declared = equations, names, names.declared
         self.unknowns, self.label = list(equations), next(iter(equations)).name

@@ -14,14 +14,21 @@ from ..symbolic.algebra import Refusal
 from ..symbolic.graph import find, rewrite, uses
 from ..symbolic.nodes import DomainIntegral, Operator, Partial, is_uniform
 from ..symbolic.variation import variation
-from .buffers import Buffer, Slot, Stepped
-from .calculus import UNIFORM_OPERATORS, is_rough, linked_groups, pointwise_symbols, response
-from .calls import absolute, finite_part, greatest, least
-from .canonical import Canonical
-from .linear import LinearForm, add_forms, derivatives_of, frozen_form, implicit_part, scale_form
-from .lowering import Lowering
-from .noise import NoiseParts, drift
-from .steps import Orders, Program, Signs
+from .ir.buffers import Buffer, Slot, Stepped
+from .ir.instructions import Orders, Program, Signs
+from .lower.calculus import UNIFORM_OPERATORS, is_rough, linked_groups, pointwise_symbols, response
+from .lower.calls import absolute, finite_part, greatest, least
+from .lower.canonical import Canonical
+from .lower.linear import (
+    LinearForm,
+    add_forms,
+    derivatives_of,
+    frozen_form,
+    implicit_part,
+    scale_form,
+)
+from .lower.lowering import Lowering
+from .lower.noise import NoiseParts, drift
 
 # The cosine of the greatest angle between a direction and the nearest axis or diagonal.
 _NEAREST_DIRECTION = {1: 1.0, 2: math.cos(math.pi / 8), 3: 0.886}
@@ -62,10 +69,10 @@ class BulkPlan:
 
     name: str
     values: Stepped
-    slope: Stepped
+    quotient: Stepped
     midpoint: Buffer
     spectrum: Stepped
-    slope_spectrum: Stepped
+    quotient_spectrum: Stepped
     rate: Stepped
     last_rate: Buffer
     signs: Signs
@@ -108,7 +115,7 @@ def _written(
 ) -> LinearForm:
     """The terms of one field's rate that are linear in another, and that a transform can invert."""
     form = implicit_part(drift(names.rate(row)), stated, column, names.declared.dimensions)
-    if names.system.sharing:  # all cells are stepped with one implicit part
+    if names.system.population_terms:  # all cells are stepped with one implicit part
         form = {o: c for o, c in form.items() if set(find(c, sp.Symbol)) <= names.common}
     return {o: c for o, c in form.items() if names.walls.keeps_signs(row, column, o)}
 
@@ -158,10 +165,10 @@ def plan_bulk(
     return BulkPlan(
         name=field.name,
         values=names.storage[field],
-        slope=names.slopes[field],
+        quotient=names.quotients[field],
         midpoint=names.midpoints[field],
         spectrum=names.spectra[field],
-        slope_spectrum=declared.stepped(f"{field}_slope_spectrum", "spectrum"),
+        quotient_spectrum=declared.stepped(f"{field}_slope_spectrum", "spectrum"),
         rate=rate,
         last_rate=declared.buffer(f"{field}_last_rate", "spectrum"),
         signs=names.walls.signs[field],

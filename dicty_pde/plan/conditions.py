@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from ..model.walls import Wall, wall_name
+from ..model.document.walls import Wall, wall_name
 from ..symbolic.graph import find, substitute
 from ..symbolic.nodes import COORDINATES
-from .buffers import Buffer, Read, Slot
-from .canonical import Canonical
-from .lowering import Lowering
-from .steps import ContourRange, Fold, Loop, Program, Signs, Step, Store, inputs_of
+from .ir.buffers import Buffer, Read, Slot
+from .ir.instructions import ContourRange, Fold, Instruction, Loop, Program, Signs, Store, inputs_of
+from .lower.canonical import Canonical
+from .lower.lowering import Lowering
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,7 @@ def plan_boundary(field: sp.Symbol, names: Canonical) -> BoundaryPlan:
     return BoundaryPlan(names.walls.signs[field], tuple(plans))
 
 
-def margin_of(steps: Iterable[Step], walled: tuple[int, ...]) -> int:
+def margin_of(steps: Iterable[Instruction], walled: tuple[int, ...]) -> int:
     """How many nodes beyond a wall the loops must compute, for the stencils that follow them."""
     needed: dict[object, int] = {}
     margin = 0

@@ -10,15 +10,15 @@ import sympy as sp
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
-from ..model.walls import wall_name
+from ..model.document.walls import wall_name
 from ..symbolic.graph import rebuilt
+from ..symbolic.interning import are_small, once_per_node
 from ..symbolic.nodes import Partial, partial
-from ..symbolic.sharing import are_small, once_per_node
 from ..symbolic.system import Field, System
-from .linear import implicit_part
+from .ir.stencils import AXIS_NAMES
+from .lower.linear import implicit_part
 from .plan import Plan
 from .schemes import bulk_scheme_of
-from .stencils import AXIS_NAMES
 
 _LONGEST_WHOLE, _LONGEST_PART = 3000, 20  # operations
 _NAMES = {

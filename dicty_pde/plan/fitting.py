@@ -6,7 +6,7 @@ from ..symbolic.graph import find
 from ..symbolic.nodes import DomainIntegral
 from ..symbolic.outside import outside_cell
 from ..symbolic.system import System
-from .calls import UnsoundError
+from .lower.calls import UnsoundError
 
 
 def check_fit(system: System) -> None:

@@ -6,18 +6,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from ..model.walls import Wall
+from ..model.document.walls import Wall
 from ..symbolic.graph import walk
 from .balances import BalancePlan
-from .band_plan import BandPlan
-from .buffers import Buffer, Read, Slot, Stepped
+from .band.plan import BandPlan
 from .bulk import BulkPlan, FeedbackPlan
 from .conditions import BoundaryPlan, margin_of
+from .exchange import ContributionPlan, GivenField
+from .ir.buffers import Buffer, Read, Slot, Stepped
+from .ir.instructions import ContourRange, Datum, Loop, Program, nodes_read
+from .lower.switches import TimePlan
+from .lower.walls import Taper
 from .probes import Probe
-from .sharing import GivenField, SharePlan
-from .steps import ContourRange, Datum, Loop, Program, nodes_read
-from .switches import TimePlan
-from .walls import Taper
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class Plan:
     balances: tuple[BalancePlan, ...]
     bulk: tuple[BulkPlan, ...]
     given: tuple[GivenField, ...]
-    shares: tuple[SharePlan, ...]
+    contributions: tuple[ContributionPlan, ...]
     by_cell: bool
     scratch: frozenset[Buffer]  # those that no program expects to keep their contents
     coupled: tuple[tuple[str, ...], ...]
@@ -104,7 +104,7 @@ class Plan:
             self.noise,
             self.feedback.program,
             *on_bands,
-            *(one.program for one in self.shares),
+            *(one.program for one in self.contributions),
         )
         balancing = (program for one in self.balances for program in (one.source, one.apply))
         at_walls = (one.program for own in self.boundaries.values() for one in own.conditions)

@@ -11,19 +11,19 @@ from ..symbolic.graph import find, walk
 from ..symbolic.nodes import Partial, Reduction
 from ..symbolic.system import System
 from .balances import plan_balances
-from .band import BandPlanner
-from .buffers import Buffer, Slot
+from .band.planner import BandPlanner
 from .bulk import coupled_groups, milstein_size, plan_bulk, plan_feedback
-from .calculus import pointwise_symbols
-from .canonical import Canonical
 from .conditions import plan_boundary
+from .exchange import plan_contributions, plan_given
 from .fitting import check_fit
-from .lowering import FrozenLowering, InitialLowering, Lowering
-from .noise import NoiseParts, drift
+from .ir.buffers import Buffer, Slot
+from .ir.instructions import Program, Wrap
+from .lower.calculus import pointwise_symbols
+from .lower.canonical import Canonical
+from .lower.lowering import FrozenLowering, InitialLowering, Lowering
+from .lower.noise import NoiseParts, drift
 from .plan import Plan, ScalarPlan
 from .probes import plan_probes
-from .sharing import plan_given, plan_shares
-from .steps import Program, Wrap
 
 _UNLOCATED = (
     "a condition reads t together with an unknown or the position, so the steps cannot land on "
@@ -59,14 +59,14 @@ class _Planner:
         boundaries = {
             u.name: plan_boundary(u, names)
             for u, field in names.fields.items()
-            if not (field.carrier or (field.given and names.system.sharing))
+            if not (field.carrier or (field.given and names.system.population_terms))
         }
         carriers = dict.fromkeys(names(f.carrier) for f in names.fields.values() if f.carrier)
         bands = [BandPlanner(carrier, *lowerings).plan() for carrier in carriers]
         scalars = tuple(map(self._scalar, names.scalars))
         observed, observables = self._observables()
         outputs, deriving = self._outputs()
-        start, given, shares = self._start(), plan_given(names), plan_shares(names)
+        start, given, contributions = self._start(), plan_given(names), plan_contributions(names)
         with names.blaming("grid.fit"):
             check_fit(names.system)
         feedback = plan_feedback(names)
@@ -100,8 +100,8 @@ class _Planner:
             balances=balances,
             bulk=bulk,
             given=given,
-            shares=shares,
-            by_cell=bool(names.system.sharing),
+            contributions=contributions,
+            by_cell=bool(names.system.population_terms),
             scratch=frozenset(names.declared.scratch),
             coupled=tuple(tuple(field.name for field in group) for group in groups),
             vectors=self._vectors(),

@@ -9,11 +9,11 @@ import sympy as sp
 
 from ..symbolic.graph import find, holds, uses
 from ..symbolic.nodes import COORDINATES, Ddt, DomainIntegral, Initial, Noise, Partial
-from .buffers import Buffer
-from .calculus import JUMPS, is_rough, pointwise_symbols
-from .canonical import Canonical
-from .lowering import Lowering
-from .steps import Program
+from .ir.buffers import Buffer
+from .ir.instructions import Program
+from .lower.calculus import JUMPS, is_rough, pointwise_symbols
+from .lower.canonical import Canonical
+from .lower.lowering import Lowering
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def plan_probes(names: Canonical) -> tuple[tuple[Probe, ...], Program]:
     held = set(names.fields) - {*names.evolving, *names.balanced, *names.given, *names.on_band}
     axes_of: dict[tuple[sp.Expr, bool], set[int]] = {}
     keys: dict[tuple[sp.Expr, bool], str] = {}
-    for key, node in () if names.system.sharing else _operators(names):
+    for key, node in () if names.system.population_terms else _operators(names):
         operand, integrated = node.args[0], isinstance(node, DomainIntegral)
         symbols = pointwise_symbols(operand)
         placed = {axis for axis, coordinate in enumerate(COORDINATES) if coordinate in symbols}

@@ -27,7 +27,7 @@ def bulk_scheme_of(system: System, plan: Plan) -> str:
 
 
 def _obstacle_to_stages(system: System, plan: Plan) -> str | None:
-    if system.populations or system.sharing:
+    if system.populations or system.population_terms:
         return "populations"
     if plan.bands:
         return "membrane or inside fields"

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from ..errors import InputError, RunError
 from ..runs import Run, Sweep, is_sweep, open_run, open_sweep
-from .content import RunContent, SweepContent, gather_run, gather_sweep
-from .pages import write_run_page, write_sweep_page
+from .content.gather import RunContent, SweepContent, gather_run, gather_sweep
+from .web.pages import write_run_page, write_sweep_page
 
 MOVIE_KINDS = ("mp4", "gif")
 
@@ -59,11 +59,11 @@ def _write(
     page = write_run_page(content) if isinstance(content, RunContent) else write_sweep_page(content)
     # These two import matplotlib's plotting half, which takes longer than the whole page.
     if figures:
-        from .figures import save_figures
+        from .figures.files import save_figures
 
         save_figures(content, folder, times)
     if movie:
-        from .movie import write_movie
+        from .figures.movie import write_movie
 
         write_movie(content, folder, movie)
     return page

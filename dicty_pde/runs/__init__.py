@@ -1,10 +1,11 @@
 """Run and sweep folders: how they are written, and how they are read."""
 
-from .frames import Frame
-from .outlines import Outline
+from .formats.frames import Frame
+from .formats.outlines import Outline
+from .formats.surfaces import Surface
+from .member import Member
 from .run import Run, open_run
-from .surfaces import Surface
-from .sweep import Member, Sweep, is_sweep, open_sweep
+from .sweep import Sweep, is_sweep, open_sweep
 
 __all__ = [
     "Frame",

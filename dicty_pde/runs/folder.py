@@ -12,9 +12,9 @@ import tomli
 
 from ..errors import InputError
 from ..files import write_atomically
-from . import layout
-from .files import read_json, remove
-from .summary import Summary
+from .disk import layout
+from .disk.files import read_json, remove
+from .formats.summary import Summary
 
 if TYPE_CHECKING:
     from ..model import Model

@@ -14,13 +14,13 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..files import write_atomically
-from . import layout
-from .files import remove
-from .frames import Frame
-from .outlines import Outline
-from .records import open_records, read_record
+from .disk import layout
+from .disk.files import remove
+from .disk.records import open_records, read_record
+from .formats.frames import Frame
+from .formats.outlines import Outline
+from .formats.surfaces import Surface
 from .run import Run, has_surfaces, surface_table
-from .surfaces import Surface
 from .tracing import Boundary, periods_outside
 
 SERIES = {"fields": "vti", "outlines": "vtp", "surfaces": "vtp"}

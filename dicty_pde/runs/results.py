@@ -3,40 +3,44 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import pandas
 
-    from .sweep import Sweep
+    from .member import Member
 
 
-def results_table(sweep: Sweep) -> tuple[list[str], list[list[Any]]]:
+def results_table(
+    folder: Path, keys: Sequence[str], members: Sequence[Member]
+) -> tuple[list[str], list[list[Any]]]:
     """The headings, and a row for each run. A figure that a run lacks is None."""
-    figures = list(dict.fromkeys(name for member in sweep.members for name in member.figures))
+    figures = list(dict.fromkeys(name for member in members for name in member.figures))
     columns = ["seed", "status", *figures, "folder", "message"]
-    keys = [f"parameters.{key}" if key in columns else key for key in sweep.keys]
+    varied = [f"parameters.{key}" if key in columns else key for key in keys]
     rows = [
         [
-            *(member.values[key] for key in sweep.keys),
+            *(member.values[key] for key in keys),
             member.seed,
             member.status,
             *map(member.figures.get, figures),
-            member.path.relative_to(sweep.path).as_posix(),
+            member.path.relative_to(folder).as_posix(),
             member.summary.get("message"),
         ]
-        for member in sweep.members
+        for member in members
     ]
-    return [*keys, *columns], rows
+    return [*varied, *columns], rows
 
 
-def results_frame(sweep: Sweep) -> pandas.DataFrame:
+def results_frame(folder: Path, keys: Sequence[str], members: Sequence[Member]) -> pandas.DataFrame:
     """The table with numbers as numbers. A varied key stays text unless all its values are."""
     import pandas
 
-    headings, rows = results_table(sweep)
+    headings, rows = results_table(folder, keys, members)
     frame = pandas.DataFrame(rows, columns=headings)
-    varied = len(sweep.keys)
+    varied = len(keys)
     for key in headings[:varied]:
         numbers = [_number(text) for text in frame[key]]
         if None not in numbers:

@@ -10,17 +10,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..display import notebook_html
 from ..errors import InputError, damaged
-from . import layout
-from .cell_outlines import read_cell_outlines
-from .cell_table import read_cell_table
-from .files import read_json
+from .disk import layout
+from .disk.files import read_json
+from .disk.records import open_records
 from .folder import optional_files_in
-from .frames import Frame, read_frame
-from .outlines import Outline, read_cells, read_outlines
-from .records import open_records
-from .series import read_series
-from .surface_files import StoredSurfaces, SurfaceTable
+from .formats.cell_outlines import read_cell_outlines
+from .formats.cell_table import read_cell_table
+from .formats.frames import Frame, read_frame
+from .formats.outlines import Outline, read_cells, read_outlines
+from .formats.series import read_series
+from .formats.surface_files import StoredSurfaces, SurfaceTable
 
 if TYPE_CHECKING:
     import pandas
@@ -48,9 +49,7 @@ class Run:
         return f"<Run {str(self.path)!r}: {self.summary['status']}>"
 
     def _repr_html_(self) -> str:
-        from ..report.notebook import run_html
-
-        return run_html(self)
+        return notebook_html(self)
 
     @cached_property
     def model(self) -> Model:
@@ -125,7 +124,7 @@ class Run:
         Values are read when they are used. The dataset holds the frames that exist now, and keeps
         them even if the run goes on. Close it when you are done, or use it in a `with` statement.
         """
-        from .dataset import open_dataset  # xarray is slow to import
+        from .formats.dataset import open_dataset  # xarray is slow to import
 
         return open_dataset(self.path / layout.FIELDS)
 

@@ -2,39 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .. import __version__
 from ..errors import InputError
 from ..model import Model
-from ..model.model import checked_model
-from ..model.reading import read_document
-from ..model.starts import Past, Start
-from . import layout
-from .frames import read_frame
-
-if TYPE_CHECKING:
-    from .sweep import Sweep
+from ..model.document.reading import read_document
+from ..model.load import checked_model
+from ..model.starts import DataCache, Start, StoredStarts
+from .disk import layout
+from .formats.frames import read_frame
 
 
 def run_model(folder: Path) -> Model:
     """The model in a run folder."""
-    return _load(folder, Past(first_frame=lambda: _first_frame(folder)))
+    return _load(folder, StoredStarts(first_frame=lambda: _first_frame(folder)))
 
 
-def sweep_model(sweep: Sweep) -> Model:
-    """The model in a sweep folder, before the varied keys are set."""
-    return _load(sweep.path, Past(runs=lambda: _starts(sweep)))
+def sweep_model(folder: Path, starts: Callable[[], Iterable[Start]]) -> Model:
+    """The model in a sweep folder, before the varied keys are set. Its runs had the `starts`."""
+    return _load(folder, StoredStarts(runs=starts))
 
 
-def _load(folder: Path, past: Past) -> Model:
+def _load(folder: Path, stored: StoredStarts) -> Model:
     path = folder / layout.MODEL
-    return checked_model(read_document(path), str(path), read={Past: past})
+    return checked_model(read_document(path), str(path), data=DataCache(stored=stored))
 
 
 def _first_frame(folder: Path) -> Mapping[str, np.ndarray]:
@@ -44,20 +38,3 @@ def _first_frame(folder: Path) -> Mapping[str, np.ndarray]:
     except (InputError, IndexError):
         return {}
     return frame.fields if frame.t == 0 else {}
-
-
-def _starts(sweep: Sweep) -> Iterator[Start]:
-    """The starts of one run of each condition.
-
-    This version would read the start files as it did for its own runs. So after the first run, only
-    those that another version made are opened.
-    """
-    seen = False
-    for _, members in sweep.conditions():
-        member = next((m for m in members if (m.path / layout.FIELDS).exists()), None)
-        if not member:
-            continue
-        if not seen or member.summary.get("versions", {}).get("dicty_pde") != __version__:
-            with suppress(InputError):  # one damaged run must not close the whole sweep
-                yield from run_model(member.path).starts.values()
-                seen = True

@@ -2,56 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from .. import __version__
+from ..display import notebook_html
 from ..errors import InputError, damaged
-from . import layout
-from .files import read_json
+from .disk import layout
+from .disk.files import read_json
+from .member import Member
 from .results import results_frame
 from .run import Run, open_run
-from .summary import figures_of
 
 if TYPE_CHECKING:
     import pandas
 
     from ..model import Model
-
-
-@dataclass(frozen=True, eq=False)
-class Member:
-    """One run of a sweep.
-
-    Attributes:
-        values: Each varied key with its value, as the text that was typed.
-        seed: The seed of its noise.
-        path: Its run folder, which exists once the run is over.
-        summary: Its `summary.json`.
-    """
-
-    values: Mapping[str, str]
-    seed: int
-    path: Path
-    summary: Mapping[str, Any]
-
-    @property
-    def status(self) -> str:
-        """Whether the run is `"finished"`, `"failed"` or still `"pending"`."""
-        return str(self.summary["status"])
-
-    @property
-    def figures(self) -> dict[str, float | None]:
-        """The numbers of its row in results.csv."""
-        return figures_of(self.summary)
-
-    def open(self) -> Run:
-        """Open its run folder."""
-        return open_run(self.path)
+    from ..model.starts import Start
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,16 +45,14 @@ class Sweep:
         return f"<Sweep {str(self.path)!r}: {len(self.members)} runs>"
 
     def _repr_html_(self) -> str:
-        from ..report.notebook import sweep_html
-
-        return sweep_html(self)
+        return notebook_html(self)
 
     @cached_property
     def model(self) -> Model:
         """The model before the varied keys are set."""
         from .stored_model import sweep_model
 
-        return sweep_model(self)
+        return sweep_model(self.path, lambda: _starts(self))
 
     def conditions(self) -> list[tuple[Mapping[str, str], list[Member]]]:
         """Each combination of values, with its runs."""
@@ -93,7 +64,7 @@ class Sweep:
         A varied key is a column of numbers if all its values are plain numbers, and of text if
         not. A figure that a run lacks is NaN.
         """
-        return results_frame(self)
+        return results_frame(self.path, self.keys, self.members)
 
 
 def is_sweep(path: str | PathLike[str]) -> bool:
@@ -130,3 +101,20 @@ def _member(folder: Path, name: str, values: Mapping[str, str], seed: int) -> Me
     except InputError:
         summary = {"status": "pending"}
     return Member(values, seed, path, summary)
+
+
+def _starts(sweep: Sweep) -> Iterator[Start]:
+    """The starts of one run of each condition.
+
+    This version would read the start files as it did for its own runs. So after the first run, only
+    those that another version made are opened.
+    """
+    seen = False
+    for _, members in sweep.conditions():
+        member = next((m for m in members if (m.path / layout.FIELDS).exists()), None)
+        if not member:
+            continue
+        if not seen or member.summary.get("versions", {}).get("dicty_pde") != __version__:
+            with suppress(InputError):  # one damaged run must not close the whole sweep
+                yield from Run(member.path, dict(member.summary)).model.starts.values()
+                seen = True

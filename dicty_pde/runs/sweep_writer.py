@@ -8,22 +8,24 @@ from typing import TYPE_CHECKING
 
 from ..errors import InputError
 from ..files import when_free, write_atomically
-from . import layout
-from .files import remove, write_json
+from .disk import layout
+from .disk.files import remove, write_json
+from .disk.lock import check_lock, locked
 from .folder import clear, refuse_strangers, store_model
-from .lock import check_lock, locked
+from .formats.series import csv_line
+from .formats.summary import Summary
 from .results import results_table
-from .series import csv_line
-from .summary import Summary
 from .sweep import Sweep, is_sweep, open_sweep
 
 if TYPE_CHECKING:
     from ..model import Model
 
-Entry = tuple[str, Mapping[str, str], int]
+PlannedMember = tuple[str, Mapping[str, str], int]
 
 
-def begin_sweep(folder: Path, model: Model, entries: Sequence[Entry], overwrite: bool) -> None:
+def begin_sweep(
+    folder: Path, model: Model, entries: Sequence[PlannedMember], overwrite: bool
+) -> None:
     """State which runs are wanted, as (name, values, seed). Those of the same sweep are kept."""
     keys = list(entries[0][1])
     if not is_sweep(folder):
@@ -96,6 +98,6 @@ def _install(part: Path, name: str) -> None:
 
 def write_results(sweep: Sweep) -> None:
     """results.csv. It holds no wall time, so the same sweep always gives the same file."""
-    headings, rows = results_table(sweep)
+    headings, rows = results_table(sweep.path, sweep.keys, sweep.members)
     check_lock(sweep.path)
     write_atomically(sweep.path / layout.RESULTS, b"".join(map(csv_line, [headings, *rows])))

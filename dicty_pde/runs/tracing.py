@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .cell_outlines import CELL_POINTS, fields_of_cells
-from .contour import Loop
-from .frames import Frame
-from .health import Piece, largest_piece, sole_piece
-from .lattice import interpolate
-from .mesh import Mesh
-from .outlines import POINTS, Outline, carried_fields, tracked_cells
-from .surfaces import Surface, thinned_surface
+from ..geometry.contour import Contour
+from ..geometry.health import Piece, largest_piece, sole_piece
+from ..geometry.lattice import interpolate
+from ..geometry.mesh import Mesh
+from .formats.cell_outlines import CELL_POINTS, fields_of_cells
+from .formats.frames import Frame
+from .formats.outlines import POINTS, Outline, carried_fields, tracked_cells
+from .formats.surfaces import Surface, thinned_surface
 
 if TYPE_CHECKING:
     from ..stepping.tissue.census import Patch
@@ -90,10 +90,10 @@ def _placed(
     outline_points: int,
 ) -> Boundary:
     """The piece in the laboratory, where node 0 is at `origin`, with the fields at its points."""
-    nodes = piece.resampled(spacing, outline_points) if isinstance(piece, Loop) else piece.points
+    nodes = piece.resampled(spacing, outline_points) if isinstance(piece, Contour) else piece.points
     points, centroid = origin + nodes * spacing, origin + piece.centroid * spacing
     values = interpolate(fields, nodes, walled)
-    if isinstance(piece, Loop):
+    if isinstance(piece, Contour):
         return Outline(t, points, values, centroid)
     volume, area = piece.size * float(spacing.prod()), Mesh(points, piece.triangles).area
     return Surface(t, points, piece.triangles, values, centroid, volume, area)

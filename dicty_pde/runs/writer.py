@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import layout
-from .cell_outlines import cell_outline_record, cell_outline_schema
-from .cell_table import CellTableWriter
-from .checkpoint import model_digest, write_checkpoint
-from .files import GrowingFile
-from .frames import Frame, frame_record, frame_schema
-from .outlines import outline_record, outline_schema, read_outlines, tracked_cells
-from .records import RecordWriter
-from .series import SeriesWriter
-from .surface_files import SurfaceTable, SurfaceWriter
+from .disk import layout
+from .disk.files import GrowingFile
+from .disk.records import RecordWriter
+from .formats.cell_outlines import cell_outline_record, cell_outline_schema
+from .formats.cell_table import CellTableWriter
+from .formats.checkpoint import model_digest, write_checkpoint
+from .formats.frames import Frame, frame_record, frame_schema
+from .formats.outlines import outline_record, outline_schema, read_outlines, tracked_cells
+from .formats.series import SeriesWriter
+from .formats.surface_files import SurfaceTable, SurfaceWriter
 from .tracing import Boundary
 
 if TYPE_CHECKING:

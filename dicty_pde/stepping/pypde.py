@@ -17,9 +17,9 @@ from pde import CartesianGrid, FieldCollection, PDEBase, ScalarField, Tensor2Fie
 from pde.solvers.base import SolverBase
 
 from ..symbolic.system import System
-from .clock import is_reached
+from .checks.soundness import check_axes
+from .control.clock import is_reached
 from .simulation import Simulation
-from .soundness import check_axes
 
 _RANKS = (ScalarField, VectorField, Tensor2Field)
 

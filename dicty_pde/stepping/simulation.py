@@ -9,19 +9,20 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..errors import InputError
-from ..model.walls import Wall
+from ..model.document.walls import Wall
 from ..symbolic.system import System
-from . import costs, window
-from .clock import is_reached, steps_until, time_of
-from .control import Controller
-from .executor import Source
-from .failure import failure
-from .interface import Breakdown, Rates
-from .noise import Interval
-from .rounding import rounding_of_rates
-from .soundness import check_cells, check_start, check_values, refusing_breakdowns
-from .state import State
-from .timetable import Timetable
+from .arrays import window
+from .checks import costs
+from .checks.rounding import rounding_of_rates
+from .checks.soundness import check_cells, check_start, check_values, refusing_breakdowns
+from .control.clock import is_reached, steps_until, time_of
+from .control.controller import Controller
+from .control.failure import failure
+from .domain.domain import Domain
+from .domain.timetable import Timetable
+from .execution.executor import ArgumentSource
+from .execution.interface import Breakdown, Rates
+from .execution.noise import Interval
 from .tissue import Tissue
 
 # Change this with the meaning of anything in a snapshot's history, so that an old one is dropped.
@@ -42,7 +43,7 @@ class Simulation:
         system: System,
         seed: int = 0,
         threads: int = 1,
-        sources: Mapping[str, Source] | None = None,
+        sources: Mapping[str, ArgumentSource] | None = None,
         *,
         solves: bool = True,
     ) -> None:
@@ -50,10 +51,10 @@ class Simulation:
         self._sources = sources or {}
         self.memory = costs.memory_of_arrays(system)
         costs.check_memory(system, self.memory)
-        self.state = State(system, seed, threads, self._sources, solves)
+        self.state = Domain(system, seed, threads, self._sources, solves)
         self.plan = self.state.plan
         self.tissue = Tissue(self.state) if system.populations else None
-        self.whole: State | Tissue = self.tissue or self.state
+        self.whole: Domain | Tissue = self.tissue or self.state
         self.controller = Controller(system, self.whole, partial(rounding_of_rates, self.whole))
         self._timetable = Timetable(
             self.state, [system.parameters, *(e.parameters for e in system.events)]
@@ -75,7 +76,7 @@ class Simulation:
         self.controller.reset()
 
     @property
-    def parts(self) -> list[State]:
+    def parts(self) -> list[Domain]:
         return self.whole.parts
 
     @property
@@ -163,7 +164,7 @@ class Simulation:
         elif name := self.system.grid.follow:
             tail = min(window.TAIL, self.system.numerics.band_threshold / 10)
             cell = self.plan.fields[self.state.canonical[name]].now
-            self.state.move_to(window.next_box(self.state.work, cell, tail))
+            self.state.move_to(window.next_box(self.state.workspace, cell, tail))
 
     def parameters(self) -> dict[str, float]:
         return dict(self._timetable.parameters)
@@ -202,9 +203,9 @@ class Simulation:
 
     def beside_wall(self, name: str, wall: Wall) -> tuple[np.ndarray, np.ndarray]:
         """A field's last layer of nodes before a wall, and the image of it that stencils read."""
-        state, layout, (axis, end) = self.state, self.state.work.layout, wall
+        state, layout, (axis, end) = self.state, self.state.workspace.layout, wall
         state.scheme.close(state.values.copy())
-        padded = layout.with_halo(state.work[self.plan.fields[state.canonical[name]].now])
+        padded = layout.with_halo(state.workspace[self.plan.fields[state.canonical[name]].now])
         inner = [slice(layout.depth, -layout.depth)] * padded.ndim
         inner[axis] = slice(None)
         layers = (-layout.depth - 1, -layout.depth) if end else (layout.depth, layout.depth - 1)
@@ -232,7 +233,7 @@ class Simulation:
             found = state.scheme.rates(state.values.copy())
         for name, rate in found.items():
             if isinstance(rate, np.ndarray):
-                rate = window.move(rate, state.work.box, state.window)
+                rate = window.move(rate, state.workspace.box, state.window)
             rates[self.plan.names[name]] = rate
         return rates
 

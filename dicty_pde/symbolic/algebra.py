@@ -16,10 +16,10 @@ from functools import cmp_to_key, lru_cache
 import sympy as sp
 from sympy.functions.elementary.piecewise import ExprCondPair
 
-from ..model import limits
-from ..model.arithmetic import COMPARISONS, finite
-from ..model.vocabulary import ELEMENTARY
-from .sharing import are_small, is_constant, shared
+from ..language import limits
+from ..language.arithmetic import COMPARISONS, finite
+from ..language.vocabulary import ELEMENTARY
+from .interning import are_small, is_constant, shared
 
 _ZERO, _ONE = sp.S.Zero, sp.S.One
 _HIGHEST_DEGREE = 24  # of a product whose factors merge with those around it

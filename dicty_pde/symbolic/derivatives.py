@@ -10,7 +10,7 @@ from collections.abc import Callable, Collection
 
 import sympy as sp
 
-from ..model import limits
+from ..language import limits
 from .algebra import (
     Refusal,
     add,
@@ -25,6 +25,7 @@ from .algebra import (
     square,
     where,
 )
+from .interning import once_per_node, shared
 from .nodes import (
     COORDINATES,
     TIME,
@@ -40,7 +41,6 @@ from .nodes import (
     partial,
     split_uniform,
 )
-from .sharing import once_per_node, shared
 
 _ZERO, _ONE = sp.S.Zero, sp.S.One
 _MOST_FACTORS = 8  # the product rule takes n^2 operations, so a longer product is halved first

@@ -22,7 +22,7 @@ from .algebra import (
     product,
     where,
 )
-from .sharing import shared
+from .interning import shared
 
 Kinds = Any  # a class, or a union or tuple of classes, as isinstance takes them
 

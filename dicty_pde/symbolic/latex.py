@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 import unicodedata
 
+from ..language.syntax import Node
+from ..language.vocabulary import SUMS
 from ..model import Model
-from ..model.syntax import Node
-from ..model.vocabulary import SUMS
 
 _GREEK = re.compile(
     "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|iota|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|"

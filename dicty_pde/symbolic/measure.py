@@ -6,10 +6,10 @@ import sys
 
 import sympy as sp
 
-from ..model import limits
+from ..language import limits
 from .algebra import Refusal, check_exponent
 from .graph import walk
-from .sharing import depth, shared
+from .interning import depth, shared
 
 # Only a derivative adds this many operations at once. Repeated, it can multiply the size, and is
 # stopped early. To measure the whole expression after each small step would take n^2 visits.

@@ -9,7 +9,7 @@ from __future__ import annotations
 import sympy as sp
 
 from .algebra import product
-from .sharing import once_per_node
+from .interning import once_per_node
 
 
 class SpatialSymbol(sp.Symbol):

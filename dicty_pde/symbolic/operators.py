@@ -9,10 +9,11 @@ from functools import partial
 
 import sympy as sp
 
-from ..model.vocabulary import ELEMENTARY
+from ..language.vocabulary import ELEMENTARY
 from . import vectors
 from .algebra import Refusal, elementary, negative, number, product, quotient, where
 from .derivatives import integral, pointwise_derivative, time_derivative
+from .interning import is_constant
 from .nodes import (
     COORDINATES,
     TIME,
@@ -24,13 +25,12 @@ from .nodes import (
     Noise,
     is_uniform,
 )
-from .sharing import is_constant
 from .values import Value, components, each, kind_of
 from .variation import outermost, variation
 
 
 @dataclass(frozen=True)
-class Context:
+class CallContext:
     """What a function may need beside its arguments. `stream` numbers this call among its kind."""
 
     dimensions: int
@@ -50,14 +50,14 @@ class Meaning:
     apply: Callable[..., Value]
 
 
-def _where(_: Context, condition: sp.Basic, if_true: Value, if_false: Value) -> Value:
+def _where(_: CallContext, condition: sp.Basic, if_true: Value, if_false: Value) -> Value:
     if kind_of(if_true) != kind_of(if_false):
         kinds = sorted((kind_of(if_true), kind_of(if_false)), reverse=True)
         raise Refusal(f"one branch is a {kinds[0]} and the other a {kinds[1]}.")
     return each(partial(where, condition), if_true, if_false)
 
 
-def _diff(context: Context, value: Value, variable: sp.Expr) -> Value:
+def _diff(context: CallContext, value: Value, variable: sp.Expr) -> Value:
     if variable == TIME:
         return each(lambda e: time_derivative(e, context.unknowns), value)
     if variable in COORDINATES:
@@ -99,7 +99,7 @@ def _box_max(expression: sp.Expr) -> sp.Expr:
 def _projected(
     operator: Callable[..., Value],
     tangential: bool,
-    context: Context,
+    context: CallContext,
     value: Value,
     carrier: sp.Expr | None = None,
 ) -> Value:
@@ -111,12 +111,12 @@ def _projected(
     return operator(value, vectors.grad(carrier, context.dimensions), tangential)
 
 
-def _random_uniform(context: Context) -> sp.Expr:
+def _random_uniform(context: CallContext) -> sp.Expr:
     scaled = product(number(math.sqrt(0.5)), Deviate(context.stream(Deviate)))
     return (1 + elementary("erf", scaled)) / 2
 
 
-def _elementary(name: str, _: Context, *arguments: sp.Expr) -> sp.Expr:
+def _elementary(name: str, _: CallContext, *arguments: sp.Expr) -> sp.Expr:
     return elementary(name, *arguments)
 
 

@@ -8,16 +8,17 @@ from itertools import product
 import numpy as np
 import sympy as sp
 
-from ..model import Model, tissue
-from .build import build_system, key_of
+from ..model import Model
+from ..model.model import PopulationModel, PopulationModels
 from .graph import holds, substitute, uses, walk
 from .nodes import Ddt
 from .outside import outside_cell
-from .system import Population, Sharing, System
+from .plain import key_of, plain_system
+from .system import Population, PopulationTerms, System
 
 
-def build_tissue(model: tissue.Tissue) -> System:
-    shared = build_system(model.shared)
+def tissue_system(model: PopulationModels) -> System:
+    shared = plain_system(model.shared)
     _refuse_sums_in_starts(model.shared, shared, model)
     populations = tuple(_population(one, model, shared) for one in model.populations)
     system = replace(shared, populations=populations, sums=model.levels)
@@ -28,8 +29,8 @@ def build_tissue(model: tissue.Tissue) -> System:
     return system
 
 
-def _population(cells: tissue.Population, model: tissue.Tissue, shared: System) -> Population:
-    system = build_system(cells.model)
+def _population(cells: PopulationModel, model: PopulationModels, shared: System) -> Population:
+    system = plain_system(cells.model)
     _refuse_sums_in_starts(cells.model, system, model)
     for field in (field for field in system.fields if field.balance is not None):
         raise cells.model.expressions["fields", field.whole, "equation"].error(
@@ -40,14 +41,17 @@ def _population(cells: tissue.Population, model: tissue.Tissue, shared: System) 
         if name in getattr(cells.model.file, section):
             raise cells.model._error((section, name), "cells.csv has its own column of this name.")
     outputs = {output.name: output for output in system.outputs}
-    shares = tuple(
-        tuple(outputs.pop(one.share) for one in level if one.share in outputs)
+    contributions = tuple(
+        tuple(outputs.pop(one.contribution) for one in level if one.contribution in outputs)
         for level in model.levels
     )
     outside = outside_cell(field.symbol for field in system.fields if not field.given)
     solved = [field.symbol for field in shared.fields if field.balance is not None]
-    for share in (share for level in shares for share in level):
-        written, entries = cells.model.definitions[share.name], sp.Tuple(*share.entries)
+    for contribution in (contribution for level in contributions for contribution in level):
+        written, entries = (
+            cells.model.definitions[contribution.name],
+            sp.Tuple(*contribution.entries),
+        )
         if any(outside(entry) != 0 for entry in entries):
             cause = f"what is summed must vanish outside a cell. Multiply it by {cells.cell}."
         elif holds(entries, Ddt):
@@ -66,14 +70,16 @@ def _population(cells: tissue.Population, model: tissue.Tissue, shared: System) 
     # Each given field costs a copy in every step, so those that nothing reads are left out.
     written_out = [*system.observables.values(), *(u.law for u in system.unknowns)]
     written_out += [u.initial for u in system.unknowns if isinstance(u.initial, sp.Expr)]
-    read = set(walk(*written_out, *(e for level in shares for one in level for e in one.entries)))
+    read = set(
+        walk(*written_out, *(e for level in contributions for one in level for e in one.entries))
+    )
     wholes = {field.whole for field in system.fields if field.symbol in read}
     system = replace(
         system,
         fields=tuple(f for f in system.fields if not f.given or f.whole in wholes),
         scalars=tuple(s for s in system.scalars if not s.given or s.symbol in read),
         outputs=tuple(output for output in outputs.values() if not output.derived),
-        sharing=Sharing(varying, shares),
+        population_terms=PopulationTerms(varying, contributions),
     )
     zeros = (name for name in system.parameters if not any(e[name].any() for e in parameters))
     rate = next(field.rate for field in system.fields if field.name == cells.cell)
@@ -83,7 +89,7 @@ def _population(cells: tissue.Population, model: tissue.Tissue, shared: System) 
     )
 
 
-def _refuse_sums_in_starts(model: Model, system: System, whole: tissue.Tissue) -> None:
+def _refuse_sums_in_starts(model: Model, system: System, whole: PopulationModels) -> None:
     names = {name for level in whole.levels for one in level for name in (one.others, one.total)}
     sums = [field.symbol for field in system.fields if field.whole in names]
     for unknown in system.unknowns:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import sympy as sp
 
 from .algebra import Refusal, add, difference, product, quotient, where
+from .interning import once_per_node
 from .nodes import Ddt
-from .sharing import once_per_node
 
 
 def solve_for_rate(left: sp.Expr, right: sp.Expr, unknown: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import sympy as sp
 
-from ..model.sums import Sum
-from ..model.walls import Wall
+from ..model.document.walls import Wall
+from ..model.model import Sum
 from .nodes import SpatialSymbol
 
 if TYPE_CHECKING:
-    from ..model.starts.label_images import LabelImage
+    from ..imaging.label_image import LabelImage
 
 Region = Literal["bulk", "membrane", "inside"]
 
@@ -63,7 +63,7 @@ class Numerics:
 
 
 @dataclass(frozen=True)
-class Condition:
+class BoundaryCondition:
     """A field's value or outward derivative at a wall. `key` is where the model states it."""
 
     wall: Wall
@@ -95,7 +95,7 @@ class Field:
     weight: sp.Expr = sp.S.One
     absolute_tolerance: float | None = None
     balance: sp.Expr | None = None
-    conditions: tuple[Condition, ...] = ()
+    conditions: tuple[BoundaryCondition, ...] = ()
     index: tuple[int, ...] = ()
     given: bool = False
 
@@ -160,15 +160,15 @@ class Track:
 
 
 @dataclass(frozen=True)
-class Sharing:
+class PopulationTerms:
     """What makes a system that of each cell in a population.
 
-    `varying` names the parameters that differ from cell to cell. `shares` has the cell's share in
-    each sum over cells, level by level.
+    `varying` names the parameters that differ from cell to cell. `contributions` has what the cell
+    adds to each sum over cells, level by level.
     """
 
     varying: frozenset[str]
-    shares: tuple[tuple[Output, ...], ...]
+    contributions: tuple[tuple[Output, ...], ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -224,7 +224,7 @@ class System:
     outputs: tuple[Output, ...] = ()
     populations: tuple[Population, ...] = ()
     sums: tuple[tuple[Sum, ...], ...] = ()
-    sharing: Sharing | None = None
+    population_terms: PopulationTerms | None = None
 
     @property
     def unknowns(self) -> tuple[Field | Scalar, ...]:

@@ -8,16 +8,16 @@ from contextlib import contextmanager
 
 import sympy as sp
 
+from ..language.ordering import reachable
+from ..language.places import Span
+from ..language.syntax import Expression, Node
+from ..language.vocabulary import CONSTANTS
 from ..model import Model
-from ..model.ordering import reachable
-from ..model.places import Span
-from ..model.syntax import Expression, Node
-from ..model.vocabulary import CONSTANTS
 from .algebra import Refusal, add, compare, logic, negative, number, power, product
+from .interning import shared
 from .measure import Gauge
 from .nodes import COORDINATES, TIME, SpatialSymbol
-from .operators import MEANINGS, PROJECTIONS, Context
-from .sharing import shared
+from .operators import MEANINGS, PROJECTIONS, CallContext
 from .values import KINDS, Value, components, each, kind_of, mismatch, rank_of
 
 
@@ -59,7 +59,9 @@ class Translator:
             if any(map(self._uses_normal, definition.tree.walk())):
                 self._needs_normal[name] = position
             else:
-                self._values[name, None] = _Walk(self, definition, None).value(definition.tree)
+                self._values[name, None] = _Translation(self, definition, None).value(
+                    definition.tree
+                )
 
     def _field(self, name: str, rank: int) -> Value:
         """The components of a vector u are the fields u[0], u[1] and so on."""
@@ -83,8 +85,10 @@ class Translator:
         needed = reachable(pending(expression), lambda name: pending(self.model.definitions[name]))
         for name in sorted(needed, key=self._needs_normal.__getitem__):
             definition = self.model.definitions[name]
-            self._values[name, carrier] = _Walk(self, definition, carrier).value(definition.tree)
-        value = _Walk(self, expression, carrier).value(node)
+            self._values[name, carrier] = _Translation(self, definition, carrier).value(
+                definition.tree
+            )
+        value = _Translation(self, expression, carrier).value(node)
         if value == 0:
             return each(lambda _: sp.S.Zero, self._field("", rank))
         if kind_of(value) != KINDS[rank]:
@@ -106,18 +110,18 @@ class Translator:
             return self.symbols[name]
         return self._values[name, carrier if name in self._needs_normal else None]
 
-    def context(self, carrier: str | None, call: object) -> Context:
+    def context(self, carrier: str | None, call: object) -> CallContext:
         def stream(kind: type) -> int:
             return self._streams[kind].setdefault(call, len(self._streams[kind]))
 
-        return Context(self.dimensions, self.unknowns, self.symbols.get(carrier or ""), stream)
+        return CallContext(self.dimensions, self.unknowns, self.symbols.get(carrier or ""), stream)
 
     def check(self, value: Value) -> None:
         for component in components(value):
             self._gauge.check(component)
 
 
-class _Walk:
+class _Translation:
     """The translation of one expression."""
 
     def __init__(self, translator: Translator, expression: Expression, carrier: str | None) -> None:

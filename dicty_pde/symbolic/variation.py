@@ -9,8 +9,8 @@ import sympy as sp
 from .algebra import Refusal, add, product
 from .derivatives import integral, pointwise_derivative, space_derivative
 from .graph import find, walk
+from .interning import depth, once_per_node
 from .nodes import DomainIntegral, Initial, Operator, Partial, is_uniform, split_uniform
-from .sharing import depth, once_per_node
 
 
 def variation(energy: sp.Expr, field: sp.Symbol) -> sp.Expr:

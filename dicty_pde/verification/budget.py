@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from ..errors import InputError
-from ..model import limits
-from ..stepping.costs import check_memory, memory_of_arrays
+from ..language import limits
+from ..stepping.checks.costs import check_memory, memory_of_arrays
 from ..symbolic import System
 from .findings import Finding
 

@@ -8,17 +8,17 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ..errors import InputError
+from ..language.places import KeyPath, printable, shorten, suggest
 from ..model import Model, data_folder, find_model, shipped_models
-from ..model.document import Document
-from ..model.model import checked_model
-from ..model.overrides import Overrides
-from ..model.places import KeyPath, printable, shorten, suggest
-from ..model.reading import read_document
-from ..model.schema import Table
-from ..model.validation import validate
+from ..model.document.document import Document
+from ..model.document.overrides import Overrides
+from ..model.document.reading import read_document
+from ..model.document.schema import Table
+from ..model.document.validation import validate
+from ..model.load import checked_model
 from ..symbolic import build_system
 from .checks import KINDS
-from .checks.context import Context, Shared
+from .checks.context import CheckContext, Shared
 from .parts import part_names, part_of
 from .schema import CaseKeys
 from .silence import has_noise
@@ -32,12 +32,12 @@ class Case:
     description: str
     full: bool
     model: Model
-    contexts: tuple[Context, ...]
+    contexts: tuple[CheckContext, ...]
     warnings: tuple[str, ...]
 
 
 @dataclass(frozen=True)
-class Choices:
+class CaseOptions:
     """`tolerance` and `horizon` replace those of the checks that use a short run.
 
     With `mutate`, the mutation test takes the place of all checks.
@@ -53,7 +53,7 @@ class Choices:
         return {name: value for name, value in keys.items() if value is not None}
 
 
-DEFAULT_CHOICES = Choices()
+DEFAULT_CHOICES = CaseOptions()
 # The kinds of check that are made for each population, and for the shared grid, in turn.
 _OF_EQUATIONS = ("terms", "manufactured", "noise", "mutation")
 _MUTATION = {
@@ -69,7 +69,7 @@ def shipped_cases() -> dict[str, Path]:
 def load_case(
     target: str | os.PathLike[str],
     overrides: Overrides = (),
-    choices: Choices = DEFAULT_CHOICES,
+    choices: CaseOptions = DEFAULT_CHOICES,
 ) -> Case:
     """Load a case or a model, by path or by shipped name. Bad input raises InputError."""
     path = _find(os.fspath(target))
@@ -88,13 +88,13 @@ def load_case(
             )
             raise document.error((*key, "kind"), f"{cause} {suggest(kind, KINDS)}")
         check = _validated(document, key, table | choices.keys_for(kind), KINDS[kind].keys)
-        contexts += _contexts(Context(check, key, model, document, shared))
+        contexts += _contexts(CheckContext(check, key, model, document, shared))
     # A case defines names for its checks, which the model cannot see in use.
     warnings = tuple(line for line in model.warnings if not (own and "is never used" in line))
     return Case(path.stem, keys.description, keys.full, model, tuple(contexts), warnings)
 
 
-def _contexts(context: Context) -> list[Context]:
+def _contexts(context: CheckContext) -> list[CheckContext]:
     """With populations, a check of equations is made for each part that has a use for it."""
     check = context.check
     if not (context.case_model.tissue and check.kind in _OF_EQUATIONS):

@@ -8,20 +8,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..model import Model
-from ..model.sums import Sum
+from ..model.model import Sum
 from ..stepping import Simulation
 from ..stepping.tissue import Tissue
 from ..symbolic.system import Grid
 from .reference import Equations, Value
 from .reference.formula import without_cancellation
-from .state import State
+from .sample import Sample
 
 # A value that is near zero because its parts cancel is measured against this share of them.
 CANCELLED = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Cell:
+class CellSample:
     """`nodes` numbers those of its patch along each axis of the shared grid, without wrapping."""
 
     population: str
@@ -35,7 +35,7 @@ class Cell:
         return np.ix_(*(own % n for own, n in zip(self.nodes, grid.shape, strict=True)))
 
 
-def cells_of(tissue: Tissue) -> list[Cell]:
+def cells_of(tissue: Tissue) -> list[CellSample]:
     """Each cell, with copies of its unknowns and with the rates that the solver gives them."""
     cells = []
     tissue.settle()
@@ -44,10 +44,10 @@ def cells_of(tissue: Tissue) -> list[Cell]:
         data = {name: np.array(group.unknown(group.canonical[name])) for name in names}
         found = group.scheme.rates(group.values.copy())
         rates = {group.names[u]: np.array(rate) for u, rate in found.items()}
-        box, count = group.work.box, len(group.work.box.first)
+        box, count = group.workspace.box, len(group.workspace.box.first)
         parameters = {n: np.broadcast_to(v, count) for n, v in group.timetable.parameters.items()}
         cells += [
-            Cell(
+            CellSample(
                 group.population.name,
                 tuple(at + np.arange(n) for at, n in zip(first, box.shape, strict=True)),
                 {name: float(values[k]) for name, values in parameters.items()},
@@ -69,22 +69,22 @@ class Summation:
     def __init__(self, model: Model, simulation: Simulation, start: Summation | None) -> None:
         assert model.tissue and simulation.tissue
         self.grid, self.cells = simulation.system.grid, cells_of(simulation.tissue)
-        self.shared = State.of(simulation)
+        self.shared = Sample.of(simulation)
         self.totals: dict[str, np.ndarray] = {}
         self.sizes: dict[str, np.ndarray] = {}
         self._shares: list[dict[str, np.ndarray]] = [{} for _ in self.cells]
-        self._states: list[State] = []
+        self._states: list[Sample] = []
         self._equations = {one.name: Equations(one.model) for one in model.tissue.populations}
         for level in model.tissue.levels:
             self._states = [self._on_patch(k) for k in range(len(self.cells))]
             for k, (cell, state) in enumerate(zip(self.cells, self._states, strict=True)):
                 state.start = start._states[k] if start else None
-                for share in self._equations[cell.population].derived:
-                    if name := _total_name(share.name, level):
-                        self._shares[k][name] = own = state.on_grid(share.formula)
+                for contribution in self._equations[cell.population].derived:
+                    if name := _total_name(contribution.name, level):
+                        self._shares[k][name] = own = state.on_grid(contribution.formula)
                         total = self.totals.setdefault(name, np.zeros(self.grid.shape))
                         total[cell.places(self.grid)] += own
-                        parts = state.on_grid(without_cancellation(share.formula))
+                        parts = state.on_grid(without_cancellation(contribution.formula))
                         size = self.sizes.setdefault(name, np.zeros(self.grid.shape))
                         size[cell.places(self.grid)] += np.maximum(abs(own), CANCELLED * parts)
 
@@ -109,14 +109,14 @@ class Summation:
                     sizes[name] = max(size, sizes.get(name, 0.0))
         return sizes
 
-    def _on_patch(self, k: int) -> State:
+    def _on_patch(self, k: int) -> Sample:
         cell, grid = self.cells[k], self.grid
         places = cell.places(grid)
         data = {n: v[places] if np.ndim(v) else v for n, v in self.shared.data.items()}
         for name, total in self.totals.items():
             others = total[places] - self._shares[k].get(name, 0.0)
             data[name.replace("all_cells", "others", 1)] = others
-        return State(self.shared.t, grid_on(cell.nodes, grid), cell.parameters, data | cell.data)
+        return Sample(self.shared.t, grid_on(cell.nodes, grid), cell.parameters, data | cell.data)
 
 
 def grid_on(nodes: Sequence[np.ndarray], grid: Grid) -> Grid:
@@ -126,7 +126,7 @@ def grid_on(nodes: Sequence[np.ndarray], grid: Grid) -> Grid:
     return replace(grid, bounds=bounds, shape=tuple(map(len, nodes)))
 
 
-def _total_name(share: str, level: Sequence[Sum]) -> str | None:
+def _total_name(contribution: str, level: Sequence[Sum]) -> str | None:
     """The name of the total to which a cell's share adds, or None if that is on another level."""
-    own = (one for one in level if share.partition("[")[0] == one.share)
-    return next((share.replace(one.share, one.total) for one in own), None)
+    own = (one for one in level if contribution.partition("[")[0] == one.contribution)
+    return next((contribution.replace(one.contribution, one.total) for one in own), None)

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 # An estimate has nothing to be compared with, so it neither passes nor fails.
-Status = Literal["estimate", "pass", "inconclusive", "fail"]
-_BY_GRAVITY: tuple[Status, ...] = ("estimate", "pass", "inconclusive", "fail")
+CheckStatus = Literal["estimate", "pass", "inconclusive", "fail"]
+_BY_GRAVITY: tuple[CheckStatus, ...] = ("estimate", "pass", "inconclusive", "fail")
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Finding:
     """
 
     title: str
-    status: Status
+    status: CheckStatus
     measured: str
     expected: str = ""
     note: str = ""
@@ -52,7 +52,7 @@ class Outcome:
     seconds: float
 
     @property
-    def status(self) -> Status:
+    def status(self) -> CheckStatus:
         return worst(finding.status for finding in self.findings)
 
 
@@ -61,9 +61,9 @@ def titled(prefix: str, title: str) -> str:
     return f"{prefix}: {title}" if prefix else title
 
 
-def worst(statuses: Iterable[Status]) -> Status:
+def worst(statuses: Iterable[CheckStatus]) -> CheckStatus:
     return max(statuses, key=_BY_GRAVITY.index, default="inconclusive")
 
 
-def is_success(status: Status) -> bool:
+def is_success(status: CheckStatus) -> bool:
     return status in ("estimate", "pass")

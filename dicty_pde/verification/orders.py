@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
-from ..model.limits import DERIVATIVE_ORDER
-from .findings import Finding, Ladder, Status
+from ..language.limits import DERIVATIVE_ORDER
+from .findings import CheckStatus, Finding, Ladder
 
 TOLERANCE = 0.2  # on the order between the two finest levels
 APPROACH = 0.5  # on the order one level earlier, which shows that the ladder has settled
 _ORDERS = (0.01, 200.0)  # where an order is sought; a spectral method shows a very high one
-_Verdict = tuple[Status, float | None, str]  # with the measured order and a note
+_Verdict = tuple[CheckStatus, float | None, str]  # with the measured order and a note
 
 
 @dataclass(frozen=True)
@@ -112,14 +112,14 @@ def _fitted(sizes: list[float], errors: list[float], expected: Expectation) -> _
 
 
 @dataclass(frozen=True)
-class Extrapolation:
+class RichardsonExtrapolation:
     """The observed order, and the value in the limit of size zero."""
 
     order: float
     limit: float
 
 
-def richardson(values: Sequence[float], sizes: Sequence[float]) -> Extrapolation | None:
+def richardson(values: Sequence[float], sizes: Sequence[float]) -> RichardsonExtrapolation | None:
     """Fit value = limit + C size^order to four levels, whose sizes fall in any ratios.
 
     Three levels fit any power law, so the fourth must confirm it; None means it does not.
@@ -131,7 +131,7 @@ def richardson(values: Sequence[float], sizes: Sequence[float]) -> Extrapolation
     if min(previous, last) < 0.5 or abs(last - previous) > APPROACH * max(1.0, last / 2):
         return None
     ratio = sizes[-2] / sizes[-1]
-    return Extrapolation(last, float(values[-1] + changes[-1] / (ratio**last - 1)))
+    return RichardsonExtrapolation(last, float(values[-1] + changes[-1] / (ratio**last - 1)))
 
 
 def _order(sizes: Sequence[float], decline: float) -> float:

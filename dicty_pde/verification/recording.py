@@ -8,11 +8,11 @@ from dataclasses import dataclass, field, replace
 
 from ..errors import RunError
 from ..stepping import ModelPDE, Simulation
-from ..stepping.soundness import check_axes
+from ..stepping.checks.soundness import check_axes
 from ..symbolic import System
 from .reference import Formula, Value
 from .reference.formula import T, find
-from .state import State, bands_of
+from .sample import Sample, bands_of
 
 Samples = Callable[[], list[list[Value]]]  # for each time, the value of each expression
 
@@ -68,7 +68,7 @@ class Recording:
                     seen.start = starts[request.since]
                     request.values[t] = seen.values(request.expressions)
 
-    def _states(self, times: list[float]) -> Iterator[State]:
+    def _states(self, times: list[float]) -> Iterator[Sample]:
         if self._solver:
             yield from self._stock_states(times)
             return
@@ -89,11 +89,11 @@ class Recording:
     def _simulation(self, end: float) -> Simulation:
         return Simulation(replace(self.system, time=replace(self.system.time, end=end)), self._seed)
 
-    def _state(self, simulation: Simulation) -> State:
+    def _state(self, simulation: Simulation) -> Sample:
         wanted = (e for request in self._requests for e in request.expressions)
-        return State.of(simulation, with_rates=any(map(reads_rates, wanted)))
+        return Sample.of(simulation, with_rates=any(map(reads_rates, wanted)))
 
-    def _stock_states(self, times: list[float]) -> Iterator[State]:
+    def _stock_states(self, times: list[float]) -> Iterator[Sample]:
         system = self.system
         pde = ModelPDE(system, seed=self._seed)
         state, now = pde.initial_state(), 0.0
@@ -108,7 +108,7 @@ class Recording:
             values = {field.name: data.pop(0) for field in system.fields}
             values |= {scalar.name: data.pop(0).mean() for scalar in system.scalars}
             bands = {name: values[name] != 0 for name in bands_of(pde.simulation)}
-            yield State(t, system.grid, system.parameters, values, bands)
+            yield Sample(t, system.grid, system.parameters, values, bands)
 
 
 def reads_rates(formula: Formula) -> bool:

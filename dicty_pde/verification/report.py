@@ -12,9 +12,9 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 
 from .. import __version__
-from ..report.inline import inline_figure, inline_latex
-from ..report.page import write_page
-from ..report.style import INK, colour, new_figure, plain
+from ..report.content.style import INK, colour, new_figure, plain
+from ..report.web.inline import inline_figure, inline_latex
+from ..report.web.rendering import write_page
 from .findings import Finding, Ladder, Outcome, worst
 from .results import REPORT, tally
 

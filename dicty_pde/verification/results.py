@@ -13,8 +13,8 @@ from typing import Any
 
 from .. import __version__
 from ..errors import InputError
-from ..model.places import printable
-from ..runs.files import write_json
+from ..language.places import printable
+from ..runs.disk.files import write_json
 from .findings import Outcome, is_success, worst
 
 RESULTS, REPORT = "results.json", "report.html"

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from ..model.schema import Formula, Table
+from ..model.document.schema import FormulaValue, Table
 
 
 def _listed(value: Any) -> Any:
@@ -38,9 +38,9 @@ def _dotted(value: Any, prefix: str = "") -> Any:
 
 
 Positive = Annotated[float, Field(gt=0)]
-Instant = Annotated[float, Field(ge=0)]
-Times = Annotated[list[Instant], Field(min_length=1), BeforeValidator(_times)]
-Vector = Annotated[list[Formula], Field(min_length=1), BeforeValidator(_listed)]
+TimeValue = Annotated[float, Field(ge=0)]
+Times = Annotated[list[TimeValue], Field(min_length=1), BeforeValidator(_times)]
+VectorValue = Annotated[list[FormulaValue], Field(min_length=1), BeforeValidator(_listed)]
 Settings = Annotated[dict[str, Any], BeforeValidator(_dotted)]
 
 
@@ -85,17 +85,17 @@ class Tolerant(Check):
 
 class Measuring(Tolerant):
     at: Times
-    since: Instant = 0
-    measure: Vector
-    weight: Formula = 1
-    expect: Vector | None = None
-    table: list[Vector] | None = None
+    since: TimeValue = 0
+    measure: VectorValue
+    weight: FormulaValue = 1
+    expect: VectorValue | None = None
+    table: list[VectorValue] | None = None
 
 
 class ValueCheck(Measuring):
     over: Literal["mean", "min", "max"] | None = None
-    above: Formula | None = None
-    below: Formula | None = None
+    above: FormulaValue | None = None
+    below: FormulaValue | None = None
     trend: Literal["decreasing", "increasing"] | None = None
 
 
@@ -112,7 +112,7 @@ class ConvergenceCheck(Measuring):
 
 
 class ManufacturedCheck(Check):
-    exact: dict[str, Formula] = {}
+    exact: dict[str, FormulaValue] = {}
     unknowns: list[str] | None = Field(None, min_length=1)
     duration: Positive | None = None
     ladders: list[ManufacturedLadder] = Field(["space", "time", "both"], min_length=1)
@@ -143,7 +143,7 @@ class NoiseCheck(Check):
 
 class RefinementCheck(Tolerant):
     at: Positive | None = None
-    measure: Vector | None = None
+    measure: VectorValue | None = None
     ladders: list[RefinementLadder] | None = Field(None, min_length=1)
     width: str | None = None
     extrapolate: bool = True

@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..diagnostics.watch import Watch
 from ..errors import RunError
 from ..model import Model
 from ..stepping import Simulation
-from ..stepping.watch import Watch
 from ..symbolic import System
 from ..symbolic.graph import holds
 from ..symbolic.nodes import Ddt
 from ..symbolic.system import Time
 from .cell_states import Summation
-from .state import State
+from .sample import Sample
 
 SAMPLES = 4
 _LOOKS = 40  # at the ranges, which can peak between two samples
@@ -73,7 +73,7 @@ class ShortRun:
         if simulation.tissue:  # random positions depend on the grid, and a finer run needs the same
             self.system = system = _placed(system, simulation.tissue.centres)
         self._with_rates = any(holds(one, Ddt) for one in system.observables.values())
-        self.states = [State.of(simulation, with_rates=self._with_rates)]
+        self.states = [Sample.of(simulation, with_rates=self._with_rates)]
         try:
             self._go(simulation)
             if model and model.tissue:
@@ -109,7 +109,7 @@ class ShortRun:
             while simulation.step < goal:
                 simulation.advance(min(stride, goal - simulation.step))
                 self._look(simulation)
-            self.states.append(State.of(simulation, with_rates=self._with_rates))
+            self.states.append(Sample.of(simulation, with_rates=self._with_rates))
             self.states[-1].start = self.states[0]
             for warning in watch.warnings():
                 self.warnings.setdefault(warning.partition(" at t = ")[0], warning)

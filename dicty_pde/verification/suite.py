@@ -10,16 +10,16 @@ from functools import partial
 
 from ..errors import RunError
 from ..model import shipped_models
-from ..model.overrides import Overrides
+from ..model.document.overrides import Overrides
 from ..symbolic import latex_equations
-from .case import DEFAULT_CHOICES, Case, Choices, load_case, shipped_cases
+from .case import DEFAULT_CHOICES, Case, CaseOptions, load_case, shipped_cases
 from .checks import KINDS
-from .checks.context import Context, Job
+from .checks.context import CheckContext, Job
 from .findings import Finding, Outcome
 from .workers import in_processes
 
 Target = str | os.PathLike[str]
-Jobs = list[tuple[Context, Job]]
+Jobs = list[tuple[CheckContext, Job]]
 
 
 class Suite:
@@ -33,7 +33,7 @@ class Suite:
         targets: Sequence[Target] = (),
         full: bool = False,
         overrides: Overrides = (),
-        choices: Choices = DEFAULT_CHOICES,
+        choices: CaseOptions = DEFAULT_CHOICES,
     ) -> None:
         self.cases: list[Case] = []
         self._targets: list[Target] = []
@@ -89,7 +89,7 @@ def _outcome(case: Case, jobs: Jobs) -> Outcome:
     )
 
 
-def _findings(context: Context, job: Job) -> Iterator[Finding]:
+def _findings(context: CheckContext, job: Job) -> Iterator[Finding]:
     """A run that breaks down fails its own check and no other."""
     try:
         for finding in job():

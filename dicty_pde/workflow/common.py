@@ -12,9 +12,10 @@ from pathlib import Path
 
 from ..errors import InputError, RunError
 from ..model import Model, load_model
-from ..model.overrides import Overrides
-from ..runs import Run, Sweep, layout
-from ..stepping.costs import disk_bytes
+from ..model.document.overrides import Overrides
+from ..runs import Run, Sweep
+from ..runs.disk import layout
+from ..stepping.checks.costs import disk_bytes
 from ..symbolic.system import System
 
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)

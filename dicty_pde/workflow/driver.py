@@ -16,9 +16,9 @@ from pde.trackers.base import TrackerCollection
 
 from ..analysis import summarise
 from ..errors import InputError, RunError
+from ..geometry.health import CellFailure
 from ..runs import Run, open_run
-from ..runs.health import CellFailure
-from ..runs.summary import Summary
+from ..runs.formats.summary import Summary
 from ..runs.writer import RunWriter
 from ..stepping import ModelPDE, ModelSolver, Simulation, StepFailure
 from .common import explaining_disk_errors
@@ -31,7 +31,7 @@ from .tracker import RunTracker
 if TYPE_CHECKING:
     from pde.trackers.base import TrackerCollectionDataType
 
-    from ..report.live import LiveView
+    from ..report.figures.live import LiveView
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..model import Model
-from ..model.overrides import read_value
+from ..model.document.overrides import read_value
 from ..symbolic import build_system
 
 MOST_RUNS = 100_000

@@ -9,17 +9,17 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..runs.frames import Frame, frame_on
-from ..runs.health import CellFailure, sole_piece
-from ..runs.outlines import tracked_cells
+from ..diagnostics.watch import Watch
+from ..geometry.health import CellFailure, sole_piece
+from ..runs.formats.frames import Frame, frame_on
+from ..runs.formats.outlines import tracked_cells
+from ..runs.formats.summary import RunStatus, Summary
 from ..runs.schedule import Schedule, tidy_time
-from ..runs.summary import Status, Summary
 from ..runs.tracing import trace_cells, trace_tracked
 from ..runs.writer import RunWriter
 from ..stepping import Simulation
-from ..stepping.resolution import interface_warning
+from ..stepping.arrays.resolution import interface_warning
 from ..stepping.tissue import Tissue, census
-from ..stepping.watch import Watch
 
 CHECKPOINT_SECONDS = 5.0
 CHECKPOINT_SHARE = 0.01  # of the wall time, at most
@@ -116,7 +116,7 @@ class Recorder:
 
     def write_summary(
         self,
-        status: Status,
+        status: RunStatus,
         message: str | None = None,
         figures: Mapping[str, float | None] | None = None,
     ) -> None:
@@ -191,4 +191,4 @@ def computed_frame(simulation: Simulation, t: float) -> Frame:
     """
     state = simulation.state
     fields = {state.names[name]: state.unknown(name) for name in state.plan.fields}
-    return frame_on(t, state.work.box.coordinates(simulation.system.grid), fields, {})
+    return frame_on(t, state.workspace.box.coordinates(simulation.system.grid), fields, {})

@@ -12,11 +12,12 @@ from typing import TYPE_CHECKING
 
 from ..errors import InputError
 from ..model import Model
-from ..runs import Run, layout, open_run
-from ..runs.checkpoint import move_end, read_checkpoint
+from ..runs import Run, open_run
+from ..runs.disk import layout
+from ..runs.disk.lock import locked
 from ..runs.folder import begin_run, check_free, clear, folder_name, fresh_folder
-from ..runs.lock import locked
-from ..runs.summary import Summary, installed_versions
+from ..runs.formats.checkpoint import move_end, read_checkpoint
+from ..runs.formats.summary import Summary, installed_versions
 from ..runs.writer import RunWriter
 from ..stepping import ModelPDE
 from ..symbolic import build_system
@@ -27,8 +28,8 @@ from .progress import warn
 if TYPE_CHECKING:
     from pde.trackers.base import TrackerCollectionDataType
 
-    from ..model.overrides import Overrides
-    from ..report.live import LiveView
+    from ..model.document.overrides import Overrides
+    from ..report.figures.live import LiveView
     from ..symbolic.system import System
 
 
@@ -211,7 +212,7 @@ def _live_view(system: System, wanted: bool) -> Iterator[LiveView | None]:
     if not wanted:
         yield None
         return
-    from ..report.live import LiveView
+    from ..report.figures.live import LiveView
 
     with closing(LiveView(system)) as view:
         yield view

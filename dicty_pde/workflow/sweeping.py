@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError, RunError
 from ..model import Model
-from ..model.overrides import Overrides
-from ..runs import Member, Sweep, layout, open_sweep
+from ..model.document.overrides import Overrides
+from ..runs import Member, Sweep, open_sweep
+from ..runs.disk import layout
+from ..runs.disk.lock import locked
 from ..runs.folder import folder_name
-from ..runs.lock import locked
 from ..runs.sweep_writer import begin_sweep, store_failure, store_member, write_results
 from .common import as_model, draw_report, explaining_disk_errors
 from .ensemble import PlannedRun, digest, plan_jobs

@@ -10,7 +10,8 @@ from tempfile import TemporaryDirectory
 from .. import __version__
 from ..errors import RunError
 from ..model import Model
-from ..runs import layout, open_run
+from ..runs import open_run
+from ..runs.disk import layout
 from ..symbolic import build_system
 
 

@@ -7,9 +7,9 @@ from dicty_pde.analysis import NORMAL_VELOCITY, Motion, SurfaceHistory, track_ps
 from dicty_pde.analysis.peaks import Levels
 from dicty_pde.analysis.surface_peaks import find_surface_peaks
 from dicty_pde.analysis.tissue import surface_shapes
+from dicty_pde.geometry.health import sole_piece
 from dicty_pde.runs import Surface
-from dicty_pde.runs.health import sole_piece
-from dicty_pde.runs.surfaces import thinned_surface
+from dicty_pde.runs.formats.surfaces import thinned_surface
 from dicty_pde.symbolic.system import Grid
 
 NODES = np.stack(np.meshgrid(*[np.arange(44.0)] * 3, indexing="ij"), axis=-1)

@@ -8,7 +8,7 @@ from dicty_pde.benchmark import flagship, studies, work_precision
 from dicty_pde.benchmark.phases import seconds_by_phase
 from dicty_pde.benchmark.problems import PROBLEMS
 from dicty_pde.benchmark.stock_cell import StockCell
-from dicty_pde.stepping.band import BandScheme
+from dicty_pde.stepping.band.scheme import BandScheme
 
 
 def test_the_stock_baseline_solves_the_same_equations():

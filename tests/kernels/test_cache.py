@@ -68,7 +68,7 @@ def test_a_second_start_compiles_nothing_even_with_new_numbers(simulate):
     simulation = simulate("dicty")
     simulation.advance(2)
     simulation.observables()
-    work = simulation.state.work
+    work = simulation.state.workspace
     work.extremes(work.spare)  # only a step whose error nears the tolerance needs this kernel
     assert printed(launch(FLAGSHIP)) == ["0"]
 

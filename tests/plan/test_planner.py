@@ -5,9 +5,10 @@ import pytest
 from dicty_pde import InputError, build_system, load_model, parse_model
 from dicty_pde.kernels import generate_sources
 from dicty_pde.model import shipped_models
-from dicty_pde.plan import make_plan, steps
-from dicty_pde.plan.buffers import Buffer
+from dicty_pde.plan import make_plan
 from dicty_pde.plan.describe import describe
+from dicty_pde.plan.ir import instructions
+from dicty_pde.plan.ir.buffers import Buffer
 
 TWO_CELLS = """
 grid = { bounds = [[-4, 4], [-4, 4]], shape = [32, 32] }
@@ -65,7 +66,7 @@ def test_the_rates_need_one_forward_transform(name):
     # The two fields of Gray-Scott share that of u*v^2.
     plan = plan_of(name)
     kinds = [type(step) for step in plan.rates.steps]
-    assert (kinds.count(steps.Forward), kinds.count(steps.Inverse)) == (1, 0)
+    assert (kinds.count(instructions.Forward), kinds.count(instructions.Inverse)) == (1, 0)
 
 
 def test_the_appendix_gets_central_differences_and_the_flagship_the_symmetric_stencil():
@@ -109,7 +110,7 @@ def test_nested_definitions_cost_code_in_proportion_to_their_text(link):
 
 
 def test_an_undeclared_buffer_is_an_error(simulate):
-    work = simulate("allen_cahn").state.work
+    work = simulate("allen_cahn").state.workspace
     with pytest.raises(KeyError, match="declares no"):
         work[Buffer("u0_hat", "spectrum")]
     with pytest.raises(KeyError, match="declares no"):

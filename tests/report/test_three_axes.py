@@ -14,10 +14,10 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from dicty_pde import open_run, parse_model, solve, write_report
-from dicty_pde.report.content import gather_run
-from dicty_pde.report.draw_solids import solids_figure
-from dicty_pde.report.live import LiveView
-from dicty_pde.report.slices import read_slice_films
+from dicty_pde.report.content.gather import gather_run
+from dicty_pde.report.content.slices import read_slice_films
+from dicty_pde.report.figures.draw_solids import solids_figure
+from dicty_pde.report.figures.live import LiveView
 
 MODELS = Path(__file__).parents[1] / "workflow" / "models"
 # A dome on the floor and a ball, of which only the ball carries a species, and a vector field.

@@ -6,7 +6,7 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLImageDataReader
 
 from dicty_pde import parse_model, resume, solve, write_report
-from dicty_pde.report.content import gather_run
+from dicty_pde.report.content.gather import gather_run
 from dicty_pde.runs.paraview import export_paraview
 
 SWIRL = """grid = { bounds = [[-2, 2], [-1, 1]], shape = [40, 24], periodic = false }

@@ -6,7 +6,7 @@ import pytest
 from dicty_pde.model import parse_model
 from dicty_pde.runs import Frame, open_run
 from dicty_pde.runs.folder import begin_run
-from dicty_pde.runs.summary import Summary
+from dicty_pde.runs.formats.summary import Summary
 from dicty_pde.runs.tracing import trace_tracked
 from dicty_pde.runs.writer import RunWriter
 from dicty_pde.symbolic import build_system
@@ -39,20 +39,6 @@ def nodes(grid):
 def two_cells():
     model = parse_model(TWO_CELLS)
     return model, build_system(model)
-
-
-@pytest.fixture(scope="session")
-def ellipse(two_cells):
-    """A smooth periodic field whose 1/2 contour is an ellipse with half-axes a and b."""
-    x, y = nodes(two_cells[1].grid)
-
-    def field(centre, a, b=None, width=0.3):
-        dx = (x[:, None] - centre[0] + 10) % 20 - 10
-        dy = (y[None, :] - centre[1] + 6) % 12 - 6
-        b = a if b is None else b
-        return (1 + np.tanh(min(a, b) * (1 - np.hypot(dx / a, dy / b)) / width)) / 2
-
-    return field
 
 
 @pytest.fixture(scope="session")

@@ -2,7 +2,7 @@ import pytest
 
 from dicty_pde.errors import InputError
 from dicty_pde.runs.folder import begin_run, check_free, fresh_folder
-from dicty_pde.runs.summary import Summary
+from dicty_pde.runs.formats.summary import Summary
 
 
 def test_fresh_folders_are_numbered(tmp_path):

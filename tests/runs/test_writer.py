@@ -5,7 +5,7 @@ import pytest
 
 from dicty_pde.errors import InputError
 from dicty_pde.runs import open_run
-from dicty_pde.runs.checkpoint import move_end, read_checkpoint
+from dicty_pde.runs.formats.checkpoint import move_end, read_checkpoint
 from dicty_pde.runs.writer import RunWriter
 
 GROWING = ("series.csv", "fields.nc", "outlines.nc")

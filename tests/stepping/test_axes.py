@@ -68,7 +68,7 @@ def test_threads_do_not_change_a_bit(simulate, centre):
 def test_a_bands_storage_does_not_grow_with_the_box(simulate):
     def numbers(nodes):
         state = simulate(text(3, nodes, nodes * 0.15, SPHERE)).state
-        own = (array for buffer, array in state.work.items() if buffer.support == "band")
+        own = (array for buffer, array in state.workspace.items() if buffer.support == "band")
         return sum(map(len, own)) + len(state.scheme.bands[0].nodes.packed)
 
     assert numbers(96) == pytest.approx(numbers(60), rel=0.01)

@@ -6,7 +6,8 @@ import sympy as sp
 from matplotlib.mathtext import MathTextParser
 
 from dicty_pde.errors import InputError
-from dicty_pde.model import limits, load_model, parse_model, shipped_models
+from dicty_pde.language import limits
+from dicty_pde.model import load_model, parse_model, shipped_models
 from dicty_pde.symbolic import build_system, latex_equations
 from dicty_pde.symbolic.latex import latex_name
 from dicty_pde.symbolic.nodes import Deviate, Noise, Partial

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import sympy as sp
 
-from dicty_pde.model.places import Place
-from dicty_pde.model.syntax import Written
-from dicty_pde.model.vocabulary import ARITY, ELEMENTARY
+from dicty_pde.language.places import Place
+from dicty_pde.language.syntax import Written
+from dicty_pde.language.vocabulary import ARITY, ELEMENTARY
 from dicty_pde.symbolic import build_expressions, build_system
 from dicty_pde.symbolic.nodes import COORDINATES, TIME, Ddt, DomainIntegral, Partial
 from dicty_pde.symbolic.operators import MEANINGS

@@ -17,8 +17,8 @@ import sympy as sp
 from dicty_pde.model import parse_model
 from dicty_pde.symbolic import build_system, latex_equations
 from dicty_pde.symbolic.graph import find, substitute, walk
+from dicty_pde.symbolic.interning import depth
 from dicty_pde.symbolic.nodes import Ddt, DomainIntegral, Partial
-from dicty_pde.symbolic.sharing import depth
 from dicty_pde.verification.manufactured.expectations import in_both
 from dicty_pde.verification.manufactured.fields import exact_fields
 from dicty_pde.verification.manufactured.solution import Solution, SolutionOnGrid

@@ -6,9 +6,9 @@ import sympy as sp
 from sympy.calculus.euler import euler_equations
 
 from dicty_pde.errors import InputError
+from dicty_pde.language.places import Place
+from dicty_pde.language.syntax import Written
 from dicty_pde.model import parse_model
-from dicty_pde.model.places import Place
-from dicty_pde.model.syntax import Written
 from dicty_pde.symbolic import build_expressions, build_system, latex_equations
 from dicty_pde.symbolic.nodes import COORDINATES, Partial
 

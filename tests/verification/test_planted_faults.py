@@ -6,8 +6,11 @@ import pytest
 import sympy as sp
 
 from dicty_pde.kernels import build
-from dicty_pde.plan import stencils
-from dicty_pde.stepping import Simulation, damping, noise, schemes, walls
+from dicty_pde.plan.ir import stencils
+from dicty_pde.stepping import Simulation
+from dicty_pde.stepping.bulk import damping
+from dicty_pde.stepping.execution import noise, walls
+from dicty_pde.stepping.schemes import tables
 from dicty_pde.symbolic import vectors
 from dicty_pde.symbolic.nodes import Ddt, Partial
 from dicty_pde.symbolic.system import Grid
@@ -113,8 +116,8 @@ def test_a_first_order_stencil(verify, monkeypatch):
 
 def test_a_wrong_runge_kutta_weight(verify, monkeypatch):
     # These weights still give second order, which is all that a coupled run could show.
-    faulty = replace(schemes.SCALAR_SCHEMES["rk4"], weights=(1 / 4, 1 / 4, 1 / 4, 1 / 4))
-    monkeypatch.setitem(schemes.SCALAR_SCHEMES, "rk4", faulty)
+    faulty = replace(tables.SCALAR_SCHEMES["rk4"], weights=(1 / 4, 1 / 4, 1 / 4, 1 / 4))
+    monkeypatch.setitem(tables.SCALAR_SCHEMES, "rk4", faulty)
     findings = verify("checks = [{ kind = 'manufactured', ladders = ['time'] }]")
     assert failures(findings) == {"s in time"}
     assert findings["s in time"].ladder.measured_order == pytest.approx(2, abs=0.1)
@@ -122,7 +125,7 @@ def test_a_wrong_runge_kutta_weight(verify, monkeypatch):
 
 @pytest.mark.parametrize(
     ("table", "second", "first", "name"),
-    [(schemes.BULK_SCHEMES, "sbdf2", "sbdf1", "phi"), (schemes.BAND_SCHEMES, "rkl2", "rkl1", "u")],
+    [(tables.BULK_SCHEMES, "sbdf2", "sbdf1", "phi"), (tables.BAND_SCHEMES, "rkl2", "rkl1", "u")],
 )
 def test_a_first_order_step(verify, monkeypatch, table, second, first, name):
     monkeypatch.setitem(table, second, table[first])

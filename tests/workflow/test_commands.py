@@ -96,6 +96,6 @@ def test_the_live_view_is_given_each_row(solve, monkeypatch, drifter):
         def close(self):
             shown.append("closed")
 
-    monkeypatch.setattr("dicty_pde.report.live.LiveView", View)
+    monkeypatch.setattr("dicty_pde.report.figures.live.LiveView", View)
     solve(drifter, {"time.end": 0.1}, live=True)
     assert list(dict.fromkeys(shown)) == ["Drifter", (0, 0), (0.05, 0.05), (0.1, 0.1), "closed"]

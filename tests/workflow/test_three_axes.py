@@ -12,8 +12,8 @@ from vtkmodules.vtkIOXML import vtkXMLPolyDataReader
 
 import dicty_pde
 from dicty_pde import InputError, load_model, open_run, parse_model
-from dicty_pde.report.content import gather_sweep
-from dicty_pde.runs.checkpoint import write_checkpoint
+from dicty_pde.report.content.gather import gather_sweep
+from dicty_pde.runs.formats.checkpoint import write_checkpoint
 from dicty_pde.runs.paraview import export_paraview
 
 GLIDER, BALLS = (Path(__file__).parent / "models" / name for name in ("glider.toml", "balls.toml"))

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from dicty_pde import InputError, RunError, parse_model
+from dicty_pde.diagnostics.watch import Watch
 from dicty_pde.model import shipped_models
-from dicty_pde.stepping.resolution import interface_warning
-from dicty_pde.stepping.watch import Watch
+from dicty_pde.stepping.arrays.resolution import interface_warning
 
 BLOB = """
 grid = { bounds = [[-10, 10], [-10, 10]], shape = [64, 64] }

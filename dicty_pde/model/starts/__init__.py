@@ -1,7 +1,6 @@
 """Initial values from the user's data: arrays, earlier runs, mask images and outlines."""
 
 from .loading import load_starts
-from .past import Past
-from .start import Start
+from .start import DataCache, Start, StoredStarts
 
-__all__ = ["Past", "Start", "load_starts"]
+__all__ = ["DataCache", "Start", "StoredStarts", "load_starts"]

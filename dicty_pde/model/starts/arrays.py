@@ -7,8 +7,8 @@ import io
 import numpy as np
 
 from ...errors import InputError
-from .. import limits
-from ..places import suggest
+from ...language import limits
+from ...language.places import suggest
 
 
 def read_array(content: bytes, name: str | None, shape: tuple[int, ...]) -> np.ndarray:

@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ..arithmetic import evaluate
+from ...imaging.bodies.options import ReadOptions, Remarks, frame_of, label_texts
+from ...imaging.bodies.target_grid import TargetGrid
+from ...language.arithmetic import evaluate
+from ...language.places import KeyPath, dotted, printable
 from ..constants import Constants, Expressions
-from ..document import Document
-from ..places import KeyPath, dotted, printable
-from ..schema import FieldTable, ModelFile, StartTable
+from ..document.document import Document
+from ..document.schema import FieldTable, ModelFile, StartTable
 from .arrays import read_array
-from .box import Box
-from .choices import Choices, Remarks, frame_of, label_texts
-from .past import Past, recalled
-from .start import Request, Start, data_path, read_data, stored_array
+from .start import DataCache, ShapeRequest, Start, StoredStarts, data_path, read_data, stored_array
+from .stored import recalled
 
 # The keys that go with each kind of data.
 _SHAPE = ("width", "scale", "center", "label", "frame", "piece", "fill_holes")
@@ -37,13 +37,11 @@ def load_starts(
     expressions: Expressions,
     constants: Constants,
     ranks: Mapping[str, int],
-    read: dict[Any, Any],
+    data: DataCache,
 ) -> dict[str, Start]:
-    """`read` keeps what came from disk, so that a model sent elsewhere can still be changed.
-
-    The model of a stored run or sweep brings its `Past` in `read`, for this one loading.
-    """
-    starts, past = {}, read.pop(Past, None)
+    """The start of each unknown whose `initial` is a table. What is read is kept in `data`."""
+    starts: dict[str, Start] = {}
+    stored, data.stored = data.stored, None
     for section in ("fields", "scalars"):
         for name, unknown in getattr(file, section).items():
             if not isinstance(unknown.initial, StartTable):
@@ -57,16 +55,16 @@ def load_starts(
             }
             path = data_path(getattr(unknown.initial, kind), document.place((*key, kind)).folder)
             components = (len(constants.shape),) * ranks.get(name, 0)
-            box = Box(constants.bounds, constants.shape, constants.periodic, components)
+            box = TargetGrid(constants.bounds, constants.shape, constants.periodic, components)
             try:
                 if components and kind in ("mask", "outline"):
                     raise InputError("a shape gives a scalar field, but this one has a rank.")
                 if kind == "run":
-                    starts[name] = _from_run(path, name, unknown, numbers, box, read)
+                    starts[name] = _from_run(path, name, unknown, numbers, box, data)
                 else:
                     tracked = bool(file.track and name in file.track.cell)
                     starts[name] = _from_file(
-                        path, (*key, kind), unknown, numbers, box, tracked, past, read
+                        path, (*key, kind), unknown, numbers, box, tracked, stored, data
                     )
             except InputError as error:
                 raise document.error((*key, kind), str(error)) from None
@@ -90,11 +88,11 @@ def _kind(table: StartTable, document: Document, key: KeyPath) -> str:
     return kind
 
 
-def _choices(table: StartTable, numbers: Mapping[KeyPath, float]) -> Choices:
+def _choices(table: StartTable, numbers: Mapping[KeyPath, float]) -> ReadOptions:
     def values(key: str) -> tuple[float, ...]:
         return tuple(value for inner, value in numbers.items() if inner[0] == key)
 
-    return Choices(
+    return ReadOptions(
         width=numbers["width",],
         scale=values("scale"),
         center=values("center"),
@@ -115,12 +113,12 @@ def _from_file(
     key: KeyPath,
     unknown: Any,
     numbers: Mapping[KeyPath, float],
-    box: Box,
+    box: TargetGrid,
     tracked: bool,
-    past: Past | None,
-    read: dict[Any, Any],
+    stored: StoredStarts | None,
+    data: DataCache,
 ) -> Start:
-    name, content = read_data(path, read)
+    name, content = read_data(path, data)
     kind, table = str(key[-1]), unknown.initial
     place = printable(f"{dotted(key)}: {path.name}")
     resolved = table.model_dump(exclude_none=True) | {kind: name}
@@ -133,7 +131,7 @@ def _from_file(
                 values = read_array(content, table.name, box.components + box.shape)
                 remarks.facts.append(f"values from {values.min():.4g} to {values.max():.4g}")
             else:
-                from .shapes import shape_profile
+                from ...imaging.shapes import shape_profile
 
                 choices = _choices(table, numbers)
                 values = shape_profile(kind, content, choices, box, tracked, remarks)
@@ -151,9 +149,9 @@ def _from_file(
 
     if kind == "array":
         return reading()
-    request = Request(str(key[1]), name, _choices(table, numbers), box)
+    request = ShapeRequest(str(key[1]), name, _choices(table, numbers), box)
     on_band = bool(unknown.carrier)
-    start = recalled(request, replace(blank, warning=place), reading, on_band, past, read)
+    start = recalled(request, replace(blank, warning=place), reading, on_band, stored, data)
     return replace(start, request=request)
 
 
@@ -162,15 +160,15 @@ def _from_run(
     name: str,
     unknown: Any,
     numbers: Mapping[KeyPath, float],
-    box: Box,
-    read: dict[Any, Any],
+    box: TargetGrid,
+    data: DataCache,
 ) -> Start:
     from .saved_run import read_saved
 
     request = (path, unknown.initial.name or name, numbers.get(("time",)))
-    if request not in read:
-        read[request] = read_saved(*request)
-    saved = read[request]
+    if request not in data.saved:
+        data.saved[request] = read_saved(*request)
+    saved = data.saved[request]
     is_field = isinstance(unknown, FieldTable)
     if is_field != bool(saved.values.ndim):
         raise InputError(f"'{request[1]}' is a {'scalar' if is_field else 'field'} in that run.")
@@ -178,5 +176,5 @@ def _from_run(
     if not is_field:
         return Start(saved.values, float(saved.values), {}, description)
     values = saved.on(box, on_band=bool(unknown.carrier))
-    stored, content = stored_array(values)
-    return Start(values, {"array": stored}, {stored: content}, description, saved.displacement(box))
+    file, content = stored_array(values)
+    return Start(values, {"array": file}, {file: content}, description, saved.displacement(box))

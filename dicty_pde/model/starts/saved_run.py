@@ -9,10 +9,10 @@ import numpy as np
 from scipy import ndimage
 
 from ...errors import InputError
+from ...imaging.bodies.target_grid import TargetGrid
+from ...language.places import suggest
+from ...language.vocabulary import AXES
 from ...netcdf import RecordReader
-from ..places import suggest
-from ..vocabulary import AXES
-from .box import Box
 
 _MARGIN = 24  # nodes: a cubic spline feels an end by a factor 0.27 less with each node from it
 
@@ -22,9 +22,9 @@ class Saved:
     """Values in the window that the run had when it saved them."""
 
     values: np.ndarray
-    window: Box
+    window: TargetGrid
 
-    def on(self, box: Box, on_band: bool) -> np.ndarray:
+    def on(self, box: TargetGrid, on_band: bool) -> np.ndarray:
         """The values with the window's middle on the box's, interpolated if the grids differ."""
         if len(box.shape) != len(self.window.shape):
             own, wanted = len(self.window.shape), len(box.shape)
@@ -34,7 +34,7 @@ class Saved:
         parts = [self._laid(self.values[at], box, on_band) for at in np.ndindex(box.components)]
         return np.reshape(parts, box.components + box.shape)
 
-    def _laid(self, values: np.ndarray, box: Box, on_band: bool) -> np.ndarray:
+    def _laid(self, values: np.ndarray, box: TargetGrid, on_band: bool) -> np.ndarray:
         # A single node does not tell how long its axis was, and nothing varies along that axis.
         size = np.where(np.equal(values.shape, 1), box.size, self.window.size)
         same_size = np.isclose(box.size, size, rtol=1e-9, atol=0)
@@ -51,7 +51,7 @@ class Saved:
         indices = np.moveaxis(indices + margins, -1, 0)
         return ndimage.map_coordinates(values, indices, order=3, mode="nearest")
 
-    def displacement(self, box: Box) -> str | None:
+    def displacement(self, box: TargetGrid) -> str | None:
         """A warning, if the values do not land where they were in the laboratory."""
         if np.all(np.abs(self.window.middle - box.middle) < 1e-3 * box.spacing):
             return None
@@ -75,7 +75,7 @@ def read_saved(folder: Path, name: str, time: float | None) -> Saved:
         raise InputError(f"'{name}' is not finite in that run.")
     halves = [(axis[-1] - axis[0]) / (2 * max(1, len(axis) - 1)) for axis in axes]
     bounds = tuple((axis[0] - h, axis[-1] + h) for axis, h in zip(axes, halves, strict=True))
-    return Saved(values, Box(bounds, tuple(map(len, axes))))
+    return Saved(values, TargetGrid(bounds, tuple(map(len, axes))))
 
 
 def _values_and_coordinates(path: Path, name: str, time: float | None) -> list[np.ndarray]:

@@ -5,19 +5,22 @@ from __future__ import annotations
 import hashlib
 import io
 import os
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import limits
-from ..text import read_bytes
+from ...language import limits
+from ...language.text import read_bytes
+
+if TYPE_CHECKING:
+    from .saved_run import Saved
 
 
 @dataclass(frozen=True)
-class Request:
+class ShapeRequest:
     """All that the shape of the field `name` depends on, apart from the version of the reader."""
 
     name: str
@@ -39,8 +42,39 @@ class Start:
     files: Mapping[str, bytes]
     description: str
     warning: str | None = None
-    request: Request | None = None
+    request: ShapeRequest | None = None
     superseded: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class StoredStarts:
+    """What a stored model's folder knows: a run's first frame, or the starts of a sweep's runs.
+
+    Both are functions, since most models have no shape and need neither.
+    """
+
+    first_frame: Callable[[], Mapping[str, np.ndarray]] = field(default=dict)
+    runs: Callable[[], Iterable[Start]] | None = None
+
+
+@dataclass
+class DataCache:
+    """What has come from disk, so that a model can still be changed on a machine without its files.
+
+    Attributes:
+        files: The bytes of each data file.
+        saved: Unknowns of earlier runs, by the run's folder, the unknown's name and the time.
+        recorded: The shapes that stored runs began with.
+        stored: The folder of a stored model. Only the first loading of that model asks it.
+    """
+
+    files: dict[Path, bytes] = field(default_factory=dict)
+    saved: dict[tuple[Path, str, float | None], Saved] = field(default_factory=dict)
+    recorded: dict[ShapeRequest, np.ndarray] = field(default_factory=dict)
+    stored: StoredStarts | None = None
+
+    def copy(self) -> DataCache:
+        return DataCache(dict(self.files), dict(self.saved), dict(self.recorded), self.stored)
 
 
 def data_path(written: str, folder: Path | None) -> Path:
@@ -49,12 +83,12 @@ def data_path(written: str, folder: Path | None) -> Path:
     return (folder or Path()) / expanded
 
 
-def read_data(path: Path, read: dict[Any, Any]) -> tuple[str, bytes]:
-    """The path of a data file within a run folder, and its bytes, which `read` keeps."""
-    if path not in read:
-        read[path] = read_bytes(path, limits.DATA_BYTES)
+def read_data(path: Path, data: DataCache) -> tuple[str, bytes]:
+    """The path of a data file within a run folder, and its bytes, which `data` keeps."""
+    if path not in data.files:
+        data.files[path] = read_bytes(path, limits.DATA_BYTES)
     suffix = path.suffix.lower() if path.suffix[1:].isalnum() and path.suffix.isascii() else ""
-    return _stored_name(read[path], suffix), read[path]
+    return _stored_name(data.files[path], suffix), data.files[path]
 
 
 def _stored_name(content: bytes, suffix: str) -> str:

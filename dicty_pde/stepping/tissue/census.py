@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..interface import Breakdown
+from ..execution.interface import Breakdown
 from .group import Group
 from .tissue import Tissue
 
@@ -27,7 +27,7 @@ def patches(tissue: Tissue) -> Iterator[Patch]:
     for group in tissue.groups:
         names = [field.name for field in group.system.fields if not field.given]
         fields = {name: group.unknown(group.canonical[name]) for name in names}
-        origins = np.min(grid.bounds, axis=1) + (group.work.box.first + 0.5) * grid.spacing
+        origins = np.min(grid.bounds, axis=1) + (group.workspace.box.first + 0.5) * grid.spacing
         for k, origin in enumerate(origins):
             own = {name: values[k] for name, values in fields.items()}
             yield Patch(origin, own[group.population.cell], own)
@@ -45,7 +45,7 @@ def figures(tissue: Tissue) -> dict[str, np.ndarray]:
     columns = {name: np.full(system.cell_count, np.nan) for name in system.cell_figures}
     for group, own in zip(tissue.groups, tissue.each(_figures), strict=True):
         for name, values in own.items():
-            columns[name][group.work.box.numbers] = values
+            columns[name][group.workspace.box.numbers] = values
     return columns
 
 

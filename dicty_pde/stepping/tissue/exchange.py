@@ -10,21 +10,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..state import State
+from ..domain.domain import Domain
 from .group import Group
 
 
-class _Entry(NamedTuple):
+class _SumComponent(NamedTuple):
     """One component of a sum: its shared field, the cells' field, and where their shares are."""
 
     total: str
     others: str
-    share: str
+    contribution: str
     component: int
 
 
 class Exchange:
-    def __init__(self, shared: State) -> None:
+    def __init__(self, shared: Domain) -> None:
         self.shared, self.team = shared, shared.team
         system = shared.system
         own = [field for field in system.fields if not field.given]
@@ -32,8 +32,11 @@ class Exchange:
         self._solved = [field.name for field in own if field.balance is not None]
         self.levels = [
             [
-                _Entry(
-                    shared.canonical[f.name], f.name.replace(one.total, one.others), one.share, k
+                _SumComponent(
+                    shared.canonical[f.name],
+                    f.name.replace(one.total, one.others),
+                    one.contribution,
+                    k,
                 )
                 for one in level
                 for k, f in enumerate(f for f in system.fields if f.whole == one.total)
@@ -46,12 +49,12 @@ class Exchange:
         """Give cells the shared scalars, and the shared fields that are or are not solved for."""
         state = self.shared
         for name in self._solved if solved else self._early:
-            group.take(name, state.work[state.plan.fields[state.canonical[name]].now])
+            group.take(name, state.workspace[state.plan.fields[state.canonical[name]].now])
         group.take_scalars(values, shared)
 
     def add_up(self, level: int, groups: Sequence[Group], shared: np.ndarray) -> None:
-        def add(entry: _Entry) -> None:
-            total = self.shared.work[self._totals[entry.total].now]
+        def add(entry: _SumComponent) -> None:
+            total = self.shared.workspace[self._totals[entry.total].now]
             total[:] = 0
             for group in groups:
                 for own in self._share(group, level, entry):
@@ -62,10 +65,10 @@ class Exchange:
 
     def hand_out(self, level: int, group: Group) -> None:
         for entry in self.levels[level]:
-            total = self.shared.work[self._totals[entry.total].now]
+            total = self.shared.workspace[self._totals[entry.total].now]
             group.take(entry.others, total, self._share(group, level, entry))
 
-    def _share(self, group: Group, level: int, entry: _Entry) -> tuple[np.ndarray, ...]:
+    def _share(self, group: Group, level: int, entry: _SumComponent) -> tuple[np.ndarray, ...]:
         """Empty if these cells have none."""
-        entries = group.plan.shares[level].shares.get(entry.share)
-        return (group.work[entries[entry.component][0]],) if entries else ()
+        entries = group.plan.contributions[level].contributions.get(entry.contribution)
+        return (group.workspace[entries[entry.component][0]],) if entries else ()

@@ -12,10 +12,10 @@ from ...kernels.functions import absolute, broadcast, greater_number, less, sele
 from ...kernels.lanes import LANES, lane_max, load, store
 from ...kernels.layout import Layout
 from ...symbolic.system import Grid
-from ..amounts import LANE_NUMBERS
-from ..resolution import steepest_jump
-from ..window import fast_size
-from ..workspace import Patches
+from ..arrays.resolution import steepest_jump
+from ..arrays.window import fast_size
+from ..arrays.workspace import Patches
+from ..band.amounts import LANE_NUMBERS
 
 # A cell's body ends at this level. Neighbours can raise its field a little anywhere on its patch,
 # so the tail beyond is not searched for, but reckoned from the width of the interface.

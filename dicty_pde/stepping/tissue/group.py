@@ -10,20 +10,20 @@ from typing import Any
 import numpy as np
 
 from ...symbolic.system import Population
-from ..resolution import steepest_jump
-from ..state import Arrays, State
-from ..timetable import Timetable
-from ..walls import mirror
-from ..workspace import Patches
+from ..arrays.resolution import steepest_jump
+from ..arrays.workspace import Patches
+from ..domain.domain import Arrays, Domain
+from ..domain.timetable import Timetable
+from ..execution.walls import mirror
 from . import following
 from .overlay import Overlay
 
 
-class Group(State):
+class Group(Domain):
     """`numbers` counts the cells through the whole tissue, and `members` within the population."""
 
     def __init__(
-        self, population: Population, numbers: range, members: slice, shared: State
+        self, population: Population, numbers: range, members: slice, shared: Domain
     ) -> None:
         self.population, self.members, self.shared = population, members, shared
         whole, own = shared.system, population.system
@@ -49,7 +49,7 @@ class Group(State):
 
     @property
     def window(self) -> Any:
-        return self.work.box
+        return self.workspace.box
 
     @property
     def phases(self) -> np.ndarray:
@@ -61,7 +61,7 @@ class Group(State):
         A tail that leaves a patch comes in at its far end, so a node counts as its image nearest to
         the cell. A patch that coincides with the box keeps the box's x, as a lone cell does.
         """
-        phases, box, grid, found = self.phases, self.work.box, self.system.grid, []
+        phases, box, grid, found = self.phases, self.workspace.box, self.system.grid, []
         for axis, (along, n) in enumerate(zip(box.mesh(grid), box.shape, strict=True)):
             weights = np.moveaxis(phases, axis + 1, 1).reshape(len(phases), n, -1).sum(axis=2)
             places, length = along.reshape(-1, n), n * grid.spacing[axis]
@@ -73,17 +73,17 @@ class Group(State):
         return np.transpose(found)
 
     def overlay(self, *, with_halo: bool = False) -> Overlay:
-        halo = self.work.layout.depth * with_halo
+        halo = self.workspace.layout.depth * with_halo
         if halo not in self._overlays:
-            layouts = self.work.layout, self.shared.work.layout
-            self._overlays[halo] = Overlay(self.work.box, *layouts, halo)
+            layouts = self.workspace.layout, self.shared.workspace.layout
+            self._overlays[halo] = Overlay(self.workspace.box, *layouts, halo)
         return self._overlays[halo]
 
     def take(self, name: str, source: np.ndarray, own: tuple[np.ndarray, ...] = ()) -> None:
         """Fill a given field, if the cells read it, from the shared grid less their `own` share."""
         if field := self._given.get(name):
             self.overlay(with_halo=field.with_halo).gather(
-                source, self.work[field.values.now], *own
+                source, self.workspace[field.values.now], *own
             )
 
     def take_scalars(self, values: np.ndarray, shared: np.ndarray) -> None:
@@ -91,11 +91,13 @@ class Group(State):
         for own, theirs in self._shared_scalars:
             values[own.value], values[own.forcing] = shared[theirs.value], shared[theirs.rate]
 
-    def find_shares(self, level: int, values: np.ndarray) -> None:
-        plan = self.plan.shares[level]
+    def find_contributions(self, level: int, values: np.ndarray) -> None:
+        plan = self.plan.contributions[level]
         self.scheme.executor.run(plan.program, values)
-        for buffer, signs in (entry for entries in plan.shares.values() for entry in entries):
-            mirror(self.work[buffer], self.work.layout, signs)
+        for buffer, signs in (
+            entry for entries in plan.contributions.values() for entry in entries
+        ):
+            mirror(self.workspace[buffer], self.workspace.layout, signs)
 
     def start_at(
         self,
@@ -115,7 +117,7 @@ class Group(State):
         low, high = np.moveaxis((places - np.min(grid.bounds, axis=1)) / grid.spacing, 1, 0)
         nodes = np.floor(low).astype(int), np.ceil(high).astype(int)
         box = following.around(
-            *nodes, 2 * self._room() if image else 0, self.work.box, grid, align=align
+            *nodes, 2 * self._room() if image else 0, self.workspace.box, grid, align=align
         )
         if image:
             jump = min(max(steepest_jump(self.phases[0]), 1e-3), 0.99)
@@ -128,16 +130,16 @@ class Group(State):
         self._occupy(box)
         supply(self)
         for buffer, along in zip(self.plan.coordinates, centres.T, strict=True):
-            self.work.layout.with_halo(self.work[buffer]).T[...] -= along
+            self.workspace.layout.with_halo(self.workspace[buffer]).T[...] -= along
         self.start(arrays)
-        self.work.place(box)
+        self.workspace.place(box)
         # A patch that coincides with the box cuts a cell that starts near the box's edge.
         if align and self.edge_values(self.population.cell).max() > following.TAIL:
             self.start_at(centres, supply, shaped=shaped, align=False)
 
     def radii(self, centres: np.ndarray) -> np.ndarray:
         """How far each cell reaches from its centre. It is zero if nowhere above 1/2."""
-        mesh = zip(self.work.box.mesh(self.system.grid), centres.T, strict=True)
+        mesh = zip(self.workspace.box.mesh(self.system.grid), centres.T, strict=True)
         distances = np.sqrt(sum((along.T - centre).T ** 2 for along, centre in mesh))
         reach = np.where(self.phases > 0.5, distances + max(self.system.grid.spacing) / 2, 0)
         return reach.reshape(len(centres), -1).max(axis=1)  # type: ignore[no-any-return]
@@ -147,22 +149,22 @@ class Group(State):
         return self._at_edges(self._reach(name))
 
     def is_cramped(self) -> bool:
-        box, reach = self.work.box, self._reach(self.population.cell)
+        box, reach = self.workspace.box, self._reach(self.population.cell)
         cramped = following.is_cramped(box, reach.low, reach.high, self._room(), self.system.grid)
         return cramped or self._least_shape(reach) != box.shape
 
     def recentre(self) -> None:
-        box, reach = self.work.box, self._reach(self.population.cell)
+        box, reach = self.workspace.box, self._reach(self.population.cell)
         least = replace(box, shape=self._least_shape(reach))
         ends = box.first + reach.low, box.first + reach.high
         self.move_to(following.around(*ends, self._room(), least, self.system.grid))
 
     def _reach(self, name: str) -> following.Reach:
-        array = self.work[self.plan.fields[self.canonical[name]].now]
-        return following.reach_of(array, self.work.layout)
+        array = self.workspace[self.plan.fields[self.canonical[name]].now]
+        return following.reach_of(array, self.workspace.layout)
 
     def _at_edges(self, reach: following.Reach) -> np.ndarray:
-        box, grid, edges = self.work.box, self.system.grid, reach.edges
+        box, grid, edges = self.workspace.box, self.system.grid, reach.edges
         for axis in grid.walled:
             edges[:, axis] *= box.first[:, [axis]] != (0, grid.shape[axis] - box.shape[axis])
         return np.asarray(edges.max(axis=(1, 2)))
@@ -170,7 +172,9 @@ class Group(State):
     def _least_shape(self, reach: following.Reach) -> tuple[int, ...]:
         is_cut = self._at_edges(reach).max() > following.LONG_TAIL
         return (
-            following.widened(self.work.box.shape, self._roomy) if is_cut else self.work.box.shape
+            following.widened(self.workspace.box.shape, self._roomy)
+            if is_cut
+            else self.workspace.box.shape
         )
 
     def _room(self) -> int:
@@ -185,9 +189,11 @@ class Group(State):
         return following.moved(values, old, new, self.system.grid)
 
     def _stored_box(self) -> dict[str, np.ndarray]:
-        box = self.work.box
+        box = self.workspace.box
         numbers = np.array([box.numbers.start, box.numbers.stop])
         return {"first": box.first.copy(), "shape": np.array(box.shape), "cells": numbers}
 
     def _box_in(self, snapshot: Arrays) -> Patches:
-        return Patches(snapshot["first"], tuple(snapshot["shape"].tolist()), self.work.box.numbers)
+        return Patches(
+            snapshot["first"], tuple(snapshot["shape"].tolist()), self.workspace.box.numbers
+        )

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...kernels.cache import kernel
 from ...kernels.layout import Layout
-from ..workspace import Patches
+from ..arrays.workspace import Patches
 
 _NOTHING = np.zeros(0)
 

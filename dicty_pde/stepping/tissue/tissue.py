@@ -16,10 +16,10 @@ from typing import TypeVar
 import numpy as np
 
 from ...errors import InputError
-from ..interface import Breakdown, Estimate, Limit, Negligible
-from ..noise import Interval
-from ..state import Arrays, State
-from ..timing import SIGNAL
+from ..control.switches import SIGNAL
+from ..domain.domain import Arrays, Domain
+from ..execution.interface import Breakdown, ErrorEstimate, Limit, Negligible
+from ..execution.noise import Interval
 from .exchange import Exchange
 from .group import Group
 from .placing import without_overlap
@@ -33,7 +33,7 @@ Result = TypeVar("Result")
 class Tissue:
     """An unknown of the cells goes by its canonical name and that of its population."""
 
-    def __init__(self, shared: State) -> None:
+    def __init__(self, shared: Domain) -> None:
         self.shared, self.system, self.team = shared, shared.system, shared.team
         self.exchange = Exchange(shared)
         ends = [0]
@@ -66,7 +66,7 @@ class Tissue:
                 for a, b in pairwise(own)
             ]
             first += cells.count
-        self.parts: list[State] = [self.shared, *self.groups]
+        self.parts: list[Domain] = [self.shared, *self.groups]
 
     @property
     def t(self) -> float:
@@ -113,7 +113,7 @@ class Tissue:
 
         def start_all(places: np.ndarray, *, shaped: bool) -> np.ndarray:
             def one(group: Group) -> np.ndarray:
-                own = places[group.work.box.numbers]
+                own = places[group.workspace.box.numbers]
                 group.start_at(
                     own,
                     lambda g: self.exchange.supply(g, g.values, shared, solved=False),
@@ -179,18 +179,18 @@ class Tissue:
 
     def attempt(
         self, interval: Interval, h: float, end: float, negligible: Negligible
-    ) -> list[Estimate]:
+    ) -> list[ErrorEstimate]:
         def begin(group: Group) -> np.ndarray:
             return group.begin(
                 interval, h, end, lambda u, size: negligible(_labelled(u, group), size)
             ).end
 
-        own: list[Estimate] = []
+        own: list[ErrorEstimate] = []
         shared = self.shared.begin(interval, h, end, negligible).end
         found = self._pass_on(
             begin, shared, lambda: own.extend(self.shared.conclude()), Group.conclude
         )
-        worst: dict[str, Estimate] = {}
+        worst: dict[str, ErrorEstimate] = {}
         labelled = (
             one._replace(unknown=_labelled(one.unknown, g))
             for g, estimates in zip(self.groups, found, strict=True)
@@ -201,7 +201,7 @@ class Tissue:
                 own.append(one)
                 continue
             known = worst.get(one.unknown, one)
-            worst[one.unknown] = Estimate(
+            worst[one.unknown] = ErrorEstimate(
                 one.unknown, max(one.error, known.error), max(one.size, known.size)
             )
         return [*own, *worst.values()]
@@ -216,10 +216,10 @@ class Tissue:
             part.reject()
         self.shared.rates_known = False  # the cells' given fields are still those of that step
 
-    def each(self, work: Callable[[Group], Result]) -> list[Result]:
+    def each(self, workspace: Callable[[Group], Result]) -> list[Result]:
         def labelled(group: Group) -> Result:
             with _naming(group):
-                return work(group)
+                return workspace(group)
 
         return self.team.map(labelled, self.groups)
 
@@ -240,7 +240,7 @@ class Tissue:
             else:
                 exchange.hand_out(level - 1, group)
             if level < depth:
-                group.find_shares(level, values[group])
+                group.find_contributions(level, values[group])
 
         def finish(group: Group) -> Result:
             stage(group, depth)
@@ -262,17 +262,17 @@ class Tissue:
 
     def summed(self) -> dict[str, np.ndarray]:
         """Each field of each population, added up over its cells."""
-        work, sums = self.shared.work, {}
+        workspace, sums = self.shared.workspace, {}
         for cells in self.system.populations:
             groups = [group for group in self.groups if group.population is cells]
             for output in cells.own_outputs:
-                totals = np.zeros((len(output.entries), work.layout.size))
+                totals = np.zeros((len(output.entries), workspace.layout.size))
                 for group in groups:
                     for buffer, total in zip(group.plan.outputs[output.name], totals, strict=True):
-                        group.overlay().scatter(group.work[buffer], total)
-                shape = (len(work.grid.shape),) * output.rank + work.grid.shape
+                        group.overlay().scatter(group.workspace[buffer], total)
+                shape = (len(workspace.grid.shape),) * output.rank + workspace.grid.shape
                 sums[cells.summed_name(output)] = np.reshape(
-                    [*map(work.layout.view, totals)], shape
+                    [*map(workspace.layout.view, totals)], shape
                 )
         return sums
 
@@ -291,7 +291,7 @@ class Tissue:
         ends = sorted({end for pair in stored for end in pair})
         if ends[-1:] != [self.system.cell_count]:
             raise ValueError("it has another number of cells")
-        if ends[1:] != [group.work.box.numbers.stop for group in self.groups]:
+        if ends[1:] != [group.workspace.box.numbers.stop for group in self.groups]:
             self._divide(ends)
         for k, group in enumerate(self.groups):
             group.restore(under(f"group{k}/", snapshot))

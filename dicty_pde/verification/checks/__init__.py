@@ -7,23 +7,23 @@ from typing import Any, NamedTuple
 
 from .. import schema
 from . import cells, convergence, manufactured, mutation, noise, refinement, settings, terms, values
-from .context import Context, Job
+from .context import CheckContext, Job
 
 
-class Kind(NamedTuple):
+class CheckKind(NamedTuple):
     keys: type[schema.Check]
-    prepare: Callable[[Any, Context], Job]
+    prepare: Callable[[Any, CheckContext], Job]
 
 
 KINDS = {
-    "value": Kind(schema.ValueCheck, values.prepare_value),
-    "compare": Kind(schema.CompareCheck, values.prepare_compare),
-    "convergence": Kind(schema.ConvergenceCheck, convergence.prepare),
-    "manufactured": Kind(schema.ManufacturedCheck, manufactured.prepare),
-    "terms": Kind(schema.TermsCheck, terms.prepare),
-    "settings": Kind(schema.SettingsCheck, settings.prepare),
-    "cells": Kind(schema.CellsCheck, cells.prepare),
-    "mutation": Kind(schema.MutationCheck, mutation.prepare),
-    "noise": Kind(schema.NoiseCheck, noise.prepare),
-    "refinement": Kind(schema.RefinementCheck, refinement.prepare),
+    "value": CheckKind(schema.ValueCheck, values.prepare_value),
+    "compare": CheckKind(schema.CompareCheck, values.prepare_compare),
+    "convergence": CheckKind(schema.ConvergenceCheck, convergence.prepare),
+    "manufactured": CheckKind(schema.ManufacturedCheck, manufactured.prepare),
+    "terms": CheckKind(schema.TermsCheck, terms.prepare),
+    "settings": CheckKind(schema.SettingsCheck, settings.prepare),
+    "cells": CheckKind(schema.CellsCheck, cells.prepare),
+    "mutation": CheckKind(schema.MutationCheck, mutation.prepare),
+    "noise": CheckKind(schema.NoiseCheck, noise.prepare),
+    "refinement": CheckKind(schema.RefinementCheck, refinement.prepare),
 }

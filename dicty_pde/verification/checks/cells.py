@@ -22,17 +22,17 @@ from ..findings import Finding, titled
 from ..parts import part_of
 from ..reference import Equations, Value, root_mean_square
 from ..reference.formula import without_cancellation
+from ..sample import Sample
 from ..schema import CellsCheck
 from ..short_run import default_horizon
 from ..silence import without_noise, without_noise_terms
-from ..state import State
-from .context import Context, Job
+from .context import CheckContext, Job
 from .measurement import relative_error
 
 _SAMPLED = 4  # cells of each population
 
 
-def prepare(check: CellsCheck, context: Context) -> Job:
+def prepare(check: CellsCheck, context: CheckContext) -> Job:
     model, system = context.model(), without_noise(context.system())
     if not model.tissue:
         raise context.error("kind", "the model has no populations.")
@@ -109,7 +109,7 @@ def _rate_errors(
         return {unknown.name: given[unknown.name] for unknown in system.unknowns}
 
     alone = replace(system, grid=grid_on(nodes, grid), parameters=cell.parameters, events=())
-    state = State(now.shared.t, alone.grid, cell.parameters, unknowns(now))
+    state = Sample(now.shared.t, alone.grid, cell.parameters, unknowns(now))
     expected = Simulation(_started(alone, unknowns(start))).rates_of(state.data, state.t)
     state.rates = expected  # what a cell carries is diluted at the rate of its phase field
     body, errors = np.asarray(state.data[str(system.grid.follow)]) > BODY, {}

@@ -8,11 +8,12 @@ from typing import Any
 
 from ...errors import InputError
 from ...kernels import compile_system
-from ...model import Model, limits
-from ...model.document import Document
-from ...model.parser import parse
-from ...model.places import KeyPath
-from ...model.syntax import Written
+from ...language import limits
+from ...language.parser import parse
+from ...language.places import KeyPath
+from ...language.syntax import Written
+from ...model import Model
+from ...model.document.document import Document
 from ...plan.schemes import bulk_scheme_of
 from ...symbolic import System, build_expressions, build_system
 from ...symbolic.graph import holds
@@ -40,7 +41,7 @@ class Shared:
 
 
 @dataclass(frozen=True)
-class Context:
+class CheckContext:
     """One check, and the case that it belongs to. With populations, it may look at one `part`."""
 
     check: Check

@@ -11,11 +11,11 @@ from ...model import Model
 from ..findings import Finding
 from ..orders import Expectation, judge
 from ..schema import ConvergenceCheck
-from .context import Context, Job
+from .context import CheckContext, Job
 from .measurement import Reading, distance, read, read_expected, title_of
 
 
-def prepare(check: ConvergenceCheck, context: Context) -> Job:
+def prepare(check: ConvergenceCheck, context: CheckContext) -> Job:
     has_limit = check.expect is not None or check.table is not None
     fewest = 3 if has_limit else 4
     lengths = {len(values) for values in check.vary.values()}
@@ -49,7 +49,7 @@ def prepare(check: ConvergenceCheck, context: Context) -> Job:
 
 
 def _sizes(
-    check: ConvergenceCheck, context: Context, models: list[Model], evenly: bool
+    check: ConvergenceCheck, context: CheckContext, models: list[Model], evenly: bool
 ) -> tuple[str, list[float]]:
     """The first key of `vary` is what the order refers to."""
     key = next(iter(check.vary)).removeprefix("parameters.")

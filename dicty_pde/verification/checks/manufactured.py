@@ -7,7 +7,7 @@ from dataclasses import replace
 from graphlib import CycleError
 
 from ...errors import RunError
-from ...model.places import suggest
+from ...language.places import suggest
 from ...symbolic import System
 from ..findings import Finding, titled
 from ..manufactured import expectations
@@ -20,7 +20,7 @@ from ..reference import Equations, Formula
 from ..reference.formula import REDUCTIONS, find
 from ..schema import ManufacturedCheck
 from ..silence import without_noise
-from .context import Context, Job
+from .context import CheckContext, Job
 
 # For each ladder: its title, what its size is, and the orders that the schemes promise.
 _LADDERS = {
@@ -32,7 +32,7 @@ _LADDERS = {
 _SHORTENINGS, _SHORTER = 3, 8
 
 
-def prepare(check: ManufacturedCheck, context: Context) -> Job:
+def prepare(check: ManufacturedCheck, context: CheckContext) -> Job:
     system = without_noise(context.system())
     equations = context.equations()
     unknowns = [u for u in moving_unknowns(system) if u.name in equations.rates]
@@ -118,7 +118,7 @@ def _explained(finding: Finding, study: Study, name: str, level: Level, ladder: 
 
 
 def _stated_fields(
-    check: ManufacturedCheck, context: Context, system: System, equations: Equations
+    check: ManufacturedCheck, context: CheckContext, system: System, equations: Equations
 ) -> dict[str, Formula]:
     names = [unknown.name for unknown in system.unknowns]
     stated = {}

@@ -13,9 +13,9 @@ from ...model import Model
 from ..recording import reads_rates
 from ..reference import Value, root_mean_square
 from ..reference.formula import REDUCTIONS, find
+from ..sample import observable, on_band
 from ..schema import Measuring
-from ..state import observable, on_band
-from .context import Context
+from .context import CheckContext
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Reading:
 Readings = Callable[[], list[Reading]]
 
 
-def distance(context: Context, first: Reading, second: Reading) -> float:
+def distance(context: CheckContext, first: Reading, second: Reading) -> float:
     """Raises InputError for fields on different grids."""
     shapes = [np.shape(value) for value in (*first.components, *second.components, first.weight)]
     try:
@@ -59,7 +59,7 @@ def relative_error(error: float, scale: float) -> float:
 
 
 def read(
-    context: Context,
+    context: CheckContext,
     check: Measuring,
     model: Model,
     name: str,
@@ -90,7 +90,7 @@ def read(
     return lambda: [Reading(values[:-1], values[-1]) for values in samples()]
 
 
-def read_expected(context: Context, check: Measuring, model: Model) -> Readings | None:
+def read_expected(context: CheckContext, check: Measuring, model: Model) -> Readings | None:
     """What `expect` or `table` asks for, if the check has either."""
     if check.expect is not None and check.table is not None:
         raise context.error("table", "give either expect or table, not both.")
@@ -110,7 +110,9 @@ def read_expected(context: Context, check: Measuring, model: Model) -> Readings 
     return lambda: [row()[0] for row in rows]
 
 
-def match_measure(context: Context, check: Measuring, name: str, formulas: Sequence[Any]) -> None:
+def match_measure(
+    context: CheckContext, check: Measuring, name: str, formulas: Sequence[Any]
+) -> None:
     if len(formulas) != len(check.measure):
         cause = f"has {len(formulas)} components, but measure has {len(check.measure)}."
         raise context.error(name, cause)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from ...model.places import suggest
+from ...language.places import suggest
 from ...symbolic import System
 from ..findings import Finding
 from ..manufactured.diagnosis import changed_value
@@ -15,7 +15,7 @@ from ..parts import part_names, part_of
 from ..schema import MutationCheck
 from ..silence import has_noise, without_noise
 from . import noise, terms
-from .context import Context, Job
+from .context import CheckContext, Job
 
 _MISSED = "missed"
 _TITLE = "parameters changed by 10% in the solver alone"
@@ -29,7 +29,7 @@ def mutated(system: System, name: str) -> System:
     return replace(system, parameters=changed(system.parameters), events=events)
 
 
-def prepare(check: MutationCheck, context: Context) -> Job:
+def prepare(check: MutationCheck, context: CheckContext) -> Job:
     system = context.system()
     model = context.case_model
     parts = [part_of(model, name) for name in part_names(model)]
@@ -65,7 +65,7 @@ def prepare(check: MutationCheck, context: Context) -> Job:
     return job
 
 
-def _outcome(faulty: System, study: TermStudy, context: Context) -> str:
+def _outcome(faulty: System, study: TermStudy, context: CheckContext) -> str:
     for comparison in study.compare(without_noise(faulty), context.seed):
         if comparison.fails:
             return f"caught in {comparison.equation.key}"

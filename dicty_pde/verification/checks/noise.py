@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...model.vocabulary import AXES
+from ...language.vocabulary import AXES
 from ...stepping import Simulation
 from ...symbolic.system import Grid
 from ..findings import Finding, titled
@@ -20,7 +20,7 @@ from ..reference.calculus import partial
 from ..reference.formula import REDUCTIONS, T, find, total
 from ..schema import NoiseCheck
 from ..silence import has_noise
-from .context import Context, Job
+from .context import CheckContext, Job
 
 # Nodes, and the run's length as a multiple of the shortest: dt and each spacing change in turn.
 _SETTINGS = {
@@ -40,7 +40,7 @@ _BREVITY = 1e-9  # of the model's own time scale, so that no other term has time
 _STANDARD_ERRORS = 4.5  # a sound solver fails one figure in 150,000
 
 
-def prepare(check: NoiseCheck, context: Context) -> Job:
+def prepare(check: NoiseCheck, context: CheckContext) -> Job:
     system = context.system()
     if not has_noise(system):
         raise context.error("kind", "the model has no noise() to check.")

@@ -10,8 +10,8 @@ import numpy as np
 import sympy as sp
 
 from ...errors import InputError
+from ...language.places import suggest
 from ...model import Model
-from ...model.places import suggest
 from ...symbolic import System, build_system
 from ...symbolic.graph import holds
 from ...symbolic.nodes import Deviate
@@ -22,10 +22,10 @@ from ..orders import richardson
 from ..recording import Recording
 from ..reference import Equations, Formula
 from ..reference.formula import REDUCTIONS, find, integral, without_cancellation
+from ..sample import Sample, observable
 from ..schema import RefinementCheck
 from ..silence import without_noise
-from ..state import State, observable
-from .context import Context, Job
+from .context import CheckContext, Job
 
 _LEVELS = 4
 _RATIOS = {"space": 1.25, "time": 2.0, "width": 1.25}
@@ -34,7 +34,7 @@ _DEFAULT_STEPS = 100
 _ROUNDING = 1e-11
 
 
-def prepare(check: RefinementCheck, context: Context) -> Job:
+def prepare(check: RefinementCheck, context: CheckContext) -> Job:
     model, system = context.model(), context.system()
     if check.width is not None and check.width not in system.parameters:
         raise context.error(
@@ -97,7 +97,7 @@ def _refined(system: System, ladder: str, name: str, factor: float) -> tuple[flo
 
 
 def _measures(
-    check: RefinementCheck, context: Context, model: Model, system: System
+    check: RefinementCheck, context: CheckContext, model: Model, system: System
 ) -> dict[str, Formula]:
     if check.measure:
         expressions = context.expressions(model, "measure", check.measure)
@@ -127,7 +127,7 @@ def _width_parameter(model: Model, system: System) -> str | None:
             halved = model.with_overrides({name: system.parameters[name] / 2}).parameters
         except InputError:
             return False
-        states = (State(0.0, system.grid, values, {}) for values in (system.parameters, halved))
+        states = (Sample(0.0, system.grid, values, {}) for values in (system.parameters, halved))
         wide, thin = (state.on_grid(start) - 0.5 for state in states)
         same_contour = (np.sign(wide) == np.sign(thin)).all()
         return bool(same_contour and abs(thin).sum() > abs(wide).sum() and abs(thin).max() < 0.501)

@@ -11,7 +11,7 @@ from itertools import product
 import numpy as np
 import sympy as sp
 
-from ...stepping.resolution import finer_shape
+from ...stepping.arrays.resolution import finer_shape
 from ...symbolic import System
 from ...symbolic.graph import holds
 from ...symbolic.nodes import Deviate
@@ -23,10 +23,10 @@ from ..interpolation import interpolate
 from ..manufactured.expectations import order_in_time
 from ..manufactured.weights import strength_of
 from ..reference import Equations, root_mean_square
+from ..sample import CENTROIDS, Sample, nodes, observable
 from ..schema import SettingsCheck
 from ..short_run import ShortRun
-from ..state import CENTROIDS, State, nodes, observable
-from .context import Context, Job
+from .context import CheckContext, Job
 from .measurement import relative_error
 
 _STEP, _GRID, _THRESHOLD = "time.dt", "grid.shape", "numerics.band_threshold"
@@ -56,7 +56,7 @@ class _Finer:
         return float(1 / (1 - self.factor**-self.order))
 
 
-def prepare(check: SettingsCheck, context: Context) -> Job:
+def prepare(check: SettingsCheck, context: CheckContext) -> Job:
     system, equations = context.system(), context.equations()
     if check.at:
         context.check_end(context.model(), _FACTORS[_STEP] * check.at)
@@ -162,7 +162,7 @@ def _setting(system: System, key: str) -> str:
     return f"{key} = {system.time.dt:.2g}{tolerance * system.numerics.adaptive}"
 
 
-def _with_start_of(start: State, system: System) -> System:
+def _with_start_of(start: Sample, system: System) -> System:
     """A start that is random or comes from data has no formula for another grid."""
     fields = []
     for field in system.fields:
@@ -179,7 +179,7 @@ def _with_start_of(start: State, system: System) -> System:
 
 def _errors(name: str, own: ShortRun, finer: list[_Finer], equations: Equations) -> list[float]:
     """The greatest relative error that each setting leaves at any of the times."""
-    difference: Callable[[State, State], float] = (
+    difference: Callable[[Sample, Sample], float] = (
         _field_difference(name, own, equations)
         if name in equations.tables
         else partial(_number_difference, name, own, equations=equations)
@@ -192,7 +192,7 @@ def _errors(name: str, own: ShortRun, finer: list[_Finer], equations: Equations)
 
 def _field_difference(
     name: str, run: ShortRun, equations: Equations
-) -> Callable[[State, State], float]:
+) -> Callable[[Sample, Sample], float]:
     """The RMS difference from a finer state, over the greatest RMS change since the start.
 
     Against its size, a front that is stuck would look right for a long time. A field that hardly
@@ -200,14 +200,14 @@ def _field_difference(
     size. The components of a vector share the greatest of their measures.
     """
 
-    def weight(state: State) -> np.ndarray:
+    def weight(state: Sample) -> np.ndarray:
         if name not in equations.carriers:
             return np.ones(state.shape) * strength_of(equations, name, state, _CORE)
         carrier = state.data[equations.carriers[name]]
         inside = equations.tables[name].inside
         return np.maximum((carrier if inside else carrier * (1 - carrier)) - _CORE, 0)
 
-    def difference(name: str, state: State, other: State) -> np.ndarray:
+    def difference(name: str, state: Sample, other: Sample) -> np.ndarray:
         points, walled = 4 if name in equations.carriers else None, state.grid.walled
         there = interpolate(other.data[name], other.points, state.points, points, walled)
         return state.data[name] - there
@@ -227,7 +227,7 @@ def _field_difference(
 
 
 def _number_difference(
-    name: str, run: ShortRun, own: State, finer: State, equations: Equations
+    name: str, run: ShortRun, own: Sample, finer: Sample, equations: Equations
 ) -> float:
     """The difference, over the number's greatest magnitude.
 

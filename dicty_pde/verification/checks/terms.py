@@ -4,26 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from ...model.places import shorten
-from ..findings import Finding, Status, titled
-from ..manufactured.diagnosis import Probe, diagnose
+from ...language.places import shorten
+from ..findings import CheckStatus, Finding, titled
+from ..manufactured.diagnosis import Suspect, diagnose
 from ..manufactured.terms import Comparison, TermStudy
 from ..reference import Equation, Equations, Term
 from ..reference.formula import ZERO, Formula, find, substitute
 from ..schema import TermsCheck
 from ..short_run import Range
 from ..silence import without_noise
-from .context import Context, Job
+from .context import CheckContext, Job
 
 CHECKED, NOT_CHECKED = "checked", "not checked"
 _NOISE = "It acts only through noise, which has a check of its own."
 _MOST_NAMED = 6
 
 # A term or parameter, the key that holds it, the verdict, and the reason for that.
-Row = tuple[str, str, str, str]
+TermRow = tuple[str, str, str, str]
 
 
-def prepare(check: TermsCheck, context: Context) -> Job:
+def prepare(check: TermsCheck, context: CheckContext) -> Job:
     system = without_noise(context.system())
     context.check_end(context.model(), check.at or 0.0)
 
@@ -52,7 +52,7 @@ def findings(study: TermStudy, comparisons: Sequence[Comparison], title: str) ->
         rows = [row for equation in written for row in _term_rows(equation, own, equations, ranges)]
         if rows or any(one.fails for one in own):
             is_rate = group[0].weight is not None and any(row[3] != _NOISE for row in rows)
-            if_none: Status = "inconclusive" if is_rate else "estimate"
+            if_none: CheckStatus = "inconclusive" if is_rate else "estimate"
             yield _finding(titled(title, name), "term", rows, own, if_none)
     everything = [equation for group in groups.values() for equation in group]
     rows = [_parameter_row(name, everything, comparisons) for name in equations.model.parameters]
@@ -61,12 +61,12 @@ def findings(study: TermStudy, comparisons: Sequence[Comparison], title: str) ->
 
 
 def _finding(
-    title: str, kind: str, rows: list[Row], own: list[Comparison], if_none: Status
+    title: str, kind: str, rows: list[TermRow], own: list[Comparison], if_none: CheckStatus
 ) -> Finding:
     """`if_none` is the verdict if none of the rows could be checked."""
     unchecked = list(dict.fromkeys(shorten(row[0]) for row in rows if row[2] == NOT_CHECKED))
     count = sum(row[2] == CHECKED for row in rows)
-    status: Status = "pass" if count else if_none
+    status: CheckStatus = "pass" if count else if_none
     note = "" if count else "None could be checked. The report gives the reasons."
     if failed := [one for one in own if one.fails]:
         worst = max(failed, key=lambda one: one.error / one.allowed if one.allowed else 0.0)
@@ -89,7 +89,7 @@ def _term_rows(
     comparisons: Sequence[Comparison],
     equations: Equations,
     ranges: Mapping[str, Range],
-) -> Iterator[Row]:
+) -> Iterator[TermRow]:
     own = [one for one in comparisons if one.equation.key == equation.key]
     for term in equation.terms:
         verdict, reason = _verdict(term, own)
@@ -99,7 +99,7 @@ def _term_rows(
 
 def _parameter_row(
     name: str, equations: Sequence[Equation], comparisons: Sequence[Comparison]
-) -> Row:
+) -> TermRow:
     readers = [equation for equation in equations if name in equation.parameters]
     own = [one for one in comparisons if one.equation in readers]
     verdict, reason = _verdict(name, own)
@@ -115,7 +115,7 @@ def _parameter_row(
     return name, (best or readers[0]).key if readers else "", verdict, reason
 
 
-def _verdict(probe: Probe, comparisons: Sequence[Comparison]) -> tuple[str, str]:
+def _verdict(probe: Suspect, comparisons: Sequence[Comparison]) -> tuple[str, str]:
     """The reason is empty if the probe has no effect at all."""
     margin = max((one.margin(probe) for one in comparisons), default=0.0)
     if margin > 1:

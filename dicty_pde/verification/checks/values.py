@@ -6,13 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..findings import Finding, Status
+from ..findings import CheckStatus, Finding
 from ..schema import CompareCheck, Measuring, ValueCheck
-from .context import Context, Job
+from .context import CheckContext, Job
 from .measurement import Reading, Readings, distance, match_measure, read, read_expected, title_of
 
 
-def prepare_value(check: ValueCheck, context: Context) -> Job:
+def prepare_value(check: ValueCheck, context: CheckContext) -> Job:
     model = context.model()
     measured = read(context, check, model, "measure", check.measure)
     expected = read_expected(context, check, model)
@@ -47,7 +47,7 @@ def prepare_value(check: ValueCheck, context: Context) -> Job:
     return lambda: [_within(check, times, measured(), above(), below())]
 
 
-def prepare_compare(check: CompareCheck, context: Context) -> Job:
+def prepare_compare(check: CompareCheck, context: CheckContext) -> Job:
     if check.table is not None:
         raise context.error("table", 'a table needs kind = "value".')
     model, other = context.model(), context.model("reference", check.reference)
@@ -72,7 +72,7 @@ def _over(check: ValueCheck, readings: Readings) -> Readings:
 
 def _near(
     check: Measuring,
-    context: Context,
+    context: CheckContext,
     times: Sequence[float | str],
     measured: Readings,
     expected: Readings,
@@ -96,7 +96,7 @@ def _near(
             summary = f"off by {errors[at]:.3g}", f"≤ {allowed[at]:.3g}"
         passed = np.isfinite(allowed).all() and (errors <= allowed).all()
         columns = ("t", "measured", "expected", "error", "allowed")
-        status: Status = "pass" if passed else "fail"
+        status: CheckStatus = "pass" if passed else "fail"
         return [Finding(title_of(check), status, *summary, "", columns, tuple(rows))]
 
     return job

@@ -7,14 +7,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...model.places import shorten
-from ...model.vocabulary import AXES
+from ...language.places import shorten
+from ...language.vocabulary import AXES
 from ..reference import Equation, Evaluation, Formula, Term, Value, root_mean_square
 from ..reference.formula import parameter
 
 CHANGE = 0.1  # the share by which a term or a parameter is changed
-Probe = Term | str  # a term, or the name of a parameter
-Signal = tuple[Probe, Value]
+Suspect = Term | str  # a term, or the name of a parameter
+Sensitivity = tuple[Suspect, Value]
 
 # An error looks like a term if the cosine of the angle between the two is above this.
 _ALIKE = 0.95
@@ -27,9 +27,11 @@ def changed_value(value: float) -> float:
     return value * (1 + CHANGE) if value else CHANGE
 
 
-def signals(equation: Equation, exact: Evaluation) -> Iterator[Signal]:
+def signals(equation: Equation, exact: Evaluation) -> Iterator[Sensitivity]:
     """How much the formula changes with each of its terms and parameters, at each node."""
-    changes: dict[Probe, dict[Formula, float]] = {t: {t.factor: 1 + CHANGE} for t in equation.terms}
+    changes: dict[Suspect, dict[Formula, float]] = {
+        t: {t.factor: 1 + CHANGE} for t in equation.terms
+    }
     for name in equation.parameters:
         changes[name] = {parameter(name): changed_value(exact.given[parameter(name)])}
     unchanged = exact.value(equation.formula, equation.whole)
@@ -39,7 +41,7 @@ def signals(equation: Equation, exact: Evaluation) -> Iterator[Signal]:
         yield probe, signal
 
 
-def named(probe: Probe) -> str:
+def named(probe: Suspect) -> str:
     if isinstance(probe, str):
         return f"the parameter {probe}"
     return f"the term {shorten(probe.text)} in {probe.key}"

@@ -6,8 +6,8 @@ import sympy as sp
 
 from ...symbolic import System
 from ...symbolic.graph import find, holds
+from ...symbolic.interning import once_per_node
 from ...symbolic.nodes import Ddt, Partial
-from ...symbolic.sharing import once_per_node
 from ...symbolic.system import Field
 from ..orders import Expectation
 from .fields import Unknown, moving_unknowns, phase_fields

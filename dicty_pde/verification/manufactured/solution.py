@@ -11,13 +11,13 @@ from typing import Self
 import numpy as np
 import sympy as sp
 
-from ...model.walls import Wall, wall_name
+from ...model.document.walls import Wall, wall_name
 from ...symbolic import System
 from ...symbolic.system import Grid
 from ..reference import Equation, Equations, Evaluation, Formula, Value
 from ..reference.calculus import along
 from ..reference.formula import TIME, ZERO, T
-from ..state import nodes
+from ..sample import nodes
 from .fields import OFFSET, PACE
 
 

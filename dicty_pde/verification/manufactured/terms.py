@@ -23,9 +23,9 @@ from ...symbolic.system import Grid
 from ..recording import reads_rates
 from ..reference import Equation, Equations, Evaluation, Formula, Value, root_mean_square
 from ..reference.formula import coordinate, find, parameter, without_cancellation
+from ..sample import Sample
 from ..short_run import Range, ShortRun
-from ..state import State
-from .diagnosis import Probe, Signal, signals
+from .diagnosis import Sensitivity, Suspect, signals
 from .fields import USUAL, exact_fields, phase_fields, sealed_axes, stretched
 from .grids import grids_for, uneven_grid
 from .solution import Instant, Solution, SolutionOnGrid
@@ -52,7 +52,7 @@ class Comparison:
     miss: Value
     weight: Value
     allowed: float
-    signals: Mapping[Probe, float]
+    signals: Mapping[Suspect, float]
 
     @cached_property
     def error(self) -> float:
@@ -62,14 +62,14 @@ class Comparison:
     def fails(self) -> bool:
         return not self.error <= self.allowed
 
-    def margin(self, probe: Probe) -> float:
+    def margin(self, probe: Suspect) -> float:
         """Above 1, a change of the probe would fail, even if it doubled the uncertainty."""
         hidden = 2 * self.allowed + (0.0 if self.fails else self.error)
         signal = self.signals.get(probe, 0.0)
         return signal / hidden if hidden and math.isfinite(signal) else 0.0
 
 
-class Scene:
+class ExactFields:
     """Exact fields with given ranges at one time, on each grid.
 
     `speed` is their pace, as a share of the way from the slowest unknown's to the fastest's; with
@@ -92,7 +92,7 @@ class Scene:
             SolutionOnGrid, study.solution, pace=pace, offset=1 - pace * t, numbers=numbers
         )
         self.coarsest = self._on(study.grids[0]).at(t)
-        self._signals: dict[Equation, list[Signal]] = {}
+        self._signals: dict[Equation, list[Sensitivity]] = {}
 
     def compare(self, system: System) -> list[Comparison]:
         """Nothing if the model has no meaning at these fields."""
@@ -113,7 +113,7 @@ class Scene:
             )
         return comparisons
 
-    def _signals_of(self, equations: Sequence[Equation]) -> dict[Equation, list[Signal]]:
+    def _signals_of(self, equations: Sequence[Equation]) -> dict[Equation, list[Sensitivity]]:
         """At the coarsest nodes. An integral that vanishes would not quite do so on that grid."""
         finer = self._at_coarsest(self._on(self.study.grids[1]).at(self.t))
         return {
@@ -220,7 +220,7 @@ def _comparison(
     miss: Value,
     doubt: float,
     weight: Value,
-    changes: Iterable[Signal],
+    changes: Iterable[Sensitivity],
 ) -> Iterator[Comparison]:
     sizes = {probe: root_mean_square(change, weight) for probe, change in changes}
     parts = exact.value(without_cancellation(equation.formula), equation.whole)
@@ -250,7 +250,7 @@ class TermStudy:
         self._end = system.time.end
 
     @cached_property
-    def scenes(self) -> list[Scene]:
+    def scenes(self) -> list[ExactFields]:
         """Their times are spread over the run, and avoid round numbers, where conditions switch.
 
         In the last one all band fields are uniform and nothing moves. Transport then has no
@@ -267,11 +267,13 @@ class TermStudy:
             (usual, 0.9137, 0.0),
             (flat, 0.2137, None),
         )
-        return [Scene(self, ranges, share * self._end, speed) for ranges, share, speed in settings]
+        return [
+            ExactFields(self, ranges, share * self._end, speed) for ranges, share, speed in settings
+        ]
 
     def compare(self, system: System, seed: int) -> Iterator[Comparison]:
         """All comparisons, for the system that the solver is given."""
-        yield from self._starts(State.of(Simulation(system, seed, solves=False)))
+        yield from self._starts(Sample.of(Simulation(system, seed, solves=False)))
         yield from self._conditions(system)
         for scene in self.scenes:
             yield from scene.compare(on_fixed_steps(system))
@@ -286,7 +288,7 @@ class TermStudy:
             for (name, (axis, end)), condition in self.equations.conditions.items():
                 points = list(np.ix_(*simulation.coordinates()))
                 points[axis] = np.array(grid.bounds[axis][end])
-                text = State(scene.t, grid, self.equations.parameters_at(scene.t), {}, {}, points)
+                text = Sample(scene.t, grid, self.equations.parameters_at(scene.t), {}, {}, points)
                 own, image = simulation.beside_wall(name, (axis, end))
                 found, scale = (own + image) / 2, 1.0
                 if condition.key.endswith("derivative"):
@@ -296,7 +298,7 @@ class TermStudy:
                 changes = signals(condition, text)
                 yield from _comparison(condition, text, miss, doubt, 1.0, changes)
 
-    def _starts(self, state: State) -> Iterator[Comparison]:
+    def _starts(self, state: Sample) -> Iterator[Comparison]:
         """A node on the very edge of a jump may fall either way, so such nodes are left out."""
         written = self.equations.parameters_at(0.0)
         state = state.changed({parameter(name): value for name, value in written.items()})

@@ -8,14 +8,14 @@ from functools import cached_property
 
 import numpy as np
 
+from ...language.places import dotted
+from ...language.syntax import Expression
 from ...model import Model
-from ...model.places import dotted
-from ...model.schema import FieldTable
-from ...model.syntax import Expression
-from ...model.walls import Wall, condition_keys
+from ...model.document.schema import FieldTable
+from ...model.document.walls import Wall, condition_keys
 from .calculus import along, partial
 from .formula import ONE, ZERO, Formula, T, find, make, substitute, without_cancellation
-from .reading import Hazard, Reader, component_names
+from .reading import FormulaReader, Hazard, component_names
 from .reading import Term as Term
 
 
@@ -64,7 +64,7 @@ class Equations:
             for name, field in self.tables.items()
             if (carrier := field.membrane or field.inside)
         }
-        self._readers: dict[str | None, Reader] = {}
+        self._readers: dict[str | None, FormulaReader] = {}
 
     def unknown(self, name: str) -> Formula:
         return make("field" if name in self.tables else "scalar", label=(name, ()))
@@ -167,9 +167,9 @@ class Equations:
         same = self.carriers[field] == self.carriers.get(reader)
         return same and bool(self.tables[field].inside or self.tables[reader].membrane)
 
-    def _reader(self, carrier: str | None) -> Reader:
+    def _reader(self, carrier: str | None) -> FormulaReader:
         if carrier is None and len(only := set(self.carriers.values())) == 1:
             carrier = only.pop()
         if carrier not in self._readers:
-            self._readers[carrier] = Reader(self.model, carrier, self._marked)
+            self._readers[carrier] = FormulaReader(self.model, carrier, self._marked)
         return self._readers[carrier]

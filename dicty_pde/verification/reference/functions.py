@@ -11,10 +11,10 @@ import numpy as np
 from .calculus import along, partial, variation
 from .formula import ONE, TIME, ZERO, Formula, T, integral, make, where
 
-Tensor = Any  # a formula, or a numpy array of formulas
+FormulaTensor = Any  # a formula, or a numpy array of formulas
 
 
-def each(function: Callable[..., Formula], *values: Tensor) -> Tensor:
+def each(function: Callable[..., Formula], *values: FormulaTensor) -> FormulaTensor:
     return np.frompyfunc(function, len(values), 1)(*values)
 
 
@@ -27,7 +27,7 @@ class Functions:
     def __init__(self, dimensions: int, carrier: Formula | None) -> None:
         self.axes, self.carrier = range(dimensions), carrier
 
-    def __call__(self, name: str, *arguments: Tensor) -> Tensor:
+    def __call__(self, name: str, *arguments: FormulaTensor) -> FormulaTensor:
         if own := getattr(self, f"f_{name}", None):
             return own(*arguments)
         if name in ("min", "max"):
@@ -37,75 +37,75 @@ class Functions:
     def f_mod(self, a: Formula, b: Formula) -> Formula:
         return a - b * make("floor", a / b)
 
-    def f_where(self, condition: Formula, a: Tensor, b: Tensor) -> Tensor:
+    def f_where(self, condition: Formula, a: FormulaTensor, b: FormulaTensor) -> FormulaTensor:
         return each(where, condition, a, b)
 
-    def f_grad(self, value: Tensor) -> Tensor:
+    def f_grad(self, value: FormulaTensor) -> FormulaTensor:
         return np.stack([np.asarray(self._along(value, axis)) for axis in self.axes], axis=-1)
 
-    def f_div(self, value: Tensor) -> Tensor:
+    def f_div(self, value: FormulaTensor) -> FormulaTensor:
         return sum(self._along(value.T[axis], axis) for axis in self.axes)
 
-    def f_laplace(self, value: Tensor) -> Tensor:
+    def f_laplace(self, value: FormulaTensor) -> FormulaTensor:
         return sum(self._along(value, axis, axis) for axis in self.axes)
 
-    def f_dot(self, a: Tensor, b: Tensor) -> Tensor:
+    def f_dot(self, a: FormulaTensor, b: FormulaTensor) -> FormulaTensor:
         return np.dot(a, b)
 
-    def f_outer(self, a: Tensor, b: Tensor) -> Tensor:
+    def f_outer(self, a: FormulaTensor, b: FormulaTensor) -> FormulaTensor:
         return np.outer(a, b)
 
-    def f_transpose(self, value: Tensor) -> Tensor:
+    def f_transpose(self, value: FormulaTensor) -> FormulaTensor:
         return value.T
 
-    def f_trace(self, value: Tensor) -> Tensor:
+    def f_trace(self, value: FormulaTensor) -> FormulaTensor:
         return np.trace(value)
 
-    def f_identity(self) -> Tensor:
+    def f_identity(self) -> FormulaTensor:
         return np.array([[ONE if i == j else ZERO for j in self.axes] for i in self.axes])
 
-    def f_curl(self, value: Tensor) -> Tensor:
+    def f_curl(self, value: FormulaTensor) -> FormulaTensor:
         """In a plane, the curl in space of (u, v, 0) or of (0, 0, w), less its zeros."""
         if np.ndim(value) == 0:
             return self._curl([ZERO, ZERO, value])[:2]
         return self._curl(value) if len(value) == 3 else self._curl([*value, ZERO])[2]
 
-    def f_norm(self, value: Tensor) -> Formula:
+    def f_norm(self, value: FormulaTensor) -> Formula:
         return make("sqrt", np.sum(value * value))
 
-    def f_grad_perp(self, value: Formula, carrier: Formula | None = None) -> Tensor:
+    def f_grad_perp(self, value: Formula, carrier: Formula | None = None) -> FormulaTensor:
         return np.dot(self._across(carrier), self.f_grad(value))
 
-    def f_grad_par(self, value: Formula, carrier: Formula | None = None) -> Tensor:
+    def f_grad_par(self, value: Formula, carrier: Formula | None = None) -> FormulaTensor:
         return self.f_grad(value) - self.f_grad_perp(value, carrier)
 
-    def f_div_perp(self, value: Tensor, carrier: Formula | None = None) -> Formula:
+    def f_div_perp(self, value: FormulaTensor, carrier: Formula | None = None) -> Formula:
         return np.sum(self._across(carrier) * self.f_grad(value))  # type: ignore[no-any-return]
 
-    def f_div_par(self, value: Tensor, carrier: Formula | None = None) -> Tensor:
+    def f_div_par(self, value: FormulaTensor, carrier: Formula | None = None) -> FormulaTensor:
         return self.f_div(value) - self.f_div_perp(value, carrier)
 
-    def f_ddt(self, value: Tensor) -> Tensor:
+    def f_ddt(self, value: FormulaTensor) -> FormulaTensor:
         return self._along(value, T)
 
-    def f_diff(self, value: Tensor, by: Formula) -> Tensor:
+    def f_diff(self, value: FormulaTensor, by: Formula) -> FormulaTensor:
         if by is TIME or by.op == "coordinate":
             return self._along(value, T if by is TIME else by.label)
         return each(lambda entry: partial(entry, by), value)
 
-    def f_variation(self, energy: Formula, field: Tensor) -> Tensor:
+    def f_variation(self, energy: Formula, field: FormulaTensor) -> FormulaTensor:
         return each(lambda entry: variation(energy, entry.label[0]), field)
 
-    def f_integral(self, value: Tensor) -> Tensor:
+    def f_integral(self, value: FormulaTensor) -> FormulaTensor:
         return each(integral, value)
 
-    def f_mean(self, value: Tensor) -> Tensor:
+    def f_mean(self, value: FormulaTensor) -> FormulaTensor:
         return each(lambda entry: integral(entry) / integral(ONE), value)
 
-    def f_others(self, value: Tensor) -> Tensor:
+    def f_others(self, value: FormulaTensor) -> FormulaTensor:
         return value * 0
 
-    def f_all_cells(self, value: Tensor) -> Tensor:
+    def f_all_cells(self, value: FormulaTensor) -> FormulaTensor:
         return value
 
     def f_box_max(self, value: Formula) -> Formula:
@@ -114,7 +114,7 @@ class Functions:
     def f_box_min(self, value: Formula) -> Formula:
         return -make("box_max", -value)
 
-    def f_initial(self, value: Tensor) -> Tensor:
+    def f_initial(self, value: FormulaTensor) -> FormulaTensor:
         return each(lambda entry: make("initial", entry), value)
 
     def f_membrane_max(self, value: Formula, carrier: Formula) -> Formula:
@@ -123,16 +123,16 @@ class Functions:
     def f_membrane_min(self, value: Formula, carrier: Formula) -> Formula:
         return -make("contour_max", -value, carrier)
 
-    def _along(self, value: Tensor, *variables: int) -> Tensor:
+    def _along(self, value: FormulaTensor, *variables: int) -> FormulaTensor:
         return each(lambda entry: along(entry, *variables), value)
 
-    def _curl(self, vector: Tensor) -> Tensor:
+    def _curl(self, vector: FormulaTensor) -> FormulaTensor:
         def slope(entry: int, axis: int) -> Formula:
             return along(vector[entry % 3], axis % 3) if axis % 3 in self.axes else ZERO
 
         return np.array([slope(k + 2, k + 1) - slope(k + 1, k + 2) for k in range(3)])
 
-    def _across(self, carrier: Formula | None) -> Tensor:
+    def _across(self, carrier: Formula | None) -> FormulaTensor:
         """The projection n n^T on the normal."""
         gradient = self.f_grad(carrier or self.carrier)
         return np.outer(gradient, gradient) / np.dot(gradient, gradient)

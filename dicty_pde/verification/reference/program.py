@@ -48,7 +48,7 @@ _OPERATIONS: dict[str, Callable[..., Value]] = {
 }
 
 
-class Program:
+class FormulaEvaluator:
     """Computes each shared part once, and frees it after its last use."""
 
     def __init__(self, results: Sequence[Formula]) -> None:
@@ -103,5 +103,5 @@ class Program:
 
 
 @lru_cache(maxsize=1024)
-def program_of(*results: Formula) -> Program:
-    return Program(results)
+def program_of(*results: Formula) -> FormulaEvaluator:
+    return FormulaEvaluator(results)

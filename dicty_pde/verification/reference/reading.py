@@ -9,12 +9,12 @@ from functools import reduce
 
 import numpy as np
 
+from ...language.places import Span
+from ...language.syntax import Expression, Node
+from ...language.vocabulary import AXES, CONSTANTS
 from ...model import Model
-from ...model.places import Span
-from ...model.syntax import Expression, Node
-from ...model.vocabulary import AXES, CONSTANTS
 from .formula import TIME, Formula, as_formula, coordinate, make, parameter
-from .functions import Functions, Tensor, each
+from .functions import FormulaTensor, Functions, each
 
 _BRANCHING = {"where": 1, "min": 0, "max": 0}  # with the first argument that is a branch
 _PROJECTIONS = ("grad_par", "grad_perp", "div_par", "div_perp")
@@ -68,11 +68,11 @@ def component_names(model: Model, name: str) -> np.ndarray:
     return names
 
 
-def _field(model: Model, name: str) -> Tensor:
+def _field(model: Model, name: str) -> FormulaTensor:
     return each(lambda own: make("field", label=(own, ())), component_names(model, name))
 
 
-class Reader:
+class FormulaReader:
     """Reads expressions with the normal of one carrier. With `marked`, each term has its factor.
 
     `terms` and `hazards` list what has been met in each expression, by its key.
@@ -80,7 +80,7 @@ class Reader:
 
     def __init__(self, model: Model, carrier: str | None, marked: bool) -> None:
         file, self.model, self.marked = model.file, model, marked
-        self.names: dict[str, Tensor] = {
+        self.names: dict[str, FormulaTensor] = {
             **{name: _field(model, name) for name in file.fields if name not in model.derived},
             **{n: make("scalar", label=(n, ())) for n in file.scalars if n not in model.derived},
             **{name: parameter(name) for name in file.parameters},
@@ -101,21 +101,21 @@ class Reader:
                 waiting += definitions[name].names()
         return [*(one for name, one in definitions.items() if name in needed), expression]
 
-    def read(self, expression: Expression) -> Tensor:
+    def read(self, expression: Expression) -> FormulaTensor:
         """The value of an expression, or an equation's left side less its right."""
         for definition in self.sources(expression)[:-1]:
             if (name := str(definition.key[1])) not in self.names:
-                self.names[name] = _Walk(self, definition).value(definition.tree)
-        return _Walk(self, expression).value(expression.tree)
+                self.names[name] = _FormulaBuilder(self, definition).value(definition.tree)
+        return _FormulaBuilder(self, expression).value(expression.tree)
 
 
-class _Walk:
-    def __init__(self, reader: Reader, expression: Expression) -> None:
+class _FormulaBuilder:
+    def __init__(self, reader: FormulaReader, expression: Expression) -> None:
         self.reader, self.expression = reader, expression
         self.terms = reader.terms[expression.key] = []
         self.hazards = reader.hazards[expression.key] = []
 
-    def value(self, node: Node) -> Tensor:
+    def value(self, node: Node) -> FormulaTensor:
         match node.kind, node.children:
             case "number", _:
                 return as_formula(float(node.text))
@@ -154,7 +154,7 @@ class _Walk:
                 return reduce(lambda a, b: make(node.text, a, b), map(self.value, conditions))
         return self._call(node)
 
-    def _term(self, node: Node, *, branch: bool = False) -> Tensor:
+    def _term(self, node: Node, *, branch: bool = False) -> FormulaTensor:
         if node.kind == "negative":
             return -self._term(node.children[0], branch=branch)
         value = self.value(node)
@@ -165,7 +165,7 @@ class _Walk:
         self.terms.append(term := Term(self.expression, node.span, branch))
         return value * term.factor if self.reader.marked else value
 
-    def _call(self, node: Node) -> Tensor:
+    def _call(self, node: Node) -> FormulaTensor:
         name, functions = node.text, self.reader.functions
         if name == "noise":
             return make("noise", label=((self.expression.key, node.span), ()))

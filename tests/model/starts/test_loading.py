@@ -6,8 +6,8 @@ import pytest
 import dicty_pde
 from dicty_pde.errors import InputError
 from dicty_pde.model import load_model, parse_model
-from dicty_pde.runs.frames import frame_schema
-from dicty_pde.runs.records import RecordWriter
+from dicty_pde.runs.disk.records import RecordWriter
+from dicty_pde.runs.formats.frames import frame_schema
 from dicty_pde.symbolic import build_system
 
 VALUES = np.arange(48).reshape(8, 6)

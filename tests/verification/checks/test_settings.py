@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from dicty_pde.model import limits
+from dicty_pde.language import limits
 from dicty_pde.verification import budget
 
 SETTINGS = "\nchecks = [{ kind = 'settings' }]"

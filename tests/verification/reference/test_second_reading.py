@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 import sympy as sp
 
+from dicty_pde.language.vocabulary import ARITY, ELEMENTARY
 from dicty_pde.model import parse_model
-from dicty_pde.model.vocabulary import ARITY, ELEMENTARY
 from dicty_pde.symbolic.system import Grid
 from dicty_pde.verification.reference import Equations, root_mean_square
-from dicty_pde.verification.state import State, nodes
+from dicty_pde.verification.sample import Sample, nodes
 
 GRID = Grid(((0, 2 * math.pi), (0, 2 * math.pi)), (48, 40))
 X, Y = nodes(GRID)
@@ -30,7 +30,7 @@ def value(text, **parameters):
         fields = {{ u = {{}}, w = {{}} }}
         definitions.asked = "{text}" """
     )
-    state = State(0.0, GRID, parameters, {"u": on_grid(U), "w": on_grid(W)})
+    state = Sample(0.0, GRID, parameters, {"u": on_grid(U), "w": on_grid(W)})
     return state.value(Equations(model).read(model.definitions["asked"]))
 
 

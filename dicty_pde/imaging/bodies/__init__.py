@@ -1,0 +1,4 @@
+"""The shape of a cell as a polygon or a solid, and the values that all readers share.
+
+Start at `bodies.py`.
+"""

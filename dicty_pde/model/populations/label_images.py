@@ -1,0 +1,81 @@
+"""The shapes of a population's cells, from an image with one label for each."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from itertools import compress
+
+import numpy as np
+
+from ...errors import InputError
+from ...imaging.bodies.bodies import Body
+from ...imaging.bodies.options import ReadOptions, Remarks, by, frame_of, label_texts
+from ...imaging.bodies.target_grid import TargetGrid
+from ...imaging.label_image import LabelImage
+from ...imaging.pixels.every_label import every_cell, note
+from ...imaging.pixels.pictures import Picture, read_picture, steps_of
+from ...imaging.shapes import check_axes, nodes_near
+from ...language.places import KeyPath, dotted, printable
+from ..assembly import Draft
+from ..constants import Constants
+from ..document.schema import LabelsTable
+from ..starts.start import data_path, read_data
+
+
+def load_labels(
+    whole: Draft, name: str, numbers: Mapping[KeyPath, float], grid: Constants
+) -> LabelImage:
+    key = ("populations", name, "positions", "labels")
+    table = whole.file.populations[name].positions
+    assert isinstance(table, LabelsTable)
+    path = data_path(table.labels, whole.document.place(key).folder)
+    scale, frame = (
+        [v for k, v in numbers.items() if k[1:2] == (own,)] for own in ("scale", "frame")
+    )
+    box, remarks = TargetGrid(grid.bounds, grid.shape), Remarks()
+    try:
+        choices = ReadOptions(
+            width=1.0,  # not used: each cell keeps the width of its own start
+            scale=tuple(scale),
+            flip_z=table.flip_z,
+            z_axis=table.z_axis,
+            frame=frame_of(frame),
+            piece=table.piece,
+            background=label_texts(table.background),
+        )
+        check_axes(choices, len(grid.shape))
+        if not all(1e-30 < length < 1e30 for length in scale):
+            raise InputError("scale must be positive, between 1e-30 and 1e30.")
+        stored, content = read_data(path, whole.source.data)
+        picture = read_picture(content, choices, len(grid.shape), remarks)
+        cells = _cells(picture, choices, box, remarks)
+    except InputError as error:
+        raise whole.document.error(key, f"{path.name}: {error}") from None
+    place = f"{whole.source.origin}: {dotted(key)}: {path.name}"
+    warnings = tuple(printable(f"{place}: {warning}") for warning in remarks.warnings)
+    return LabelImage(cells, {stored: content}, warnings)
+
+
+def _cells(
+    picture: Picture, choices: ReadOptions, box: TargetGrid, remarks: Remarks
+) -> tuple[Body, ...]:
+    """The cells that the grid resolves, with the picture's middle on the box's."""
+    steps = steps_of(picture, choices, remarks)
+    found = every_cell(picture, choices, np.abs(steps), remarks)
+    cells = [cell.body.placed(box.middle, steps) for cell in found]
+    corners = np.concatenate([cell.extent for cell in cells])
+    spans, cure = by(np.ptp(corners, axis=0)), f"Set scale (the length of one {picture.element})"
+    if np.any(np.abs(corners - box.middle) > box.size / 2 + box.spacing):
+        raise InputError(
+            f"the cells span {spans}, which leaves the box {box}. {cure}, or enlarge the box."
+        )
+    coordinates = box.coordinates()
+    seen = [bool(cell.contains(nodes_near(cell, coordinates, 0)[1]).any()) for cell in cells]
+    if not any(seen):
+        raise InputError(
+            f"the cells span {spans}, and each falls between the grid's nodes. {cure}, or refine "
+            "grid.shape."
+        )
+    unseen = [cell.name for cell, is_seen in zip(found, seen, strict=True) if not is_seen]
+    note(remarks, unseen, "{} too small for the grid, left out")
+    return tuple(compress(cells, seen))

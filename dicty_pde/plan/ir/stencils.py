@@ -1,0 +1,96 @@
+"""Finite-difference stencils for unit spacing, as offsets and weights, on any number of axes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+Offset = tuple[int, ...]
+AxisWeights = Mapping[int, float]  # weights along one axis, by offset
+
+# Eighth-order central differences (Fornberg 1988, Math. Comp. 51, table 1).
+_FIRST = (4 / 5, -1 / 5, 4 / 105, -1 / 280)
+_SECOND = (-205 / 72, 8 / 5, -1 / 5, 8 / 315, -1 / 560)
+CENTRAL: dict[int, AxisWeights] = {
+    1: {sign * n: sign * w for n, w in enumerate(_FIRST, 1) for sign in (1, -1)},
+    2: {sign * n: w for n, w in enumerate(_SECOND) for sign in (1, -1)},
+}
+REACH = len(_FIRST)
+SIXTH: AxisWeights = {n: (-1.0) ** (n + 1) * math.comb(6, n + 3) for n in range(-3, 4)}
+
+# Fourth-order value and slope half a cell above node 0.
+_HALFWAY: AxisWeights = {-1: -1 / 16, 0: 9 / 16, 1: 9 / 16, 2: -1 / 16}
+_HALFWAY_SLOPE: AxisWeights = {-1: 1 / 24, 0: -27 / 24, 1: 27 / 24, 2: -1 / 24}
+
+# Second-order central differences, by the order of the derivative.
+THREE_POINT: tuple[AxisWeights, ...] = ({0: 1.0}, {-1: -0.5, 1: 0.5}, {-1: 1.0, 0: -2.0, 1: 1.0})
+
+AXIS_NAMES = "xyz"
+
+
+class Stencil(NamedTuple):
+    """A weighted sum of the nodes at these offsets from a node."""
+
+    name: str
+    points: tuple[tuple[Offset, float], ...]
+
+
+def tensor_product(lines: Sequence[AxisWeights]) -> tuple[tuple[Offset, float], ...]:
+    """The points of a stencil that applies one line of weights along each axis."""
+    return tuple(
+        (tuple(offset for offset, _ in point), math.prod(weight for _, weight in point))
+        for point in product(*(line.items() for line in lines))
+    )
+
+
+def central_difference(axis: int, order: int, dimensions: int) -> Stencil:
+    """The first or second derivative along an axis, to eighth order."""
+    lines = [CENTRAL[order] if k == axis else THREE_POINT[0] for k in range(dimensions)]
+    return Stencil("d_" + AXIS_NAMES[axis] * order, tensor_product(lines))
+
+
+def sixth_difference(axis: int, dimensions: int) -> Stencil:
+    lines = [SIXTH if k == axis else THREE_POINT[0] for k in range(dimensions)]
+    return Stencil(f"sixth_{AXIS_NAMES[axis]}", tensor_product(lines))
+
+
+def centre_weight(first: int, second: int, sixth: int) -> float:
+    """The weight of a node itself, after so many first, second and sixth differences."""
+    weights = np.ones(1)
+    for line in [CENTRAL[1]] * first + [CENTRAL[2]] * second + [SIXTH] * sixth:
+        weights = np.convolve(weights, [line.get(n, 0.0) for n in range(-REACH, REACH + 1)])
+    return float(weights[len(weights) // 2])
+
+
+def within_cell(dimensions: int, slope_along: int | None = None) -> Stencil:
+    """As `at_corner`, but to second order, from the nodes round the corner alone."""
+    lines = [{0: -1.0, 1: 1.0} if k == slope_along else {0: 0.5, 1: 0.5} for k in range(dimensions)]
+    name = "cell" if slope_along is None else f"cell_{AXIS_NAMES[slope_along]}"
+    return Stencil(name, tensor_product(lines))
+
+
+def at_corner(dimensions: int, slope_along: int | None = None) -> Stencil:
+    """The value, or the slope along an axis, half a cell above a node on every axis."""
+    lines = [_HALFWAY_SLOPE if k == slope_along else _HALFWAY for k in range(dimensions)]
+    name = "corner" if slope_along is None else f"corner_{AXIS_NAMES[slope_along]}"
+    return Stencil(name, tensor_product(lines))
+
+
+def neighbour(offset: Offset) -> Stencil | None:
+    """The value of the node at an offset of at most one along each axis; None for its own."""
+    name = "at_" + "".join("m0p"[step + 1] for step in offset)
+    return Stencil(name, ((offset, 1.0),)) if any(offset) else None
+
+
+def add_offsets(first: Offset, second: Offset) -> Offset:
+    """The sum, axis by axis. As derivative orders, it is one derivative taken of the other."""
+    return tuple(a + b for a, b in zip(first, second, strict=True))
+
+
+def unit(axis: int, dimensions: int) -> Offset:
+    """One step along an axis. As derivative orders, it is the first derivative along it."""
+    return tuple(int(k == axis) for k in range(dimensions))

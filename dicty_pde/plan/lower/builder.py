@@ -1,0 +1,111 @@
+"""Collect the steps of a program, put them in order, and fuse the loops that can run together."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import count
+
+import sympy as sp
+
+from ..ir.buffers import Buffer, BufferKind, Declarations, Read
+from ..ir.instructions import (
+    Assign,
+    Datum,
+    Fold,
+    Instruction,
+    Loop,
+    Mirror,
+    Signs,
+    Store,
+    Wrap,
+    inputs_of,
+)
+
+
+@dataclass(frozen=True)
+class _PendingInstruction:
+    step: Instruction
+    needs: frozenset[Datum]
+    provides: tuple[Datum, ...]
+
+
+class Builder:
+    """Steps must be added after those that they need. Equal expressions are stored once.
+
+    `with_halo` lists the buffers whose halos the stepper keeps filled.
+    """
+
+    def __init__(self, declared: Declarations, with_halo: Iterable[Buffer]) -> None:
+        self.declared = declared
+        self._tasks: dict[Instruction, _PendingInstruction] = {}
+        self._fresh = count()
+        self._arrays: dict[sp.Expr, Buffer] = {}
+        self._wrapped = set(with_halo)
+
+    def add(self, step: Instruction, needs: Iterable[Datum], *provides: Datum) -> None:
+        self._tasks.setdefault(step, _PendingInstruction(step, frozenset(needs), provides))
+
+    def output(self, output: Store | Fold) -> None:
+        """Add a result to a loop over the whole grid."""
+        self.add(Loop("grid", (output,)), inputs_of(output.expression), output.target)
+
+    def assign(self, value: sp.Symbol, lowered: sp.Expr) -> None:
+        self.add(Assign(((value, lowered),)), inputs_of(lowered), value)
+
+    def scratch(self, kind: BufferKind = "real") -> Buffer:
+        """A buffer for use within this program. Other programs overwrite it."""
+        prefix = "k" if kind == "spectrum" else "w"
+        buffer = self.declared.buffer(f"{prefix}{next(self._fresh)}", kind)
+        self.declared.scratch.add(buffer)
+        return buffer
+
+    def array(self, lowered: sp.Expr) -> Buffer:
+        """A buffer that holds the expression."""
+        plain = isinstance(lowered, Read) and not lowered.stencil
+        if plain and lowered.buffer not in self.declared.coordinates:
+            return lowered.buffer
+        if lowered not in self._arrays:
+            self._arrays[lowered] = self.scratch()
+            self.output(Store(self._arrays[lowered], lowered))
+        return self._arrays[lowered]
+
+    def wrapped(self, lowered: sp.Expr) -> Buffer:
+        """A buffer that holds the expression, halo included."""
+        array = self.array(lowered)
+        if array not in self._wrapped:
+            self._wrapped.add(array)
+            self.add(Wrap((array,)), {array}, array)
+        return array
+
+    def mirrored(self, lowered: sp.Expr, signs: Signs) -> Buffer:
+        """A buffer of its own that holds the expression, and its mirror images beyond walls."""
+        array = self.scratch()
+        self.output(Store(array, lowered))
+        self.add(Mirror(array, signs), {array}, array)
+        return array
+
+    def ordered(self) -> tuple[Instruction, ...]:
+        """All steps so far, in as few loops as possible."""
+        ready_at: dict[Datum, int] = {}
+        others: dict[int, list[Instruction]] = {}
+        loops: dict[int, list[Store | Fold]] = {}
+        for task in self._tasks.values():
+            level = max((ready_at.get(datum, 0) for datum in task.needs), default=0)
+            if isinstance(task.step, Loop):
+                loops.setdefault(level, []).extend(task.step.outputs)
+                level += 1
+            else:
+                others.setdefault(level, []).append(task.step)
+            ready_at.update(dict.fromkeys(task.provides, level))
+
+        steps: list[Instruction] = []
+        for level in sorted(others.keys() | loops.keys()):
+            for step in others.get(level, []):
+                if steps and isinstance(step, Assign) and isinstance(steps[-1], Assign):
+                    steps[-1] = Assign(steps[-1].values + step.values)
+                else:
+                    steps.append(step)
+            if level in loops:
+                steps.append(Loop("grid", tuple(loops[level])))
+        return tuple(steps)

@@ -1,0 +1,363 @@
+"""Turn continuous expressions into stencil reads, transforms and reductions on the grid."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Iterator
+from functools import cached_property
+
+import sympy as sp
+
+from ...symbolic.derivatives import pointwise_derivative
+from ...symbolic.graph import find, holds, substitute
+from ...symbolic.interning import shared
+from ...symbolic.nodes import (
+    COORDINATES,
+    BoxMax,
+    Ddt,
+    Deviate,
+    DomainIntegral,
+    Initial,
+    MembraneMax,
+    MembraneMin,
+    Noise,
+    Partial,
+    Reduction,
+    ScalarDeviate,
+    SpatialSymbol,
+    TimeNoise,
+    is_uniform,
+    split_uniform,
+)
+from ..ir import instructions
+from ..ir.buffers import Buffer, Read, Slot
+from ..ir.instructions import Orders, Program, Signs, inputs_of
+from ..ir.stencils import central_difference, sixth_difference
+from .builder import Builder
+from .calculus import UNIFORM_OPERATORS, is_rough, pointwise_symbols, vanishes
+from .calls import UnsoundError, call, masked, translated
+from .canonical import Canonical
+from .checkerboard import SixthDifference, checkerboard_damping
+from .linear import LinearTerm, split_derivatives
+from .noise import drift
+from .reactions import Multiple, cheaper_forms
+from .walls import Mirrored
+
+# A squared gradient below this counts as none. Its powers down to -2 are still finite.
+_FLAT = 1e-150
+
+
+class Lowering:
+    """Writes the steps of one program. Equal expressions are computed once.
+
+    Ddt stands for the drift of a field, unless `whole_rates` asks for its noise too. The streams
+    in `held` keep one value through a step of time.dt.
+    """
+
+    def __init__(
+        self,
+        names: Canonical,
+        held: Collection[Noise] = (),
+        *,
+        whole_rates: bool = False,
+        builder: Builder | None = None,
+    ) -> None:
+        self.names, self.declared = names, names.declared
+        stepped = (*names.storage.values(), *names.quotients.values())
+        with_halo = (*(buffer for pair in stepped for buffer in pair), *names.midpoints.values())
+        self.builder = builder or Builder(self.declared, with_halo)
+        self.spectral = names.spectral
+        self.held, self._whole_rates = held, whole_rates
+        self._lowered: dict[sp.Basic, sp.Expr] = {}
+        self._differentiated: set[sp.Expr] = set()
+        self._rates: dict[sp.Symbol, Buffer] = {}
+        self._spectra = {names.storage[u].now: pair.now for u, pair in names.spectra.items()}
+
+    def program(self, name: str, *, compiled: bool = True) -> Program:
+        return Program(name, self.builder.ordered(), compiled)
+
+    def __call__(self, expression: sp.Basic) -> sp.Expr:
+        """The expression in terms of reads and values."""
+        if expression not in self._lowered:
+            lowered = shared(self._lower(expression))
+            if expression in self._differentiated:
+                lowered = Read(self.builder.array(lowered))
+            self._lowered[expression] = lowered
+        return self._lowered[expression]
+
+    def store(self, array: Buffer, expression: sp.Expr) -> None:
+        self.builder.output(instructions.Store(array, self(expression)))
+
+    def assign(self, name: str, expression: sp.Expr) -> Slot:
+        """Compute one number under this name, and return its slot."""
+        value = self.declared.value(name)
+        self.builder.assign(value, self(expression))
+        return self.declared.slot(value)
+
+    def maximum(self, name: str, lowered: sp.Expr) -> Slot:
+        """Find the maximum over the grid, NaN aside, under this name, and return its slot."""
+        value = self.declared.value(name)
+        if holds(lowered, Read):
+            self.builder.output(instructions.Fold(value, lowered, "bound"))
+        else:
+            self.builder.assign(value, lowered)
+        return self.declared.slot(value)
+
+    def rate_spectrum(self, field: sp.Symbol, spectrum: Buffer | None = None) -> Buffer:
+        """Compute the spectrum of a bulk field's rate, forcing included."""
+        if field not in self._rates:
+            spectrum = self._rates[field] = spectrum or self.builder.scratch("spectrum")
+            rate = self.names.rate(field)
+            self.transform_rate(field, rate if self._whole_rates else drift(rate), spectrum)
+            force = instructions.Force(field.name, spectrum, self.names.walls.signs[field])
+            self.builder.add(force, {spectrum}, spectrum)
+        return self._rates[field]
+
+    def transform_rate(self, field: sp.Symbol, part: sp.Expr, spectrum: Buffer) -> None:
+        """Transform a part of a field's rate, with no flux through the walls that are closed."""
+        names = self.names
+        weight = names.stepped(names.fields[field].weight)
+        sealed = names.walls.sealed(field, part, names.rate(field), weight)
+        self.transform(sealed, spectrum, names.walls.signs[field])
+
+    def transform(self, expression: sp.Expr, spectrum: Buffer, signs: Signs) -> None:
+        if self.spectral and expression != 0:
+            self._combine(expression, spectrum)
+            return
+        array = self.builder.array(self.by_stencils(expression))
+        self.builder.add(instructions.Forward(array, spectrum, signs), {array}, spectrum)
+
+    def by_stencils(self, expression: sp.Expr) -> sp.Expr:
+        """What is differentiated has to be stored, so its other uses are made to read it too."""
+        self._differentiated |= {term.args[0] for term in find(expression, Partial)}
+        return self(expression)
+
+    def _lower(self, expression: sp.Basic) -> sp.Expr:
+        if isinstance(expression, Read):
+            return expression
+        if expression in COORDINATES:
+            return Read(self.declared.coordinates[COORDINATES.index(expression)])
+        if isinstance(expression, SpatialSymbol):
+            return self._field(expression)
+        if expression.is_Symbol:
+            return sp.Symbol(expression.name)
+        if isinstance(expression, Partial):
+            if is_uniform(expression):
+                return sp.S.Zero
+            spectral = self._is_spectral(expression)
+            return self._by_transform(expression) if spectral else self._by_stencil(expression)
+        if isinstance(expression, Mirrored):
+            return Read(self.builder.mirrored(self(expression.args[0]), expression.signs))
+        if isinstance(expression, SixthDifference):
+            stencil = sixth_difference(int(expression.args[1]), self.declared.dimensions)
+            return Read(self.builder.wrapped(self._beyond_bands(expression.args[0])), stencil)
+        if isinstance(expression, DomainIntegral):
+            factor, integrand = split_uniform(expression.args[0])
+            if factor != 1:
+                return self(factor) * self(DomainIntegral(integrand))
+            return self._reduction(expression) * self.declared.node_volume
+        if isinstance(expression, Reduction):
+            return self._reduction(expression)
+        if isinstance(expression, Initial):
+            return self._initial(expression)
+        if isinstance(expression, Ddt):
+            return self._time_derivative(expression.args[0])
+        if isinstance(expression, Noise):
+            kind: instructions.DrawKind = "held" if expression in self.held else "white"
+            if isinstance(expression, TimeNoise):
+                value = self.declared.value(f"time_noise{expression.args[0]}")
+                self.builder.add(
+                    instructions.DrawNumber(int(expression.args[0]), kind, value), (), value
+                )
+                return value
+            noise = self._draw(2 * int(expression.args[0]), kind)
+            return noise / sp.sqrt(self.declared.node_volume)
+        if isinstance(expression, ScalarDeviate):
+            stream = int(expression.args[0])
+            value = self.declared.value(f"deviate{stream}")
+            # Its streams count downwards, so that it shares none with noise.
+            self.builder.add(instructions.DrawNumber(-1 - stream, "standard", value), (), value)
+            return value
+        if isinstance(expression, Deviate):
+            return self._draw(2 * int(expression.args[0]) + 1, "standard")
+        if expression.is_Add:
+            derivatives = [t for t in expression.args if self._is_spectral(split_uniform(t)[1])]
+            if derivatives:
+                rest = sp.Add(*(self(term) for term in expression.args if term not in derivatives))
+                return self._by_transform(sp.Add(*derivatives)) + rest
+        if expression.is_Pow and expression.exp.is_Number and expression.exp < 0:
+            return self._reciprocal(expression)
+        return translated(expression, self)
+
+    def _reciprocal(self, power: sp.Pow) -> sp.Expr:
+        """A quotient by the length of a gradient is zero where there is no gradient."""
+        lowered = translated(power, self)
+        if not _is_length_of_gradient(power.base):
+            return lowered
+        return masked(1 - call("less_equal", self(power.base), _FLAT), lowered)
+
+    def _field(self, field: sp.Symbol) -> sp.Expr:
+        return Read(self.names.storage[field].now)
+
+    def _initial(self, expression: Initial) -> sp.Expr:
+        return self.declared.initial(expression)
+
+    def _time_derivative(self, field: sp.Symbol) -> sp.Expr:
+        return self._inverse(self.rate_spectrum(field), self.names.walls.signs[field])
+
+    def _draw(self, stream: int, kind: instructions.DrawKind) -> sp.Expr:
+        array = self.builder.scratch()
+        self.builder.add(instructions.Draw(stream, kind, array, "grid"), (), array)
+        return Read(array)
+
+    def _reduction(self, reduction: Reduction) -> sp.Symbol:
+        """The value of an extreme, or of an integral before it is multiplied by a node's volume."""
+        value, operand = self.declared.reduction(reduction), self(reduction.args[0])
+        if isinstance(reduction, DomainIntegral | BoxMax):
+            self.builder.output(
+                instructions.Fold(value, operand, "max" if isinstance(reduction, BoxMax) else "sum")
+            )
+            return value
+        # One pass finds both ends of the range.
+        ends = [self.declared.reduction(end(*reduction.args)) for end in (MembraneMin, MembraneMax)]
+        arrays = self.builder.wrapped(operand), self.builder.wrapped(self(reduction.args[1]))
+        self.builder.add(instructions.ContourRange(*arrays, *ends), arrays, *ends)
+        return value
+
+    def _is_spectral(self, node: sp.Expr) -> bool:
+        if not (self.spectral and isinstance(node, Partial)):
+            return False
+        operand, walls = node.args[0], self.names.walls
+        if is_rough(operand) or pointwise_symbols(operand) & self.names.on_band:
+            return False
+        return not any(node.orders[axis] % 2 for axis, _ in walls.all) and walls.is_even(operand)
+
+    def _by_stencil(self, derivative: Partial) -> sp.Expr:
+        result, scale = self._beyond_bands(derivative.args[0]), sp.S.One
+        for axis, order in enumerate(derivative.orders):
+            for part in [2] * (order // 2) + [1] * (order % 2):
+                stencil = central_difference(axis, part, self.declared.dimensions)
+                result = Read(self.builder.wrapped(result), stencil)
+            scale /= self.declared.spacing[axis] ** order
+        return scale * result + self(checkerboard_damping(derivative, self.names.spacing))
+
+    def _by_transform(self, expression: sp.Expr) -> sp.Expr:
+        spectrum = self.builder.scratch("spectrum")
+        self._combine(expression, spectrum)
+        return self._inverse(spectrum, self.names.walls.even)
+
+    def _combine(self, expression: sp.Expr, spectrum: Buffer) -> None:
+        """Sum in Fourier space, so that each operand is transformed once at most."""
+        terms: list[tuple[sp.Expr, Orders, Buffer]] = []
+        constant = sp.S.Zero
+        for coefficient, orders, operand in self._terms(expression):
+            if operand == 1 and terms:  # a Combine needs at least one spectrum to start from
+                constant += self(coefficient)
+                continue
+            array = self.builder.array(self(operand))
+            if array not in self._spectra:
+                own = self._spectra[array] = self.builder.scratch("spectrum")
+                self.builder.add(
+                    instructions.Forward(array, own, self.names.walls.even), {array}, own
+                )
+            terms.append((self(coefficient), orders, self._spectra[array]))
+        needs = inputs_of(constant, *(term[0] for term in terms)) | {term[2] for term in terms}
+        self.builder.add(instructions.Combine(tuple(terms), constant, spectrum), needs, spectrum)
+
+    def _terms(self, expression: sp.Expr) -> Iterator[LinearTerm]:
+        terms = split_derivatives(expression, self.declared.dimensions, self._is_spectral)
+        for coefficient, orders, operand in terms:
+            form = None if any(orders) else self._reactions.get(operand)
+            for factor, part in form or [(sp.S.One, operand)]:
+                yield factor * coefficient, orders, part
+
+    @cached_property
+    def _reactions(self) -> dict[sp.Expr, list[Multiple]]:
+        """The cheaper forms of the bulk fields' reactions.
+
+        Only rates that are summed in Fourier space anyway count: those with a derivative, in which
+        the reaction is not the first term.
+        """
+        names, found = self.names, []
+        for field in names.evolving:
+            with names.blaming(f"{names.key(field)}.equation"):
+                rate = drift(names.rate(field))
+            terms = split_derivatives(rate, self.declared.dimensions, self._is_spectral)
+            found += [operand for _, orders, operand in terms[1:] if not any(orders)]
+        return cheaper_forms(found, names.evolving)
+
+    def _inverse(self, spectrum: Buffer, signs: Signs) -> sp.Expr:
+        array = self.builder.scratch()
+        self.builder.add(instructions.Inverse(spectrum, array, signs), {spectrum}, array)
+        return Read(array)
+
+    def _beyond_bands(self, operand: sp.Expr) -> sp.Expr:
+        """Lower what is to be differentiated. A band's field needs a weight that hides its edge."""
+        names, mirrored = self.names, {}
+        for symbol in sorted(pointwise_symbols(operand) & names.on_band, key=str):
+            if not _hides_edge(operand, symbol, names):
+                field = names.fields[symbol]
+                carrier = field.carrier
+                weight = carrier if field.region == "inside" else f"{carrier}*(1 - {carrier})"
+                raise UnsoundError(
+                    f"it differentiates {field.whole}, which ends at the edge of its band. Outside "
+                    "the equations of that band it needs a weight that vanishes there, inside the "
+                    f"derivative, as in grad({weight}*{field.whole})"
+                )
+            if names.walls.all and not holds(operand, Mirrored):
+                mirrored[symbol] = Mirrored(symbol, *names.walls.even)
+        return self(substitute(operand, mirrored))
+
+
+def _hides_edge(operand: sp.Expr, field: sp.Symbol, names: Canonical) -> bool:
+    """Whether the operand does not depend on a band's field where its carrier is flat."""
+    carrier = names(names.fields[field].carrier)
+    inner = find(operand, Partial, stop_at=UNIFORM_OPERATORS)
+
+    def flat_at(level: float) -> Callable[[sp.Basic], float | None]:
+        slopes = {node for node in inner if node.args[0] == carrier}
+        return lambda node: level if node == carrier else 0.0 if node in slopes else None
+
+    while isinstance(operand, Mirrored):
+        operand = operand.args[0]
+    levels = (0.0,) if names.fields[field].region == "inside" else (0.0, 1.0)
+    slope = pointwise_derivative(operand, field)
+    return all(vanishes(slope, flat_at(level)) for level in levels)
+
+
+def _is_length_of_gradient(base: sp.Expr) -> bool:
+    """Whether this is the length, or the squared length, of a vector of derivatives."""
+    if not holds(base, Partial, stop_at=UNIFORM_OPERATORS):
+        return False
+    squares = (term.as_coeff_Mul() for term in base.args)
+    return isinstance(base, sp.Abs) or (
+        base.is_Add
+        and all(
+            number > 0 and all(f.is_Pow and f.exp == 2 for f in sp.Mul.make_args(square))
+            for number, square in squares
+        )
+    )
+
+
+class FrozenLowering(Lowering):
+    """For use within a step, where reductions are not computed but given by the stepper."""
+
+    def __init__(
+        self, names: Canonical, held: Collection[Noise] = (), builder: Builder | None = None
+    ) -> None:
+        super().__init__(names, held, builder=builder)
+        self.reductions: list[Reduction] = []
+
+    def _reduction(self, reduction: Reduction) -> sp.Symbol:
+        self.reductions.append(reduction)
+        return self.declared.reduction(reduction)
+
+
+class InitialLowering(Lowering):
+    """For t = 0, where initial(e) is e itself and the fields have no spectra yet."""
+
+    def __init__(self, names: Canonical) -> None:
+        super().__init__(names)
+        self._spectra = {}
+
+    def _initial(self, expression: Initial) -> sp.Expr:
+        return self(expression.args[0])

@@ -1,0 +1,72 @@
+"""summary.json: how a run stands, what made it, and its figures."""
+
+from __future__ import annotations
+
+import math
+import platform
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Literal
+
+from ... import __version__
+from ..disk.files import write_json
+from ..disk.layout import SUMMARY
+
+RunStatus = Literal["starting", "running", "finished", "stopped", "interrupted", "failed"]
+
+
+@cache
+def installed_versions() -> dict[str, str]:
+    """The versions of everything that the bits of a result depend on."""
+    libraries = ("numba", "numpy", "py-pde", "rocket-fft", "sympy")
+    return {
+        "dicty_pde": __version__,
+        "python": platform.python_version(),
+        **{name: version(name) for name in libraries},
+    }
+
+
+@dataclass
+class Summary:
+    status: RunStatus
+    title: str
+    seed: int
+    message: str | None = None
+    warnings: list[str] = field(default_factory=list)
+    t: float = 0.0
+    steps: int = 0
+    internal_steps: int = 0
+    wall_time: float = 0.0
+    threads: int = 1
+    versions: dict[str, str] = field(default_factory=installed_versions)
+    final: dict[str, float] = field(default_factory=dict)
+
+    @classmethod
+    def from_stored(cls, stored: Mapping[str, Any]) -> Summary:
+        known = {entry.name: stored[entry.name] for entry in fields(cls) if entry.name in stored}
+        known.setdefault("title", "")
+        return cls(**known)
+
+    def write(self, folder: Path, figures: Mapping[str, float | None] | None = None) -> None:
+        content = asdict(self) | {"final": _finite(self.final)} | _finite(figures or {})
+        write_json(folder / SUMMARY, content)
+
+
+def _finite(numbers: Mapping[str, float | None]) -> dict[str, float | None]:
+    """JSON has no NaN and no infinity."""
+    return {
+        name: value if value is not None and math.isfinite(value) else None
+        for name, value in numbers.items()
+    }
+
+
+def figures_of(summary: Mapping[str, Any]) -> dict[str, float | None]:
+    """The results in a stored summary, apart from its bookkeeping. Empty if it is unfinished."""
+    if summary["status"] not in ("finished", "stopped"):
+        return {}
+    bookkeeping = {"format", *(entry.name for entry in fields(Summary))}
+    figures = {name: value for name, value in summary.items() if name not in bookkeeping}
+    return figures | {f"final_{name}": value for name, value in summary.get("final", {}).items()}

@@ -1,0 +1,4 @@
+"""Solve the equations that have no time derivative.
+
+Start at `solve.py`.
+"""

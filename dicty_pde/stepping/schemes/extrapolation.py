@@ -1,0 +1,63 @@
+"""Fields that are known only at the ends of steps: those of balances, and those that are given.
+
+Within a step, the other unknowns see them extrapolated from their last two values. That keeps the
+whole step of second order, with one solve or one exchange at its end.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...plan.balances import BalancedField
+from ...plan.exchange import GivenField
+from ..execution.executor import Executor
+from ..execution.interface import Attempt, ErrorEstimate, Rates, Scheme
+
+
+class TimeExtrapolation(Scheme):
+    order = 2
+
+    def __init__(self, executor: Executor) -> None:
+        self.executor, self.workspace = executor, executor.workspace
+        plan = self.workspace.plan
+        balanced = (field for group in plan.balances for field in group.fields)
+        self.fields: list[BalancedField | GivenField] = [*balanced, *plan.given]
+        self.quotients = {field.name: field.quotient for field in self.fields if field.quotient}
+        self.needs_history = bool(self.quotients)
+
+    def step(self, step: Attempt) -> None:
+        workspace = self.workspace
+        for field in self.fields:
+            if workspace.plan.by_cell and not field.quotient:
+                continue  # to save room: after a rejected step the tissue fills it again
+            old, new = workspace.advance(field.values)
+            if field.quotient:
+                np.multiply(workspace[field.quotient.now], step.h if step.ratio else 0.0, out=new)
+                new += old
+                if field.name in workspace.plan.boundaries:
+                    self.executor.close(field.name, new, step.end)
+                workspace[field.midpoint][:] = (old + new) / 2
+
+    def finish(self, step: Attempt) -> None:
+        """Note the slopes, once the end of the step is known."""
+        workspace = self.workspace
+        for field in self.fields:
+            if field.quotient:
+                _, quotient = workspace.advance(field.quotient)
+                quotient[:] = (
+                    workspace[field.values.now] - workspace[field.values.previous]
+                ) / step.h
+
+    def estimate(self, step: Attempt) -> Iterator[ErrorEstimate]:
+        """These fields make no error in time. Those who read them see how they change."""
+        yield from ()
+
+    def rates(self, values: np.ndarray) -> Rates:
+        """These fields have no rates. They are left as by a step of no length, for the bands."""
+        for field in self.fields:
+            if field.quotient:
+                self.workspace[field.midpoint][:] = self.workspace[field.values.now]
+                self.workspace[field.values.previous][:] = self.workspace[field.values.now]
+        return {}

@@ -1,0 +1,299 @@
+"""Assemble the `System` of a model without populations."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from ..language.ordering import in_order
+from ..language.parser import parse
+from ..language.places import KeyPath, dotted
+from ..language.syntax import Expression, Written
+from ..model import Model
+from ..model.document.names import check_uses, known_names
+from ..model.document.walls import condition_keys
+from .algebra import difference, number
+from .graph import find, holds, rewrite, uses
+from .nodes import (
+    Ddt,
+    Deviate,
+    Initial,
+    Noise,
+    Operator,
+    Reduction,
+    ScalarDeviate,
+    TimeNoise,
+    is_uniform,
+)
+from .solving import solve_for_rate
+from .system import (
+    BoundaryCondition,
+    Event,
+    Field,
+    Grid,
+    Numerics,
+    Output,
+    Region,
+    Scalar,
+    System,
+    Time,
+    Track,
+)
+from .translate import Translator, blaming
+from .values import components
+
+_ROLES = ("equation", "initial")
+_MISPLACED: dict[type, str] = {
+    Ddt: "ddt(...) cannot stand here.",
+    Noise: "noise() belongs in an equation with ddt. For a random start, use random_normal().",
+    Deviate: "random numbers belong in an initial value. In an equation, use noise().",
+}
+
+
+def plain_system(model: Model) -> System:
+    file, constants = model.file, model.constants
+    translator = Translator(model)
+    solved = [name for name in (*file.fields, *file.scalars) if name not in model.derived]
+    fields = tuple(f for name in solved if name in file.fields for f in _fields(translator, name))
+    scalars = tuple(_scalar(translator, name) for name in solved if name in file.scalars)
+    _refuse_cycles(model, (*fields, *scalars))
+    _refuse_misplaced_fields(model, fields)
+    written = {name: model.definitions[name] for name in file.scalars if name in model.derived}
+    written |= {name: model.expressions["observables", name] for name in file.observables}
+    observables = {
+        name: _uniform(expression, *_entries(translator, 0, expression, (Noise, Deviate)))
+        for name, expression in written.items()
+    }
+    walled = tuple(axis for axis, wraps in enumerate(constants.periodic) if not wraps)
+    track = file.track
+    return System(
+        origin=model.origin,
+        title=model.title,
+        grid=Grid(constants.bounds, constants.shape, file.grid.follow, file.grid.fit, walled),
+        time=Time(**constants.time),
+        numerics=Numerics(**file.numerics.model_dump(exclude_none=True)),
+        parameters=model.parameters,
+        fields=fields,
+        scalars=scalars,
+        observables=observables,
+        events=tuple(Event(at, parameters) for at, parameters in constants.events),
+        track=Track(tuple(track.cell), tuple(track.source or ()) or None) if track else None,
+        outputs=tuple(_output(translator, name) for name in file.fields if name not in model.given),
+    )
+
+
+def build_expressions(model: Model, texts: Iterable[Written]) -> list[sp.Expr]:
+    """Further scalar expressions in the model's names."""
+    model = model.tissue.shared if model.tissue else model
+    translator = Translator(model)
+    known = known_names(model.file)
+    expressions = [parse(text) for text in texts]
+    for expression in expressions:
+        check_uses(expression, known)
+    return [_entries(translator, 0, expression)[0] for expression in expressions]
+
+
+def _fields(translator: Translator, name: str) -> list[Field]:
+    """A `Field` for each component of the model's field."""
+    model, key = translator.model, ("fields", name)
+    table, rank = model.file.fields[name], model.ranks[name]
+    carrier = table.carrier
+    region: Region = "membrane" if table.membrane else "inside" if table.inside else "bulk"
+    symbols = components(translator.symbols[name])
+    indices = list(np.ndindex((translator.dimensions,) * rank))
+    if data := model.starts.get(name):
+        starts = tuple(data.values[index] for index in indices)
+    else:
+        starts = _start(translator, rank, (*key, "initial"), carrier)
+    implicit = model.expressions.get((*key, "implicit"))
+    stated = implicit and _entries(translator, rank, implicit, (Ddt, Noise, Deviate))
+    laws = _laws(translator, model.expressions.get((*key, "equation")), symbols, rank, carrier)
+    if laws[0].balance is not None and (carrier or implicit):
+        what = "takes no implicit part" if implicit else "cannot live on a band"
+        cause = f"this holds no ddt({name}), so {name} is solved for at every instant, and {what}."
+        raise model.expressions[*key, "equation"].error(cause)
+    conditions = _conditions(translator, name)
+    return [
+        Field(
+            symbol=symbols[k],
+            initial=starts[k],
+            rate=laws[k].rate,
+            region=region,
+            carrier=components(translator.symbols[carrier])[0] if carrier else None,
+            implicit=stated[k] if stated else None,
+            weight=laws[k].weight,
+            absolute_tolerance=table.absolute_tolerance,
+            balance=laws[k].balance,
+            conditions=tuple(entries[k] for entries in conditions),
+            index=index,
+            given=name in model.given,
+        )
+        for k, index in enumerate(indices)
+    ]
+
+
+def _conditions(translator: Translator, name: str) -> list[list[BoundaryCondition]]:
+    """For each wall that has a condition, that of each component."""
+    model, conditions = translator.model, []
+    keys = condition_keys(name, model.file.fields[name], model.constants.periodic)
+    for wall, key in keys.items():
+        expression = model.expressions[key]
+        entries = _entries(translator, model.ranks[name], expression)
+        if uses(whole := sp.Tuple(*entries), *translator.unknowns) or holds(whole, Operator):
+            raise expression.error("a condition may use the position, t and parameters only.")
+        kind: Any = key[-1]
+        conditions.append([BoundaryCondition(wall, kind, entry, dotted(key)) for entry in entries])
+    return conditions
+
+
+def _output(translator: Translator, name: str) -> Output:
+    model = translator.model
+    rank, derived = model.ranks[name], name in model.derived
+    if not derived:
+        return Output(name, rank, components(translator.symbols[name]), derived)
+    entries = _entries(translator, rank, model.definitions[name], (Noise, Deviate))
+    return Output(name, rank, entries, derived)
+
+
+def _scalar(translator: Translator, name: str) -> Scalar:
+    model, key, symbol = translator.model, ("scalars", name, "initial"), translator.symbols[name]
+    if name in model.starts:
+        initial = number(float(model.starts[name].values))
+    else:
+        (start,) = _start(translator, 0, key)
+        initial = _uniform(model.expressions[key], rewrite(start, _one_draw))
+    equation = model.expressions.get(("scalars", name, "equation"))
+    ((rate, _, balance),) = _laws(translator, equation, [symbol], 0, None)
+    if equation and balance is not None:
+        raise equation.error(
+            f"the equation does not hold ddt({name}), so it cannot advance {name}. To derive "
+            f"{name} from other unknowns, write it as {name} = ..., with no {name} on the right."
+        )
+    rate = _uniform(equation, rewrite(rate, _one_draw)) if equation else rate
+    return Scalar(
+        symbol, initial, rate, model.file.scalars[name].absolute_tolerance, name in model.given
+    )
+
+
+def _one_draw(node: sp.Basic) -> sp.Basic | None:
+    """A scalar draws one random number at a time, except under an integral."""
+    if isinstance(node, Reduction):
+        return node
+    if isinstance(node, Deviate):
+        return ScalarDeviate(*node.args)
+    return TimeNoise(*node.args) if isinstance(node, Noise) else None
+
+
+def _start(
+    translator: Translator, rank: int, key: KeyPath, carrier: str | None = None
+) -> tuple[sp.Expr, ...]:
+    """The components of an initial value, in which initial(e) is e itself."""
+    expression = translator.model.expressions[key]
+    done: dict[sp.Basic, sp.Basic] = {}
+
+    def unwrapped(node: sp.Basic) -> sp.Basic | None:
+        return rewrite(node.args[0], unwrapped, done) if isinstance(node, Initial) else None
+
+    entries = _entries(translator, rank, expression, (Ddt, Noise), carrier)
+    entries = tuple(rewrite(entry, unwrapped, done) for entry in entries)
+    with blaming(expression):
+        translator.check(entries)
+    return entries
+
+
+class _Law(NamedTuple):
+    """A rate and what multiplies it in its equation, or else an expression that must be zero."""
+
+    rate: sp.Expr = sp.S.Zero
+    weight: sp.Expr = sp.S.One
+    balance: sp.Expr | None = None
+
+
+def _laws(
+    translator: Translator,
+    equation: Expression | None,
+    symbols: Sequence[sp.Symbol],
+    rank: int,
+    carrier: str | None,
+) -> list[_Law]:
+    if equation is None:
+        return [_Law()] * len(symbols)
+    sides = [translator.of_rank(rank, equation, side, carrier) for side in equation.tree.children]
+    pairs = list(zip(*map(components, sides), strict=True))
+    if not uses(sp.Tuple(*components(tuple(sides))), *map(Ddt, symbols)):
+        balances = (difference(right, left) for left, right in pairs)
+        return [_Law(balance=_without(equation, one, (Noise, Deviate))) for one in balances]
+    with blaming(equation):
+        rates = [solve_for_rate(a, b, u) for (a, b), u in zip(pairs, symbols, strict=True)]
+        translator.check(tuple(rate for rate, _ in rates))
+    return [_Law(_without(equation, rate, (Deviate,)), weight) for rate, weight in rates]
+
+
+def _entries(
+    translator: Translator,
+    rank: int,
+    expression: Expression,
+    refused: tuple[type, ...] = (),
+    carrier: str | None = None,
+) -> tuple[sp.Expr, ...]:
+    value = translator.of_rank(rank, expression, expression.tree, carrier)
+    return tuple(_without(expression, entry, refused) for entry in components(value))
+
+
+def _without(expression: Expression, value: sp.Expr, refused: tuple[type, ...]) -> sp.Expr:
+    for operator in refused:
+        if holds(value, operator):
+            raise expression.error(_MISPLACED[operator])
+    if refused and holds(sp.Tuple(*find(value, Initial)), Ddt | Noise):
+        raise expression.error("initial(...) cannot hold ddt or noise.")
+    return value
+
+
+def _uniform(expression: Expression, value: sp.Expr) -> sp.Expr:
+    if not is_uniform(value):
+        raise expression.error(
+            "this must be one number for the whole box, but it depends on position. Reduce it "
+            "with integral, mean, box_max or membrane_max."
+        )
+    return value
+
+
+def _refuse_cycles(model: Model, unknowns: Sequence[Field | Scalar]) -> None:
+    starts, rates = {}, {}
+    for unknown in unknowns:
+        used = find(unknown.initial, sp.Symbol) if isinstance(unknown.initial, sp.Expr) else []
+        starts[unknown.name] = sorted(symbol.name for symbol in used)
+        rates[unknown.name] = sorted(rate.args[0].name for rate in find(unknown.rate, Ddt))
+    roles = (
+        ("initial", starts, "initial values"),
+        ("equation", rates, "ddt terms of the equations"),
+    )
+    for role, needs, what in roles:
+        keys = {name: key_of(model, name, role) for name in needs}
+        written = {n: model.expressions[key] for n, key in keys.items() if key in model.expressions}
+        in_order(needs, written, f"the {what}")
+
+
+def _refuse_misplaced_fields(model: Model, fields: Sequence[Field]) -> None:
+    """A cell is a scalar field with a time derivative, which a balanced field does not have."""
+    balanced = [field.symbol for field in fields if field.balance is not None]
+    cells = model.file.phase_fields
+    for field in fields:
+        if field.whole in cells and (field.index or field.symbol in balanced):
+            cause = (
+                f"{field.whole} is used as a cell, so it must be a scalar field that ddt advances."
+            )
+            written = (model.expressions.get(("fields", field.whole, k)) for k in _ROLES)
+            raise next(filter(None, written)).error(cause)
+        if isinstance(field.initial, sp.Expr) and uses(field.initial, *balanced):
+            cause = "a start cannot read a field that is solved for, since that needs all starts."
+            raise model.expressions["fields", field.whole, "initial"].error(cause)
+
+
+def key_of(model: Model, name: str, role: str) -> KeyPath:
+    """Where the "initial" or the "equation" of an unknown stands. `name` may be a component's."""
+    whole = name.partition("[")[0]
+    return "fields" if whole in model.file.fields else "scalars", whole, role
