@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from ..notices import Concern, Notice
 from ..stepping.arrays import resolution
 from ..stepping.control.failure import StepFailure
 from ..stepping.tissue import following
@@ -16,12 +18,13 @@ from ..stepping.tissue.tissue import Tissue
 _CUT = 2 * following.TAIL
 
 
-def cell_warnings(tissue: Tissue, t: float, *, at_start: bool) -> Iterator[str]:
+def cell_warnings(tissue: Tissue, t: float, *, at_start: bool) -> Iterator[Notice]:
     """Raises StepFailure if a cell cannot have a patch that holds it."""
     for group in tissue.groups:
         cells, phases = group.population, group.phases
-        for key, caution in group.plan.cautions if at_start else ():
-            yield f"populations.{cells.name}.{key}: {caution}"
+        if at_start:
+            for caution in group.plan.cautions:
+                yield replace(caution, place=f"populations.{cells.name}.{caution.place}")
         steepest = max(phases, key=resolution.steepest_jump)
         label, shape = f"{cells.cell} of {cells.name}", group.system.grid.shape
         if warning := resolution.interface_warning(label, steepest, t, shape):
@@ -38,9 +41,9 @@ def cell_warnings(tissue: Tissue, t: float, *, at_start: bool) -> Iterator[str]:
                     t,
                 )
             if share > _CUT * (size := np.abs(group.unknown(group.canonical[name])).max()):
-                yield (
-                    f"The field {name} of {cells.name} is cut off by a patch at t = {t:.6g}: at "
-                    f"the edge of that of cell {cell} it is still {share / size:.1%} of its peak. "
-                    f"If its equation acts outside the cell, widen populations.{cells.name}.patch "
-                    "until the result no longer changes."
+                detail = (
+                    f"at the edge of that of cell {cell} it is still {share / size:.1%} of its "
+                    "peak. If its equation acts outside the cell, widen "
+                    f"populations.{cells.name}.patch until the result no longer changes."
                 )
+                yield Notice(Concern.FIELD_CUT_OFF, f"{name} of {cells.name}", detail, t)

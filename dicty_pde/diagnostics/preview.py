@@ -36,7 +36,7 @@ def preview(simulation: Simulation) -> Iterator[Note]:
     for name, rate in rates.items():
         if not np.isfinite(rate).all():
             yield Note("start", f"ddt({name}) is not finite at the start", warning=True)
-    yield from (Note("start", text, warning=True) for text in warnings)
+    yield from (Note("start", str(warning), warning=True) for warning in warnings)
 
 
 def _populations(simulation: Simulation) -> Iterator[Note]:

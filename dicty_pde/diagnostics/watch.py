@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from ..notices import Concern, Notice
 from ..plan.probes import Probe
 from ..stepping.arrays import resolution
 from ..stepping.checks import periodicity
@@ -22,11 +24,7 @@ _VISIBLE_JUMP = 0.01  # of a field's range, at its start
 
 
 class Watch:
-    """Gives a simulation's warnings, and remembers what it saw at the last look.
-
-    A warning about the same thing always has the same words before " at t = ", so that the caller
-    can tell one that it has already shown.
-    """
+    """Gives a simulation's warnings, and remembers what it saw at the last look."""
 
     def __init__(self, simulation: Simulation) -> None:
         self.simulation, self.plan = simulation, simulation.plan
@@ -36,12 +34,12 @@ class Watch:
         self._too_steep: set[str] = set()
         self._joined: set[Probe] = set()
 
-    def warnings(self) -> Iterator[str]:
+    def warnings(self) -> Iterator[Notice]:
         """Raises StepFailure where the result has lost its meaning."""
         simulation = self.simulation
         fields = simulation.fields()
         if simulation.step == 0:
-            yield from (f"{key}: {caution}" for key, caution in self.plan.cautions)
+            yield from self.plan.cautions
             yield from self._start_at_edges(fields)
         for name in self._cells:
             if warning := resolution.interface_warning(name, fields[name], simulation.t):
@@ -56,31 +54,32 @@ class Watch:
         for unknown, floor in simulation.controller.accuracy.conceded.items():
             if floor:
                 name = simulation.whole.names[unknown]
-                yield (
-                    f"The rate of {name} jumps back and forth near zero at t = "
-                    f"{simulation.t:.6g} or before, so its errors below {floor:.2g} are ignored. "
-                    "Smooth the jump, or state an absolute_tolerance; a larger one is also faster."
+                detail = (
+                    f"its errors below {floor:.2g} are ignored. Smooth the jump, or state an "
+                    "absolute_tolerance; a larger one is also faster."
                 )
+                yield Notice(Concern.CHATTERING, name, detail, simulation.t)
         boards = (timetable.switchboard for timetable in simulation.timetables)
         if (lost := min(board.lost.min(initial=math.inf) for board in boards)) < math.inf:
-            yield (
-                f"The switches of a condition on t cannot be found at t = {lost:.6g}, so from then "
-                "on the steps do not land on them. Write the condition with t in it once, lower "
-                "time.dt if it switches very often, or use [[events]]."
+            detail = (
+                "from then on the steps do not land on them. Write the condition with t in it "
+                "once, lower time.dt if it switches very often, or use [[events]]."
             )
+            yield Notice(Concern.LOST_SWITCH, "t", detail, lost)
 
-    def _start_at_edges(self, fields: dict[str, np.ndarray]) -> Iterator[str]:
+    def _start_at_edges(self, fields: dict[str, np.ndarray]) -> Iterator[Notice]:
         for bulk in self.plan.bulk:
             name = self.plan.names[bulk.name]
             jump = periodicity.edge_jump(fields[name], self._grid.periodic)
             if bulk.name in self.plan.differentiated and jump.share > _VISIBLE_JUMP:
-                yield (
-                    f"fields.{name.partition('[')[0]}.initial: the box is periodic, so {name} "
-                    f"starts with a jump, {jump.words}. If that is not meant, make the start "
-                    "periodic, widen grid.bounds, or put up walls with grid.periodic."
+                detail = (
+                    f"{jump.words}. If that is not meant, make the start periodic, widen "
+                    "grid.bounds, or put up walls with grid.periodic."
                 )
+                key = f"fields.{name.partition('[')[0]}.initial"
+                yield Notice(Concern.JUMP_IN_START, name, detail, place=key)
 
-    def _spectra(self, fields: dict[str, np.ndarray]) -> Iterator[str]:
+    def _spectra(self, fields: dict[str, np.ndarray]) -> Iterator[Notice]:
         simulation, plan = self.simulation, self.plan
         dealiased = simulation.system.numerics.dealias and plan.spectral
         evolving = {bulk.name: bulk for bulk in plan.bulk}
@@ -98,7 +97,7 @@ class Watch:
             settled = held or simulation.finished or tail > _SETTLING * last
             if settled and tail > resolution.LARGEST_TAIL:
                 warning = resolution.tail_warning(name, tail, fields[name].shape, simulation.t)
-                yield warning + self._suspected_instability()
+                yield replace(warning, detail=warning.detail + self._suspected_instability())
 
     def _whole(self, field: str) -> list[np.ndarray]:
         """A field, and then the other components of its vector."""
@@ -115,7 +114,7 @@ class Watch:
             f"time.dt = {h / 8:.1g} on this grid."
         )
 
-    def _terms_at_edges(self) -> Iterator[str]:
+    def _terms_at_edges(self) -> Iterator[Notice]:
         simulation = self.simulation
         for probe, jump in periodicity.probed(simulation.state):
             if jump is None:
@@ -123,19 +122,19 @@ class Watch:
             if jump.share <= (_VISIBLE_JUMP if probe.integrated else periodicity.NOTICEABLE):
                 self._joined.add(probe)
             elif not probe.integrated:
-                fault = f"{probe.key}: {periodicity.derivative_fault(probe, jump, simulation.t)}"
+                fault = periodicity.derivative_fault(probe, jump, simulation.t)
                 if periodicity.ruins(probe, jump):
-                    raise StepFailure(fault, probe.key, simulation.t)
+                    raise StepFailure(str(fault), probe.key, simulation.t)
                 yield fault
             elif probe in self._joined or probe.fields.intersection(self._cells):
-                yield (
-                    f"{probe.key}: the integral of {periodicity.term_of(probe)} has reached the "
-                    f"edge of the periodic box at t = {simulation.t:.6g}. The coordinate jumps "
-                    "there, so the integral no longer gives a position. Set grid.follow, widen "
-                    "grid.bounds, or use the centroid of a tracked cell."
+                detail = (
+                    "The coordinate jumps there, so the integral no longer gives a position. Set "
+                    "grid.follow, widen grid.bounds, or use the centroid of a tracked cell."
                 )
+                term = periodicity.term_of(probe)
+                yield Notice(Concern.AT_EDGE, term, detail, simulation.t, probe.key)
 
-    def _fixed_steps(self) -> Iterator[str]:
+    def _fixed_steps(self) -> Iterator[Notice]:
         simulation = self.simulation
         dt, tolerance = simulation.system.time.dt, simulation.system.numerics.tolerance
         record, peaks = simulation.controller.record, simulation.controller.accuracy.peak
@@ -147,17 +146,14 @@ class Watch:
             share = error / max(peaks.get(unknown, 1.0), error) if error else 0.0
             if share > tolerance and unknown not in record.exceeded:
                 name = simulation.whole.names.get(unknown, "a function of t")
-                yield (
-                    f"The fixed step is too long for {name} at t = {simulation.t:.6g} or before: "
+                detail = (
                     f"the error estimate of one step reached {share:.2g} of its size, and "
                     f"numerics.tolerance is {tolerance:g}. "
                     + shorter_step(dt * (tolerance / share) ** (1 / simulation.controller.order))
                 )
+                yield Notice(Concern.STEP_TOO_LONG, name, detail, simulation.t)
 
 
-def _beyond(limit: Limit, name: str, t: float) -> str:
-    effect = {
-        "stability": "is beyond the limit of stability of",
-        "lag": "needs so much added damping that it slows the motion of",
-    }[limit.cause]
-    return f"The fixed step {effect} {name} at t = {t:.6g}. {shorter_step(limit.step)}"
+def _beyond(limit: Limit, name: str, t: float) -> Notice:
+    kind = Concern.UNSTABLE_STEP if limit.cause == "stability" else Concern.LAGGING_STEP
+    return Notice(kind, name, shorter_step(limit.step), t)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import RunError
 from ..language.vocabulary import AXES
+from ..notices import Concern, Notice
 from .contour import Contour, closed_loops
 from .lattice import LEVEL, WALL_LAYERS, clear_spans, closed_at_walls, cropped
 from .mesh import Mesh, closed_meshes
@@ -48,7 +49,7 @@ def sole_piece(name: str, field: np.ndarray, t: float, walled: Sequence[int] = (
     return pieces[0]
 
 
-def largest_piece(cell: int, phase: np.ndarray, t: float, warn: Callable[[str], None]) -> Piece:
+def largest_piece(cell: int, phase: np.ndarray, t: float, warn: Callable[[Notice], None]) -> Piece:
     """That of a cell of a population, which is closed along the edges of its patch."""
     pieces = _pieces(phase, range(phase.ndim))
     if not pieces:
@@ -58,11 +59,11 @@ def largest_piece(cell: int, phase: np.ndarray, t: float, warn: Callable[[str], 
             "start it larger, or give fewer cells."
         )
     if _flaw(pieces):
-        warn(
-            f"A cell has come apart or closed round a hole at t = {t:.6g}: cell {cell}. Its "
-            f"{'outline' if phase.ndim == 2 else 'surface'} is its largest piece. Raise the "
-            "tension, or weaken what drives the cells."
+        detail = (
+            f"cell {cell}. Its {'outline' if phase.ndim == 2 else 'surface'} is its largest piece. "
+            "Raise the tension, or weaken what drives the cells."
         )
+        warn(Notice(Concern.BROKEN_CELL, str(cell), detail, t))
     return max(pieces, key=lambda piece: piece.size)
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..notices import Notice
 from .bodies.bodies import Body
 from .shapes import profile_at
 
@@ -17,7 +18,7 @@ class LabelImage:
 
     cells: tuple[Body, ...]
     files: Mapping[str, bytes]
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
 
     @property
     def centroids(self) -> np.ndarray:

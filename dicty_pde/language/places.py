@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import InputError
+from ..notices import Concern, Notice
 
 KeyPath = tuple[str | int, ...]
 Span = tuple[int, int]
@@ -28,6 +29,9 @@ class Place:
     def message(self, key: KeyPath, cause: str, lines_down: int = 0) -> str:
         where = self.source if self.line is None else f"{self.source}:{self.line + lines_down}"
         return printable(": ".join(part for part in (where, dotted(key), cause) if part))
+
+    def notice(self, kind: Concern, subject: str, key: KeyPath, cause: str) -> Notice:
+        return Notice(kind, subject, printable(cause), place=self.message(key, ""))
 
     def error(self, key: KeyPath, cause: str) -> InputError:
         return InputError(self.message(key, cause))

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from ..language.ordering import in_order
 from ..language.places import KeyPath
 from ..language.syntax import Expression
+from ..notices import Concern, Notice
 from .constants import work_out
 from .document.document import Document
 from .document.expressions import parse_all
@@ -65,10 +66,12 @@ def assembled(
     warnings += lost_change_warnings(file, document, expressions, constants)
     warnings += extrusion_warnings(file, document, expressions, definitions)
     starts = load_starts(file, document, expressions, constants, ranks, source.data)
-    warnings += dict.fromkeys(f"{origin}: {s.warning}" for s in starts.values() if s.warning)
+    for name, start in starts.items():
+        if start.warning:
+            warnings.append(Notice(Concern.DOUBTFUL_DATA, name, start.warning, place=origin))
     return Model(
         origin=origin,
-        warnings=tuple(warnings),
+        notices=tuple(warnings),
         file=file,
         expressions=expressions,
         definitions=definitions,

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 from ..language.ordering import reachable
 from ..language.syntax import Expression
+from ..notices import Concern, Notice
 from .constants import Expressions
 from .document.document import Document
 from .document.schema import ModelFile
@@ -16,7 +17,7 @@ def extrusion_warnings(
     document: Document,
     expressions: Expressions,
     definitions: Mapping[str, Expression],
-) -> list[str]:
+) -> list[Notice]:
     """A disc becomes a column through the box. That is meant if one file has grid and start."""
     if len(file.grid.bounds) < 3:
         return []
@@ -33,5 +34,5 @@ def extrusion_warnings(
                 "this start does not depend on z, so on three axes the cell is a column through "
                 f"the whole box. Give {cell} a start of its own beside grid.bounds."
             )
-            warnings.append(place.message(key, cause))
+            warnings.append(place.notice(Concern.EXTRUDED_CELL, cell, key, cause))
     return warnings

@@ -6,6 +6,7 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
+from ..notices import Concern, Notice
 from .assembly import assembled, parsed
 from .document.document import Document
 from .document.library import find_model
@@ -34,8 +35,9 @@ def load_model(model: str | os.PathLike[str], overrides: Overrides = ()) -> Mode
     loaded = checked_model(read_document(path), str(path), overrides)
     namesake = Path(f"{model}.toml")
     if os.path.isfile(namesake) and not namesake.samefile(path):  # noqa: PTH113 (never raises)
-        warning = f"'{model}' means {path}. For the file in this folder, write {namesake}."
-        return replace(loaded, warnings=(warning, *loaded.warnings))
+        detail = f"{path}. For the file in this folder, write {namesake}."
+        notice = Notice(Concern.SHIPPED_NAMESAKE, str(model), detail)
+        return replace(loaded, notices=(notice, *loaded.notices))
     return loaded
 
 

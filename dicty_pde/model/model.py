@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..language.places import KeyPath
 from ..language.syntax import Expression
 from ..language.writing import write_toml
+from ..notices import Notice
 from .constants import Constants
 from .document.document import Document
 from .document.overrides import Overrides
@@ -43,11 +44,10 @@ class Model:
 
     Attributes:
         origin: The file that it came from, or the name that was given to its text.
-        warnings: What is allowed but probably not meant, such as a parameter that nothing uses.
     """
 
     origin: str
-    warnings: tuple[str, ...]
+    notices: tuple[Notice, ...] = field(repr=False)
     # The keys as written, their syntax trees by key, and the numbers worked out from them.
     # `definitions`, among which observables and the `derived` unknowns count, lists each after
     # those that it uses. `ranks` has the rank of each field.
@@ -66,8 +66,16 @@ class Model:
     given: frozenset[str] = field(repr=False, default=frozenset())
     tissue: PopulationModels | None = field(repr=False, default=None)
 
+    def __repr__(self) -> str:
+        return f"Model(origin={self.origin!r}, warnings={self.warnings!r})"
+
     def _repr_html_(self) -> str:
         return notebook_html(self)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What is allowed but probably not meant, such as a parameter that nothing uses."""
+        return tuple(map(str, self.notices))
 
     @property
     def title(self) -> str:

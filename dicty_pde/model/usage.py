@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable
 from ..language.arithmetic import evaluate
 from ..language.ordering import reachable
 from ..language.places import KeyPath, nearest, shorten, suggest
+from ..notices import Concern, Notice
 from .constants import Constants, Expressions
 from .document.document import Document
 from .document.schema import ModelFile
@@ -32,9 +33,9 @@ def used_names(
 
 def unused_warnings(
     document: Document, used: dict[str, KeyPath], added: Collection[KeyPath]
-) -> list[str]:
+) -> list[Notice]:
     """Inherited names pass in silence. One that an override has just `added` is an error."""
-    warnings: list[str] = []
+    warnings: list[Notice] = []
     for section in _NAMED:
         others = [name for name, key in used.items() if key[0] == section]
         inherited = [name for name in others if document.place(used[name]).inherited]
@@ -48,13 +49,13 @@ def unused_warnings(
             meant = nearest(name, inherited) if len(warnings) < _HINTED else None
             hint = f" Did you mean '{meant}'?" if meant else ""
             cause = f"this {section[:-1]} is never used.{hint}"
-            warnings.append(document.place(key).message(key, cause))
+            warnings.append(document.place(key).notice(Concern.UNUSED_NAME, name, key, cause))
     return warnings
 
 
 def lost_change_warnings(
     file: ModelFile, document: Document, expressions: Expressions, constants: Constants
-) -> list[str]:
+) -> list[Notice]:
     """Changes that another event undoes at the same time, as when two parts disagree."""
 
     def sources(name: str) -> Iterable[str]:
@@ -74,6 +75,9 @@ def lost_change_warnings(
                     f"{shorten(change.text)}, so the first has no effect. If parts share it, state "
                     "it under each part's parameters to give each its own."
                 )
-                warnings.append(document.place(("events",)).message(("events",), cause))
+                key = ("events",)
+                warnings.append(
+                    document.place(key).notice(Concern.OVERWRITTEN_CHANGE, name, key, cause)
+                )
         unread[at] = earlier | {name: change.text for name, change in changes.items()}
     return warnings

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ..model.document.walls import Wall
+from ..notices import Notice
 from ..symbolic.graph import walk
 from .balances import BalancePlan
 from .band.plan import BandPlan
@@ -41,7 +42,7 @@ class Plan:
     reduction of a state, and `noise` what noise adds in a step from it. The stepper extrapolates
     the reductions `band_inputs` to a step's midpoint, and has `scalar_inputs` computed again by
     `scalar_ends` at its end. `differentiated` lists the bulk fields of which a derivative is
-    taken, and `cautions` has, by key, what cannot be guaranteed of an equation.
+    taken, and `cautions` has what cannot be guaranteed of an equation.
 
     `coupled` has the groups of bulk fields with one implicit part, and `vectors` the components of
     each vector or tensor. `outputs` has the buffers of each field that is saved, by the model's
@@ -85,7 +86,7 @@ class Plan:
     timing: TimePlan
     probes: tuple[Probe, ...]
     differentiated: frozenset[str]
-    cautions: tuple[tuple[str, str], ...]
+    cautions: tuple[Notice, ...]
     start: Mapping[str, Program]
     remember: Program
     rates: Program

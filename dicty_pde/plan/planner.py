@@ -7,6 +7,7 @@ from graphlib import TopologicalSorter
 
 import sympy as sp
 
+from ..notices import Concern, Notice
 from ..symbolic.graph import find, walk
 from ..symbolic.nodes import Partial, Reduction
 from ..symbolic.system import System
@@ -218,10 +219,11 @@ class _Planner:
         others = {*names.on_band, *names.balanced, *names.given}
         return frozenset(field.name for field in read & set(names.fields) - others)
 
-    def _cautions(self) -> Iterator[tuple[str, str]]:
+    def _cautions(self) -> Iterator[Notice]:
         for unknown in self.names.unknowns:
+            name = self.names.unknowns[unknown].name
             key = f"{self.names.key(unknown)}.equation"
             if self.names.switches.unlocated(self.names.law(unknown)):
-                yield key, _UNLOCATED
+                yield Notice(Concern.NO_GUARANTEE, name, _UNLOCATED, place=key)
             if unknown in self.parts.nonlinear:
-                yield key, _NONLINEAR_NOISE
+                yield Notice(Concern.NO_GUARANTEE, name, _NONLINEAR_NOISE, place=key)

@@ -12,6 +12,7 @@ from ..geometry.contour import Contour
 from ..geometry.health import Piece, largest_piece, sole_piece
 from ..geometry.lattice import interpolate
 from ..geometry.mesh import Mesh
+from ..notices import Notice
 from .formats.cell_outlines import CELL_POINTS, fields_of_cells
 from .formats.frames import Frame
 from .formats.outlines import POINTS, Outline, carried_fields, tracked_cells
@@ -58,7 +59,7 @@ def trace_tracked(
 
 
 def trace_cells(
-    system: System, t: float, patches: Iterable[Patch], warn: Callable[[str], None]
+    system: System, t: float, patches: Iterable[Patch], warn: Callable[[Notice], None]
 ) -> list[Boundary]:
     """A boundary with few points for each cell of the populations, or `CellFailure`."""
     spacing, names, boundaries = np.array(system.grid.spacing), fields_of_cells(system), []

@@ -16,6 +16,7 @@ from ..model.document.reading import read_document
 from ..model.document.schema import Table
 from ..model.document.validation import validate
 from ..model.load import checked_model
+from ..notices import Concern
 from ..symbolic import build_system
 from .checks import KINDS
 from .checks.context import CheckContext, Shared
@@ -90,7 +91,9 @@ def load_case(
         check = _validated(document, key, table | choices.keys_for(kind), KINDS[kind].keys)
         contexts += _contexts(CheckContext(check, key, model, document, shared))
     # A case defines names for its checks, which the model cannot see in use.
-    warnings = tuple(line for line in model.warnings if not (own and "is never used" in line))
+    warnings = tuple(
+        str(notice) for notice in model.notices if not (own and notice.kind is Concern.UNUSED_NAME)
+    )
     return Case(path.stem, keys.description, keys.full, model, tuple(contexts), warnings)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from ..diagnostics.watch import Watch
 from ..errors import RunError
 from ..model import Model
+from ..notices import Notice
 from ..stepping import Simulation
 from ..symbolic import System
 from ..symbolic.graph import holds
@@ -66,7 +67,7 @@ class ShortRun:
     ) -> None:
         self.system = system = replace(system, time=replace(system.time, end=times[-1]))
         self.times, self.failure = times, None
-        self.warnings: dict[str, str] = {}
+        self.warnings: dict[str, Notice] = {}  # by headline
         self.cell_sizes: dict[str, float] = {}
         self._ranges: list[dict[str, Range]] = []
         simulation = Simulation(system, seed)
@@ -112,7 +113,7 @@ class ShortRun:
             self.states.append(Sample.of(simulation, with_rates=self._with_rates))
             self.states[-1].start = self.states[0]
             for warning in watch.warnings():
-                self.warnings.setdefault(warning.partition(" at t = ")[0], warning)
+                self.warnings.setdefault(warning.headline, warning)
 
     def _look(self, simulation: Simulation) -> None:
         values: dict[str, np.ndarray | float] = {**simulation.fields(), **simulation.scalars()}

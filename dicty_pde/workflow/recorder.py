@@ -11,6 +11,7 @@ import numpy as np
 
 from ..diagnostics.watch import Watch
 from ..geometry.health import CellFailure, sole_piece
+from ..notices import Concern, Notice
 from ..runs.formats.frames import Frame, frame_on
 from ..runs.formats.outlines import tracked_cells
 from ..runs.formats.summary import RunStatus, Summary
@@ -106,7 +107,7 @@ class Recorder:
             except CellFailure as failure:
                 findings.append(str(failure))
             if warning := interface_warning(cell, fields[cell], self.t):
-                findings.append(warning)
+                findings.append(str(warning))
         return findings
 
     def frame(self) -> Frame:
@@ -157,7 +158,7 @@ class Recorder:
             self.writer.add_row({"t": self.t, **self.summary.final}, boundaries)
             for name, value in self.summary.final.items():
                 if not math.isfinite(value):
-                    self._note(f"The observable {name} is not finite at t = {self.t:.6g}.")
+                    self._note(Notice(Concern.NOT_FINITE, name, time=self.t))
 
     def _record_cells(self, tissue: Tissue) -> None:
         boundaries = trace_cells(tissue.system, self.t, census.patches(tissue), self._note)
@@ -168,14 +169,13 @@ class Recorder:
             for name in cells.system.observables:
                 if not np.isfinite(figures[name][numbers]).all():
                     where = f"{name} of {cells.name}"
-                    self._note(f"The observable {where} is not finite at t = {self.t:.6g}.")
+                    self._note(Notice(Concern.NOT_FINITE, where, time=self.t))
 
-    def _note(self, warning: str) -> None:
+    def _note(self, warning: Notice) -> None:
         """Give each warning the first time only, however often the run is resumed."""
-        subject = warning.partition(" at t = ")[0]
-        if not any(given.startswith(subject) for given in self.summary.warnings):
-            self.summary.warnings.append(warning)
-            self._warn(warning)
+        if not any(given.startswith(warning.headline) for given in self.summary.warnings):
+            self.summary.warnings.append(str(warning))
+            self._warn(str(warning))
 
     def _plan_checkpoint(self, cost: float) -> None:
         wait = self._checkpoint_every

@@ -94,9 +94,9 @@ def test_an_interface_needs_three_and_a_half_nodes_per_epsilon(axis):
         return interface_warning("u", np.moveaxis(np.tile(profile, (4, 1)), 1, axis), 1)
 
     assert warning(3.6) is None
-    assert "The cell u is under-resolved at t = 1" in warning(3.4)
+    assert "The cell u is under-resolved at t = 1" in str(warning(3.4))
     # The advice leads to a jump of 0.2, which is tanh(1.5/7.4).
-    assert "3.7-fold" in warning(2)
+    assert "3.7-fold" in str(warning(2))
 
 
 @pytest.mark.parametrize(

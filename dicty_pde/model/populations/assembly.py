@@ -13,6 +13,7 @@ from ...language.ordering import reachable
 from ...language.places import KeyPath, suggest
 from ...language.syntax import Expression
 from ...language.tokens import is_name
+from ...notices import Concern, Notice
 from ..assembly import Draft, assembled
 from ..constants import Constants
 from ..document.names import check_uses, known_names
@@ -54,7 +55,7 @@ def with_populations(whole: Draft, added: Collection[KeyPath]) -> Model:
         shared,
         file=whole.file,
         expressions=whole.expressions,
-        warnings=(*shared.warnings, *warnings),
+        notices=(*shared.notices, *warnings),
         tissue=PopulationModels(shared, tuple(populations), _levels(whole, populations, ranks)),
     )
 
@@ -113,7 +114,7 @@ def _names_read(name: str, definitions: Mapping[str, Expression]) -> list[str]:
     return reachable([name], lambda one: definitions[one].names() if one in definitions else ())
 
 
-def _unused(name: str, whole: Draft, cell: Model) -> list[str]:
+def _unused(name: str, whole: Draft, cell: Model) -> list[Notice]:
     warnings = []
     for section in ("parameters", "definitions"):
         for own in getattr(whole.file.populations[name], section):
@@ -123,7 +124,7 @@ def _unused(name: str, whole: Draft, cell: Model) -> list[str]:
                 cause = f"this {section[:-1]} is never used. {suggest(own, cell.used_names)}"
                 if place.source == "--set":
                     raise whole.document.error(key, cause)
-                warnings.append(place.message(key, cause))
+                warnings.append(place.notice(Concern.UNUSED_NAME, own, key, cause))
     return warnings
 
 

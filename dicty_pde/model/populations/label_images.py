@@ -16,6 +16,7 @@ from ...imaging.pixels.every_label import every_cell, note
 from ...imaging.pixels.pictures import Picture, read_picture, steps_of
 from ...imaging.shapes import check_axes, nodes_near
 from ...language.places import KeyPath, dotted, printable
+from ...notices import Concern, Notice
 from ..assembly import Draft
 from ..constants import Constants
 from ..document.schema import LabelsTable
@@ -51,8 +52,11 @@ def load_labels(
         cells = _cells(picture, choices, box, remarks)
     except InputError as error:
         raise whole.document.error(key, f"{path.name}: {error}") from None
-    place = f"{whole.source.origin}: {dotted(key)}: {path.name}"
-    warnings = tuple(printable(f"{place}: {warning}") for warning in remarks.warnings)
+    place = printable(f"{whole.source.origin}: {dotted(key)}: {path.name}")
+    warnings = tuple(
+        Notice(Concern.DOUBTFUL_DATA, name, printable(warning), place=place)
+        for warning in remarks.warnings
+    )
     return LabelImage(cells, {stored: content}, warnings)
 
 

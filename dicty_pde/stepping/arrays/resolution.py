@@ -8,6 +8,7 @@ from functools import partial, reduce
 
 import numpy as np
 
+from ...notices import Concern, Notice
 from .fft import is_smooth
 
 # The profile (1 + tanh(3 d/epsilon))/2 changes by tanh(3h/(2 epsilon)) between two nodes. It begins
@@ -72,31 +73,31 @@ def _reflected(field: np.ndarray, axis: int, *, less_slopes: bool) -> np.ndarray
 
 def interface_warning(
     name: str, field: np.ndarray, t: float, shape: tuple[int, ...] = ()
-) -> str | None:
+) -> Notice | None:
     """`shape` is that of the grid, if the field covers only a patch of it."""
     jump = steepest_jump(field)
     if jump <= LARGEST_JUMP:
         return None
     factor = math.atanh(min(jump, 0.99)) / math.atanh(COMFORTABLE_JUMP)
-    return (
-        f"The cell {name} is under-resolved at t = {t:.6g}: {name} changes by {jump:.2f} from one "
-        f"node to the next, and more than {LARGEST_JUMP} makes the cell feel the grid. Raise "
-        f"grid.shape to about {finer_shape(shape or field.shape, factor)}, or widen the interface "
-        f"{factor:.2g}-fold."
+    detail = (
+        f"{name} changes by {jump:.2f} from one node to the next, and more than {LARGEST_JUMP} "
+        "makes the cell feel the grid. Raise grid.shape to about "
+        f"{finer_shape(shape or field.shape, factor)}, or widen the interface {factor:.2g}-fold."
     )
+    return Notice(Concern.COARSE_INTERFACE, name, detail, t)
 
 
-def tail_warning(name: str, tail: float, shape: tuple[int, ...], t: float) -> str:
+def tail_warning(name: str, tail: float, shape: tuple[int, ...], t: float) -> Notice:
     # The tail falls exponentially with the nodes, from that of a bare jump. A front that is pinned
     # to the grid hides how narrow it would be, so this is an estimate.
     share = min(tail / _TAIL_OF_JUMP, 0.45)
     factor = math.log(COMFORTABLE_TAIL / _TAIL_OF_JUMP) / math.log(share)
-    return (
-        f"The field {name} is under-resolved at t = {t:.6g}: its shortest third of waves hold "
-        f"{tail:.0%} of its range, where {LARGEST_TAIL:.0%} is the limit. Raise grid.shape to "
-        f"{finer_shape(shape, factor)} or more. If that does not help, {name} has a jump, or "
-        "it needs a shorter time.dt."
+    detail = (
+        f"the shortest third of its Fourier modes hold {tail:.0%} of its range, where "
+        f"{LARGEST_TAIL:.0%} is the limit. Raise grid.shape to {finer_shape(shape, factor)} or "
+        f"more. If that does not help, {name} has a jump, or it needs a shorter time.dt."
     )
+    return Notice(Concern.COARSE_FIELD, name, detail, t)
 
 
 def finer_shape(shape: tuple[int, ...], factor: float) -> list[int]:

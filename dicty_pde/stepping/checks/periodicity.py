@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...notices import Concern, Notice
 from ...plan.describe import as_text
 from ...plan.ir.stencils import AXIS_NAMES
 from ...plan.probes import Probe
@@ -102,13 +103,12 @@ def ruins(probe: Probe, jump: EdgeJump) -> bool:
     return probe.spectral and jump.share > RUINOUS
 
 
-def derivative_fault(probe: Probe, jump: EdgeJump, t: float) -> str:
-    """To follow the key of the equation."""
+def derivative_fault(probe: Probe, jump: EdgeJump, t: float) -> Notice:
     reach = "all over the box" if probe.spectral else "near that edge"
     local = ' With numerics.derivatives = "stencil", only the nodes near the edge are wrong.'
-    return (
-        f"it differentiates {term_of(probe)}, which is not periodic at t = {t:.6g}: that jumps "
-        f"{jump.words}, so the derivative is wrong {reach}. Write a fixed gradient as a "
+    detail = (
+        f"that jumps {jump.words}, so the derivative is wrong {reach}. Write a fixed gradient as a "
         "definition in the coordinates, not as a field, and take factors that are not periodic "
         f"out of the derivative, or widen grid.bounds.{local if probe.spectral else ''}"
     )
+    return Notice(Concern.NOT_PERIODIC, term_of(probe), detail, t, probe.key)

@@ -102,9 +102,7 @@ def _check_periodic(state: Domain) -> None:
             )
     for probe, jump in periodicity.probed(state):
         if jump and periodicity.ruins(probe, jump):
-            raise InputError(
-                f"{origin}: {probe.key}: {periodicity.derivative_fault(probe, jump, 0)}"
-            )
+            raise InputError(f"{origin}: {periodicity.derivative_fault(probe, jump, 0)}")
 
 
 def cells_of(system: System) -> list[str]:

@@ -70,7 +70,7 @@ def prepare(check: SettingsCheck, context: CheckContext) -> Job:
         horizon = f"up to t = {own.times[-1]:.4g}"
         if _GRID not in factors:
             yield too_large(titled(check.title, f"{_GRID} {horizon}"))
-        caveat = " ".join(own.warnings.values())
+        caveat = " ".join(map(str, own.warnings.values()))
         for name in (*equations.rates, *system.observables):
             errors = _errors(name, own, finer, equations)
             title = titled(check.title, f"{name} {horizon}")

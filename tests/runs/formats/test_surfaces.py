@@ -125,7 +125,7 @@ def test_a_cup_is_sound_and_a_parted_cell_of_a_population_is_its_largest_piece()
     assert sole_piece("u", ellipsoid(0, 3) * (1 - ellipsoid((2, 0, 0), (3, 1, 1))), 0).size > 0
     warnings = []
     assert largest_piece(7, PAIR, 1, warnings.append).centroid[0] == pytest.approx(14.5, abs=0.01)
-    assert "come apart" in warnings[0] and "cell 7. Its surface" in warnings[0]
+    assert "come apart" in str(warnings[0]) and "cell 7. Its surface" in str(warnings[0])
 
 
 @pytest.mark.parametrize("levels", [1, 2, 4, 1000])

@@ -181,7 +181,7 @@ def test_dealiasing_keeps_the_energy_of_a_flow_without_viscosity(finish):
     settings |= {"time.end": 2, "time.dt": 0.01, "scalars.lost.equation": "ddt(lost) = 0"}
     run = finish(BURGERS, settings | {"numerics.dealias": True})
     assert run.observables()["energy"] == pytest.approx(1, abs=1e-5)
-    assert any("under-resolved" in warning for warning in Watch(run).warnings())
+    assert any("under-resolved" in str(warning) for warning in Watch(run).warnings())
 
 
 @pytest.mark.parametrize("z", [0, 1e-9, -0.499, 0.501, -40, 0.3j, -2 + 7j])
