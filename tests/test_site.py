@@ -27,8 +27,8 @@ def site(tmp_path_factory):
 
 def test_every_page_works_offline_and_every_formula_is_typeset(site, open_page):
     total = 0
-    for source in DOCS.glob("*.md"):
-        page = open_page(site / f"{source.stem}.html", site)
+    for source in DOCS.rglob("*.md"):
+        page = open_page(site / source.relative_to(DOCS).with_suffix(".html"), site)
         if formulas := page.locator(".math:not(.math *)").count():
             page.evaluate("MathJax.startup.promise")
             assert page.locator("mjx-container").count() == formulas, source.name
