@@ -20,7 +20,7 @@ OTHER_NODE = f"""
 import errno, fcntl, pathlib, socket, sys
 def flock(*_): raise OSError(errno.ENOSYS, "Function not implemented")
 fcntl.flock, socket.gethostname = flock, lambda: "node17"
-from dicty_pde.runs import files, lock
+from dicty_pde.runs.disk import files, lock
 lock.LEASE_SECONDS = {LEASE_SECONDS}
 folder = pathlib.Path(sys.argv[1])
 with lock.locked(folder):
