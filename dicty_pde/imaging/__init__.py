@@ -1,5 +1,5 @@
-"""Cell shapes from images and outlines, and the phase fields that they give.
+"""Read the shape of a cell from an image or an outline, and turn it into a phase field.
 
-Nothing here knows a model. `pixels` and `outlines` read files into the shapes of `bodies`.
-Start at `shapes.py`.
+`pixels` reads images and `outlines` reads lists of points. Both give the polygons and solids that
+`bodies` defines. Nothing here depends on a model. Start at `shape_profile` in `shapes.py`.
 """

@@ -14,7 +14,11 @@ from .shapes import profile_at
 
 @dataclass(frozen=True, eq=False)
 class LabelImage:
-    """`cells` are in the laboratory's coordinates and in the order of their labels."""
+    """The shapes with which the cells of a population start.
+
+    `cells` are in laboratory coordinates and in the order of their labels. `files` has the content
+    of the image, under the name that its copy gets in a run folder.
+    """
 
     cells: tuple[Body, ...]
     files: Mapping[str, bytes]
@@ -26,8 +30,9 @@ class LabelImage:
 
     @property
     def extents(self) -> np.ndarray:
-        """For each cell, its least and then its greatest coordinates."""
+        """The bounding box of each cell, with the shape (cells, 2, axes): lower corner first."""
         return np.array([cell.extent for cell in self.cells])
 
     def profile(self, index: int, width: float, nodes: np.ndarray) -> np.ndarray:
+        """Return the phase field of cell `index` at `nodes`, for an interface of this `width`."""
         return profile_at(self.cells[index], width, nodes)

@@ -21,7 +21,7 @@ POINTS = np.column_stack([np.cos(ANGLE), np.sin(ANGLE)]) * CELL[1] + CELL[0]
 
 @pytest.fixture
 def warned(cell):
-    """The start with these keys, once the key in its warning is seen to confirm it."""
+    """Loads the start with these keys, and checks that the key in its warning confirms it."""
 
     def load(keys):
         found = cell(keys)

@@ -28,7 +28,7 @@ COLOURS = np.random.default_rng(0).integers(50, 250, (7, 3)).astype(np.uint8)
 
 @pytest.fixture(params=[2, 3], ids=["image", "stack"])
 def cells(request, tmp_path):
-    """The centroids in x and y and the warnings. A stack is five equal slices of the image."""
+    """Loads an image, or five equal slices of it. Gives the centroids in x, y and the warnings."""
     axes = request.param
 
     def load(pixels, keys="", scale=1, **options):

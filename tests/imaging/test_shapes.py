@@ -24,7 +24,7 @@ def profile(distance):
 
 
 def rectangle(centre=(1, -0.375)):
-    """The profile of CORNERS, from the exact distance to a rectangle's nearest image."""
+    """The profile of CORNERS, from the exact distance to a rectangle's nearest periodic image."""
     beyond_x = np.abs((X - centre[0] + 6) % 12 - 6) - 2.5
     beyond_y = np.abs((Y - centre[1] + 5) % 10 - 5) - 1.875
     outside = np.hypot(beyond_x.clip(0), beyond_y.clip(0))

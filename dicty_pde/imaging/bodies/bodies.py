@@ -1,4 +1,4 @@
-"""What a cell's shape can do, whether it is an area in a plane or a solid."""
+"""The interface that the shape of a cell has on two axes and on three."""
 
 from __future__ import annotations
 
@@ -10,61 +10,70 @@ import numpy as np
 
 from .options import LISTED, by, choice_needed, counted, listing
 
-REACH = 7  # widths: farther from the edge, the profile is 0 or 1 to the last bit
+# More than this many interface widths from the edge, the phase field is 0 or 1 to the last bit.
+REACH = 7
 
 
 class Body(Protocol):
-    """Points have their coordinates along the last axis, with x first."""
+    """A region of the plane or of space, which may have several pieces and holes.
+
+    Arrays of points have their coordinates along the last axis, with x first.
+    """
 
     @property
     def size(self) -> float:
-        """The area or volume. Nothing else may be asked of a body whose size is zero."""
+        """The area or volume. If it is zero, no other attribute or method may be used."""
 
     @property
     def centroid(self) -> np.ndarray: ...
 
     @property
     def extent(self) -> np.ndarray:
-        """The least and then the greatest coordinates."""
+        """The bounding box, with the shape (2, axes): the lower corner, then the upper one."""
 
     def pieces(self) -> Sequence[Body]: ...
 
     def without_holes(self) -> Body:
-        """The body with everything that it surrounds."""
+        """Return the body with its holes filled."""
 
     def placed(self, origin: np.ndarray, steps: np.ndarray) -> Body:
-        """The body with each point p of its file at origin + steps*p."""
+        """Return the body with each point p moved to origin + steps*p."""
 
     def contains(self, points: np.ndarray) -> np.ndarray: ...
 
     def holes_seen(self, nodes: np.ndarray) -> int:
-        """The number of its holes in which some node of a grid lies."""
+        """Count the holes that contain at least one of a grid's `nodes`."""
 
     def distance(self, points: np.ndarray, width: float) -> np.ndarray:
-        """To the edge. It is infinite where an interface of this width has died away."""
+        """Return the distance from each point to the edge, without a sign.
+
+        It is infinite so far away that a phase field with this interface `width` is 0 or 1.
+        """
 
 
 @dataclass(frozen=True)
 class Shape:
-    """A cell in the coordinates of its file: all of it, and its pieces from the largest down.
+    """A cell in the coordinates of its file.
 
-    The further pieces of a `single_line` are only its knots, so they need no warning.
+    `body` is all of it, and `pieces` are its connected parts, from the largest down. `single_line`
+    says that it was drawn as one closed line. Further pieces are then only small loops where that
+    line crosses itself, and need no warning.
     """
 
-    whole: Body
+    body: Body
     pieces: tuple[Body, ...]
     single_line: bool = False
 
     def chosen(self, piece: int | str | None) -> Body:
-        """The piece with this number, counted from 1, or else the whole."""
+        """Return the piece with this number, counted from 1. For None or "all", return `body`."""
         if not isinstance(piece, int):
-            return self.whole
+            return self.body
         if piece > len(self.pieces):
             raise choice_needed("piece", str(piece), self.inventory(), "1")
         return self.pieces[piece - 1]
 
     def inventory(self) -> str:
-        """The pieces with their sizes in the file's units, for a message."""
+        """Describe the pieces for a message, with their sizes in the file's units."""
         entries = []
         for number, piece in enumerate(self.pieces[:LISTED], start=1):
             sides = np.ptp(piece.extent, axis=0)
@@ -76,5 +85,6 @@ class Shape:
 
 
 def pieces_of(bodies: Iterable[Body]) -> tuple[Body, ...]:
-    """The separate parts of some bodies, from the largest down."""
-    return tuple(sorted((one for body in bodies for one in body.pieces()), key=lambda b: -b.size))
+    """Return the connected parts of some bodies, from the largest down."""
+    pieces = [piece for body in bodies for piece in body.pieces()]
+    return tuple(sorted(pieces, key=lambda piece: -piece.size))

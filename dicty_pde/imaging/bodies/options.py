@@ -1,4 +1,4 @@
-"""What a start's table chooses from a file of shapes, and the wording of what a file holds."""
+"""The options that say how to read a file of shapes, and helpers for the readers' messages."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -19,7 +19,10 @@ LISTED = 12  # the most entries that a message spells out
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """The keys of a `mask`, `outline` or `labels` table, with their expressions worked out."""
+    """The keys of a `mask`, `outline` or `labels` table, with their expressions evaluated.
+
+    docs/starts.md describes each key. None or an empty tuple means that the key was not given.
+    """
 
     width: float
     scale: tuple[float, ...] = ()  # one length for all axes, or one for each
@@ -38,14 +41,14 @@ class ReadOptions:
 
 @dataclass
 class Remarks:
-    """What the readers want the user to know. Facts are shown by `check`, warnings always."""
+    """The notes that readers collect for the user. `check` shows facts; warnings always show."""
 
     facts: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
 
-def label_text(label: Any) -> str:
-    """One spelling for a label, so that 4, 4.0 and "4.00" are the same, as are #FFF and #fff."""
+def label_text(label: object) -> str:
+    """Return the standard spelling of a label: 4, 4.0 and "4.00" give "4", and #FFF gives #fff."""
     text = str(label).strip()
     if re.fullmatch(r"[-+]?[0-9]{1,30}", text):
         return str(int(text))
@@ -55,51 +58,55 @@ def label_text(label: Any) -> str:
     return text.lower() if text.startswith("#") else text
 
 
-def label_texts(given: Any) -> tuple[str, ...]:
-    """The different labels of a key that has none, one or several."""
+def label_texts(given: object) -> tuple[str, ...]:
+    """Return the distinct labels in the value of a key, which is None, one label or a list."""
     labels = given if isinstance(given, list | tuple) else [given]
     return tuple(dict.fromkeys(label_text(label) for label in labels if label is not None))
 
 
 def frame_of(indices: Sequence[float]) -> FrameIndex | None:
-    """The numbers that `frame` gives, or None if it gives none."""
+    """Return the numbers of the key `frame` as integers, or None if there are none."""
     if not all(math.isclose(index, round(index), abs_tol=1e-9) for index in indices):
         raise InputError("frame must be a whole number.")
     return tuple(map(round, indices)) or None
 
 
 def written(label: str) -> str:
-    """A label as it is typed in a model file."""
+    """Spell a label as it is typed in a model file: a number bare, and a name in quotes."""
     return label if re.fullmatch(r"-?[0-9.]+(e-[0-9]+)?", label) else f'"{shorten(label)}"'
 
 
 def written_frame(frame: FrameIndex) -> str:
-    """A frame as it is typed in a model file."""
-    return str(list(frame)) if len(frame) > 1 else str(sum(frame))
+    """Spell a frame as it is typed in a model file: one number, or a list."""
+    return str(list(frame)) if len(frame) > 1 else str(sum(frame))  # () is frame 0
 
 
 def listing(entries: Sequence[str], total: int | None = None) -> str:
-    """The first entries with commas between them, and how many of `total` are left out."""
+    """Join the first `LISTED` entries with commas, and say how many of `total` are left out."""
     left_out = (total or len(entries)) - len(entries[:LISTED])
     return ", ".join(entries[:LISTED]) + (f" and {left_out:,} more" if left_out else "")
 
 
 def by(lengths: Iterable[float], digits: int = 4) -> str:
-    """The sides of a box, as in "3 by 4"."""
+    """Spell the sides of a box, as in "3 by 4"."""
     return " by ".join(f"{length:.{digits}g}" for length in lengths)
 
 
-def tidy(position: np.ndarray, size: float) -> np.ndarray:
-    """A position for a message, with zero in place of what is round-off beside `size`."""
+def without_round_off(position: np.ndarray, size: float) -> np.ndarray:
+    """Return a position for a message, with 0 for coordinates that are tiny beside `size`."""
     return np.where(np.abs(position) < 1e-9 * size, 0.0, position)
 
 
 def counted(count: int, noun: str) -> str:
-    """A number with its noun, in the plural where that is needed."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    """Spell a number with its noun, as in "1 piece" and "2 pieces"."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def choice_needed(key: str, given: str | None, holds: str, example: str) -> InputError:
-    """The error for a `label`, `frame` or `piece` that is missing, or that the file lacks."""
+    """Make the error for a key such as `label` that is not given, or names what the file lacks.
+
+    `given` is the key's value, if any. `holds` is a clause that says what the file does have, and
+    `example` is a value that would work.
+    """
     absent = f"there is no {key} {given}: " if given is not None else ""
     return InputError(f"{absent}{holds}. Choose one, as in {key} = {example}.")

@@ -1,4 +1,4 @@
-"""A cell's shape in a plane, from closed lines."""
+"""A cell's shape on two axes, as polygons."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ Ring = np.ndarray  # the (n, 2) corners of a closed line
 
 @dataclass(frozen=True, eq=False)
 class Area:
-    """A `Body` in a plane."""
+    """A `Body` in a plane. That class describes the methods."""
 
     polygons: shapely.MultiPolygon
 
@@ -49,10 +49,13 @@ class Area:
         return sum(bool(Area(shapely.MultiPolygon([hole])).contains(nodes).any()) for hole in holes)
 
     def distance(self, points: np.ndarray, width: float) -> np.ndarray:
-        rings, rows = shapely.get_rings(self.polygons.geoms), points.reshape(-1, 2)
+        rows = points.reshape(-1, 2)
+        rings = shapely.get_rings(self.polygons.geoms)
         corners, ring = shapely.get_coordinates(rings, return_index=True)
+        # Two corners in a row make a side if they belong to the same ring.
         sides = np.stack([corners[:-1], corners[1:]], axis=1)[ring[:-1] == ring[1:]]
-        (low, high), reach = self.extent, REACH * width
+        low, high = self.extent
+        reach = REACH * width
         (near,) = np.nonzero(((low - reach < rows) & (rows < high + reach)).all(axis=1))
         (found, _), lengths = shapely.STRtree(shapely.linestrings(sides)).query_nearest(
             shapely.points(rows[near]), reach, return_distance=True, all_matches=False
@@ -63,25 +66,29 @@ class Area:
 
 
 def enclosed(loops: Sequence[Ring]) -> shapely.MultiPolygon:
-    """The area within the loops by the even-odd rule, so that a loop inside another is a hole."""
+    """Return the area within the loops by the even-odd rule: a loop inside another is a hole."""
     polygons = [shapely.Polygon(loop) for loop in loops if len(loop) >= 3]
     return areas_of(shapely.make_valid(shapely.MultiPolygon(polygons)))
 
 
 def areas_of(geometry: shapely.Geometry) -> shapely.MultiPolygon:
-    """The polygons of any geometry, without the lines and points that enclose nothing."""
+    """Return the polygons of any geometry, without the lines and points that enclose nothing."""
     parts = shapely.get_parts(shapely.get_parts(geometry))
     return shapely.MultiPolygon([part for part in parts if part.area > 0])
 
 
 def signed_area(loop: Ring) -> float:
-    """The shoelace formula: positive for a loop that runs anticlockwise."""
+    """Return the area of a loop, which is positive if it runs anticlockwise.
+
+    This is the shoelace formula, A = sum(x_i y_(i+1) - x_(i+1) y_i)/2. The first corner is taken as
+    the origin, so the side that closes the loop adds nothing.
+    """
     x, y = (loop - loop[0]).T
     return float(x[:-1] @ y[1:] - x[1:] @ y[:-1]) / 2
 
 
 def ellipse(corners: np.ndarray) -> Ring:
-    """The ellipse that touches the four sides of a box, given the box's corners in order."""
+    """Return the ellipse that touches the four sides of a box, given its corners in order."""
     angle = np.linspace(0, 2 * np.pi, 720, endpoint=False)[:, None]
     first, second = (corners[1] - corners[0]) / 2, (corners[2] - corners[1]) / 2
     return corners.mean(axis=0) + np.cos(angle) * first + np.sin(angle) * second

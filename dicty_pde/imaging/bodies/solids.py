@@ -1,4 +1,4 @@
-"""A cell's shape in three dimensions, from its voxels."""
+"""A cell's shape on three axes, made from its voxels."""
 
 from __future__ import annotations
 
@@ -12,37 +12,42 @@ from .stack import corner_of
 from .surfaces import SplineSurface, smooth_surface
 
 SPECK = 4  # pixels or voxels: the blur leaves nothing of a piece this small
-# In widths. Farther from the surface than these, the profile is within 2e-4 and 2e-8 of 0 or 1.
-_EXACT, _REACH = 1.5, 3
+# Two distances from the surface, in interface widths.
+_EXACT = 1.5  # beyond it the phase field is within 2e-4 of 0 or 1, so a rough distance will do
+_REACH = 3  # beyond it the phase field is within 2e-8 of 0 or 1, so no distance is needed
 
 
 @dataclass(frozen=True, eq=False)
 class Voxels:
-    """A part of a stack, with x along axis 0. `sides` are the lengths of a voxel.
+    """The voxels of a cell, as a Boolean `region` cut from a z-stack, with x along axis 0.
 
-    `corner` is the centre of the first voxel, and `room` the stack's extent. Both count voxels
-    from the stack's middle.
+    `sides` are the lengths of a voxel. `corner` is the centre of the region's first voxel, and
+    `stack_bounds` has the lower and the upper corner of the whole stack. Both count voxels from the
+    stack's middle.
     """
 
     region: np.ndarray
     corner: np.ndarray
     sides: np.ndarray
-    room: np.ndarray
+    stack_bounds: np.ndarray
 
     @cached_property
     def surface(self) -> SplineSurface | None:
-        return smooth_surface(self.region, self.sides, (self.room - self.corner) * self.sides)
+        """The smooth surface around the voxels, or None if smoothing leaves nothing of them."""
+        return smooth_surface(
+            self.region, self.sides, (self.stack_bounds - self.corner) * self.sides
+        )
 
     def ends_reached(self) -> list[str]:
-        """Which of the stack's "first" and "last" slice hold some of them."""
+        """Return the ends of the stack, "first" and "last", whose slice has some of the voxels."""
         slices = self.corner[2] + np.flatnonzero(self.region.any(axis=(0, 1)))[[0, -1]]
-        gaps = zip(("first", "last"), np.abs(slices - self.room[:, 2]), strict=True)
+        gaps = zip(("first", "last"), np.abs(slices - self.stack_bounds[:, 2]), strict=True)
         return [end for end, gap in gaps if gap < 1]
 
 
 @dataclass(frozen=True, eq=False)
 class Solid:
-    """A `Body`, in which the point p of the stack lies at origin + steps*p."""
+    """A `Body` in space. The point p of the stack, in voxels, lies at origin + steps*p."""
 
     voxels: Voxels
     origin: np.ndarray = field(default_factory=lambda: np.zeros(3))
@@ -51,7 +56,7 @@ class Solid:
     @property
     def size(self) -> float:
         surface = self.voxels.surface
-        return surface.volume * abs(float(self._stretch.prod())) if surface else 0.0
+        return surface.volume * abs(float(self._scaling.prod())) if surface else 0.0
 
     @property
     def size_of_voxels(self) -> float:
@@ -60,23 +65,28 @@ class Solid:
 
     @property
     def centroid(self) -> np.ndarray:
-        return np.asarray(self._corner + self._stretch * self._surface.centroid)
+        return np.asarray(self._corner + self._scaling * self._surface.centroid)
 
     @cached_property
     def extent(self) -> np.ndarray:
-        """The smoothing bulges a little at a sharp rim, but that does not count past the stack."""
-        points = self._corner + self._stretch * self._surface.points
-        room = np.sort(self.origin + self.steps * self.voxels.room, axis=0)
-        return np.clip([points.min(axis=0), points.max(axis=0)], *room)
+        """The bounding box. Smoothing bulges a little at a sharp rim, so it is cut to the stack."""
+        points = self._corner + self._scaling * self._surface.points
+        stack_bounds = np.sort(self.origin + self.steps * self.voxels.stack_bounds, axis=0)
+        return np.clip([points.min(axis=0), points.max(axis=0)], *stack_bounds)
 
     def pieces(self) -> list[Solid]:
         numbers, count = ndimage.label(self.voxels.region)
-        windows, sizes = ndimage.find_objects(numbers), np.bincount(numbers.ravel())[1:]
-        pieces = (
-            self if count == 1 else self._part(numbers[windows[i]] == i + 1, corner_of(windows[i]))
-            for i in np.flatnonzero(sizes > SPECK)
-        )
-        return [piece for piece in pieces if piece.size]
+        windows = ndimage.find_objects(numbers)
+        sizes = np.bincount(numbers.ravel())[1:]
+        pieces = []
+        for i in np.flatnonzero(sizes > SPECK):
+            if count == 1:
+                piece = self  # which keeps the surface that it has already computed
+            else:
+                piece = self._part(numbers[windows[i]] == i + 1, corner_of(windows[i]))
+            if piece.size:
+                pieces.append(piece)
+        return pieces
 
     def without_holes(self) -> Solid:
         filled = _filled(self.voxels.region)
@@ -90,7 +100,7 @@ class Solid:
         return level.reshape(points.shape[:-1]) > 0
 
     def holes_seen(self, nodes: np.ndarray) -> int:
-        """A tunnel is no hole, since it leaves the surface in one piece."""
+        """Count the cavities that hold a node. A tunnel leaves one surface, so it is no hole."""
         filled = self.without_holes()
         if filled is self:
             return 0
@@ -98,7 +108,7 @@ class Solid:
         return int(ndimage.label(_filled(inside) & ~inside & filled.contains(nodes))[1])
 
     def distance(self, points: np.ndarray, width: float) -> np.ndarray:
-        """The solid must have been placed with steps as long as its voxels' sides."""
+        """See `Body`. The solid must have been placed with steps as long as its voxels' sides."""
         distances = self._surface.distance(self._local(points), _EXACT * width, _REACH * width)
         return distances.reshape(points.shape[:-1])
 
@@ -112,12 +122,13 @@ class Solid:
         return np.asarray(self.origin + self.steps * self.voxels.corner)
 
     @property
-    def _stretch(self) -> np.ndarray:
+    def _scaling(self) -> np.ndarray:
+        """The factor along each axis from the coordinates of the surface to those of the solid."""
         return np.asarray(self.steps / self.voxels.sides)
 
     def _local(self, points: np.ndarray) -> np.ndarray:
-        """Points as rows, in the coordinates of the surface."""
-        return np.asarray((points.reshape(-1, 3) - self._corner) / self._stretch)
+        """Return the points as rows, in the coordinates of the surface."""
+        return np.asarray((points.reshape(-1, 3) - self._corner) / self._scaling)
 
     def _part(self, region: np.ndarray, offset: np.ndarray | int = 0) -> Solid:
         corner = self.voxels.corner + offset
@@ -125,6 +136,10 @@ class Solid:
 
 
 def _filled(region: np.ndarray) -> np.ndarray:
-    """As binary_fill_holes, which takes a pass over the array for each voxel that it advances."""
+    """Fill the cavities of a region.
+
+    scipy's binary_fill_holes does the same, but takes a pass over the array for each voxel that it
+    advances.
+    """
     outside, _ = ndimage.label(np.pad(~region, 1, constant_values=True))
     return np.asarray(outside[1:-1, 1:-1, 1:-1] != outside[0, 0, 0])

@@ -1,4 +1,4 @@
-"""What every reader of images hands on: frames of pixels, and the size of a pixel."""
+"""The types that every reader of images returns: frames of pixels, and the size of a pixel."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from .options import FrameIndex
 # The first bytes of a file of each kind.
 TIFF_MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 NUMPY_MAGIC = b"\x93NUMPY"
-Window = tuple[slice, ...]
+Window = tuple[slice, ...]  # a rectangular part of an array of pixels
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +23,8 @@ class Pixels:
 
     `numbers` has the shape (rows, columns), and `colours` (rows, columns, 4), for red, green, blue
     and opacity from 0 to 255. Slices add a first axis. A grey image needs only `numbers`, and a
-    palette image has both. A `figure` was drawn by a plotting program, which puts a margin around
-    the picture.
+    palette image has both. `lossy` says that compression, such as JPEG's, has changed the values.
+    `figure` says that a plotting program drew the image, and so put a margin around the picture.
     """
 
     numbers: np.ndarray | None
@@ -33,7 +33,8 @@ class Pixels:
     figure: bool = False
 
     def __getitem__(self, index: int | Window) -> Pixels:
-        numbers, colours = (None if a is None else a[index] for a in (self.numbers, self.colours))
+        numbers = None if self.numbers is None else self.numbers[index]
+        colours = None if self.colours is None else self.colours[index]
         return replace(self, numbers=numbers, colours=colours)
 
     @property
@@ -56,10 +57,11 @@ class PixelSize:
 
 @dataclass(frozen=True, eq=False)
 class Stack:
-    """An image file. `shape` counts the frames along each of the `axes`, such as time and z.
+    """An opened image file, whose frames have not been decoded yet.
 
-    `read` decodes some frames, and gives them along a first axis.
-    `default` is the frame to take when the file may just as well be one picture in colour.
+    `shape` counts the frames along each of the `axes`, such as time and z. `read` decodes some
+    frames, and returns them along a first axis. `default` is the frame to take when none is chosen.
+    It is set only if the frames may just as well be the colour planes of one picture.
     """
 
     shape: tuple[int, ...]
@@ -77,12 +79,12 @@ def check_size(pixels: float) -> None:
 
 
 def window_of(region: np.ndarray) -> Window | None:
-    """The smallest window that holds all of a region. None if that is empty."""
+    """Return the smallest window that holds all True pixels, or None if there are none."""
     axes = range(region.ndim)
     lines = [np.flatnonzero(region.any(tuple(k for k in axes if k != axis))) for axis in axes]
     return tuple(slice(line[0], line[-1] + 1) for line in lines) if lines[0].size else None
 
 
 def corner_of(window: Window) -> np.ndarray:
-    """The index of a window's first pixel."""
+    """Return the index of a window's first pixel."""
     return np.array([span.start for span in window])

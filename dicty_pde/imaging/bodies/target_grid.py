@@ -1,4 +1,4 @@
-"""The grid that data is laid on."""
+"""The grid onto which a shape or an array from a file is put."""
 
 from __future__ import annotations
 
@@ -9,7 +9,10 @@ import numpy as np
 
 @dataclass(frozen=True)
 class TargetGrid:
-    """`components` is the shape of the field's value at one node."""
+    """A uniform grid, whose nodes lie at the centres of `shape` equal boxes within `bounds`.
+
+    `components` is the shape of the field's value at one node: () for a scalar field.
+    """
 
     bounds: tuple[tuple[float, float], ...]
     shape: tuple[int, ...]
@@ -29,12 +32,12 @@ class TargetGrid:
         return self.size / self.shape
 
     def coordinates(self) -> list[np.ndarray]:
-        """The positions of the nodes along each axis."""
+        """Return the positions of the nodes along each axis."""
         axes = zip(self.bounds, self.shape, self.spacing, strict=True)
         return [low + (np.arange(count) + 0.5) * step for (low, _), count, step in axes]
 
     def nodes(self) -> np.ndarray:
-        """The position of each node, along a last axis."""
+        """Return the position of every node, with the coordinates along the last axis."""
         return np.stack(np.meshgrid(*self.coordinates(), indexing="ij", copy=False), axis=-1)
 
     def __str__(self) -> str:

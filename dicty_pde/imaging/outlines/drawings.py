@@ -1,4 +1,4 @@
-"""What every reader of outlines hands on: closed lines, each with a label and a frame."""
+"""The types that every reader of outlines returns: closed lines, with a label and a frame."""
 
 from __future__ import annotations
 
@@ -10,9 +10,10 @@ from ..bodies.polygons import Ring
 
 @dataclass(frozen=True, eq=False)
 class Drawing:
-    """One cell in one frame. A drawing with an empty `frame` belongs to every frame.
+    """The closed lines of one cell in one frame. An empty `frame` stands for every frame.
 
-    `fault` says why it cannot be a cell. That is an error only if this drawing is chosen.
+    `name` is a second way to choose it, beside its `label`. `fault` says why it cannot be a cell.
+    That is an error only if this drawing is chosen.
     """
 
     label: str
@@ -24,7 +25,11 @@ class Drawing:
 
 @dataclass(frozen=True)
 class Drawings:
-    """A file of outlines. `y_down` is set for the formats in which y is known to count rows."""
+    """All outlines in a file.
+
+    `format` tells the user how the file was read. `y_down` is set for the formats in which y is
+    known to run down the screen.
+    """
 
     items: tuple[Drawing, ...]
     format: str

@@ -10,6 +10,7 @@ from ...errors import InputError
 from ..bodies.options import listing
 
 _UNITS = r"px|pix|pixels?|[uμnmc]?m|microns?|micromet(er|re)s?"
+# Words that may stand beside the name of an axis without changing its meaning, as in "x_coord".
 _FILLERS = re.compile(
     rf"{_UNITS}|co?ords?|coordinates?|koordinate|pos|positions?|loc|location|nodes?|vertex|"
     "vertices|points?|contour|outline|boundary|axis|values?|index|idx|ids?|no|nr|num|number|in|s"
@@ -24,6 +25,7 @@ _SLICES = re.compile("(slice|plane|z)(id|no|nr|num|number|index|idx)?|(position|
 _ARRAY_AXIS = re.compile(r"(?:axis|dim|coords?|centroid)[-_ ]?([0-9])", re.IGNORECASE)
 # These number (row, column) in image tools, and (x, y) elsewhere.
 _EITHER_ORDER = re.compile(r"j|(?:dim|coords?)[-_ ]?[0-9]", re.IGNORECASE)
+# Pairs of patterns for the headings of an image's column, which is x, and its row, which is y.
 _ROWS_AND_COLUMNS = (
     (r"cols?|columns?|cc|spalte|colonne", r"rows?|rr|line|zeile|ligne"),
     ("c", "r"),
@@ -33,9 +35,10 @@ _ROWS_AND_COLUMNS = (
 
 @dataclass(frozen=True)
 class Axes:
-    """The columns of x and y, from 0. `frame` has those of an array's further axes.
+    """The columns that hold x and y, counted from 0.
 
-    `doubt` says why the headings may mean other columns.
+    `y_down` says that y counts the rows of an image. `frame` has the columns of an array's further
+    axes. `doubt` says why the headings may mean other columns.
     """
 
     x: int
@@ -46,7 +49,7 @@ class Axes:
 
 
 def words(heading: str) -> list[str]:
-    """The words and numbers of a heading, in lower case: posX_2 has pos, x and 2."""
+    """Split a heading into its words and numbers, in lower case: posX_2 has pos, x and 2."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[XY])(?=[A-Z][a-z])", " ", heading)
     return re.findall(r"[^\W\d_]+|[0-9]+", spaced.lower())
 
@@ -57,7 +60,10 @@ def is_unit(cell: str) -> bool:
 
 
 def find_axes(headings: Sequence[str], commented: bool = False) -> Axes | None:
-    """The axes that the headings name, or None. Where they are unclear, x comes first."""
+    """Return the axes that the headings name, or None. Where they are unclear, x comes first.
+
+    `commented` says that the headings come from a comment, which may just be a sentence.
+    """
     # A letter that stands alone outranks one within a word, as X does posX.
     alone = [re.findall("[a-z]+", heading.lower()) for heading in headings]
     xs, ys = ([i for i, found in enumerate(alone) if axis in found] for axis in "xy")
@@ -78,16 +84,18 @@ def find_axes(headings: Sequence[str], commented: bool = False) -> Axes | None:
 
 
 def _core(found: list[str]) -> str:
+    """Return the words of a heading without the fillers: "x coord px" has the core "x"."""
     return " ".join(word for word in found if not _FILLERS.fullmatch(word))
 
 
 def _named_axes(headings: Sequence[str]) -> Axes | None:
-    """The plainest spelling wins, as X over Ch1_x."""
+    """Find x and y by ever looser rules, so that the plainest spelling wins, as X over Ch1_x."""
     split = [words(heading) for heading in headings]
     cores = [_core(found) for found in split]
     joined = ["".join(found) for found in split]
 
     def pair(x: str, y: str, test: Callable[[str, int], object]) -> tuple[int, int] | None:
+        """Return the columns i for which test(x, i) and test(y, i) hold, or None without both."""
         xs, ys = ([i for i in range(len(headings)) if test(name, i)] for name in (x, y))
         if not xs or not ys or xs == ys:
             return None
@@ -107,9 +115,11 @@ def _named_axes(headings: Sequence[str]) -> Axes | None:
         return any(re.fullmatch(name, word) for word in split[i])
 
     def is_joined(name: str, i: int) -> object:
+        """Whether the name is run together with fillers, as in "xpos"."""
         return re.fullmatch(f"({_FILLERS.pattern})*{name}({_FILLERS.pattern})*", joined[i][:40])
 
     def has_twin(name: str, i: int) -> object:
+        """Whether another heading differs only in having y for x or x for y, as "px" and "py"."""
         other = "y" if name == "x" else "x"
         text = joined[i][:40]
         twins = (text[:k] + other + text[k + 1 :] for k in range(len(text)) if text[k] == name)
@@ -125,20 +135,22 @@ def _named_axes(headings: Sequence[str]) -> Axes | None:
         if found := pair("x", "y", test):
             return Axes(*found)
     for column, row in _ROWS_AND_COLUMNS:
-        for test in (is_core, has_word) if len(row) > 1 else (is_core,):
-            if found := pair(column, row, test):
-                return Axes(*found, y_down=True)
+        found = pair(column, row, is_core)
+        if not found and len(row) > 1:  # a single letter among other words means too little
+            found = pair(column, row, has_word)
+        if found:
+            return Axes(*found, y_down=True)
     found = pair("h|horizontal", "v|vertical", is_core)
     return Axes(*found) if found else None
 
 
 def label_columns(headings: Sequence[str]) -> list[int]:
-    """The columns whose headings suggest that they tell cells apart."""
+    """Return the columns whose headings suggest that they tell cells apart."""
     return _matching(headings, _LABELS)
 
 
 def frame_columns(headings: Sequence[str]) -> list[int]:
-    """The first column that is headed as a frame or a time, and the first headed as a slice."""
+    """Return the first column headed as a frame or a time, and the first headed as a slice."""
     times = sorted(_matching(headings, _TIMES), key=lambda i: "frame" not in headings[i].lower())
     return times[:1] + _matching(headings, _SLICES)[:1]
 

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import InputError
 from ...language.places import shorten
 
-TableCell = tuple[int, str]  # a line number and the text found there
-
 _SEPARATORS = {".": ", '\u2019", ",": ". '\u2019"}  # of thousands, for each decimal mark
+# The pattern of a number, for each decimal mark.
 _FORMS = {
     mark: re.compile(
         rf"[-+]?(([0-9]+|[1-9][0-9]{{0,2}}([{separators}][0-9]{{3}})+)([{mark}][0-9]*)?"
@@ -20,10 +20,18 @@ _FORMS = {
     )
     for mark, separators in _SEPARATORS.items()
 }
+# The translation to a text that `float` reads, for each decimal mark.
 _PLAIN = {
     mark: str.maketrans(dict.fromkeys(separators, "") | {mark: "."})
     for mark, separators in _SEPARATORS.items()
 }
+
+
+class TableCell(NamedTuple):
+    """The text of one cell of a table, with the number of its line for messages."""
+
+    line: int
+    text: str
 
 
 def is_number(text: str) -> bool:
@@ -32,9 +40,12 @@ def is_number(text: str) -> bool:
 
 
 def read_numbers(cells: Sequence[TableCell], delimiter: str, decimal: str | None) -> np.ndarray:
-    """The values of cells that share one decimal mark. It is worked out unless it is given."""
+    """Return the numbers in cells that all use the same decimal mark.
+
+    The mark is `decimal`, or is worked out from the cells if that is None.
+    """
     misfits = {
-        mark: [cell for cell in cells if not _FORMS[mark].fullmatch(cell[1])]
+        mark: [cell for cell in cells if not _FORMS[mark].fullmatch(cell.text)]
         for mark in decimal or _FORMS
     }
     mark = min(misfits, key=lambda mark: len(misfits[mark]))
@@ -53,14 +64,19 @@ def read_numbers(cells: Sequence[TableCell], delimiter: str, decimal: str | None
 
 
 def _likely_mark(cells: Sequence[TableCell], delimiter: str) -> str:
-    """Every mark has three digits after it, as in 1,234, so it may part decimals or thousands."""
-    marked = [(line, text) for line, text in cells if re.search("[.,]", text)]
+    """Choose the decimal mark for cells that are numbers under both, or refuse to guess.
+
+    Every mark then has three digits after it, as in 1,234, so it may part decimals or thousands.
+    """
+    marked = [cell for cell in cells if re.search("[.,]", cell.text)]
     marks = {mark for _, text in marked for mark in ".," if mark in text}
     if not marks:
         return "."
-    bare = [len(text.lstrip("+-")) for _, text in cells if not re.search("[.,]", text)]
+    unmarked_lengths = [len(text.lstrip("+-")) for _, text in cells if not re.search("[.,]", text)]
     # A program that writes three decimals writes them always, so 998 beside 1.002 is suspect.
-    suspect = bare and ("," in marks or delimiter == ";" or max(bare) == 3 and _all_small(marked))
+    suspect = unmarked_lengths and (
+        "," in marks or delimiter == ";" or (max(unmarked_lengths) == 3 and _all_small(marked))
+    )
     if suspect or len(marks) > 1:
         line, text = marked[0]
         raise InputError(
@@ -71,4 +87,5 @@ def _likely_mark(cells: Sequence[TableCell], delimiter: str) -> str:
 
 
 def _all_small(cells: Sequence[TableCell]) -> bool:
+    """Whether every cell has a single digit before its mark."""
     return all(len(text.lstrip("+-")) == len("1.234") for _, text in cells)

@@ -17,7 +17,7 @@ from ..bodies.options import (
     choice_needed,
     counted,
     listing,
-    tidy,
+    without_round_off,
     written,
     written_frame,
 )
@@ -26,26 +26,28 @@ from ..bodies.stack import NUMPY_MAGIC, TIFF_MAGIC
 from .drawings import Drawing, Drawings
 
 _IMAGES = (*TIFF_MAGIC, b"\x89PNG", b"GIF8", b"\xff\xd8\xff")
-_KNOT = 0.05  # of the area: loops smaller than this are the knots of a line drawn freehand
+# A line drawn freehand may cross itself, in loops of up to this fraction of its area.
+_SMALL_LOOP = 0.05
 
 
-def read_outline(content: bytes, choices: ReadOptions, remarks: Remarks) -> Shape:
-    """The chosen cell, in the coordinates of the file."""
-    file = read_drawings(content, choices, remarks)
-    chosen = _chosen(file.items, choices)
+def read_outline(content: bytes, options: ReadOptions, remarks: Remarks) -> Shape:
+    """Return the cell that `options` choose, in the coordinates of the file."""
+    file = read_drawings(content, options, remarks)
+    chosen = _chosen(file.items, options)
     remarks.facts.append(file.format)
     if len(file.items) > 1:
         if chosen[0].frame:
             remarks.facts.append(f"frame {written_frame(chosen[0].frame)}")
         remarks.facts.append(f"label {listing([_named(drawing) for drawing in chosen])}")
-    if file.y_down and choices.flip_y is None:
+    if file.y_down and options.flip_y is None:
         remarks.facts.append("mirrored, since the file's y runs down (flip_y = true undoes that)")
-    whole = Area(areas_of(shapely.union_all([_area(drawing) for drawing in chosen])))
-    return Shape(whole, pieces_of([whole]), single_line=len(chosen) == len(chosen[0].loops) == 1)
+    body = Area(areas_of(shapely.union_all([_area(drawing) for drawing in chosen])))
+    single_line = len(chosen) == 1 and len(chosen[0].loops) == 1
+    return Shape(body, pieces_of([body]), single_line)
 
 
-def read_drawings(content: bytes, choices: ReadOptions, remarks: Remarks) -> Drawings:
-    """Every outline in the bytes of a table, an ImageJ .roi file or a zip of such files."""
+def read_drawings(content: bytes, options: ReadOptions, remarks: Remarks) -> Drawings:
+    """Read every outline in the bytes of a table, an ImageJ .roi file or a zip of such files."""
     if content.startswith(_IMAGES):
         raise InputError("this is an image, which goes with 'mask', not 'outline'.")
     if content.startswith(NUMPY_MAGIC):
@@ -59,27 +61,28 @@ def read_drawings(content: bytes, choices: ReadOptions, remarks: Remarks) -> Dra
     if content.startswith((b"Iout", b"PK\x03\x04", b"PK\x05\x06")):
         from .rois import read_rois
 
-        if choices.columns or choices.decimal:
+        if options.columns or options.decimal:
             raise InputError("'columns' and 'decimal' go with a table, but this is an ROI file.")
         return read_rois(content)
     from .tables import read_table
 
-    return read_table(content, choices, remarks)
+    return read_table(content, options, remarks)
 
 
-def _chosen(drawings: Sequence[Drawing], choices: ReadOptions) -> list[Drawing]:
+def _chosen(drawings: Sequence[Drawing], options: ReadOptions) -> list[Drawing]:
+    """Return the drawings that `frame` and `label` select. Refuse a choice that is unclear."""
     frames = _frames(drawings)
-    if choices.frame is not None:
-        if choices.frame not in (frames or [(0,)]):
-            raise _frame_needed(frames, choices.frame)
-        drawings = [drawing for drawing in drawings if drawing.frame in ((), choices.frame)]
-    holder = "the file" if choices.frame is None else f"frame {written_frame(choices.frame)}"
-    if choices.labels and choices.labels != ("all",):
-        drawings = [d for label in choices.labels for d in _labelled(drawings, label, holder)]
+    if options.frame is not None:
+        if options.frame not in (frames or [(0,)]):
+            raise _frame_needed(frames, options.frame)
+        drawings = [drawing for drawing in drawings if drawing.frame in ((), options.frame)]
+    place = "the file" if options.frame is None else f"frame {written_frame(options.frame)}"
+    if options.labels and options.labels != ("all",):
+        drawings = [d for label in options.labels for d in _labelled(drawings, label, place)]
     if len(_frames(drawings)) > 1:
         raise _frame_needed(_frames(drawings), None)
-    if len(drawings) > 1 and not choices.labels:
-        raise _label_needed(drawings, None, holder)
+    if len(drawings) > 1 and not options.labels:
+        raise _label_needed(drawings, None, place)
     return list(drawings)
 
 
@@ -87,34 +90,37 @@ def _frames(drawings: Sequence[Drawing]) -> list[FrameIndex]:
     return sorted({drawing.frame for drawing in drawings} - {()})
 
 
-def _labelled(drawings: Sequence[Drawing], label: str, holder: str) -> list[Drawing]:
+def _labelled(drawings: Sequence[Drawing], label: str, place: str) -> list[Drawing]:
+    """Return the drawings with this label or name. `place` says in messages where they are from."""
     found = [drawing for drawing in drawings if drawing.label == label]
     found = found or [drawing for drawing in drawings if drawing.name == label]
     if not found:
-        raise _label_needed(drawings, written(label), holder)
+        raise _label_needed(drawings, written(label), place)
     if len(found) > 1 and len(_frames(found)) <= 1:
-        raise _label_needed(found, None, f"under the name {written(label)}, {holder}")
+        raise _label_needed(found, None, f"under the name {written(label)}, {place}")
     return found
 
 
 def _frame_needed(frames: list[FrameIndex], given: FrameIndex | None) -> InputError:
     names = [written_frame(frame) for frame in frames or [(0,)]]
     unbroken = len(frames) > 2 and frames == [(frames[0][0] + n,) for n in range(len(frames))]
-    holds = f"{names[0]} to {names[-1]}" if unbroken else listing(names)
-    holds = f"the file has outlines in frame{'s' * (len(names) > 1)} {holds}"
+    listed = f"{names[0]} to {names[-1]}" if unbroken else listing(names)
+    noun = "frames" if len(names) > 1 else "frame"
+    holds = f"the file has outlines in {noun} {listed}"
     return choice_needed("frame", None if given is None else written_frame(given), holds, names[0])
 
 
-def _label_needed(drawings: Sequence[Drawing], given: str | None, holder: str) -> InputError:
+def _label_needed(drawings: Sequence[Drawing], given: str | None, place: str) -> InputError:
     distinct = list({drawing.label: drawing for drawing in drawings}.values())
     entries = []
     for drawing in distinct:
         about = "no area"
         if drawing.loops and not drawing.fault:
             points = np.concatenate(drawing.loops)
-            about = "at x = {:.4g}, y = {:.4g}".format(*tidy(points.mean(axis=0), np.ptp(points)))
+            x, y = without_round_off(points.mean(axis=0), np.ptp(points))
+            about = f"at x = {x:.4g}, y = {y:.4g}"
         entries.append(f"{_named(drawing)} ({about})")
-    holds = f"{holder} holds {counted(len(distinct), 'outline')}, labelled "
+    holds = f"{place} holds {counted(len(distinct), 'outline')}, labelled "
     return choice_needed("label", given, holds + listing(entries), written(distinct[0].label))
 
 
@@ -124,6 +130,7 @@ def _named(drawing: Drawing) -> str:
 
 
 def _area(drawing: Drawing) -> shapely.MultiPolygon:
+    """Return the area that a drawing encloses. Refuse one that cannot be a cell."""
     if drawing.fault:
         raise InputError(f"label {_named(drawing)}: {drawing.fault}")
     if not drawing.loops or not all(
@@ -133,7 +140,7 @@ def _area(drawing: Drawing) -> shapely.MultiPolygon:
     for loop in drawing.loops:
         # Where sides cross, the signed area differs from the area covered.
         covered = enclosed([loop]).area
-        if not abs(abs(signed_area(loop)) - covered) < _KNOT * covered:
+        if not abs(abs(signed_area(loop)) - covered) < _SMALL_LOOP * covered:
             raise InputError(
                 "the outline crosses itself or encloses nothing. List the points of one cell in "
                 "order around it."

@@ -21,7 +21,10 @@ _DECORATIONS = (ROI_SUBTYPE.TEXT, ROI_SUBTYPE.ARROW, ROI_SUBTYPE.IMAGE)
 
 
 def read_rois(content: bytes) -> Drawings:
-    """The ROIs in pixels, labelled from 1 as in the ROI Manager, or by names that are numbers."""
+    """Read the ROIs of a file, in pixels.
+
+    They are labelled from 1 as in the ROI Manager, or by their names if those are distinct numbers.
+    """
     try:
         files = _unpacked(content) if content.startswith(b"PK") else [("", content)]
         rois = [ImagejRoi.frombytes(data) for _, data in files]
@@ -42,6 +45,7 @@ def read_rois(content: bytes) -> Drawings:
 
 
 def _unpacked(content: bytes) -> list[tuple[str, bytes]]:
+    """Return the name and the content of each .roi file in a zip."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         paths = [(PurePosixPath(item.filename), item) for item in archive.infolist()]
         # macOS adds a hidden twin of each file to a zip.
@@ -58,11 +62,16 @@ def _unpacked(content: bytes) -> list[tuple[str, bytes]]:
 
 
 def _frames(rois: list[ImagejRoi]) -> list[FrameIndex]:
-    """ImageJ counts slices from 1. Here they count from 0, like the frames of the same stack."""
-    places = np.array([(roi.t_position, roi.z_position or roi.position) for roi in rois])
-    axes = [axis for axis in (0, 1) if places[:, axis].max() > 1]
-    axes = axes or [axis for axis in (0, 1) if places[:, axis].any()][:1]
-    return [tuple((place - 1).tolist()) if place.all() else () for place in places[:, axes]]
+    """Return the frame of each ROI, which is empty if it belongs to all frames.
+
+    ImageJ counts times and slices from 1, and writes 0 for none. Here they count from 0, like the
+    frames of the same stack.
+    """
+    positions = np.array([(roi.t_position, roi.z_position or roi.position) for roi in rois])
+    axes = [axis for axis in (0, 1) if positions[:, axis].max() > 1]
+    if not axes:
+        axes = [axis for axis in (0, 1) if positions[:, axis].any()][:1]
+    return [tuple((row - 1).tolist()) if row.all() else () for row in positions[:, axes]]
 
 
 def _loops(roi: ImagejRoi) -> tuple[Ring, ...]:
@@ -82,7 +91,10 @@ def _loops(roi: ImagejRoi) -> tuple[Ring, ...]:
 
 
 def _in_a_box(roi: ImagejRoi) -> Ring:
-    """An oval, or a rectangle whose corners may be round. roifile draws these only roughly."""
+    """Return the outline of an oval, or of a rectangle whose corners may be round.
+
+    roifile draws these only roughly.
+    """
     box: tuple[float, ...] = roi.left, roi.top, roi.right, roi.bottom
     if roi.subpixelrect:
         box = roi.xd, roi.yd, roi.xd + roi.widthd, roi.yd + roi.heightd
@@ -92,20 +104,24 @@ def _in_a_box(roi: ImagejRoi) -> Ring:
     if roi.rounded_rect_arc_size <= 0:
         return corners
     sides = np.minimum(roi.rounded_rect_arc_size, corners[2] - corners[0])
-    towards = np.array([[1, 1], [-1, 1], [-1, -1], [1, -1]])
-    arc = ellipse(towards * sides / 2)
-    arcs = np.concatenate([centre + arc for centre in corners + towards * sides / 2])
+    inwards = np.array([[1, 1], [-1, 1], [-1, -1], [1, -1]])
+    arc = ellipse(inwards * sides / 2)
+    arcs = np.concatenate([centre + arc for centre in corners + inwards * sides / 2])
     return shapely.get_coordinates(shapely.multipoints(arcs).convex_hull)
 
 
 def _spline(knots: Ring) -> Ring:
-    """After Fit Spline the file holds only the knots, so pass a closed cubic through them."""
+    """Return points on a closed cubic spline through the knots.
+
+    After ImageJ's Fit Spline the file holds only the knots. From each to the next, the spline's
+    parameter advances by the square root of their distance.
+    """
     from scipy.interpolate import CubicSpline
 
     knots = knots[np.any(knots != np.roll(knots, 1, axis=0), axis=1)]
     if len(knots) < 3 or not np.isfinite(knots).all():
         return knots
     closed = np.vstack([knots, knots[:1]])
-    along = np.cumsum([0, *np.sqrt(np.hypot(*np.diff(closed, axis=0).T))])
-    samples = np.linspace(0, along[-1], 20 * len(knots), endpoint=False)
-    return CubicSpline(along, closed, bc_type="periodic")(samples)
+    parameter = np.cumsum([0, *np.sqrt(np.hypot(*np.diff(closed, axis=0).T))])
+    samples = np.linspace(0, parameter[-1], 20 * len(knots), endpoint=False)
+    return CubicSpline(parameter, closed, bc_type="periodic")(samples)

@@ -1,4 +1,4 @@
-"""Cut the text of a table into rows of cells, whatever parts them."""
+"""Split the text of a table into rows of cells, and find out which delimiter it uses."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ _SAMPLE = 300  # lines from which the delimiter is judged
 # A spreadsheet's errors, such as #DIV/0!, #N/A and ####, look like the start of a comment.
 _ERROR = r"#(?:[^\s,;|#]*[!?]|\w/\w|NV|#{2,})"
 _DAMAGED_POINT = re.compile(rf"{_ERROR}[ ,;\t|]+(?:{_ERROR}|[-+.]?[0-9][^ ]*(?: +[-+0-9#].*)?$)")
+# One line, with any line breaks that lie within a quoted cell.
 _RECORD = re.compile(r'(?:(?<![^\n,;\t|])"(?:[^"]|""){0,500}+"(?![^\n,;\t|])|[^\n"]+|")*+\n')
 _COMMENT = re.compile(r"""["']?(?:#(?![,;\t])|%|//)[# ]*(.*)""")
 _HASH_COMMENT = re.compile(r"""["']?#(?![,;\t])[# ]*(.*)""")
@@ -25,41 +26,50 @@ _HASH_COMMENT = re.compile(r"""["']?#(?![,;\t])[# ]*(.*)""")
 
 @dataclass(frozen=True, slots=True)
 class TableRow:
-    """A line that holds something. The text of a comment is its only cell."""
+    """The cells of a line, and the `line`'s number from 1. A comment's text is its only cell."""
 
     line: int
     cells: list[str]
     is_comment: bool = False
 
     def cell(self, column: int) -> str:
-        """The text in a column, which is empty beyond the end of the row."""
+        """Return the text in a column, which is empty beyond the end of the row."""
         return self.cells[column] if column < len(self.cells) else ""
 
     @property
     def is_point(self) -> bool:
+        """Whether the row has at least two numbers."""
         return sum(map(is_number, self.cells)) >= 2
 
 
 def read_rows(content: bytes) -> tuple[list[TableRow], str]:
-    """The rows that are not blank, and the delimiter."""
+    """Return the rows that are not blank, and the delimiter."""
     text = plain_signs(unicodedata.normalize("NFKC", decode(content)))
     lines = [(number, line) for number, line in _records(text) if line.strip()]
-    # Where every point would be a comment, % or // starts a name, such as a path on a server.
+    # % and // start comments, unless that leaves no points. They then start a cell, such as a path
+    # on a server.
     for comments in (_COMMENT, _HASH_COMMENT):
-        rows, delimiter = _cut(lines, comments)
+        rows, delimiter = _split_lines(lines, comments)
         if any(row.is_point for row in rows):
             return [row for row in rows if any(row.cells)], delimiter
-    tried = [f" Line {n} is '{shorten(line)}'." for n, line in lines if re.search(r"\d", line)]
-    raise InputError(f"found no rows with two numbers, x and y.{''.join(tried[:1])}")
+    message = "found no rows with two numbers, x and y."
+    with_digits = [(number, line) for number, line in lines if re.search(r"\d", line)]
+    if with_digits:
+        number, line = with_digits[0]
+        message += f" Line {number} is '{shorten(line)}'."
+    raise InputError(message)
 
 
-def _cut(lines: list[tuple[int, str]], comments: re.Pattern[str]) -> tuple[list[TableRow], str]:
+def _split_lines(
+    lines: list[tuple[int, str]], comments: re.Pattern[str]
+) -> tuple[list[TableRow], str]:
+    """Return numbered lines as rows, and the delimiter that suits them best."""
     marked = [
         (number, line, None if _DAMAGED_POINT.match(line.strip()) else comments.match(line.strip()))
         for number, line in lines
     ]
     sample = [line[:2000] for _, line, comment in marked if not comment][:_SAMPLE]
-    delimiter = max(DELIMITERS, key=lambda delimiter: _merit(sample, delimiter))
+    delimiter = max(DELIMITERS, key=lambda delimiter: _delimiter_score(sample, delimiter))
     rows = [
         TableRow(number, [comment[1]], True)
         if comment
@@ -70,7 +80,7 @@ def _cut(lines: list[tuple[int, str]], comments: re.Pattern[str]) -> tuple[list[
 
 
 def _records(text: str) -> Iterator[tuple[int, str]]:
-    """Each line with its number. A cell in quotes may run over several lines, which are joined."""
+    """Yield each line with its number. The lines of a quoted cell are joined into one."""
     number = 1
     for match in _RECORD.finditer(text + "\n"):
         yield number, match[0][:-1].replace("\n", " ")
@@ -78,7 +88,7 @@ def _records(text: str) -> Iterator[tuple[int, str]]:
 
 
 def split(line: str, delimiter: str) -> list[str]:
-    """The cells of a line, without the empty ones at its end."""
+    """Return the cells of a line, without the empty ones at its end."""
     if delimiter == " ":
         # A unit in brackets belongs to the heading before it.
         line = re.sub(r" +(?=[(\[])", "", line.replace("\t", " ").strip())
@@ -92,8 +102,13 @@ def split(line: str, delimiter: str) -> list[str]:
     return cells
 
 
-def _merit(lines: list[str], delimiter: str) -> tuple[int, ...]:
-    """A good delimiter gives many points, and cuts no number in two."""
+def _delimiter_score(lines: list[str], delimiter: str) -> tuple[int, ...]:
+    """Rate a delimiter by a tuple that is larger for a better one.
+
+    The number of points that it gives counts first. At a tie, a space or a comma loses to the
+    others, since it may stand within a number. Between those two, fewer cells that are no numbers
+    win, and then fewer numbers, since the wrong one cuts numbers in two.
+    """
     points = [row for line in lines if (row := TableRow(0, split(line, delimiter))).is_point]
     cells = [cell for row in points for cell in row.cells if cell]
     # In "1.250, 3.500" the comma parts the columns, although "1.250," is a number too.

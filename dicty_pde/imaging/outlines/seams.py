@@ -1,4 +1,4 @@
-"""Find where one cell ends and the next begins in a list of points that does not say."""
+"""Find where one cell ends and the next begins in a list of points that has no labels."""
 
 from __future__ import annotations
 
@@ -11,7 +11,11 @@ from ..bodies.polygons import Ring, signed_area
 
 
 def are_closed(loops: Sequence[Ring], margin: float = 1.0) -> bool:
-    """Whether every loop ends `margin` times nearer its own start than the next loop's start."""
+    """Whether each list of points is a closed outline of its own.
+
+    Each must end `margin` times nearer to its own start than to the start of the next, and none may
+    have a tiny area beside the others.
+    """
     if len(loops) < 2 or min(map(len, loops)) < 3:
         return False
     areas = [abs(signed_area(loop)) for loop in loops]
@@ -21,15 +25,18 @@ def are_closed(loops: Sequence[Ring], margin: float = 1.0) -> bool:
     )
 
 
-def are_arcs(runs: Sequence[Ring]) -> bool:
-    """Whether each run of points goes on where the last one ends, and all make one outline."""
-    gaps = sum(np.hypot(*(run[-1] - run[0])) for run in runs)
-    seams = sum(np.hypot(*(runs[i - 1][-1] - run[0])) for i, run in enumerate(runs))
-    return bool(2 * seams < gaps and _is_simple(np.concatenate(runs)))
+def are_arcs(arcs: Sequence[Ring]) -> bool:
+    """Whether each list of points starts where the one before ends, and all make one outline."""
+    gaps = sum(np.hypot(*(arc[-1] - arc[0])) for arc in arcs)
+    seams = sum(np.hypot(*(arcs[i - 1][-1] - arc[0])) for i, arc in enumerate(arcs))
+    return bool(2 * seams < gaps and _is_simple(np.concatenate(arcs)))
 
 
 def may_be_one(loops: Sequence[Ring]) -> bool:
-    """Whether the leaps between loops may be sides: of a cut into a hole, or of a straight neck."""
+    """Whether the loops may be one outline, of which the jumps between them are sides.
+
+    That is so for a ring with a cut that leads into its hole, and for lobes with a straight neck.
+    """
     outer, *others = sorted(loops, key=lambda loop: -abs(signed_area(loop)))
     if all(
         signed_area(loop) * signed_area(outer) < 0
@@ -44,27 +51,29 @@ def may_be_one(loops: Sequence[Ring]) -> bool:
 
 
 def _is_simple(points: Ring) -> bool:
+    """Whether the closed line through the points does not cross itself."""
     return len(points) > 3 and bool(shapely.LinearRing(points).is_simple)
 
 
 def split_cells(points: Ring, gaps: Collection[int]) -> list[Ring]:
-    """The cells of a list, which is mostly one. `gaps` are the points that follow a blank line.
+    """Split a list of points into the outlines of its cells. Most lists have only one.
 
-    Joined into one polygon, two cells would be tied by a false thread. They show as a line that
-    comes back to where it began and then leaps away.
+    `gaps` are the indices of the points that follow a blank line. Where those do not part the
+    cells, a cell ends where the line comes back to its start and then jumps away. Read as one
+    polygon, two cells would be tied by a false thread.
     """
     if len(points) < 6:
         return [points]
     if are_closed(blocks := np.split(points, sorted(gaps))):
         return blocks
-    # One simple polygon is a fair shape in itself, so it takes a longer leap to cut it.
+    # A line that does not cross itself may well be one cell, so it takes a longer jump to cut it.
     margin = 4.0 if shapely.LinearRing(points).is_simple else 1.0
     steps = np.hypot(*np.diff(points, axis=0).T)
-    walked = np.cumsum([0, *steps])
+    arc_length = np.cumsum([0, *steps])
     starts = [0]
     for end in range(2, len(points) - 3):
         gap = np.hypot(*(points[end] - points[starts[-1]]))
-        returned = end - starts[-1] >= 3 and 2 * gap < walked[end] - walked[starts[-1]]
+        returned = end - starts[-1] >= 3 and 2 * gap < arc_length[end] - arc_length[starts[-1]]
         repeats = (points[end + 1] == points[starts[-1]]).all()
         if returned and not repeats and max(margin, 1.5) * gap < steps[end]:
             starts.append(end + 1)

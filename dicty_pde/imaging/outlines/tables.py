@@ -13,45 +13,43 @@ from ..bodies.polygons import ellipse
 from .columns import TableLayout, bare_layout, headed_layout
 from .drawings import Drawing, Drawings
 from .headings import frame_columns, label_columns
-from .numerals import is_number, read_numbers
+from .numerals import TableCell, is_number, read_numbers
 from .rows import TableRow, read_rows
 from .seams import are_arcs, are_closed, may_be_one, split_cells
 
 _QUIMP_FRAME = re.compile(r"frame +([0-9]{1,9})\W*", re.IGNORECASE)
 
 
-def read_table(content: bytes, choices: ReadOptions, remarks: Remarks) -> Drawings:
-    """Every outline in a table with a point in each row, or with a whole cell in each row."""
+def read_table(content: bytes, options: ReadOptions, remarks: Remarks) -> Drawings:
+    """Read every outline in a table with a point in each row, or a whole cell in each row."""
     rows, delimiter = read_rows(content)
-    layout = headed_layout(rows, delimiter, choices)
-    if layout is None and not choices.columns and _has_a_cell_in_each_row(rows):
-        cells = tuple(_cellpose(rows, delimiter, choices.decimal))
+    layout = headed_layout(rows, delimiter, options)
+    if layout is None and not options.columns and _has_a_cell_in_each_row(rows):
+        cells = tuple(_cellpose(rows, delimiter, options.decimal))
         return Drawings(cells, "Cellpose outlines", y_down=True)
-    layout = layout or bare_layout(rows, delimiter, choices, remarks)
+    layout = layout or bare_layout(rows, delimiter, options, remarks)
     axes, headings = layout.axes, layout.headings
     rows, frames = _point_rows(layout)
-    texts = [(row.line, row.cell(column)) for row in rows for column in (axes.x, axes.y)]
-    points = read_numbers(texts, delimiter, choices.decimal).reshape(-1, 2)
-    y_down = axes.y_down or bool(frames)
+    texts = [TableCell(row.line, row.cell(column)) for row in rows for column in (axes.x, axes.y)]
+    points = read_numbers(texts, delimiter, options.decimal).reshape(-1, 2)
+    y_down = axes.y_down or bool(frames)  # frames in comments are QuimP's, whose y runs down
     frames = frames or _frames(layout, rows)
     labels = _labels(layout, rows, frames, points)
-    groups: dict[tuple[FrameIndex, str], list[int]] = {}
     keys = list(zip(frames, labels or [""] * len(rows), strict=True))
+    groups: dict[tuple[FrameIndex, str], list[int]] = {}
     for index, key in enumerate(keys):
         groups.setdefault(key, []).append(index)
     drawings: list[Drawing] = []
     for (frame, label), members in groups.items():
         if labels:
-            kind = _column(headings, "shape-type")
-            shape = rows[members[0]].cell(kind) if kind is not None else ""
-            drawings.append(_drawing(label, points[members], frame, shape))
+            shape_column = _column(headings, "shape-type")
+            shape = "" if shape_column is None else rows[members[0]].cell(shape_column)
+            drawings.append(_labelled_drawing(label, points[members], frame, shape))
         else:
-            lines = np.array([rows[index].line for index in members])
-            # Points follow a blank line where the line numbers leap by more than their least step.
-            gaps = (np.flatnonzero(np.diff(lines) > np.diff(lines).min(initial=9)) + 1).tolist()
+            gaps = _after_blank_lines([rows[index] for index in members])
             loops = split_cells(points[members], gaps)
             drawings += [Drawing(str(n), (loop,), frame) for n, loop in enumerate(loops, start=1)]
-    if _is_one_outline(drawings, keys, points, choices, remarks):
+    if _is_one_outline(drawings, keys, points, options, remarks):
         drawings = [Drawing("1", (points,))]
     if axes.doubt:
         remarks.warnings.append(
@@ -62,20 +60,30 @@ def read_table(content: bytes, choices: ReadOptions, remarks: Remarks) -> Drawin
     return Drawings(tuple(drawings), f"x from column {x} and y from column {y}", y_down)
 
 
+def _after_blank_lines(rows: list[TableRow]) -> list[int]:
+    """Return the indices of the rows at which the line number rises by more than its least step."""
+    steps = np.diff([row.line for row in rows])
+    return [int(index) + 1 for index in np.flatnonzero(steps > steps.min(initial=9))]
+
+
 def _is_one_outline(
     drawings: list[Drawing],
     keys: list[tuple[FrameIndex, str]],
     points: np.ndarray,
-    choices: ReadOptions,
+    options: ReadOptions,
     remarks: Remarks,
 ) -> bool:
-    """Whether what seem several outlines are parts of one, such as a cell's front and back."""
-    if len(drawings) < 2 or choices.frame is not None or choices.labels not in ((), ("all",)):
+    """Whether what seem several outlines are parts of one, such as a cell's front and back.
+
+    `keys` has the frame and the label of each point. A yes comes with a warning, unless `label`
+    confirms it.
+    """
+    if len(drawings) < 2 or options.frame is not None or options.labels not in ((), ("all",)):
         return False
     changes = [i for i in range(1, len(keys)) if keys[i] != keys[i - 1]]
     loops = [loop for drawing in drawings for loop in drawing.loops]
     is_one = are_arcs(np.split(points, changes)) if changes else may_be_one(loops)
-    if is_one and not choices.labels:
+    if is_one and not options.labels:
         key = "frame" if len({frame for frame, _ in keys}) > 1 else "label"
         remarks.warnings.append(
             f"the points fall into {len(drawings):,} groups, but are taken as one outline. "
@@ -93,14 +101,18 @@ def _has_a_cell_in_each_row(rows: list[TableRow]) -> bool:
 
 
 def _cellpose(rows: list[TableRow], delimiter: str, decimal: str | None) -> Iterator[Drawing]:
-    """Line n is x1,y1,x2,y2,... of label n. Cellpose leaves the line of a tiny label empty."""
+    """Yield the outlines of a Cellpose file, in which line n is x1,y1,x2,y2,... of label n.
+
+    Cellpose leaves the line of a tiny label empty.
+    """
     first = next(index for index, row in enumerate(rows) if row.is_point)
     skipped = rows[first].line - 1 if first else 0  # a title, and the blank lines after it
     for row in rows[first:]:
         if row.is_comment:
             skipped += 1
             continue
-        numbers = read_numbers([(row.line, cell) for cell in row.cells], delimiter, decimal)
+        cells = [TableCell(row.line, text) for text in row.cells]
+        numbers = read_numbers(cells, delimiter, decimal)
         if len(numbers) % 2:
             raise InputError(
                 f"line {row.line}: expected x1,y1,x2,y2,... as Cellpose writes them, but found "
@@ -110,7 +122,7 @@ def _cellpose(rows: list[TableRow], delimiter: str, decimal: str | None) -> Iter
 
 
 def _point_rows(layout: TableLayout) -> tuple[list[TableRow], list[FrameIndex]]:
-    """The rows of points, and their frames if comments mark those.
+    """Return the rows of points, and the frame of each if comments mark frames, or else [].
 
     QuimP starts each frame with a line such as "#Frame 7" and a line with the number of points.
     """
@@ -141,7 +153,7 @@ def _column(headings: Sequence[str], name: str) -> int | None:
 
 
 def _values(rows: list[TableRow], column: int) -> list[str]:
-    """The values of a column. One that stands only in the first row holds for all rows."""
+    """Return the values of a column. One that stands only in the first row holds for all rows."""
     if not any(row.cell(column) for row in rows[1:]):
         return [label_text(rows[0].cell(column))] * len(rows)
     spelled = {text: label_text(text) for text in {row.cell(column) for row in rows}}
@@ -149,12 +161,12 @@ def _values(rows: list[TableRow], column: int) -> list[str]:
 
 
 def _groups_rows(values: Sequence[object]) -> bool:
-    """A column that differs in most rows numbers the points, not the cells or the frames."""
+    """Whether a column's values repeat enough to be cells or frames, and not to number points."""
     return 3 * len(set(values)) <= len(values)
 
 
 def _frames(layout: TableLayout, rows: list[TableRow]) -> list[FrameIndex]:
-    """The numbers in the frame's columns. Times that are not whole numbers are counted from 0."""
+    """Return the frame of each row. Times that are not whole numbers are counted from 0."""
     columns = [c for c in frame_columns(layout.headings) if _groups_rows(_values(rows, c))]
     columns = [c for c in columns if any(_values(rows, c))]
     columns = [c for c in columns if len(set(_values(rows, c))) > 1] or columns[:1]
@@ -168,8 +180,8 @@ def _frames(layout: TableLayout, rows: list[TableRow]) -> list[FrameIndex]:
         # A table may go cell by cell, and its first cell need not be there at the first time.
         if all(re.fullmatch(r"-?[0-9]+(\.[0-9]+)?(e-[0-9]+)?", value) for value in distinct):
             distinct.sort(key=float)
-        whole = all(re.fullmatch("-?[0-9]+", value) for value in distinct)
-        numbers = {value: int(value) if whole else n for n, value in enumerate(distinct)}
+        are_integers = all(re.fullmatch("-?[0-9]+", value) for value in distinct)
+        numbers = {value: int(value) if are_integers else n for n, value in enumerate(distinct)}
         indices.append([numbers[value] for value in values])
     return list(zip(*indices, strict=True)) or [()] * len(rows)
 
@@ -177,7 +189,11 @@ def _frames(layout: TableLayout, rows: list[TableRow]) -> list[FrameIndex]:
 def _labels(
     layout: TableLayout, rows: list[TableRow], frames: list[FrameIndex], points: np.ndarray
 ) -> list[str]:
-    """The label of each row, or nothing if no column tells cells apart."""
+    """Return the label of each row, or [] if no column tells cells apart.
+
+    Of several columns of labels, the first that tells all cells apart is taken. If none does, their
+    values are joined with "/".
+    """
     headings, axes = layout.headings, layout.axes
     index = _column(headings, "index")
     if index is not None and _column(headings, "shape-type") is not None:
@@ -188,7 +204,7 @@ def _labels(
     found = [values for values in found if _groups_rows(values)]
     if not any(len(set(values)) > 1 for values in found) and len(set(frames)) == 1:
         others = (_values(rows, c) for c in range(len(rows[0].cells)) if c not in taken)
-        found = [values for values in others if _parts_cells(values, points)][:1] or found
+        found = [values for values in others if _separates_cells(values, points)][:1] or found
     if not found:
         return []
     for row, *values in zip(rows, *found, strict=True):
@@ -200,14 +216,17 @@ def _labels(
     return labels if any(labels) else []
 
 
-def _parts_cells(values: list[str], points: np.ndarray) -> bool:
+def _separates_cells(values: list[str], points: np.ndarray) -> bool:
     """Whether a column with an unknown heading changes exactly where one outline closes."""
     changes = [i for i in range(1, len(values)) if values[i] != values[i - 1]]
     return len(changes) + 1 == len(set(values)) and are_closed(np.split(points, changes))
 
 
-def _drawing(label: str, points: np.ndarray, frame: FrameIndex, shape: str) -> Drawing:
-    """napari saves an ellipse as the four corners of its box."""
+def _labelled_drawing(label: str, points: np.ndarray, frame: FrameIndex, shape: str) -> Drawing:
+    """Make the drawing of one label. `shape` is napari's shape-type, or empty in other tables.
+
+    napari saves an ellipse as the four corners of its box.
+    """
     if shape == "line":
         return Drawing(label, (), frame, fault="this shape is a line, which encloses no area.")
     is_ellipse = shape.lower() == "ellipse" and len(points) == 4

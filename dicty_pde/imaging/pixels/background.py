@@ -11,17 +11,18 @@ from ..bodies.options import written
 from ..bodies.stack import Window
 from .labels import Labelled, along_edge
 
-_CORNERS = [0, 0, -1, -1], [0, -1, 0, -1]
-_FIRST = ("0", "#000000")  # mostly the background, but some programs count their cells from it
-_NO_CELL = (*_FIRST, "-1", "nan", "transparent")
+_CORNERS = [0, 0, -1, -1], [0, -1, 0, -1]  # the rows and the columns of an image's four corners
+_ZERO = ("0", "#000000")  # mostly the background, but some programs count their cells from it
+_NO_CELL = (*_ZERO, "-1", "nan", "transparent")  # the labels that mean background by custom
 
 
 @dataclass(frozen=True)
 class Background:
-    """The label of most of the image's edge, by its place in the frame's labels.
+    """The label that covers most of the image's edge.
 
-    `doubt` says why it may be the cell instead. `picture` is the part within a margin, if the
-    image seems to have one, and `bright_margin` says that it looks just like a saved figure's.
+    `index` is its index in the frame's labels, and `surrounds` says that it covers all of the edge.
+    `doubt` says why it may be the cell instead. `picture` is the part within a margin, if the image
+    seems to have one, and `bright_margin` says that the margin looks just like a saved figure's.
     """
 
     index: int
@@ -32,14 +33,16 @@ class Background:
 
 
 def find_background(frame: Labelled) -> Background:
-    """Go by the edge, so that an inverted mask reads the same.
+    """Find the background from the image's edge, so that an inverted mask reads the same.
 
-    Most masks are also bright on dark, so a doubt weighs more when the edge is the brighter colour.
+    Most masks are bright on dark, so the result is doubted sooner if the edge is not the darkest
+    colour.
     """
     edge = along_edge(frame.index)
-    shares = np.bincount(edge) / edge.size
-    index = int(shares.argmax())
-    surrounds, rest = bool(shares[index] == 1), frame.index != index
+    fractions = np.bincount(edge) / edge.size
+    index = int(fractions.argmax())
+    surrounds = bool(fractions[index] == 1)
+    rest = frame.index != index
     darkest = frame.labels[index].brightness <= min(label.brightness for label in frame.labels)
     picture, closed = find_rectangle(rest)
     if picture and (closed or not darkest):
@@ -49,36 +52,45 @@ def find_background(frame: Labelled) -> Background:
     if not surrounds and len(set(ndimage.label(rest)[0][..., *_CORNERS].flat) - {0}) >= 3:
         doubt = "the corners differ from most of the edge, as when a cell is cropped tightly"
         return Background(index, surrounds, doubt)
-    if shares[index] < (0.75 if darkest else 1):
+    if fractions[index] < (0.75 if darkest else 1):
         return Background(index, surrounds, "both colours reach the edge of the image")
     return Background(index, surrounds)
 
 
-def between_cells(frame: Labelled) -> tuple[list[int], str | None]:
-    """The labels that are no cells, in an image of many, and the reason if that is in doubt.
+def background_labels(frame: Labelled) -> tuple[list[int], str | None]:
+    """Return the indices of the labels that are no cells, and the reason if that is in doubt.
 
-    They are those that segmenters keep for it, and one that fills the whole edge. A tissue may
-    have none.
+    This is for an image of many cells. The background is the labels in `_NO_CELL`, one that fills
+    the whole edge, and a large one that lies around the others. A tissue may have none.
     """
-    texts, sizes = [label.text for label in frame.labels], frame.sizes()
+    texts = [label.text for label in frame.labels]
+    sizes = frame.sizes()
     empty = [i for i, text in enumerate(texts) if text in _NO_CELL]
-    if not np.ptp(edge := along_edge(frame.index)):
+    edge = along_edge(frame.index)
+    if not np.ptp(edge):
         empty = sorted({*empty, int(edge[0])})
     cells = [i for i in range(len(texts)) if i not in empty]
     if not cells:
         return [int(np.bincount(edge).argmax())], "every label is one that means no cell"
-    largest, usual = max(cells, key=sizes.__getitem__), np.median(sizes[cells])
+    largest = max(cells, key=lambda i: sizes[i])
     if sizes[largest] > sizes[empty].sum() and _lies_around_others(frame, largest):
         doubt = f"label {written(texts[largest])} lies around the others, so it is no cell"
         return sorted([*empty, largest]), doubt
-    for i in (i for i in empty if texts[i] in _FIRST and usual / 3 < sizes[i] < 3 * usual):
-        if ndimage.label(frame.index == i)[1] == 1 and not _lies_around_others(frame, i):
-            return empty, f"label {written(texts[i])} is left out, but it looks like a cell"
+    usual_size = np.median(sizes[cells])
+    for i in empty:
+        if texts[i] in _ZERO and usual_size / 3 < sizes[i] < 3 * usual_size:
+            _, pieces = ndimage.label(frame.index == i)
+            if pieces == 1 and not _lies_around_others(frame, i):
+                return empty, f"label {written(texts[i])} is left out, but it looks like a cell"
     return empty, None
 
 
 def _lies_around_others(frame: Labelled, label: int) -> bool:
-    """Whether one piece of it spans the image's width or height, and half of the other labels."""
+    """Whether a label lies around the others, as a background does.
+
+    The largest bounding box of its pieces must span the image's width or height, and hold at least
+    half of the other labels.
+    """
     pieces, _ = ndimage.label(frame.index == label)
     *_, rows, columns = max(ndimage.find_objects(pieces), key=lambda window: pieces[window].size)
     height, width = pieces.shape[-2:]
@@ -89,7 +101,11 @@ def _lies_around_others(frame: Labelled, label: int) -> bool:
 
 
 def find_rectangle(region: np.ndarray) -> tuple[Window | None, bool]:
-    """The largest piece, if it is a rectangle with a part cut out, and whether its rim is whole."""
+    """Find a rectangle with a part cut out, as is the backdrop of a picture within a margin.
+
+    Only the largest piece of the region is tried. Returns its window, or None if it is no such
+    rectangle, and whether its rim is unbroken.
+    """
     if region.ndim > 2:  # a figure is never a z-stack
         return None, False
     pieces, _ = ndimage.label(region)

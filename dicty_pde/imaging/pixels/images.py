@@ -27,7 +27,9 @@ def read_image(content: bytes) -> Stack:
             from .tiffs import read_tiff
 
             return read_tiff(content)
-        return _from_numpy(content) if content.startswith(NUMPY_MAGIC) else _from_pillow(content)
+        if content.startswith(NUMPY_MAGIC):
+            return _from_numpy(content)
+        return _from_pillow(content)
 
 
 @contextmanager
@@ -51,8 +53,8 @@ def _from_pillow(content: bytes) -> Stack:
     check_size(opened.width * opened.height)
     count = getattr(opened, "n_frames", 1)
 
-    def plane(frame: FrameIndex) -> Pixels:
-        opened.seek(sum(frame))
+    def decode(frame: FrameIndex) -> Pixels:
+        opened.seek(frame[0] if frame else 0)
         image = ImageOps.exif_transpose(opened)
         if image.mode.startswith(("I", "F")):
             return Pixels(np.asarray(image))
@@ -65,20 +67,26 @@ def _from_pillow(content: bytes) -> Stack:
             return Pixels(np.asarray(image), colours)
         if image.mode == "1":
             return Pixels(np.asarray(image).astype(bool))
-        # imsave signs its files as savefig does, but it leaves a mask in its two colours.
-        signed = str(opened.info.get("Software")).startswith("Matplotlib")
-        figure = signed and image.getcolors(2) is None
+        # Both savefig and imsave name matplotlib in the file, but imsave keeps a mask in its two
+        # colours and adds no margin.
+        by_matplotlib = str(opened.info.get("Software")).startswith("Matplotlib")
+        figure = by_matplotlib and image.getcolors(2) is None
         return Pixels(None, colours, lossy=opened.format in ("JPEG", "MPO"), figure=figure)
 
     def read(frames: Sequence[FrameIndex]) -> Pixels:
-        planes = [plane(frame) for frame in frames]
-        numbers, colours = (
-            np.array(arrays) if all(array is not None for array in arrays) else None
-            for arrays in ([one.numbers for one in planes], [one.colours for one in planes])
-        )
+        planes = [decode(frame) for frame in frames]
+        numbers = _stacked([plane.numbers for plane in planes])
+        colours = _stacked([plane.colours for plane in planes])
         return replace(planes[0], numbers=numbers, colours=colours)
 
     return Stack((count,) if count > 1 else (), read, opened.width * opened.height)
+
+
+def _stacked(arrays: Sequence[np.ndarray | None]) -> np.ndarray | None:
+    """Join arrays along a new first axis. The result is None if any of them is."""
+    if any(array is None for array in arrays):
+        return None
+    return np.array(arrays)
 
 
 def _from_numpy(content: bytes) -> Stack:
@@ -95,9 +103,10 @@ def _from_numpy(content: bytes) -> Stack:
             f"the array's shape is {array.shape}, so its last axis seems to hold channels. Save "
             "the one with the cells, as in array[..., 0]."
         )
-    check_size(pixels := array.shape[-2] * array.shape[-1])
+    frame_size = array.shape[-2] * array.shape[-1]
+    check_size(frame_size)
 
     def read(frames: Sequence[FrameIndex]) -> Pixels:
         return Pixels(np.array([array[frame] for frame in frames]))
 
-    return Stack(array.shape[:-2], read, pixels)
+    return Stack(array.shape[:-2], read, frame_size)

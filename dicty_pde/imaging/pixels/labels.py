@@ -18,16 +18,20 @@ from ...errors import InputError
 from ..bodies.options import label_text
 from ..bodies.stack import Pixels
 
-_SHARP = 0.9  # of the pixels on the borders between values, the share that belong to patches
+# Edges are sharp if this fraction of the pixels on the borders between values belong to patches.
+_SHARP = 0.9
 _FEW_LEVELS = 64  # whole numbers that span less than this are not shades of grey
-_MIXTURES = 8  # fewer thin values than this are thin labels
-# Shares of the greatest contrast: below the first is background, and above the second the shape.
-_FAINT, _CLEAR = 0.08, 0.75
+_MIXTURES = 8  # if fewer values than this fill no patch, they are thin labels and not mixtures
+_FAINT = 0.08  # a pixel below this fraction of the greatest contrast is background
+_CLEAR = 0.75  # one above this fraction belongs to the shape
 
 
 @dataclass(frozen=True)
 class Label:
-    """A pixel value or colour, as `label` names it. A palette's numbers also have a `colour`."""
+    """A pixel value or a colour, whose `text` is what the key `label` calls it.
+
+    A number in a palette also has the text of its `colour`.
+    """
 
     text: str
     brightness: float
@@ -36,54 +40,65 @@ class Label:
 
 @dataclass(frozen=True, eq=False)
 class Labelled:
-    """`index` gives for each pixel its place in `labels`, which has the background too."""
+    """A frame whose pixels are sorted into `labels`, of which the background is one.
+
+    `index` has the shape of the frame, and gives each pixel's index in `labels`.
+    """
 
     index: np.ndarray
     labels: tuple[Label, ...]
 
     def sizes(self) -> np.ndarray:
-        """The number of pixels of each label."""
+        """Count the pixels of each label."""
         return np.bincount(self.index.ravel(), minlength=len(self.labels))
 
-    def places(self) -> dict[str | None, int]:
-        """The place in `labels` of each text or colour by which a label can be named."""
-        return {name: i for i, one in enumerate(self.labels) for name in (one.colour, one.text)}
+    def indices_by_name(self) -> dict[str | None, int]:
+        """Return the index in `labels` for each text or colour by which a label can be named."""
+        return {
+            name: i for i, label in enumerate(self.labels) for name in (label.colour, label.text)
+        }
 
 
 def find_labels(plane: Pixels) -> Labelled:
-    """The labels of a mask or a label image. A photograph is an error."""
-    if plane.numbers is not None and plane.colours is not None:
-        index, first = _distinct(plane.numbers)
-        if len(first) <= 2 or (_is_patchy(index) and (len(first) < _MIXTURES or _is_sharp(index))):
-            numbers, colours = plane.numbers.ravel()[first], plane.colours.reshape(-1, 4)[first]
-            shades = zip(numbers, map(_label, colours), strict=True)
-            return Labelled(index, tuple(Label(str(n), c.brightness, c.text) for n, c in shades))
+    """Sort the pixels of a mask or a label image into labels. A photograph is an error."""
+    if plane.numbers is not None and plane.colours is not None:  # an image with a palette
+        index, examples = _distinct(plane.numbers)
+        if len(examples) <= 2 or (
+            _is_patchy(index) and (len(examples) < _MIXTURES or _is_sharp(index))
+        ):
+            numbers = plane.numbers.ravel()[examples]
+            colours = map(_label, plane.colours.reshape(-1, 4)[examples])
+            labels = tuple(
+                Label(str(number), colour.brightness, colour.text)
+                for number, colour in zip(numbers, colours, strict=True)
+            )
+            return Labelled(index, labels)
     pixels = channels(plane)
-    index, first = _distinct(pixels[..., 0] if pixels.shape[-1] == 1 else _packed(pixels))
-    values = pixels.reshape(-1, pixels.shape[-1])[first]
+    index, examples = _distinct(pixels[..., 0] if pixels.shape[-1] == 1 else _packed(pixels))
+    values = pixels.reshape(-1, pixels.shape[-1])[examples]
     exact = not plane.lossy and _is_patchy(index)
     if len(values) > 2 and not (exact and (_has_few_levels(values) or _is_sharp(index))):
         if mask := _two_colours(pixels, index, values, plane.lossy):
             return mask
         if not exact:
-            raise _photograph(plane.lossy)
+            raise _photograph_error(plane.lossy)
         index, values = _without_mixtures(index, values)
     return Labelled(index, tuple(map(_label, values)))
 
 
 def along_edge(pixels: np.ndarray) -> np.ndarray:
-    """The pixels of the first and last rows and columns, of every slice if there are several."""
+    """Return the pixels of the first and last rows and columns, of every slice if several."""
     rows, columns = pixels.take([0, -1], axis=-2), pixels.take([0, -1], axis=-1)
     return np.concatenate([rows.ravel(), columns.ravel()])
 
 
 def _shade_of_edge(shades: np.ndarray) -> np.ndarray:
-    """The median along the edge, for each channel."""
+    """Return the median along the image's edge, for each channel."""
     return np.array([np.median(along_edge(channel)) for channel in np.moveaxis(shades, -1, 0)])
 
 
 def clear_contrast(shades: np.ndarray) -> np.ndarray | None:
-    """How much each pixel differs from the image's edge, in the channel where it differs most.
+    """Return how much each pixel differs from the image's edge, in the channel that differs most.
 
     The result is None if nothing stands out, or if a patch is neither background nor shape.
     """
@@ -94,7 +109,7 @@ def clear_contrast(shades: np.ndarray) -> np.ndarray | None:
     return np.asarray(contrast)
 
 
-def _photograph(lossy: bool) -> InputError:
+def _photograph_error(lossy: bool) -> InputError:
     if lossy:
         return InputError(
             "a JPEG mask has two colours, but this has more. Threshold a photograph first, and "
@@ -107,7 +122,7 @@ def _photograph(lossy: bool) -> InputError:
 
 
 def channels(plane: Pixels) -> np.ndarray:
-    """The pixels with their channels last: one if the picture is grey, and otherwise four."""
+    """Return the pixels with their channels last: one if the picture is grey, otherwise four."""
     if plane.colours is not None:
         colours = plane.colours
         if (colours[..., 3] == 255).all():
@@ -120,26 +135,34 @@ def channels(plane: Pixels) -> np.ndarray:
 
 
 def _packed(colours: np.ndarray) -> np.ndarray:
+    """Pack the four bytes of each colour into one integer."""
     return np.ascontiguousarray(colours).view(">u4")[..., 0].astype(np.uint32)
 
 
 def _distinct(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each pixel the rank of its value, and for each value a pixel that has it."""
+    """Number the distinct values of the pixels, from the smallest up.
+
+    Returns the number of each pixel's value, and for each value the flat index of a pixel that has
+    it.
+    """
     values = np.unique(codes)
-    index, first = np.empty(codes.shape, np.int32), np.empty(len(values), int)
+    index = np.empty(codes.shape, np.int32)
+    examples = np.empty(len(values), int)
     size = codes.shape[-2] * codes.shape[-1]
     for k, at in enumerate(np.ndindex(codes.shape[:-2])):  # by slices, which saves memory
         index[at] = np.searchsorted(values, codes[at])
-        first[index[at].ravel()] = np.arange(k * size, (k + 1) * size)
-    return index, first
+        examples[index[at].ravel()] = np.arange(k * size, (k + 1) * size)
+    return index, examples
 
 
 def _label(value: np.ndarray) -> Label:
+    """Make the label for the channels of one pixel: a grey value, or red, green, blue, opacity."""
     if len(value) == 1:
         return Label(label_text(value[0]), float(np.nan_to_num(value[0], nan=-np.inf)))
     if not value[3]:
         return Label("transparent", -1.0)
-    return Label("#" + value[: 3 if value[3] == 255 else 4].tobytes().hex(), value[:3].mean())
+    spelled = value[:3] if value[3] == 255 else value  # full opacity is not written
+    return Label("#" + spelled.tobytes().hex(), value[:3].mean())
 
 
 def _has_few_levels(values: np.ndarray) -> bool:
@@ -156,16 +179,16 @@ def _is_patchy(index: np.ndarray) -> bool:
 
 
 def fills_a_square(index: np.ndarray, side: int) -> np.ndarray:
-    """For each value, whether it fills a square of this many pixels along each side.
+    """Return for each value whether it fills a square of `side` by `side` pixels somewhere.
 
-    In a z-stack it must do so in two slices, since a mixture can fill a square in one.
+    In a z-stack it must do so in two slices in a row, since a mixture can fill a square in one.
     """
     fills = np.zeros(index.max() + 1, bool)
     pairs = pairwise(index) if index.ndim == 3 else [(index, index)]
     for first, second in pairs:
-        shared = np.where(first == second, first, -1)
-        low = ndimage.minimum_filter(shared, side, mode="constant", cval=-1)
-        fills[first[(low >= 0) & (low == ndimage.maximum_filter(shared, side))]] = True
+        common = np.where(first == second, first, -1)
+        low = ndimage.minimum_filter(common, side, mode="constant", cval=-1)
+        fills[first[(low >= 0) & (low == ndimage.maximum_filter(common, side))]] = True
     return fills
 
 
@@ -173,11 +196,11 @@ def _is_sharp(index: np.ndarray) -> bool:
     """Whether three or more patches meet one another directly, with no mixtures between them."""
     from skimage.segmentation import find_boundaries
 
-    solid = fills_a_square(index, 3)
-    if solid.sum() <= 2:
+    is_patch = fills_a_square(index, 3)
+    if is_patch.sum() <= 2:
         return False
-    borders = [one[find_boundaries(one)] for one in index.reshape(-1, *index.shape[-2:])]
-    return bool(solid.all() or solid[np.concatenate(borders)].mean() >= _SHARP)
+    borders = [plane[find_boundaries(plane)] for plane in index.reshape(-1, *index.shape[-2:])]
+    return bool(is_patch.all() or is_patch[np.concatenate(borders)].mean() >= _SHARP)
 
 
 def _is_wide(region: np.ndarray) -> bool:
@@ -186,7 +209,7 @@ def _is_wide(region: np.ndarray) -> bool:
 
 
 def shades_of(pixels: np.ndarray) -> np.ndarray:
-    """Floats in which a colour counts in proportion to its opacity."""
+    """Return the channels as floats, in which a colour counts in proportion to its opacity."""
     shades = np.nan_to_num(pixels.astype(np.float32))
     if shades.shape[-1] == 4:
         shades[..., :3] *= shades[..., 3:] / 255
@@ -196,11 +219,16 @@ def shades_of(pixels: np.ndarray) -> np.ndarray:
 def _two_colours(
     pixels: np.ndarray, index: np.ndarray, values: np.ndarray, lossy: bool
 ) -> Labelled | None:
-    """A mask with soft or noisy edges, cut halfway between its colours. None if it has a third."""
+    """Read a mask with soft or noisy edges, by cutting it halfway between its two colours.
+
+    The result is None if the image has a third colour. `values` has the channels of each distinct
+    value, and `index` the row in `values` of each pixel.
+    """
     shades = shades_of(pixels)
     if (contrast := clear_contrast(shades)) is None:
         return None
-    outside, span = _shade_of_edge(shades), contrast.max()
+    outside = _shade_of_edge(shades)
+    span = contrast.max()
     shape = contrast > span / 2
     inside = np.median(shades[shape], axis=0)
     # JPEG shifts the level of whole blocks of 8 by 8 pixels, so only larger patches count there.
@@ -219,14 +247,17 @@ def _two_colours(
 
 
 def _without_mixtures(index: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Give each pixel on a soft edge to the patch beside it whose colour is most like its own."""
-    solid = fills_a_square(index, 3)
-    if (~solid).sum() < _MIXTURES:
+    """Give each pixel on a soft edge to the patch beside it whose colour is most like its own.
+
+    Returns `index` and `values` anew, with only the values of patches.
+    """
+    is_patch = fills_a_square(index, 3)
+    if (~is_patch).sum() < _MIXTURES:
         return index, values
-    mixed = ~solid[index]
+    mixed = ~is_patch[index]
     # The lettering of a figure has a few wide spots, but a photograph has little else.
-    if not solid.any() or ndimage.binary_erosion(mixed, iterations=2).sum() > 0.15 * mixed.sum():
-        raise _photograph(lossy=False)
+    if not is_patch.any() or ndimage.binary_erosion(mixed, iterations=2).sum() > 0.15 * mixed.sum():
+        raise _photograph_error(lossy=False)
     nearest = ndimage.distance_transform_edt(mixed, return_distances=False, return_indices=True)
     filled = index[tuple(nearest)]
     around = sliding_window_view(np.pad(filled, 1, mode="edge"), (3,) * index.ndim)[mixed]
@@ -234,4 +265,4 @@ def _without_mixtures(index: np.ndarray, values: np.ndarray) -> tuple[np.ndarray
     shades = shades_of(values)
     unlike = np.abs(shades[around] - shades[index[mixed], None]).sum(axis=-1)
     filled[mixed] = around[np.arange(len(around)), unlike.argmin(axis=1)]
-    return (np.cumsum(solid) - 1)[filled], values[solid]
+    return (np.cumsum(is_patch) - 1)[filled], values[is_patch]

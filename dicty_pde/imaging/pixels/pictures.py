@@ -21,13 +21,14 @@ from .labels import along_edge
 
 _UNNAMED = ("frame", "image")  # the axes of which a file does not say what they are
 _MARGIN = 12  # pixels of background that a cropped stack keeps: enough to count as a patch
-_MOST_UNEQUAL = 100  # the ratio of a voxel's sides, above which their units must differ
+_MOST_UNEQUAL = 100  # a greater ratio of a voxel's sides means that they are in different units
 
 
 @dataclass(frozen=True, eq=False)
 class Picture:
-    """A frame or z-stack of this `shape`. `pixels` has its part from the index `corner` on.
+    """The frame or z-stack that was taken from a file.
 
+    `shape` is its full size. `pixels` may be only a part of it, which starts at the index `corner`.
     `name` is what messages call it.
     """
 
@@ -42,16 +43,16 @@ class Picture:
         return "voxel" if len(self.shape) == 3 else "pixel"
 
     def place(self, window: Window) -> str:
-        """The middle of a part of `pixels`, as an image viewer gives it."""
+        """Spell the middle of a part of `pixels` for a message, as an image viewer gives it."""
         middle = self.corner + [(span.start + span.stop) // 2 for span in window]
         return ", ".join(f"{axis} = {at}" for axis, at in zip(AXES, middle[::-1], strict=False))
 
 
-def read_picture(content: bytes, choices: ReadOptions, axes: int, remarks: Remarks) -> Picture:
-    """The chosen frame of a file, for a grid with so many axes."""
+def read_picture(content: bytes, options: ReadOptions, axes: int, remarks: Remarks) -> Picture:
+    """Decode the frame or z-stack that `options` choose, for a grid with this number of `axes`."""
     stack = read_image(content)
-    z_axis = _z_axis(stack, choices.z_axis, remarks) if axes == 3 else None
-    frame = _chosen_frame(stack, choices.frame, z_axis)
+    z_axis = _z_axis(stack, options.z_axis, remarks) if axes == 3 else None
+    frame = _chosen_frame(stack, options.frame, z_axis)
     frames = [frame]
     if z_axis is not None:
         frames = [(*frame[:z_axis], k, *frame[z_axis:]) for k in range(stack.shape[z_axis])]
@@ -65,18 +66,20 @@ def read_picture(content: bytes, choices: ReadOptions, axes: int, remarks: Remar
         remarks.facts.append(f"{name} (of {math.prod(stack.shape) // len(frames):,})")
     if z_axis is None:
         return Picture(pixels[0], np.zeros(2, int), pixels.shape[1:], name, stack.pixel_size)
-    remarks.facts.append(f"{len(frames):,} slices, {'down' if choices.flip_z else 'up'} along z")
-    # A stated background may make a cell of what lies around the rest.
-    window = (slice(0, None),) * 3 if choices.background else _occupied(pixels)
+    remarks.facts.append(f"{len(frames):,} slices, {'down' if options.flip_z else 'up'} along z")
+    # With a stated background, what lies around the rest may be a cell, so nothing is cropped.
+    window = (slice(0, None),) * 3 if options.background else _occupied(pixels)
     return Picture(pixels[window], corner_of(window), pixels.shape, name, stack.pixel_size)
 
 
 def _occupied(pixels: Pixels) -> Window:
-    """The columns and rows of a z-stack that are left without a plain surround, if it has one."""
+    """Return the window that crops a z-stack's border of one value, or all of it without one."""
     differs = np.zeros(pixels.shape[1:], bool)
-    for array in (array for array in (pixels.numbers, pixels.colours) if array is not None):
-        for one in array:
-            differs |= (one != array[0, 0, 0]).reshape(*differs.shape, -1).any(axis=-1)
+    for array in (pixels.numbers, pixels.colours):
+        if array is None:
+            continue
+        for plane in array:
+            differs |= (plane != array[0, 0, 0]).reshape(*differs.shape, -1).any(axis=-1)
     spans = window_of(differs)
     if spans is None or along_edge(differs).any():
         return (slice(0, None),) * 3
@@ -85,16 +88,16 @@ def _occupied(pixels: Pixels) -> Window:
 
 
 def _z_axis(stack: Stack, stated: int | None, remarks: Remarks) -> int:
-    """Which axis of the stack runs through its slices."""
+    """Return the axis of the stack that runs through its slices. `stated` is the key `z_axis`."""
     if not stack.shape:
         raise InputError(
             "this is one flat image, but the grid has three axes. Give a z-stack with all the "
             "cell's slices."
         )
-    names = _names(stack)
+    names = _axis_names(stack)
     axes = enumerate(zip(names, stack.shape, strict=True))
     listed = ", ".join(f"{k} ({name}, {count:,} long)" for k, (name, count) in axes)
-    holds = f"the stack's {'axes are' if names[1:] else 'only axis is'} {listed}"
+    holds = f"the stack's {'axes are' if len(names) > 1 else 'only axis is'} {listed}"
     if stated is not None:
         if stated >= len(names):
             raise choice_needed("z_axis", str(stated), holds, "0")
@@ -115,14 +118,16 @@ def _z_axis(stack: Stack, stated: int | None, remarks: Remarks) -> int:
     return unnamed[-1]
 
 
-def _names(stack: Stack) -> tuple[str, ...]:
+def _axis_names(stack: Stack) -> tuple[str, ...]:
     return stack.axes or ("frame",) * len(stack.shape)
 
 
 def _chosen_frame(stack: Stack, frame: FrameIndex | None, z_axis: int | None) -> FrameIndex:
-    """An index for each axis of the stack, other than that of its slices."""
+    """Check the key `frame`, and return an index for each axis of the stack but `z_axis`."""
     axes = [
-        pair for k, pair in enumerate(zip(_names(stack), stack.shape, strict=True)) if k != z_axis
+        pair
+        for k, pair in enumerate(zip(_axis_names(stack), stack.shape, strict=True))
+        if k != z_axis
     ]
     counts = [count for _, count in axes]
     if not axes and frame in (None, (0,)):
@@ -147,14 +152,15 @@ def _chosen_frame(stack: Stack, frame: FrameIndex | None, z_axis: int | None) ->
     raise choice_needed("frame", given, f"the image {holds}", written_frame((0,) * len(axes)))
 
 
-def steps_of(picture: Picture, choices: ReadOptions, remarks: Remarks) -> np.ndarray:
-    """How far x, y and z move from one column, row and slice to the next."""
-    axes, size = len(picture.shape), picture.pixel_size
-    if choices.scale:
-        sides = np.broadcast_to(choices.scale, axes)
-        if size and len(choices.scale) == 1:
-            _warn_of_unequal_sides(size, choices.scale[0], axes, remarks)
-        # The order of an array's axes comes naturally, but no microscope has such voxels.
+def steps_of(picture: Picture, options: ReadOptions, remarks: Remarks) -> np.ndarray:
+    """Return how far x, y and z move from one column, row and slice to the next."""
+    axes = len(picture.shape)
+    size = picture.pixel_size
+    if options.scale:
+        sides = np.broadcast_to(options.scale, axes)
+        if size and len(options.scale) == 1:
+            _warn_of_unequal_sides(size, options.scale[0], axes, remarks)
+        # It is easy to give scale in an array's order, z first. No microscope has such voxels.
         if axes == 3 and sides[0] > sides[1] == sides[2] and not (size and size.x > size.y):
             remarks.warnings.append(
                 "scale is in the order x, y, z, so the step between slices comes last. Did you "
@@ -162,23 +168,26 @@ def steps_of(picture: Picture, choices: ReadOptions, remarks: Remarks) -> np.nda
             )
     else:
         sides = np.array(_stated_sides(picture))
-        shown = by(sides if axes == 3 or f"{sides[0]:.6g}" != f"{sides[1]:.6g}" else sides[:1], 6)
+        is_square = axes == 2 and f"{sides[0]:.6g}" == f"{sides[1]:.6g}"
+        shown = by(sides[:1] if is_square else sides, 6)
         remarks.facts.append(f"{picture.element}s of {shown} micrometres, as the file says")
     if axes == 3 and sides.max() > _MOST_UNEQUAL * sides.min():
         raise InputError(
             f"the sides of a voxel are {by(sides)}, of which one is over {_MOST_UNEQUAL} times "
             "another. Give all three in one unit, as in scale = [0.1, 0.1, 0.5]."
         )
-    if axes == 3 and size and size.z and size.z < 0 and choices.flip_z is None:
+    if axes == 3 and size and size.z and size.z < 0 and options.flip_z is None:
         remarks.warnings.append(
             "the file's step between slices is negative, so they may run downwards, and the shape "
             "be a mirror image. If so set flip_z = true, and otherwise flip_z = false."
         )
-    return np.asarray(sides * (1, -1, -1 if choices.flip_z else 1)[:axes])
+    return np.asarray(sides * (1, -1, -1 if options.flip_z else 1)[:axes])
 
 
 def _stated_sides(picture: Picture) -> list[float]:
-    size, flat = picture.pixel_size, len(picture.shape) == 2
+    """Return the sides of a pixel or voxel that the file states, in micrometres, or refuse it."""
+    size = picture.pixel_size
+    flat = len(picture.shape) == 2
     if not (size and size.calibrated):
         stated = size and (size.x, size.y) != (1, 1)
         reason = "has a resolution, but not a microscope's" if stated else "states no pixel size"
@@ -199,8 +208,10 @@ def _stated_sides(picture: Picture) -> list[float]:
 
 
 def _warn_of_unequal_sides(size: PixelSize, length: float, axes: int, remarks: Remarks) -> None:
-    """One number in `scale` overrides the shape of the file's pixels too."""
-    sides = [size.x, size.y, *([abs(size.z)] if axes == 3 and size.z else [])]
+    """Warn if `scale` is the one number `length`, but the file's pixels have unequal sides."""
+    sides = [size.x, size.y]
+    if axes == 3 and size.z:
+        sides.append(abs(size.z))
     if all(math.isclose(size.x, side, rel_tol=1e-3) for side in sides):
         return
     elements, equal, every = (
@@ -208,8 +219,10 @@ def _warn_of_unequal_sides(size: PixelSize, length: float, axes: int, remarks: R
     )
     stated = f"{by(sides, 6)} micrometres" if size.calibrated else f"not {equal}"
     scale = ", ".join(f"{length * side / size.x:.6g}" for side in [*sides, size.x][:axes])
-    complete = size.calibrated and len(sides) == axes
+    cure = f"Give {every} sides, as in scale = [{scale}]"
+    if size.calibrated and len(sides) == axes:
+        cure += ", or leave scale out"
     remarks.warnings.append(
         f"the file says that its {elements} are {stated}, but one number in scale makes them "
-        f"{equal}. Give {every} sides, as in scale = [{scale}]{', or leave scale out' * complete}."
+        f"{equal}. {cure}."
     )

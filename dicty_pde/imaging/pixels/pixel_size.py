@@ -21,22 +21,29 @@ _UNITS = {
     r"m|met(er|re)s?": 1e6,
     r"in|inch(es)?": 25400.0,
 }
-# Programs write 72 to 1200 dots per inch, which is 21 micrometres or more, on any picture.
+# Many programs give any picture a printer's resolution of 72 to 1200 dots per inch, which is 21
+# micrometres or more. A pixel in such units that is larger than this is not a microscope's.
 _PRINTED = 20.0
 
 
 def pixel_size(file: Any, page: Any) -> PixelSize | None:
-    """The size that a tifffile.TiffFile states for one of its pages, or None if it states none."""
+    """Return the size that a tifffile.TiffFile states for one of its pages, or None."""
     try:
-        size = (file.is_ome and _from_ome(file.ome_metadata)) or _from_tags(file, page)
+        size = _from_ome(file.ome_metadata) if file.is_ome else None
+        if size is None:
+            size = _from_tags(file, page)
     except (ArithmeticError, ElementTree.ParseError, TypeError, ValueError):
         return None
     return size if size and 0 < size.x < math.inf and 0 < size.y < math.inf else None
 
 
 def _micrometres(unit: object) -> float | None:
+    """Return the length of a unit in micrometres, or None if it is unknown."""
     name = look_alike(str(unit)).strip().lower()
-    return next((size for names, size in _UNITS.items() if re.fullmatch(names, name)), None)
+    for spellings, length in _UNITS.items():
+        if re.fullmatch(spellings, name):
+            return length
+    return None
 
 
 def _from_ome(xml: str) -> PixelSize | None:
@@ -66,7 +73,10 @@ def _from_tags(file: Any, page: Any) -> PixelSize | None:
 
 
 def _with_step(size: PixelSize, stated: Any, unit: Any) -> PixelSize:
-    """A step between slices that cannot be read counts as none: a flat image needs none."""
+    """Add the `stated` step between slices to a size.
+
+    One that cannot be read is left out without an error, since a flat image needs none.
+    """
     try:
         step = float(stated) * ((_micrometres(unit) or 0) if size.calibrated else 1)
     except (TypeError, ValueError):

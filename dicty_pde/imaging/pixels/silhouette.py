@@ -14,28 +14,35 @@ from .labels import Labelled, along_edge, channels, clear_contrast, fills_a_squa
 
 
 def silhouette(plane: Pixels) -> np.ndarray | None:
-    """The pixels that differ clearly from the image's edge. None if they are no one shape."""
+    """Mark the pixels that differ clearly from the image's edge. None if they are not one shape."""
     shades = shades_of(channels(plane))
     if (contrast := clear_contrast(shades)) is None:
         return None
     span = contrast.max()
     region = np.asarray(contrast > span / 2)
     # JPEG leaves no labels to compare, so cells that touch show only in their colours.
-    return None if plane.lossy and _spread_along_rims(region, shades) > 0.12 * span else region
+    if plane.lossy and _spread_along_rims(region, shades) > 0.12 * span:
+        return None
+    return region
 
 
 def _spread_along_rims(region: np.ndarray, shades: np.ndarray) -> float:
-    """How much the colour varies around a piece, a few pixels within its soft edge."""
+    """Return the most that the colour varies around any piece, a few pixels within its edge."""
     region = ndimage.binary_fill_holes(region)  # JPEG darkens the line between two colours
     inner = ndimage.binary_erosion(region, iterations=4)
     rim = inner & ~ndimage.binary_erosion(inner)
-    pieces, colours = ndimage.label(region)[0][rim], shades[rim]
+    pieces = ndimage.label(region)[0][rim]
+    colours = shades[rim]
     ranges = (np.percentile(colours[pieces == n], [10, 90], axis=0) for n in np.unique(pieces))
     return max((float((high - low).max()) for low, high in ranges), default=0.0)
 
 
 def keeps_the_cells(region: np.ndarray, frame: Labelled) -> bool:
-    """Whether no two labels lie side by side in the region, and none lies beside it."""
+    """Whether taking the region as the shape neither drops a cell nor merges two.
+
+    No patch may lie outside it, other than background, and each of its pieces must have a single
+    label along its rim.
+    """
     index = frame.index
     # A faint patch that reaches the image's edge is uneven background.
     beside = np.setdiff1d(index[~region], along_edge(index))

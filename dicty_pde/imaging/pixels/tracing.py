@@ -21,36 +21,45 @@ _PADDING = 5  # pixels: beyond the reach of the blur
 
 
 def traced(region: np.ndarray, picture: Picture, sides: np.ndarray) -> Shape:
-    """The shape of a region of the picture, whose pixels or voxels have these sides."""
+    """Return the shape of the True pixels in `region`. `sides` are the lengths of a pixel."""
     window = window_of(region)
     if window is None:
-        raise nothing_wide(picture)
+        raise too_thin_error(picture)
     region, corner = region[window], corner_of(window)
     # Pieces are found before the blur, which would close the line that a watershed leaves.
     numbers, _ = ndimage.label(region)
     sizes = np.bincount(numbers.ravel())[1:]
-    order = np.flatnonzero(sizes > SPECK)
-    if len(order) > limits.MASK_PIECES:
-        cause = f"the mask has {len(order):,} pieces, but the limit is {limits.MASK_PIECES:,}."
+    large_enough = np.flatnonzero(sizes > SPECK)
+    if len(large_enough) > limits.MASK_PIECES:
+        cause = (
+            f"the mask has {len(large_enough):,} pieces, but the limit is {limits.MASK_PIECES:,}."
+        )
         raise InputError(f"{cause} Crop it, or remove its specks.")
-    windows, bodies = ndimage.find_objects(numbers), list[Body]()
-    for i in order:
-        one = body_of(numbers[windows[i]] == i + 1, corner + corner_of(windows[i]), picture, sides)
-        bodies += [one] if one.size else []
+    windows = ndimage.find_objects(numbers)
+    bodies = []
+    for i in large_enough:
+        window = windows[i]
+        piece = body_of(numbers[window] == i + 1, corner + corner_of(window), picture, sides)
+        if piece.size:
+            bodies.append(piece)
     if not bodies:
-        raise nothing_wide(picture)
-    # Specks all over a stack would make the whole far larger to trace than its only piece.
+        raise too_thin_error(picture)
+    # A stack with one piece and specks all over is traced far more quickly without the specks.
     if len(sizes) == 1 or (region.ndim == 3 and len(bodies) == 1):
-        (whole,) = bodies
+        (body,) = bodies
     else:
-        whole = body_of(region, corner, picture, sides)
-    return Shape(whole, pieces_of(bodies))
+        body = body_of(region, corner, picture, sides)
+    return Shape(body, pieces_of(bodies))
 
 
 def body_of(region: np.ndarray, corner: np.ndarray, picture: Picture, sides: np.ndarray) -> Body:
-    """`corner` is the index in the picture of the region's first pixel."""
+    """Return an `Area` or a `Solid` with a smooth edge around the True pixels in `region`.
+
+    `corner` is the index in `picture.pixels` of the region's first pixel.
+    """
     counts = np.array(picture.shape[::-1])
-    first, middle = (corner + picture.corner)[::-1], (counts - 1) / 2
+    first = (corner + picture.corner)[::-1]
+    middle = (counts - 1) / 2
     if region.ndim == 3:
         return Solid(Voxels(region.T, first - middle, sides, np.outer([-0.5, 0.5], counts)))
     # One pixel of blur turns the staircase of pixels into a smooth line.
@@ -61,5 +70,5 @@ def body_of(region: np.ndarray, corner: np.ndarray, picture: Picture, sides: np.
     return Area(enclosed([np.asarray(line) + (first - _PADDING - middle) for line in lines]))
 
 
-def nothing_wide(picture: Picture) -> InputError:
+def too_thin_error(picture: Picture) -> InputError:
     return InputError(f"nothing in the mask is wider than a {picture.element} or two.")

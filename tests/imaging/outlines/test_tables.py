@@ -110,8 +110,8 @@ def test_the_heading_of_pandas_or_a_point(cell, table):
     assert "taken as a point" in rectangle.warning
     assert not cell(f"{keys}, columns = [1, 2]").warning
     assert cell(f"{keys}, columns = ['0', '1']").area == pytest.approx(40 * 30 / 2, rel=0.02)
-    whole = cell(table("0,1\n" + lines("{x:.0f},{y:.0f}", SECOND)))
-    assert whole.is_ellipse(*SECOND) and "taken as the heading" in whole.warning
+    integers = cell(table("0,1\n" + lines("{x:.0f},{y:.0f}", SECOND)))
+    assert integers.is_ellipse(*SECOND) and "taken as the heading" in integers.warning
 
 
 @pytest.mark.parametrize(
@@ -249,10 +249,18 @@ def test_frames_are_counted_in_the_order_of_their_times(cell, table, t0, t1):
     assert cell(f"{keys}, label = 2, frame = 1").is_ellipse(*FIRST)
 
 
-@pytest.mark.parametrize(("one", "other"), [(".5", "0.50"), ("-0.25", "-.25"), (".15e1", "1.5")])
-def test_a_time_that_is_spelled_in_two_ways_is_one_frame(cell, table, one, other):
+@pytest.mark.parametrize(
+    ("first_spelling", "second_spelling"), [(".5", "0.50"), ("-0.25", "-.25"), (".15e1", "1.5")]
+)
+def test_a_time_that_is_spelled_in_two_ways_is_one_frame(
+    cell, table, first_spelling, second_spelling
+):
     row = "{cell},{t},{x},{y}"
-    rows = lines(row, cell=1, t=one) + lines(row, SECOND, cell=2, t=other) + lines(row, cell=2, t=7)
+    rows = (
+        lines(row, cell=1, t=first_spelling)
+        + lines(row, SECOND, cell=2, t=second_spelling)
+        + lines(row, cell=2, t=7)
+    )
     keys = table("cell,time,x,y\n" + rows)
     assert cell(f"{keys}, label = 1, frame = 0").is_ellipse(*FIRST)
     assert cell(f"{keys}, label = 2, frame = 0").is_ellipse(*SECOND)

@@ -216,7 +216,7 @@ def test_a_stack_that_is_cut_short_is_refused(tmp_path, refused, options, caplog
 
 @pytest.mark.parametrize("compression", ["raw", "tiff_lzw"])
 @pytest.mark.parametrize("orientation", range(2, 9))
-def test_a_turned_tiff_reads_as_it_is_viewed(tmp_path, cell, orientation, compression):
+def test_a_rotated_or_flipped_tiff_reads_as_it_is_viewed(tmp_path, cell, orientation, compression):
     seen = ellipse(*LEFT)
     stored = {2: seen[:, ::-1], 3: seen[::-1, ::-1], 4: seen[::-1], 5: seen.T}
     stored |= {6: np.rot90(seen), 7: seen[::-1, ::-1].T, 8: np.rot90(seen, -1)}

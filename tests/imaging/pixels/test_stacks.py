@@ -40,8 +40,8 @@ def voxels(sides=SIDES):
     return np.stack([x, y, z], axis=-1)
 
 
-def ellipsoid(centre=CENTRE, radii=RADII, sides=SIDES, turn=None):
-    offsets = (voxels(sides) - centre) @ (np.eye(3) if turn is None else turn)
+def ellipsoid(centre=CENTRE, radii=RADII, sides=SIDES, rotation=None):
+    offsets = (voxels(sides) - centre) @ (np.eye(3) if rotation is None else rotation)
     return (np.linalg.norm(offsets / radii, axis=-1) < 1).astype(np.uint8)
 
 
@@ -114,8 +114,10 @@ def refused(cell):
 )
 def test_an_ellipsoid_has_its_volume_centroid_and_area(cell, radii, tilt, sides):
     """Sharp terraces would add 28% to the area of a ball."""
-    turn, centre = Rotation.from_euler("yz", [tilt, tilt]).as_matrix(), (0.63, -0.41, 0.17)
-    found = cell(ellipsoid(centre, radii, sides, turn), f"scale = {list(sides)}", overrides=FINE)
+    rotation, centre = Rotation.from_euler("yz", [tilt, tilt]).as_matrix(), (0.63, -0.41, 0.17)
+    found = cell(
+        ellipsoid(centre, radii, sides, rotation), f"scale = {list(sides)}", overrides=FINE
+    )
     size, centroid, area = found.measures()
     assert size == pytest.approx(volume(radii), rel=0.015)
     assert centroid == pytest.approx(centre, abs=0.02)
@@ -132,10 +134,10 @@ def test_a_ball_has_the_resting_profile_and_no_terraces(cell):
     band = np.abs(radius - 3) < 0.4
     distance = 0.5 / 3 * np.arctanh((2 * found.phi - 1).clip(-1 + 1e-12, 1 - 1e-12))
     assert np.abs(distance - (3 - radius))[band].max() < 0.5 / 6  # a sixth of the z-step
-    slopes = np.stack(np.gradient(distance, 0.2), axis=-1)[band]
-    cosines = -np.sum(slopes * offsets[band], axis=-1) / radius[band]
-    assert np.degrees(np.arccos(cosines / np.linalg.norm(slopes, axis=-1))).max() < 8
-    # The Laplacian of the distance is the curvature, -2/r. Its square shows every ripple.
+    gradients = np.stack(np.gradient(distance, 0.2), axis=-1)[band]
+    cosines = -np.sum(gradients * offsets[band], axis=-1) / radius[band]
+    assert np.degrees(np.arccos(cosines / np.linalg.norm(gradients, axis=-1))).max() < 8
+    # The Laplacian of the distance is the curvature, -2/r. Any unevenness raises its mean square.
     curvature = ndimage.laplace(distance)[band] / 0.2**2 * radius[band] / -2
     assert np.mean(curvature**2) == pytest.approx(1, abs=0.1)
 
@@ -197,11 +199,11 @@ def test_a_step_that_is_missing_or_negative(cell, refused):
 def test_every_kind_of_file_gives_the_same_shape(tmp_path, cell):
     stack = ellipsoid()
     expected = cell(stack).phi
-    first, *rest = (Image.fromarray(255 * one) for one in stack)
+    first, *rest = (Image.fromarray(255 * plane) for plane in stack)
     first.save(tmp_path / "lzw.tif", save_all=True, append_images=rest, compression="tiff_lzw")
     np.save(tmp_path / "m.npy", stack.astype(bool))
-    for one in stack:
-        tifffile.imwrite(tmp_path / "appended.tif", one, append=True)
+    for plane in stack:
+        tifffile.imwrite(tmp_path / "appended.tif", plane, append=True)
     found = [cell(name=name) for name in ("lzw.tif", "m.npy", "appended.tif")]
     found += [
         cell(255 - 255 * stack),
@@ -210,8 +212,8 @@ def test_every_kind_of_file_gives_the_same_shape(tmp_path, cell):
         cell(stack[..., None] * np.uint8([255, 0, 0, 255]), photometric="rgb"),
         cell(stack, photometric="palette", colormap=np.tile(np.arange(256) * 257, (3, 1))),
     ]
-    for one in found:
-        assert np.array_equal(one.phi, expected) and not one.warning
+    for start in found:
+        assert np.array_equal(start.phi, expected) and not start.warning
 
 
 def test_soft_edges_are_cut_halfway_and_a_photograph_is_refused(cell, refused):
