@@ -1,4 +1,6 @@
-"""The outline or surface of a cell, found from its phase field.
+"""Find the outline or the surface of a cell from its phase field.
 
-Nothing here knows a run or a file. Start at `contour.py` for two axes and `mesh.py` for three.
+Start at `health.py`, which takes a field and returns the cell's one boundary, or says what is wrong
+with it. It uses `contour.py` on two axes and `mesh.py` on three. Nothing here depends on a run or a
+file.
 """

@@ -1,4 +1,4 @@
-"""The contours of a cell's field on two axes, in units of nodes."""
+"""The contours on which a cell's field is 1/2, on two axes and in units of nodes."""
 
 from __future__ import annotations
 
@@ -13,31 +13,45 @@ from .lattice import LEVEL
 
 @dataclass(frozen=True, eq=False)
 class Contour:
-    """A closed line with its first point repeated: anticlockwise round a piece, else a hole."""
+    """A closed line, whose first point is repeated at its end.
+
+    It runs anticlockwise round a piece of the cell, and clockwise round a hole.
+    """
 
     points: np.ndarray
-    handles = 0  # a hole in a plane has a loop of its own
+    handles = 0  # unlike a `Mesh`, it cannot be a ring: a hole in a plane has its own contour
 
     @property
     def size(self) -> float:
-        """The enclosed area, which is negative for a hole."""
-        return float(self._wedges.sum() / 2)
+        """The enclosed area by the shoelace formula, which is negative for a hole."""
+        return float(self._cross_products.sum() / 2)
 
     @cached_property
     def centroid(self) -> np.ndarray:
-        wedges, sums = self._wedges, self.points[:-1] + self.points[1:]
-        return np.asarray((sums * wedges[:, None]).sum(axis=0) / (3 * wedges.sum()))
+        """The centroid of the enclosed area.
+
+        Each side makes a triangle with the origin, whose centroid is (p_i + p_(i+1))/3. This is
+        their mean, weighted by signed area.
+        """
+        weights = self._cross_products
+        sums = self.points[:-1] + self.points[1:]
+        return np.asarray((sums * weights[:, None]).sum(axis=0) / (3 * weights.sum()))
 
     @cached_property
-    def _wedges(self) -> np.ndarray:
+    def _cross_products(self) -> np.ndarray:
         """Twice the signed area of the triangle between the origin and each side."""
         x, y = self.points.T
         return np.asarray(x[:-1] * y[1:] - x[1:] * y[:-1])
 
     def resampled(self, spacing: np.ndarray, count: int) -> np.ndarray:
-        """Points at equal distances, from the rightmost one that is level with the centroid."""
+        """Return `count` points on the line, at equal arc lengths on a grid with this `spacing`.
+
+        The first is the rightmost point that is level with the centroid.
+        """
         arc = np.concatenate([[0], np.hypot(*(np.diff(self.points, axis=0) * spacing).T).cumsum()])
-        (x, y), height = self.points.T, self.centroid[1]
+        x, y = self.points.T
+        height = self.centroid[1]
+        # Where the line rises through that height, as fractional indices into the points.
         rising = np.flatnonzero((y[:-1] <= height) & (y[1:] > height))
         crossings = rising + (height - y[rising]) / (y[rising + 1] - y[rising])
         vertices = np.arange(len(x))
@@ -47,6 +61,9 @@ class Contour:
 
 
 def closed_loops(field: np.ndarray, first: np.ndarray) -> list[Contour]:
-    """Each contour of a field that is clear at its edges, and whose first node is `first`."""
+    """Return each contour of a field that is below 1/2 all along its edges.
+
+    `first` is the position of the field's first node, and is added to all points.
+    """
     lines = contour_generator(z=field.T, line_type="Separate").lines(LEVEL)
     return [Contour(np.asarray(line) + first) for line in lines]

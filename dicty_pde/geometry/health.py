@@ -1,4 +1,8 @@
-"""What can be wrong with a cell although all its numbers are finite."""
+"""Find the one boundary of a cell, or say why it has none.
+
+A cell can fail although all its numbers are finite: it may vanish, break into pieces, close round a
+hole, or touch its periodic image.
+"""
 
 from __future__ import annotations
 
@@ -10,10 +14,10 @@ from ..errors import RunError
 from ..language.vocabulary import AXES
 from ..notices import Concern, Notice
 from .contour import Contour, closed_loops
-from .lattice import LEVEL, WALL_LAYERS, clear_spans, closed_at_walls, cropped
+from .lattice import LEVEL, WALL_LAYERS, closed_at_walls, cropped, enclosing_spans
 from .mesh import Mesh, closed_meshes
 
-# One closed part of where a cell's field is 1/2, in units of nodes.
+# One connected part of the level set on which a cell's field is 1/2, in units of nodes.
 Piece = Contour | Mesh
 
 
@@ -22,12 +26,16 @@ class CellFailure(RunError):
 
 
 class _SpansBox(Exception):
-    """Its argument is the axis along which a cell reaches across the whole box."""
+    """A cell reaches across the whole box. The argument is the name of the axis."""
 
 
 def sole_piece(name: str, field: np.ndarray, t: float, walled: Sequence[int] = ()) -> Piece:
-    """The one outline or surface of a sound tracked cell."""
-    cell, when = f"The cell {name}", f"at t = {t:.6g}"
+    """Return the one outline or surface of a tracked cell, or raise `CellFailure`.
+
+    `walled` lists the axes that have walls. `name` and the time `t` are for the messages.
+    """
+    cell = f"The cell {name}"
+    when = f"at t = {t:.6g}"
     try:
         pieces = _pieces(field, walled)
     except _SpansBox as axis:
@@ -41,16 +49,20 @@ def sole_piece(name: str, field: np.ndarray, t: float, walled: Sequence[int] = (
             "unless something holds its size, so stiffen its constraint, lower the tension or "
             "start it larger."
         )
-    if outcome := _flaw(pieces):
+    if flaw := _flaw(pieces):
         raise CellFailure(
-            f"{cell} touches itself {when}: its membrane has {outcome}. Raise the tension or the "
+            f"{cell} touches itself {when}: its membrane has {flaw}. Raise the tension or the "
             "bending rigidity, or weaken the protrusion. If this is meant, remove [track]."
         )
     return pieces[0]
 
 
 def largest_piece(cell: int, phase: np.ndarray, t: float, warn: Callable[[Notice], None]) -> Piece:
-    """That of a cell of a population, which is closed along the edges of its patch."""
+    """Return the largest outline or surface of cell number `cell` of a population.
+
+    `phase` is its field on its patch, whose edges close the boundary as walls do. A cell with
+    several pieces or a hole only gets a warning, but one that has vanished raises `CellFailure`.
+    """
     pieces = _pieces(phase, range(phase.ndim))
     if not pieces:
         raise CellFailure(
@@ -68,21 +80,28 @@ def largest_piece(cell: int, phase: np.ndarray, t: float, warn: Callable[[Notice
 
 
 def _pieces(field: np.ndarray, walled: Sequence[int]) -> list[Piece]:
+    """Return every closed part of a field's level 1/2. Those round holes have negative sizes."""
     if not field.max() > LEVEL:
         return []
-    field, spans = closed_at_walls(field, walled), []
-    for axis, span in zip(AXES, clear_spans(field), strict=False):
+    field = closed_at_walls(field, walled)
+    spans = []
+    for axis, span in enumerate(enclosing_spans(field)):
         if span is None:
-            raise _SpansBox(axis)
+            raise _SpansBox(AXES[axis])
         spans.append(span)
-    first = np.array([span[0] - WALL_LAYERS * (axis in walled) for axis, span in enumerate(spans)])
+    first = np.array([span[0] for span in spans])
+    for axis in walled:
+        first[axis] -= WALL_LAYERS  # back to the numbers that the nodes have without ghost nodes
     find = closed_loops if field.ndim == 2 else closed_meshes
     return [piece for piece in find(cropped(field, spans), first) if piece.size]
 
 
 def _flaw(pieces: Sequence[Piece]) -> str | None:
+    """Say what has happened to a cell's membrane, or return None if it is one sound piece."""
     if any(piece.size < 0 for piece in pieces):
         return "closed round a hole"
     if len(pieces) > 1:
         return f"parted into {len(pieces)} pieces"
-    return "closed into a ring, with a hole through it" if pieces[0].handles else None
+    if pieces[0].handles:
+        return "closed into a ring, with a hole through it"
+    return None

@@ -11,15 +11,16 @@ from typing import BinaryIO
 import numpy as np
 
 MAGIC = b"CDF\x02"
-AFTER_COUNT = len(MAGIC) + 4
-LONGEST = 2**15  # a longer text or list is a damaged length
+AFTER_COUNT = len(MAGIC) + 4  # from this byte on, the header stays the same as the file grows
+LONGEST = 2**15  # a text or list that claims to be longer than this is damaged
+# The format's codes for the types of values, and its tags for the three kinds of list.
 CHAR, DOUBLE = 2, 6
 DIMENSIONS, VARIABLES, ATTRIBUTES = 10, 11, 12
 
 
 @dataclass(frozen=True)
 class Variable:
-    """An array in every record; `dimensions` are those that follow t."""
+    """An array that every record has. Its first dimension, t, is not among the `dimensions`."""
 
     dimensions: tuple[str, ...] = ()
     attributes: Mapping[str, str] = field(default_factory=dict)
@@ -27,13 +28,17 @@ class Variable:
 
 @dataclass(frozen=True)
 class Schema:
-    """What a file holds. The dimension t, which grows, is not among the `dimensions`."""
+    """The description of a file's contents.
+
+    `dimensions` has the length of each dimension but t, which grows with each record.
+    """
 
     dimensions: Mapping[str, int]
     variables: Mapping[str, Variable]
     attributes: Mapping[str, str] = field(default_factory=dict)
 
     def record_type(self) -> np.dtype:
+        """Return the numpy type whose bytes are those of one record."""
         return np.dtype(
             [
                 (name, ">f8", tuple(self.dimensions[axis] for axis in variable.dimensions))
@@ -42,6 +47,7 @@ class Schema:
         )
 
     def header(self) -> bytes:
+        """Return the header of a file that has no records yet."""
         # The header states where the data begin, which is its own length.
         return self._header(len(self._header(0)))
 
@@ -67,7 +73,7 @@ class Schema:
 
 
 def opening(count: int) -> bytes:
-    """The first bytes of a file that has `count` records."""
+    """Return the first bytes of a file that has `count` records."""
     return MAGIC + _integers(count)
 
 
@@ -76,6 +82,7 @@ def _integers(*values: int) -> bytes:
 
 
 def _text(text: str) -> bytes:
+    """Encode a text as its length and its bytes, padded with zeros to a multiple of four."""
     encoded = text.encode()
     return _integers(len(encoded)) + encoded + bytes(-len(encoded) % 4)
 
@@ -90,7 +97,10 @@ def _attributes(attributes: Mapping[str, str]) -> bytes:
 
 
 def read_header(stream: BinaryIO) -> tuple[Schema, int]:
-    """The schema and the number of records. Raises ValueError for a header of another kind."""
+    """Read the schema and the number of records, and leave the stream at the first record.
+
+    Raises ValueError for a header that is cut short, or that `Schema.header` did not write.
+    """
 
     foreign = ValueError("dicty_pde did not write its header")
 
@@ -116,23 +126,26 @@ def read_header(stream: BinaryIO) -> tuple[Schema, int]:
         return range(length())
 
     def attribute() -> tuple[str, str]:
-        name, _kind, value = text(), integer(), text()
-        return name, value
+        name = text()
+        integer()  # the type of the value
+        return name, text()
 
     if take(len(MAGIC)) != MAGIC:
         raise foreign
     count = integer()
     sizes = {text(): integer() for _ in items()}
     attributes = dict(attribute() for _ in items())
-    names, variables = dict(enumerate(sizes)), {}
+    dimension_names = dict(enumerate(sizes))
+    variables = {}
     for _ in items():
-        name, axes = text(), [names.get(integer()) for _ in range(length())]
+        name = text()
+        axes = [dimension_names.get(integer()) for _ in range(length())]
         dimensions = tuple(axis for axis in axes[1:] if axis)
         variables[name] = Variable(dimensions, dict(attribute() for _ in items()))
         take(16)  # its type, size and offset
     sizes.pop("t", None)
     schema = Schema(sizes, variables, attributes)
-    # All that was passed over follows from the schema, so writing it again checks it.
+    # The bytes that were skipped follow from the schema, so writing the header again checks them.
     try:
         expected = schema.header()
     except (KeyError, struct.error):

@@ -17,10 +17,11 @@ from .header import read_header
 
 
 class RecordReader:
-    """The records that a file held when it was opened.
+    """Reads the records that a file held when it was opened.
 
-    It keeps the file open, and so goes on reading the same records after another file has taken
-    its name. It does not map the file into memory, where a file that shrinks kills the process.
+    It keeps the file open, and so goes on reading the same records after another file has taken its
+    name. It does not map the file into memory, because a mapped file that shrinks kills the
+    process.
     """
 
     def __init__(self, path: Path) -> None:
@@ -31,7 +32,8 @@ class RecordReader:
         stream = self._open()
         try:
             self.schema, self.count = read_header(stream)
-            self._start, self._record = stream.tell(), self.schema.record_type()
+            self._start = stream.tell()
+            self._record = self.schema.record_type()
             # The size is taken after the count, so a record added in between does no harm.
             if os.fstat(stream.fileno()).st_size < self._offset(self.count):
                 raise ValueError(f"it lacks some of its {self.count} records")
@@ -50,25 +52,26 @@ class RecordReader:
             self._stream.close()
 
     def shape(self, name: str) -> tuple[int, ...]:
+        """Return the shape of a variable over all records, with the time first."""
         return (self.count, *self._record[name].shape)
 
     def read(self, name: str, rows: Sequence[int] | None = None) -> np.ndarray:
-        """One variable in the records with the given numbers, by default in all."""
+        """Read one variable from the records with the numbers `rows`, by default from all."""
         rows = range(self.count) if rows is None else rows
         assert self._record.fields is not None
-        kind, within = self._record.fields[name][:2]
-        values = np.empty((len(rows), *kind.shape))
+        dtype, offset_in_record = self._record.fields[name][:2]
+        values = np.empty((len(rows), *dtype.shape))
         with self._lock:
             if self._stream.closed:
                 self._reopen()
-            for at, row in enumerate(rows):
-                content = self._bytes(self._offset(row) + within, kind.itemsize)
-                values[at] = np.frombuffer(content, ">f8").reshape(kind.shape)
+            for index, row in enumerate(rows):
+                content = self._bytes(self._offset(row) + offset_in_record, dtype.itemsize)
+                values[index] = np.frombuffer(content, ">f8").reshape(dtype.shape)
         return values
 
     def allow_reopening(self) -> None:
         """Let `read` open the file again after `close`, or in another process."""
-        self._checksum = self._sum_of_last_record()
+        self._checksum = self._checksum_of_last_record()
 
     def __getstate__(self) -> dict[str, Any]:
         return {k: v for k, v in vars(self).items() if k not in ("_stream", "_lock")}
@@ -86,14 +89,17 @@ class RecordReader:
         return self._stream
 
     def _reopen(self) -> None:
-        """The same last record, which depends on all before it, shows that it is the same run."""
+        """Open the file again, and check that it still belongs to the same run.
+
+        The last record depends on all before it, so it is enough to compare that one.
+        """
         stream = self._open()
         long_enough = os.fstat(stream.fileno()).st_size >= self._offset(self.count)
-        if not long_enough or self._sum_of_last_record() != self._checksum:
+        if not long_enough or self._checksum_of_last_record() != self._checksum:
             stream.close()
             raise InputError(f"{self.path} has changed since it was opened. Open the run again.")
 
-    def _sum_of_last_record(self) -> int:
+    def _checksum_of_last_record(self) -> int:
         if not self.count:
             return 0
         return zlib.crc32(self._bytes(self._offset(self.count - 1), self._record.itemsize))
