@@ -37,11 +37,12 @@ def fresh_folder(parent: Path, name: str) -> Path:
 
 
 def folder_name(model: Model) -> str:
+    """Return a folder name that is safe on any system, made from the name of a model's file."""
     return re.sub(r"[^\w.-]+", "_", Path(model.origin).stem).strip("_.") or "model"
 
 
-def refuse_strangers(folder: Path, names: Sequence[str]) -> None:
-    """Refuse a folder that is not ours if it has a file that we would write."""
+def refuse_foreign_files(folder: Path, names: Sequence[str]) -> None:
+    """Refuse a folder that has any of these files, which the caller knows are not ours."""
     if found := [name for name in names if (folder / name).exists()]:
         raise InputError(
             f"{folder} already has {', '.join(found)}, which this command did not write and will "
@@ -50,9 +51,11 @@ def refuse_strangers(folder: Path, names: Sequence[str]) -> None:
 
 
 def run_files(model: Model) -> list[str]:
-    """The names that a run of this model takes."""
-    own = _optional_files(bool(model.tissue), bool(model.file.track), len(model.constants.shape))
-    return [name for name in layout.RUN_FILES if name in own or name not in layout.OPTIONAL]
+    """Return the names of all files and folders that a run of this model may write."""
+    optional = _optional_files(
+        bool(model.tissue), bool(model.file.track), len(model.constants.shape)
+    )
+    return [name for name in layout.RUN_FILES if name in optional or name not in layout.OPTIONAL]
 
 
 def _optional_files(has_tissue: bool, has_track: bool, axes: int) -> list[str]:
@@ -63,7 +66,7 @@ def _optional_files(has_tissue: bool, has_track: bool, axes: int) -> list[str]:
 
 
 def optional_files_in(folder: Path) -> list[str]:
-    """The names in `layout.OPTIONAL` that belong to the run that the folder holds."""
+    """Return the names in `layout.OPTIONAL` that belong to the run that the folder holds."""
     try:
         model = tomli.loads((folder / layout.MODEL).read_text("utf-8-sig"))
         axes = len(model["grid"]["bounds"])
@@ -73,7 +76,7 @@ def optional_files_in(folder: Path) -> list[str]:
 
 
 def check_free(folder: Path, model: Model, overwrite: bool) -> None:
-    """Refuse to start a run where it would replace something unasked."""
+    """Refuse a folder in which a new run would replace a user's files, or an old run unasked."""
     try:
         status = read_json(folder / layout.SUMMARY).get("status")
     except InputError:
@@ -81,10 +84,10 @@ def check_free(folder: Path, model: Model, overwrite: bool) -> None:
     # A run whose summary is lost is still known by these two files.
     damaged_run = all((folder / name).exists() for name in (layout.SERIES, layout.FIELDS))
     if status is None and not damaged_run:
-        refuse_strangers(folder, (*run_files(model), layout.SWEEP, *model.data_files))
+        refuse_foreign_files(folder, (*run_files(model), layout.SWEEP, *model.data_files))
     else:
         foreign = set(layout.OPTIONAL) - set(optional_files_in(folder))
-        refuse_strangers(folder, [name for name in run_files(model) if name in foreign])
+        refuse_foreign_files(folder, [name for name in run_files(model) if name in foreign])
     if (status or damaged_run) and status != "starting" and not overwrite:
         raise InputError(
             f"{folder} already holds a run. Go on with it by `dicty-pde resume {folder}`, choose "
@@ -93,12 +96,14 @@ def check_free(folder: Path, model: Model, overwrite: bool) -> None:
 
 
 def store_model(folder: Path, model: Model) -> None:
+    """Write model.toml, and the data files that it names."""
     for name, content in model.data_files.items():
         write_atomically(folder / name, content)
     write_atomically(folder / layout.MODEL, model.to_toml().encode())
 
 
 def clear(folder: Path, names: Sequence[str]) -> None:
+    """Remove those of the named files and folders that exist."""
     for name in names:
         remove(folder / name)
 

@@ -34,7 +34,7 @@ class Member:
 
     @property
     def figures(self) -> dict[str, float | None]:
-        """The numbers of its row in results.csv."""
+        """The numbers of its row in `results.csv`, by the names of their columns."""
         return figures_of(self.summary)
 
     def open(self) -> Run:

@@ -16,16 +16,16 @@ if TYPE_CHECKING:
 def results_table(
     folder: Path, keys: Sequence[str], members: Sequence[Member]
 ) -> tuple[list[str], list[list[Any]]]:
-    """The headings, and a row for each run. A figure that a run lacks is None."""
-    figures = list(dict.fromkeys(name for member in members for name in member.figures))
-    columns = ["seed", "status", *figures, "folder", "message"]
+    """Return the headings, and a row for each run. A statistic that a run lacks is None."""
+    statistics = list(dict.fromkeys(name for member in members for name in member.figures))
+    columns = ["seed", "status", *statistics, "folder", "message"]
     varied = [f"parameters.{key}" if key in columns else key for key in keys]
     rows = [
         [
             *(member.values[key] for key in keys),
             member.seed,
             member.status,
-            *map(member.figures.get, figures),
+            *map(member.figures.get, statistics),
             member.path.relative_to(folder).as_posix(),
             member.summary.get("message"),
         ]
@@ -35,7 +35,7 @@ def results_table(
 
 
 def results_frame(folder: Path, keys: Sequence[str], members: Sequence[Member]) -> pandas.DataFrame:
-    """The table with numbers as numbers. A varied key stays text unless all its values are."""
+    """Return the table for pandas. A varied key is numeric only if all its values are numbers."""
     import pandas
 
     headings, rows = results_table(folder, keys, members)
@@ -45,15 +45,21 @@ def results_frame(folder: Path, keys: Sequence[str], members: Sequence[Member]) 
         numbers = [_number(text) for text in frame[key]]
         if None not in numbers:
             frame[key] = numbers
-    return frame.astype(dict.fromkeys(headings[varied + 2 : -2], float))
+    statistics = headings[varied + 2 : -2]  # between seed and status, and folder and message
+    return frame.astype(dict.fromkeys(statistics, float))
 
 
 def _number(text: str) -> float | None:
-    """Python's own reading gives back every bit, which pandas.to_numeric does not."""
-    for kind in (int, float):
+    """Return the finite number that a text spells, or None.
+
+    Python's own conversion gives back every bit, which pandas.to_numeric does not.
+    """
+    number: float
+    try:
+        number = int(text)
+    except ValueError:
         try:
-            number = kind(text)
+            number = float(text)
         except ValueError:
-            continue
-        return number if math.isfinite(number) else None
-    return None
+            return None
+    return number if math.isfinite(number) else None

@@ -38,7 +38,7 @@ class Run:
 
     Attributes:
         path: The run folder.
-        summary: Its `summary.json`: the status, what made the run, and its figures.
+        summary: Its `summary.json`: the status, what made the run, and its statistics.
     """
 
     def __init__(self, path: Path, summary: dict[str, Any]) -> None:
@@ -140,7 +140,8 @@ class Run:
         if has_surfaces(self):
             raise InputError(f"{self.path} has three axes, so ask for its surfaces, not outlines.")
         # A killed run may have one outline more than rows.
-        path, times = self.path / layout.OUTLINES, len(self.series["t"])
+        times = len(self.series["t"])
+        path = self.path / layout.OUTLINES
         number = self._number_of(cell, path)
         if self.cells:
             outlines = read_outlines(path, self.cells[number], slice(times))
@@ -169,7 +170,7 @@ class Run:
         return StoredSurfaces(surface_table(self), number)
 
     def _number_of(self, cell: str | int | None, path: Path) -> int:
-        """The place of a cell in the file of outlines or surfaces."""
+        """Return the index of a cell in `path`, the file of outlines or of surfaces."""
         if self.cells:
             if cell is not None and cell not in self.cells:
                 raise InputError(f"{self.path} tracks {', '.join(self.cells)}, not {cell!r}.")
@@ -182,14 +183,21 @@ class Run:
 
 
 def has_surfaces(run: Run) -> bool:
-    """Whether the run has cells on three axes. Beside any other, a surfaces.nc is a user's own."""
+    """Whether the run has cells on three axes.
+
+    It is not enough that surfaces.nc exists: in the folder of any other run, that is a user's own
+    file.
+    """
     return (run.path / layout.SURFACES).exists() and layout.SURFACES in optional_files_in(run.path)
 
 
 def surface_table(run: Run) -> SurfaceTable:
-    """The surfaces of all cells at each time of the series. A killed run may have one more."""
+    """Open the surfaces of all cells, for the times of the run's series.
+
+    A killed run may have stored one more time, which is left out.
+    """
     table = SurfaceTable(run.path, len(run.series["t"]))
-    if not np.array_equal(table.figures["t"], run.series["t"]):
+    if not np.array_equal(table.variables["t"], run.series["t"]):
         raise layout.outdated(run.path)
     return table
 

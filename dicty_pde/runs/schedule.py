@@ -1,4 +1,4 @@
-"""Which steps are written out. All of it is counted in whole steps, so nothing drifts."""
+"""Choose the steps at which output is written. Exact fractions keep the choice from drifting."""
 
 from __future__ import annotations
 
@@ -9,13 +9,16 @@ HALF = Fraction(1, 2)
 
 
 class Schedule:
-    """The steps nearest to the times 0, `every`, 2 `every` and so on."""
+    """The steps nearest to the times 0, `every`, 2 `every` and so on.
+
+    `stride` is `every`/`dt`, but at least 1. The k-th scheduled step is floor(k stride + 1/2).
+    """
 
     def __init__(self, every: float, dt: float) -> None:
         self.stride = max(Fraction(every) / Fraction(dt), Fraction(1))
 
     def first_from(self, step: int) -> int:
-        """The first scheduled step that is not before `step`."""
+        """Return the first scheduled step that is not before `step`."""
         return math.floor(math.ceil((step - HALF) / self.stride) * self.stride + HALF)
 
     def __contains__(self, step: int) -> bool:
@@ -23,5 +26,5 @@ class Schedule:
 
 
 def tidy_time(t: float) -> float:
-    """A multiple of dt without its rounding error: 3 * 0.1 is written as 0.3."""
+    """Remove the rounding error from a multiple of dt, so that 3 * 0.1 is written as 0.3."""
     return float(f"{t:.14g}")

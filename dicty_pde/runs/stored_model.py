@@ -1,4 +1,8 @@
-"""Loading the model of a run or a sweep, with the starts that its runs really had."""
+"""Load the model of a run or a sweep, with the starts that its runs really had.
+
+A later version may read a mask or an outline differently, so those starts are taken from the first
+stored frame. See "The start of a stored run" in docs/starts.md.
+"""
 
 from __future__ import annotations
 
@@ -17,12 +21,15 @@ from .formats.frames import read_frame
 
 
 def run_model(folder: Path) -> Model:
-    """The model in a run folder."""
+    """Load the model in a run folder."""
     return _load(folder, StoredStarts(first_frame=lambda: _first_frame(folder)))
 
 
 def sweep_model(folder: Path, starts: Callable[[], Iterable[Start]]) -> Model:
-    """The model in a sweep folder, before the varied keys are set. Its runs had the `starts`."""
+    """Load the model in a sweep folder, before the varied keys are set.
+
+    `starts` returns the starts that the sweep's runs had.
+    """
     return _load(folder, StoredStarts(runs=starts))
 
 
@@ -32,7 +39,10 @@ def _load(folder: Path, stored: StoredStarts) -> Model:
 
 
 def _first_frame(folder: Path) -> Mapping[str, np.ndarray]:
-    """Empty if it is lost: `resume` can compute a run again from its model alone."""
+    """Return the fields at t = 0, or none if that frame is lost.
+
+    That is no error, since `resume` can compute a run again from its model alone.
+    """
     try:
         frame = read_frame(folder / layout.FIELDS, 0)
     except (InputError, IndexError):

@@ -55,14 +55,14 @@ class Sweep:
         return sweep_model(self.path, lambda: _starts(self))
 
     def conditions(self) -> list[tuple[Mapping[str, str], list[Member]]]:
-        """Each combination of values, with its runs."""
+        """Return each sweep condition, which is a combination of values, with its runs."""
         return [(values, list(runs)) for values, runs in groupby(self.members, lambda m: m.values)]
 
     def to_pandas(self) -> pandas.DataFrame:
         """Return the table of `results.csv`, with a row for each run.
 
         A varied key is a column of numbers if all its values are plain numbers, and of text if
-        not. A figure that a run lacks is NaN.
+        not. A statistic that a run lacks is NaN.
         """
         return results_frame(self.path, self.keys, self.members)
 
@@ -104,17 +104,18 @@ def _member(folder: Path, name: str, values: Mapping[str, str], seed: int) -> Me
 
 
 def _starts(sweep: Sweep) -> Iterator[Start]:
-    """The starts of one run of each condition.
+    """Yield the starts of one run of each sweep condition.
 
-    This version would read the start files as it did for its own runs. So after the first run, only
-    those that another version made are opened.
+    Runs that this version made have the starts that it would read from the files anyway. So after
+    the first run, only those that another version made are opened.
     """
-    seen = False
+    opened_any = False
     for _, members in sweep.conditions():
-        member = next((m for m in members if (m.path / layout.FIELDS).exists()), None)
-        if not member:
+        with_fields = [member for member in members if (member.path / layout.FIELDS).exists()]
+        if not with_fields:
             continue
-        if not seen or member.summary.get("versions", {}).get("dicty_pde") != __version__:
-            with suppress(InputError):  # one damaged run must not close the whole sweep
+        member = with_fields[0]
+        if not opened_any or member.summary.get("versions", {}).get("dicty_pde") != __version__:
+            with suppress(InputError):  # one damaged run must not make the sweep unreadable
                 yield from Run(member.path, dict(member.summary)).model.starts.values()
-                seen = True
+                opened_any = True

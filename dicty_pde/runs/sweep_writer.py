@@ -11,7 +11,7 @@ from ..files import when_free, write_atomically
 from .disk import layout
 from .disk.files import remove, write_json
 from .disk.lock import check_lock, locked
-from .folder import clear, refuse_strangers, store_model
+from .folder import clear, refuse_foreign_files, store_model
 from .formats.series import csv_line
 from .formats.summary import Summary
 from .results import results_table
@@ -20,16 +20,20 @@ from .sweep import Sweep, is_sweep, open_sweep
 if TYPE_CHECKING:
     from ..model import Model
 
-PlannedMember = tuple[str, Mapping[str, str], int]
+PlannedMember = tuple[str, Mapping[str, str], int]  # a run's name, its varied values and its seed
 
 
 def begin_sweep(
     folder: Path, model: Model, entries: Sequence[PlannedMember], overwrite: bool
 ) -> None:
-    """State which runs are wanted, as (name, values, seed). Those of the same sweep are kept."""
+    """Prepare the folder, and list in sweep.json the runs that are wanted.
+
+    Runs that are already there are kept if they are of the same model and keys, unless `overwrite`
+    is set.
+    """
     keys = list(entries[0][1])
     if not is_sweep(folder):
-        refuse_strangers(folder, (*layout.SWEEP_FILES, layout.SUMMARY, *model.data_files))
+        refuse_foreign_files(folder, (*layout.SWEEP_FILES, layout.SUMMARY, *model.data_files))
     elif overwrite:
         remove(folder / layout.RESULTS)
         _discard(folder / layout.MEMBERS)
@@ -53,7 +57,7 @@ def _is_same(stored: Sweep, model: Model, keys: Sequence[str]) -> bool:
 
 
 def _discard(folder: Path) -> None:
-    """Move a folder aside first, so that a kill cannot leave half of it under its name."""
+    """Remove a folder. It is renamed first, so that a kill cannot leave half of it in place."""
     aside = folder.with_name(f".{folder.name}.old")
     remove(aside)
     if folder.exists():
@@ -62,7 +66,7 @@ def _discard(folder: Path) -> None:
 
 
 def store_member(folder: Path, name: str, files: Mapping[str, bytes]) -> None:
-    """Put a run's files in place all at once."""
+    """Store the files of the run `name`, so that its folder appears complete or not at all."""
     part = _stage(folder, name)
     for relative, content in files.items():
         if not (part / relative).resolve().is_relative_to(part.resolve()):
@@ -81,6 +85,7 @@ def store_failure(folder: Path, name: str, model: Model, message: str) -> None:
 
 
 def _stage(folder: Path, name: str) -> Path:
+    """Return the path of a hidden folder, in which a run's files are gathered."""
     check_lock(folder)
     part = folder / layout.MEMBERS / f".{name}.part"
     remove(part)
@@ -88,6 +93,7 @@ def _stage(folder: Path, name: str) -> Path:
 
 
 def _install(part: Path, name: str) -> None:
+    """Rename the hidden folder `part` to `name`, in place of any run of that name."""
     target = part.with_name(name)
     if target.exists():
         with locked(target):  # refuses if someone is resuming it
@@ -97,7 +103,7 @@ def _install(part: Path, name: str) -> None:
 
 
 def write_results(sweep: Sweep) -> None:
-    """results.csv. It holds no wall time, so the same sweep always gives the same file."""
+    """Write results.csv. It holds no wall time, so the same sweep always gives the same file."""
     headings, rows = results_table(sweep.path, sweep.keys, sweep.members)
     check_lock(sweep.path)
     write_atomically(sweep.path / layout.RESULTS, b"".join(map(csv_line, [headings, *rows])))

@@ -1,4 +1,4 @@
-"""From the fields of cells to their outlines on two axes, or their surfaces on three."""
+"""Trace the boundaries of cells from their fields: outlines on two axes, surfaces on three."""
 
 from __future__ import annotations
 
@@ -24,7 +24,8 @@ if TYPE_CHECKING:
 
 Boundary = Outline | Surface
 
-# On a sphere these points lie 0.3 radii apart, which is close enough to find contacts.
+# The number of points that a population's cell keeps of its surface. On a sphere they lie 0.3 radii
+# apart, which is close enough to find contacts.
 CELL_SURFACE_POINTS = 160
 
 
@@ -34,7 +35,7 @@ def trace_tracked(
     parameters: Mapping[str, float],
     previous: Sequence[Boundary] = (),
 ) -> list[Boundary]:
-    """One boundary per tracked cell, or `CellFailure`.
+    """Return the boundary of each tracked cell, or raise `CellFailure`.
 
     A cell that leaves the periodic box is followed out of it: of its periodic images, the one
     nearest to its `previous` boundary is taken. The cell that the window follows never leaves.
@@ -42,18 +43,20 @@ def trace_tracked(
     source = None
     if system.track and system.track.source:
         source = np.array([parameters[name] for name in system.track.source])
-    spacing, shape = np.array(system.grid.spacing), np.array([*map(len, frame.axes)])
+    spacing = np.array(system.grid.spacing)
+    shape = np.array([len(nodes) for nodes in frame.axes])
     origin = np.array([nodes[0] for nodes in frame.axes])
-    boundaries, walled = [], system.grid.walled
-    for which, cell in enumerate(tracked_cells(system)):
+    walled = system.grid.walled
+    boundaries = []
+    for index, cell in enumerate(tracked_cells(system)):
         piece = sole_piece(cell, frame.fields[cell], frame.t, walled)
         near = (shape - 1) / 2
         if previous and cell != system.grid.follow:
-            near = (previous[which].centroid - origin) / spacing
-        image = np.round((near - piece.centroid) / shape) * shape
-        image[list(walled)] = 0
+            near = (previous[index].centroid - origin) / spacing
+        shift = np.round((near - piece.centroid) / shape) * shape
+        shift[list(walled)] = 0
         carried = {name: frame.fields[name] for name in carried_fields(system, cell)}
-        placed = _placed(piece, frame.t, origin + image * spacing, spacing, carried, walled, POINTS)
+        placed = _placed(piece, frame.t, origin + shift * spacing, spacing, carried, walled, POINTS)
         boundaries.append(replace(placed, source=source))
     return boundaries
 
@@ -61,21 +64,25 @@ def trace_tracked(
 def trace_cells(
     system: System, t: float, patches: Iterable[Patch], warn: Callable[[Notice], None]
 ) -> list[Boundary]:
-    """A boundary with few points for each cell of the populations, or `CellFailure`."""
-    spacing, names, boundaries = np.array(system.grid.spacing), fields_of_cells(system), []
+    """Return a coarse boundary for each cell of the populations, or raise `CellFailure`."""
+    spacing = np.array(system.grid.spacing)
+    walled = range(len(spacing))  # a patch ends on every side
+    names = fields_of_cells(system)
+    boundaries = []
     for cell, patch in enumerate(patches):
         piece = largest_piece(cell, patch.phase, t, warn)
         carried = {name: patch.fields[name] for name in names if name in patch.fields}
-        one = _placed(piece, t, patch.origin, spacing, carried, range(len(spacing)), CELL_POINTS)
-        if isinstance(one, Surface):
-            one = thinned_surface(one, CELL_SURFACE_POINTS)
-        boundaries.append(one)
+        boundary = _placed(piece, t, patch.origin, spacing, carried, walled, CELL_POINTS)
+        if isinstance(boundary, Surface):
+            boundary = thinned_surface(boundary, CELL_SURFACE_POINTS)
+        boundaries.append(boundary)
     return boundaries
 
 
 def periods_outside(centroids: np.ndarray, grid: Grid) -> np.ndarray:
-    """The whole periods that have to be taken from centroids to bring them into the box."""
-    lows, periods = np.min(grid.bounds, axis=1), np.ptp(grid.bounds, axis=1)
+    """Return the shifts, by whole periods, to subtract from centroids to bring them in the box."""
+    lows = np.min(grid.bounds, axis=1)
+    periods = np.ptp(grid.bounds, axis=1)
     shifts = (centroids - lows) // periods * periods
     shifts[..., list(grid.walled)] = 0
     return np.asarray(shifts)
@@ -90,11 +97,16 @@ def _placed(
     walled: Sequence[int],
     outline_points: int,
 ) -> Boundary:
-    """The piece in the laboratory, where node 0 is at `origin`, with the fields at its points."""
+    """Convert a piece to laboratory coordinates, and interpolate the `fields` at its points.
+
+    `origin` is the position of node 0. A contour is resampled to `outline_points` points.
+    """
     nodes = piece.resampled(spacing, outline_points) if isinstance(piece, Contour) else piece.points
-    points, centroid = origin + nodes * spacing, origin + piece.centroid * spacing
+    points = origin + nodes * spacing
+    centroid = origin + piece.centroid * spacing
     values = interpolate(fields, nodes, walled)
     if isinstance(piece, Contour):
         return Outline(t, points, values, centroid)
-    volume, area = piece.size * float(spacing.prod()), Mesh(points, piece.triangles).area
+    volume = piece.size * float(spacing.prod())
+    area = Mesh(points, piece.triangles).area
     return Surface(t, points, piece.triangles, values, centroid, volume, area)

@@ -1,4 +1,4 @@
-"""Writing the growing files of a run in an order that any kill leaves consistent."""
+"""Write the growing files of a run, in an order that leaves them consistent after any kill."""
 
 from __future__ import annotations
 
@@ -26,21 +26,23 @@ if TYPE_CHECKING:
 
 
 class RunWriter:
-    """Appends to the files after their first `rows` and `frames`.
+    """Appends a run's output to its files, and writes its checkpoints.
 
-    It holds nothing of the past but the latest boundaries of the tracked cells, so its memory does
-    not grow.
+    It keeps the first `rows` and `frames` that the files have, and drops the rest; both are 0 for a
+    new run. It remembers only the latest boundaries of the tracked cells, so its memory does not
+    grow.
     """
 
     def __init__(self, folder: Path, system: System, rows: int = 0, frames: int = 0) -> None:
         self.folder = folder
-        self._model = model_digest(folder)
+        self._model_digest = model_digest(folder)
         self.columns = ["t", *(scalar.name for scalar in system.scalars), *system.observables]
         self.latest_boundaries: Sequence[Boundary] = ()
         self._files: list[GrowingFile] = []
         with ExitStack() as opened:
             opened.callback(self.close)
-            # Rows shrink before boundaries and grow after them: every row has its boundaries.
+            # The series is cut before the file of boundaries, and appended to after it. So whenever
+            # the process is killed, every row has its boundaries.
             self._series = SeriesWriter(folder / layout.SERIES, self.columns, rows)
             self._files.append(self._series.file)
             self._fields = RecordWriter(folder / layout.FIELDS, frame_schema(system), frames)
@@ -56,7 +58,7 @@ class RunWriter:
         self.begin_step()
 
     def _open_boundaries(self, system: System, rows: int) -> Callable[[Any], None]:
-        """Returns what appends the outlines or the surfaces of one row."""
+        """Open the file of outlines or surfaces, and return the function that appends a row."""
         if len(system.grid.shape) == 3:
             surfaces = SurfaceWriter(self.folder, system, rows)
             self._files += surfaces.files
@@ -72,7 +74,11 @@ class RunWriter:
             file.close()
 
     def begin_step(self) -> None:
-        """What follows belongs to a new step, and a run resumed from that step writes it again."""
+        """Mark the start of a step's output.
+
+        A checkpoint counts only what was written before this mark, so a run that resumes from it
+        writes the output of this step again.
+        """
         self._rows_before, self._frames_before = self._series.count, self._fields.count
 
     @property
@@ -84,7 +90,7 @@ class RunWriter:
         return self._fields.count > self._frames_before
 
     def add_row(self, values: Mapping[str, float], boundaries: Sequence[Boundary]) -> None:
-        """`boundaries` are those of the tracked cells."""
+        """Append a row to series.csv, with the `boundaries` of the tracked cells, if any."""
         if boundaries:
             self._add_boundaries(boundaries)
         self._series.append(values[column] for column in self.columns)
@@ -94,11 +100,14 @@ class RunWriter:
         self,
         boundaries: Sequence[Boundary],
         centroids: np.ndarray,
-        figures: Mapping[str, np.ndarray],
+        quantities: Mapping[str, np.ndarray],
     ) -> None:
-        """Those of the populations, just before the row of the same time."""
+        """Append the cells of the populations. Call this just before `add_row` for the same time.
+
+        `quantities` has each scalar and observable, as an array with a value for each cell.
+        """
         self._add_boundaries(boundaries)
-        self._cells.append(boundaries[0].t, centroids, figures)
+        self._cells.append(boundaries[0].t, centroids, quantities)
 
     def add_frame(self, frame: Frame) -> None:
         self._fields.append(frame_record(frame))
@@ -109,7 +118,9 @@ class RunWriter:
 
     def add_checkpoint(self, state: Iterable[tuple[str, np.ndarray]]) -> None:
         self.sync()  # a checkpoint must not count output that a power cut could still undo
-        write_checkpoint(self.folder, state, self._rows_before, self._frames_before, self._model)
+        write_checkpoint(
+            self.folder, state, self._rows_before, self._frames_before, self._model_digest
+        )
 
 
 def _read_boundaries(folder: Path, system: System, row: int) -> Sequence[Boundary]:

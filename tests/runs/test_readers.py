@@ -118,11 +118,11 @@ def test_a_selection_is_the_one_that_xarray_reads_through_scipy(run, where):
 
 def test_no_damage_to_the_header_gives_other_numbers(run):
     path = run.path / "fields.nc"
-    whole = path.read_bytes()
+    intact = path.read_bytes()
     with path.open("r+b", buffering=0) as stream:
-        for at in range(len(whole) - 3 * 8 * (2 + 128 + 96 + 4 * 128 * 96)):
+        for at in range(len(intact) - 3 * 8 * (2 + 128 + 96 + 4 * 128 * 96)):
             stream.seek(0)
-            stream.write(whole[:at] + bytes([whole[at] ^ 0xFF]))
+            stream.write(intact[:at] + bytes([intact[at] ^ 0xFF]))
             try:
                 assert run.frame(-1).scalars == {"b": 2 / 3}
             except InputError as error:

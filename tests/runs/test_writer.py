@@ -74,8 +74,8 @@ def test_a_checkpoint_outlasts_a_new_end_but_no_other_edit(writer):
 def test_a_damaged_checkpoint_is_never_believed(writer):
     writer.add_checkpoint({"u": np.zeros(1000)}.items())
     path = writer.folder / "checkpoint.npz"
-    whole = path.read_bytes()
-    for damaged in (b"", whole[:4000], whole[:4000] + b"\x01" + whole[4001:]):
+    intact = path.read_bytes()
+    for damaged in (b"", intact[:4000], intact[:4000] + b"\x01" + intact[4001:]):
         path.write_bytes(damaged)
         with pytest.raises(InputError, match="checkpoint.npz is missing or damaged.*Delete it"):
             read_checkpoint(writer.folder)

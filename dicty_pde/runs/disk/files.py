@@ -21,7 +21,7 @@ COPY_BYTES = 2**24
 
 
 def remove(path: Path) -> None:
-    """Remove a file or a folder if it is there. A link goes; what it points to stays."""
+    """Remove a file or a folder if it is there. Of a symbolic link, only the link is removed."""
     if path.is_dir() and not path.is_symlink():
         when_free(path, lambda: shutil.rmtree(path))
     else:
@@ -29,12 +29,14 @@ def remove(path: Path) -> None:
 
 
 def write_json(path: Path, content: Mapping[str, Any]) -> None:
+    """Write a JSON object in one step, with the number of the format as its first key."""
     text = json.dumps({"format": FORMAT, **content}, indent=2, allow_nan=False)
     check_lock(path.parent)
     write_atomically(path, f"{text}\n".encode())
 
 
 def read_json(path: Path) -> dict[str, Any]:
+    """Read what `write_json` wrote. Raises InputError if it is damaged or has another format."""
     try:
         content = json.loads(path.read_bytes())
     except (OSError, ValueError) as error:
@@ -46,9 +48,12 @@ def read_json(path: Path) -> dict[str, Any]:
 
 
 def write_arrays(
-    stream: BinaryIO, arrays: Iterable[tuple[str, Any]], *, packed: bool = False
+    stream: BinaryIO, arrays: Iterable[tuple[str, object]], *, packed: bool = False
 ) -> None:
-    """An .npz archive. numpy's own writer needs all arrays at once, and packs them slowly."""
+    """Write pairs of a name and an array as an .npz archive, compressed if `packed`.
+
+    numpy's own writer needs all arrays at once, and compresses them slowly.
+    """
     method = zipfile.ZIP_DEFLATED if packed else zipfile.ZIP_STORED
     with zipfile.ZipFile(stream, "w", method, compresslevel=1) as archive:
         for name, values in arrays:
@@ -57,7 +62,7 @@ def write_arrays(
 
 
 def cut(path: Path, size: int, start: bytes = b"") -> None:
-    """Keep the first `size` bytes of a file, and let them begin with `start`.
+    """Keep the first `size` bytes of a file, and overwrite the first of those with `start`.
 
     A copy takes the place of the file. Cutting it in place would change the numbers of a program
     that has it open, or kill one that has mapped it into memory, as xarray does.
@@ -72,7 +77,7 @@ def cut(path: Path, size: int, start: bytes = b"") -> None:
 
 
 class GrowingFile:
-    """A file that only grows at its end, by whole pieces."""
+    """A file that only grows at its end. An append that fails leaves none of its bytes behind."""
 
     def __init__(self, path: Path) -> None:
         self.folder = path.parent

@@ -26,10 +26,10 @@ MEMBERS = "runs"
 
 REPORT = "report.html"
 EXPORT = "paraview"
-# Made from the results, so they are out of date as soon as the results change.
+# These are made from the results, so they are out of date as soon as the results change.
 DERIVED = (REPORT, "figures", "movie.mp4", "movie.gif", EXPORT)
 
-# Only some runs write these. Beside any other run, a file of such a name is the user's own.
+# Only some runs write these. In the folder of any other run, such a file is the user's own.
 OPTIONAL = (CELLS, SURFACES, MESHES)
 _RESULTS_OF_RUN = (SUMMARY, MODEL, SERIES, FIELDS, OUTLINES, *OPTIONAL, CHECKPOINT)
 RUN_FILES = (*_RESULTS_OF_RUN, *DERIVED)
@@ -38,6 +38,7 @@ WRITTEN_UNDER_LOCK = (*_RESULTS_OF_RUN, SWEEP, RESULTS)
 
 
 def check_format(number: object, path: Path) -> None:
+    """Refuse a file whose format is not the one that this version reads."""
     if number != FORMAT:
         raise InputError(
             f"{path} has format {number!r}, and this version of dicty_pde reads format {FORMAT}. "
@@ -46,7 +47,7 @@ def check_format(number: object, path: Path) -> None:
 
 
 def outdated(folder: Path) -> InputError:
-    """The error for files of a run that no longer agree with what was read of it earlier."""
+    """Make the error for a run whose files no longer agree with what was read from it earlier."""
     return InputError(
         f"{folder} has been resumed or replaced since it was opened, or its files do not "
         "belong together. Open it again."

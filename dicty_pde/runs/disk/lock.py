@@ -1,4 +1,4 @@
-"""One writer for a folder at a time, with a lock that a killed process cannot keep.
+"""Allow a folder one writer at a time, with a lock that a killed process cannot keep.
 
 The operating system frees an flock when its process dies. Some file systems, such as Lustre as it
 is often mounted, have no flock. There the writer holds a lease: a file that it touches every few
@@ -28,7 +28,10 @@ _leases: dict[Path, bytes] = {}
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Be the folder's only writer. Raises InputError if it has another."""
+    """Lock a folder for writing, and make it if needed. Raises InputError if it is locked.
+
+    The temporary files that a killed writer left there are removed.
+    """
     with ExitStack() as held:
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -48,7 +51,10 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 def check_lock(folder: Path) -> None:
-    """Call this before writing: a job that was suspended may wake to find its lease taken."""
+    """Raise RunError if this process has lost its lease on the folder.
+
+    Call this before each write: a job that was suspended may wake to find its lease taken.
+    """
     if folder not in _leases:
         return
     try:
@@ -63,7 +69,7 @@ def check_lock(folder: Path) -> None:
 
 
 def _take_flock(folder: Path, held: ExitStack) -> bool:
-    """False if the file system has no flock."""
+    """Take the flock until `held` closes. Returns False if the file system has no flock."""
     # filelock's own fallback would be kept for good by a job that is killed on another machine.
     lock = FileLock(folder / layout.LOCK, fallback_to_soft=False)
     try:
@@ -76,6 +82,7 @@ def _take_flock(folder: Path, held: ExitStack) -> bool:
 
 
 def _take_lease(folder: Path, held: ExitStack) -> None:
+    """Take the lease until `held` closes. If another process has it, wait for it to expire."""
     path = folder / layout.LEASE
     lease = SoftFileLease(path, lease_duration=LEASE_SECONDS)
     try:
@@ -83,7 +90,8 @@ def _take_lease(folder: Path, held: ExitStack) -> None:
     except Timeout:
         logging.getLogger("dicty_pde").warning(
             "%s is locked. Waiting about %g s to see whether its writer is still alive.",
-            *(folder, LEASE_SECONDS),
+            folder,
+            LEASE_SECONDS,
         )
         lease.acquire(timeout=1.2 * LEASE_SECONDS + 1, poll_interval=LEASE_SECONDS / 30)
     held.callback(lease.release)

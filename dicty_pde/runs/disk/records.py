@@ -20,7 +20,11 @@ FORMAT_ATTRIBUTE = "dicty_pde_format"
 
 
 class RecordWriter:
-    """Appends records to a file, of which it keeps the first `count`."""
+    """Appends records to a NetCDF file.
+
+    With `count` = 0 it starts a new file. Otherwise it keeps that many records and drops the rest,
+    as a resumed run needs.
+    """
 
     def __init__(self, path: Path, schema: Schema, count: int = 0) -> None:
         attributes = {FORMAT_ATTRIBUTE: str(FORMAT), **schema.attributes}
@@ -38,6 +42,7 @@ class RecordWriter:
         self.count = count
 
     def append(self, values: Mapping[str, ArrayLike]) -> None:
+        """Write a record, and only then count it in the header, so that no reader sees half."""
         for name in self._record.dtype.names or ():
             self._record[name] = values[name]
         self.file.append(self._record.view(np.uint8).data)
@@ -47,7 +52,7 @@ class RecordWriter:
 
 
 def read_record(file: RecordReader, row: int) -> dict[str, np.ndarray]:
-    """Every variable of one record."""
+    """Read every variable of one record."""
     return {name: file.read(name, [row])[0] for name in file.schema.variables}
 
 

@@ -21,28 +21,31 @@ POPULATION = "population"
 
 
 class CellTableWriter:
-    """Appends to the file, of which it keeps the lines of the first `times` samples."""
+    """Appends to cells.csv, of which it keeps the lines of the first `times` samples."""
 
     def __init__(self, path: Path, system: System, times: int) -> None:
-        several, axes = len(system.populations) > 1, AXES[: len(system.grid.shape)]
-        self._figures = system.cell_figures
-        columns = ["t", "cell", *axes, *self._figures, *([POPULATION] if several else [])]
-        # What ends each cell's line: the name of its population, if there are several.
-        self._ends = [
-            [cells.name] if several else []
-            for cells in system.populations
-            for _ in range(cells.count)
-        ]
-        self.file = SeriesWriter(path, columns, times * len(self._ends)).file
+        self._quantities = system.cell_figures
+        columns = ["t", "cell", *AXES[: len(system.grid.shape)], *self._quantities]
+        # With several populations, a last column has the name of each cell's.
+        self._population_of_cell: list[str] = []
+        if len(system.populations) > 1:
+            columns.append(POPULATION)
+            for population in system.populations:
+                self._population_of_cell += [population.name] * population.count
+        self.file = SeriesWriter(path, columns, times * system.cell_count).file
 
-    def append(self, t: float, centroids: np.ndarray, figures: Mapping[str, np.ndarray]) -> None:
-        table = np.column_stack([centroids, *(figures[name] for name in self._figures)]).tolist()
-        rows = enumerate(zip(table, self._ends, strict=True))
-        self.file.append(b"".join(csv_line([t, cell, *own, *end]) for cell, (own, end) in rows))
+    def append(self, t: float, centroids: np.ndarray, quantities: Mapping[str, np.ndarray]) -> None:
+        """Append a line for each cell. `quantities` has the cells' scalars and observables."""
+        table = np.column_stack([centroids, *(quantities[name] for name in self._quantities)])
+        rows = [[t, cell, *numbers] for cell, numbers in enumerate(table.tolist())]
+        if self._population_of_cell:
+            for row, population in zip(rows, self._population_of_cell, strict=True):
+                row.append(population)
+        self.file.append(b"".join(csv_line(row) for row in rows))
 
 
 def read_cell_table(path: Path, times: int, count: int) -> dict[str, np.ndarray]:
-    """Each column of numbers, with the shape (times, count)."""
+    """Read each column of numbers, as an array of the shape (times, count) for `count` cells."""
     try:
         with path.open(encoding="utf-8-sig", newline="") as stream:
             names = [name for name in next(csv.reader(stream)) if name != POPULATION]

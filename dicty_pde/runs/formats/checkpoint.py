@@ -25,9 +25,10 @@ STATE = "state/"
 
 @dataclass(frozen=True, eq=False)
 class Checkpoint:
-    """`rows` and `frames` count what was written for the steps before this one.
+    """The saved `state` of the stepper at one step, from which a run can resume.
 
-    `model` is a digest of the model that made it, apart from its end time.
+    `rows` and `frames` count what was written for the steps before this one. `model` is a digest of
+    the model that made it, apart from its end time.
     """
 
     state: Mapping[str, np.ndarray]
@@ -39,14 +40,18 @@ class Checkpoint:
 def write_checkpoint(
     folder: Path, state: Iterable[tuple[str, np.ndarray]], rows: int, frames: int, model: str
 ) -> None:
-    """Each array of the `state` is written as it comes, so they need not all exist at once."""
+    """Write checkpoint.npz. `Checkpoint` describes the arguments.
+
+    Each array of the `state` is written as it comes, so they need not all exist at once.
+    """
     counts = {"format": FORMAT, "rows": rows, "frames": frames, "model": model}
+    arrays = ((STATE + name, array) for name, array in state)
     with replacing(folder / CHECKPOINT) as stream:
-        write_arrays(stream, chain(counts.items(), ((STATE + name, own) for name, own in state)))
+        write_arrays(stream, chain(counts.items(), arrays))
 
 
 def read_checkpoint(folder: Path) -> Checkpoint | None:
-    """The folder's checkpoint, or None if the run ended before it wrote one."""
+    """Read the folder's checkpoint, or return None if the run ended before it wrote one."""
     path = folder / CHECKPOINT
     if not path.exists():
         return None
@@ -78,7 +83,7 @@ def _stored_model(folder: Path) -> dict[str, Any]:
 
 
 def model_digest(folder: Path) -> str:
-    """Changes with every value in the stored model but time.end."""
+    """Return a hash of the stored model, which changes with every value in it but time.end."""
     model = _stored_model(folder)
     model["time"]["end"] = None
     return hashlib.sha256(json.dumps(model, sort_keys=True).encode()).hexdigest()

@@ -15,7 +15,7 @@ from ..disk.records import open_records
 
 
 def open_dataset(path: Path) -> xarray.Dataset:
-    """The records that the file holds now. Whatever is written later does not change them."""
+    """Open the records that the file holds now. What is written later does not change them."""
     return xarray.open_dataset(path, engine=_Backend)
 
 
@@ -23,7 +23,8 @@ class _Backend(BackendEntrypoint):
     def open_dataset(self, filename_or_obj: Any, *, drop_variables: Any = None) -> xarray.Dataset:
         reader = open_records(Path(filename_or_obj))
         reader.allow_reopening()  # xarray's arrays may be used after their dataset is closed
-        variables, coordinates = {}, set()
+        variables = {}
+        coordinates = set()
         for name, variable in reader.schema.variables.items():
             attributes = dict(variable.attributes)
             coordinates.update(attributes.pop("coordinates", "").split())
@@ -35,17 +36,22 @@ class _Backend(BackendEntrypoint):
 
 
 class _Array(BackendArray):
+    """One variable of the file, whose values are read when xarray indexes it."""
+
     def __init__(self, reader: RecordReader, name: str) -> None:
-        self.reader, self.name = reader, name
-        self.shape, self.dtype = reader.shape(name), np.dtype(float)
+        self.reader = reader
+        self.name = name
+        self.shape = reader.shape(name)
+        self.dtype = np.dtype(float)
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
         support = indexing.IndexingSupport.OUTER_1VECTOR
         return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
 
     def _read(self, key: tuple[Any, ...]) -> np.ndarray:
-        """A record at a time, so that one node over all times needs the memory of one frame."""
-        rows, within = np.arange(self.shape[0])[key[0]], key[1:]
+        """Read one record at a time, so that a node over all times needs only a frame's memory."""
+        rows = np.arange(self.shape[0])[key[0]]
+        within = key[1:]
         shape = _outer_index(np.broadcast_to(0, self.shape[1:]), within).shape
         values = np.empty((*rows.shape, *shape))
         for at, row in np.ndenumerate(rows):

@@ -1,4 +1,4 @@
-"""Full fields at one time, and their place in fields.nc."""
+"""fields.nc: the frames of a run, each of which has all fields and scalars at one time."""
 
 from __future__ import annotations
 
@@ -52,29 +52,37 @@ def frame_on(
     fields: Mapping[str, np.ndarray],
     scalars: Mapping[str, float],
 ) -> Frame:
-    """A frame on one, two or three axes. Those that the grid lacks have no nodes."""
-    x, y, z, *_ = *axes, np.zeros(0), np.zeros(0)
+    """Make a frame from the coordinates along one, two or three `axes`."""
+    x = axes[0]
+    y = axes[1] if len(axes) > 1 else np.zeros(0)
+    z = axes[2] if len(axes) > 2 else np.zeros(0)
     return Frame(t, x, y, fields, scalars, z)
 
 
 def frame_schema(system: System) -> Schema:
-    shape, axes = system.grid.shape, AXES[: len(system.grid.shape)]
+    """Return the dimensions and variables of fields.nc for a system."""
+    shape = system.grid.shape
+    axes = AXES[: len(shape)]
     scalars = [unknown.name for unknown in system.scalars]
-    names = {*scalars, *(output.name for output in system.saved)}
+    taken = {*scalars, *(output.name for output in system.saved)}
     rank = max(output.rank for output in system.saved)
-    nodes, entries = [f"node_{axis}" for axis in axes], ["component", "column"][:rank]
-    while names & {*nodes, *entries}:  # xarray takes a variable of that name for the index
-        nodes, entries = ([name + "_" for name in own] for own in (nodes, entries))
-    located = {"coordinates": " ".join(axes)}
-    return Schema(
-        dimensions=dict(zip(nodes, shape, strict=True)) | dict.fromkeys(entries, len(shape)),
-        variables={
-            "t": Variable(),
-            **{axis: Variable((along,)) for axis, along in zip(axes, nodes, strict=True)},
-            **{o.name: Variable((*entries[: o.rank], *nodes), located) for o in system.saved},
-            **{name: Variable() for name in scalars},
-        },
-    )
+    # The names of the dimensions: one for each axis, and one for each index of a vector or tensor.
+    nodes = [f"node_{axis}" for axis in axes]
+    indices = ["component", "column"][:rank]
+    # xarray would take a variable with the name of a dimension for that dimension's index.
+    while taken & {*nodes, *indices}:
+        nodes = [name + "_" for name in nodes]
+        indices = [name + "_" for name in indices]
+    variables = {"t": Variable()}
+    for axis, dimension in zip(axes, nodes, strict=True):
+        variables[axis] = Variable((dimension,))
+    for output in system.saved:
+        dimensions = (*indices[: output.rank], *nodes)
+        variables[output.name] = Variable(dimensions, {"coordinates": " ".join(axes)})
+    for name in scalars:
+        variables[name] = Variable()
+    sizes = dict(zip(nodes, shape, strict=True)) | dict.fromkeys(indices, len(shape))
+    return Schema(sizes, variables)
 
 
 def frame_record(frame: Frame) -> dict[str, ArrayLike]:
@@ -87,8 +95,8 @@ def read_frame(path: Path, index: int) -> Frame:
         if not -file.count <= index < file.count:
             raise IndexError(f"{path} holds {file.count} records; there is no record {index}")
         record = read_record(file, index % file.count)
-        count = sum(name.startswith("node_") for name in file.schema.dimensions)
-    t, *axes = (record.pop(name) for name in ("t", *AXES[:count]))
+        axis_count = sum(name.startswith("node_") for name in file.schema.dimensions)
+    t, *axes = (record.pop(name) for name in ("t", *AXES[:axis_count]))
     fields = {name: values for name, values in record.items() if values.ndim}
     scalars = {name: float(value) for name, value in record.items() if not value.ndim}
     return frame_on(float(t), axes, fields, scalars)

@@ -1,4 +1,4 @@
-"""The outline of a tracked cell at one time, and its place in outlines.nc."""
+"""outlines.nc of a run with `[track]`: the outline of each tracked cell, for each row."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from ..disk.records import open_records
 if TYPE_CHECKING:
     from ...symbolic.system import System
 
-POINTS = 256
+POINTS = 256  # in the outline of a tracked cell
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +44,7 @@ def tracked_cells(system: System) -> tuple[str, ...]:
 
 
 def carried_fields(system: System, cell: str) -> list[str]:
+    """Return the names of the fields that live on the membrane of a cell, or inside it."""
     return [f.name for f in system.fields if f.carrier is not None and f.carrier.name == cell]
 
 
@@ -64,7 +65,7 @@ def outline_schema(system: System) -> Schema:
 
 
 def common_record(outlines: Sequence[Outline]) -> dict[str, ArrayLike]:
-    """What a record holds both for tracked cells and for populations."""
+    """Return the part of a record that tracked cells and populations have in common."""
     return {
         "t": outlines[0].t,
         "points": [outline.points for outline in outlines],
@@ -73,7 +74,7 @@ def common_record(outlines: Sequence[Outline]) -> dict[str, ArrayLike]:
 
 
 def outline_record(outlines: Sequence[Outline]) -> dict[str, ArrayLike]:
-    """One record from the outlines of all cells at one time."""
+    """Return the record for the outlines of all tracked cells at one time."""
     record = common_record(outlines)
     if outlines[0].source is not None:
         record["source"] = outlines[0].source
@@ -83,6 +84,7 @@ def outline_record(outlines: Sequence[Outline]) -> dict[str, ArrayLike]:
 
 
 def read_cells(path: Path) -> tuple[str, ...]:
+    """Read the names of the tracked cells from outlines.nc or surfaces.nc."""
     with open_records(path) as file:
         return _cells(file.schema)
 
@@ -92,18 +94,19 @@ def _cells(schema: Schema) -> tuple[str, ...]:
 
 
 def read_outlines(path: Path, cell: str, rows: slice) -> list[Outline]:
+    """Read the outline of one tracked cell in each of these rows."""
     with open_records(path) as file:
         variables = file.schema.variables
         records = {name: file.read(name, range(file.count)[rows]) for name in variables}
-    which = _cells(file.schema).index(cell)
+    index = _cells(file.schema).index(cell)
     carried = (key for key, stored in variables.items() if stored.attributes.get("cell") == cell)
     names = [key.removeprefix("field_") for key in carried]
     return [
         Outline(
             t=float(t),
-            points=records["points"][row, which],
+            points=records["points"][row, index],
             values={name: records[f"field_{name}"][row] for name in names},
-            centroid=records["centroid"][row, which],
+            centroid=records["centroid"][row, index],
             source=records["source"][row] if "source" in records else None,
         )
         for row, t in enumerate(records["t"])

@@ -16,13 +16,15 @@ from ..disk.files import GrowingFile, cut
 
 
 def csv_line(cells: Iterable[object]) -> bytes:
-    """One row of CSV. Text that a spreadsheet would run as a formula gets an apostrophe."""
+    """Encode one row of CSV. Text that a spreadsheet would run as a formula gets an apostrophe."""
     line = io.StringIO()
-    csv.writer(line).writerow(_inert(cell) if isinstance(cell, str) else cell for cell in cells)
+    csv.writer(line).writerow(
+        _escape_formula(cell) if isinstance(cell, str) else cell for cell in cells
+    )
     return f"{line.getvalue()[:-2]}\n".encode()
 
 
-def _inert(text: str) -> str:
+def _escape_formula(text: str) -> str:
     if not text.lstrip().startswith(("=", "+", "-", "@")) and not text.startswith(("\t", "\r")):
         return text
     try:
@@ -33,7 +35,7 @@ def _inert(text: str) -> str:
 
 
 class SeriesWriter:
-    """Appends rows to the file, of which it keeps the first `count`."""
+    """Appends rows to a CSV file. It keeps the first `count` rows, or starts anew if that is 0."""
 
     def __init__(self, path: Path, columns: Sequence[str], count: int = 0) -> None:
         if count == 0:

@@ -1,4 +1,4 @@
-"""summary.json: how a run stands, what made it, and its figures."""
+"""summary.json: the status of a run, what made it, and the statistics of its analysis."""
 
 from __future__ import annotations
 
@@ -31,6 +31,8 @@ def installed_versions() -> dict[str, str]:
 
 @dataclass
 class Summary:
+    """The keys that every summary.json has. docs/formats.md describes them."""
+
     status: RunStatus
     title: str
     seed: int
@@ -50,13 +52,14 @@ class Summary:
         known.setdefault("title", "")
         return cls(**known)
 
-    def write(self, folder: Path, figures: Mapping[str, float | None] | None = None) -> None:
-        content = asdict(self) | {"final": _finite(self.final)} | _finite(figures or {})
+    def write(self, folder: Path, statistics: Mapping[str, float | None] | None = None) -> None:
+        """Write summary.json, with the `statistics` of the run's analysis as further keys."""
+        content = asdict(self) | {"final": _finite(self.final)} | _finite(statistics or {})
         write_json(folder / SUMMARY, content)
 
 
 def _finite(numbers: Mapping[str, float | None]) -> dict[str, float | None]:
-    """JSON has no NaN and no infinity."""
+    """Replace NaN and infinity, which JSON lacks, by None."""
     return {
         name: value if value is not None and math.isfinite(value) else None
         for name, value in numbers.items()
@@ -64,9 +67,9 @@ def _finite(numbers: Mapping[str, float | None]) -> dict[str, float | None]:
 
 
 def figures_of(summary: Mapping[str, Any]) -> dict[str, float | None]:
-    """The results in a stored summary, apart from its bookkeeping. Empty if it is unfinished."""
+    """Return the statistics and the final values in a stored summary, or {} if it is unfinished."""
     if summary["status"] not in ("finished", "stopped"):
         return {}
     bookkeeping = {"format", *(entry.name for entry in fields(Summary))}
-    figures = {name: value for name, value in summary.items() if name not in bookkeeping}
-    return figures | {f"final_{name}": value for name, value in summary.get("final", {}).items()}
+    statistics = {name: value for name, value in summary.items() if name not in bookkeeping}
+    return statistics | {f"final_{name}": value for name, value in summary.get("final", {}).items()}

@@ -1,4 +1,4 @@
-"""surfaces.nc and surfaces.bin: the figures of each cell's surface, and its triangles.
+"""surfaces.nc and surfaces.bin: the volume, area and centroid of each cell, and its mesh.
 
 A NetCDF record has a fixed size and a mesh has not. The meshes of each row therefore make one .npz
 archive in surfaces.bin, and the row's record says where that lies.
@@ -12,9 +12,10 @@ import zipfile
 import zlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...errors import damaged
 from ...files import write_atomically
@@ -32,31 +33,45 @@ _SINGLE_RANGE = 1e30  # values beyond it, or all below its inverse, do not fit i
 
 
 class SurfaceWriter:
-    """Appends to both files, of which it keeps the first `rows`."""
+    """Appends to surfaces.nc and surfaces.bin, of which it keeps the first `rows`."""
 
     def __init__(self, folder: Path, system: System, rows: int) -> None:
-        self._grid, path = system.grid, folder / layout.MESHES
+        self._grid = system.grid
         self._records = RecordWriter(folder / layout.SURFACES, _schema(system), rows)
+        path = folder / layout.MESHES
         try:
-            size = int(SurfaceTable(folder).figures["end"][-1]) if rows else 0
-            if not rows:
+            if rows:
+                size = int(SurfaceTable(folder).variables["end"][-1])
+            else:
+                size = 0
                 write_atomically(path, b"")
             if not path.exists() or path.stat().st_size < size:
                 raise damaged(path, f"it lacks the {rows} rows that the checkpoint counts")
             cut(path, size)
-            self.files = [GrowingFile(path), self._records.file]
+            self._meshes = GrowingFile(path)
         except BaseException:
             self._records.file.close()
             raise
+        self.files = [self._meshes, self._records.file]
 
     def append(self, surfaces: Sequence[Surface]) -> None:
-        """Those of all cells at one time. The meshes come first, so each record has its own."""
-        meshes, first = self.files[0], surfaces[0]
-        record: dict[str, Any] = {"t": first.t, "source": first.source, "start": meshes.size}
-        meshes.append(_packed(surfaces, self._grid))
-        for name in ("centroid", "volume", "area"):
-            record[name] = [getattr(surface, name) for surface in surfaces]
-        self._records.append(record | {"end": meshes.size})
+        """Append the surfaces of all cells at one time.
+
+        The meshes are written first, so that a kill leaves no record without its meshes.
+        """
+        start = self._meshes.size
+        self._meshes.append(_packed(surfaces, self._grid))
+        record: dict[str, ArrayLike] = {
+            "t": surfaces[0].t,
+            "centroid": [surface.centroid for surface in surfaces],
+            "volume": [surface.volume for surface in surfaces],
+            "area": [surface.area for surface in surfaces],
+            "start": start,
+            "end": self._meshes.size,
+        }
+        if surfaces[0].source is not None:
+            record["source"] = surfaces[0].source
+        self._records.append(record)
 
 
 def _schema(system: System) -> Schema:
@@ -66,17 +81,20 @@ def _schema(system: System) -> Schema:
         "centroid": Variable(("cell", "axis")),
         "volume": Variable(("cell",)),
         "area": Variable(("cell",)),
-        **({"source": Variable(("axis",))} if system.track and system.track.source else {}),
-        "start": Variable(),
-        "end": Variable(),
     }
+    if system.track and system.track.source:
+        variables["source"] = Variable(("axis",))
+    variables |= {"start": Variable(), "end": Variable()}
     dimensions = {"cell": len(cells) or system.cell_count, "axis": 3}
     return Schema(dimensions, variables, {"cells": " ".join(cells)} if cells else {})
 
 
 def _packed(surfaces: Sequence[Surface], grid: Grid) -> bytes:
-    """The archive of one row. Points are stored in units of the spacing, from a node near their
-    cell. Each lies on an edge of the grid, so two of its coordinates are whole and pack well."""
+    """Return the .npz archive with the meshes of one row.
+
+    Points are stored in units of the spacing, from a node near their cell. Each lies on an edge of
+    the grid, so two of its coordinates are whole numbers, which compress well.
+    """
     spacing = np.array(grid.spacing)
     node = np.min(grid.bounds, axis=1) + spacing / 2
     origins = (
@@ -93,59 +111,73 @@ def _packed(surfaces: Sequence[Surface], grid: Grid) -> bytes:
         "triangles": triangles.astype(np.min_scalar_type(triangles.max())),
     }
     for name in dict.fromkeys(name for surface in surfaces for name in surface.values):
-        own = (s.values.get(name, np.full(len(s.points), np.nan)) for s in surfaces)
-        arrays[f"field_{name}"] = _shortened(np.concatenate(list(own)))
+        by_cell = [s.values.get(name, np.full(len(s.points), np.nan)) for s in surfaces]
+        arrays[f"field_{name}"] = _single_if_safe(np.concatenate(by_cell))
     content = io.BytesIO()
     write_arrays(content, arrays.items(), packed=True)
     return content.getvalue()
 
 
-def _shortened(values: np.ndarray) -> np.ndarray:
-    """In single precision, if their size allows it."""
+def _single_if_safe(values: np.ndarray) -> np.ndarray:
+    """Convert values to single precision, unless they are too large or too small for it."""
     fits = 1 / _SINGLE_RANGE < np.fmax.reduce(np.abs(values)) < _SINGLE_RANGE
     return values.astype(np.float32) if fits else values
 
 
 class SurfaceTable:
-    """The first `rows` of a run, by default all. `figures` has each variable of surfaces.nc."""
+    """The surfaces of all cells in the first `rows` of a run, by default in all.
+
+    `variables` has each variable of surfaces.nc, by row. The meshes are read on demand.
+    """
 
     def __init__(self, folder: Path, rows: int | None = None) -> None:
-        self._folder, self._meshes = folder, folder.absolute() / layout.MESHES
+        self._folder = folder
+        self._meshes = folder.absolute() / layout.MESHES
         with open_records(folder / layout.SURFACES) as file:
             kept = range(file.count)[:rows]
-            self.figures = {name: file.read(name, kept) for name in file.schema.variables}
+            self.variables = {name: file.read(name, kept) for name in file.schema.variables}
 
     def read(self, row: int, cells: Sequence[int] | None = None) -> list[Surface]:
-        """The surfaces of the cells with these numbers, by default of all."""
-        arrays, figures = self._arrays(row), {name: own[row] for name, own in self.figures.items()}
-        edges = np.vstack([(0, 0), arrays["counts"].cumsum(axis=0)])
+        """Read the surfaces in one row of the cells with these numbers, by default of all."""
+        arrays = self._arrays(row)
+        record = {name: values[row] for name, values in self.variables.items()}
+        # For each cell, the index of its first point and of its first triangle.
+        offsets = np.vstack([(0, 0), arrays["counts"].cumsum(axis=0)])
         fields = {k.removeprefix("field_"): v for k, v in arrays.items() if k.startswith("field_")}
+        if cells is None:
+            cells = range(len(arrays["counts"]))
         surfaces = []
-        for cell in range(len(edges) - 1) if cells is None else cells:
-            points, triangles = map(slice, edges[cell], edges[cell + 1])
-            values = {name: own[points].astype(float) for name, own in fields.items()}
+        for cell in cells:
+            points = slice(offsets[cell, 0], offsets[cell + 1, 0])
+            triangles = slice(offsets[cell, 1], offsets[cell + 1, 1])
+            carried = {
+                name: values[points].astype(float)
+                for name, values in fields.items()
+                if not np.isnan(values[points]).all()
+            }
             surfaces.append(
                 Surface(
-                    t=float(figures["t"]),
+                    t=float(record["t"]),
                     points=arrays["origin"][cell] + arrays["spacing"] * arrays["points"][points],
                     triangles=arrays["triangles"][triangles].astype(int),
-                    values={name: own for name, own in values.items() if not np.isnan(own).all()},
-                    centroid=figures["centroid"][cell].copy(),
-                    volume=float(figures["volume"][cell]),
-                    area=float(figures["area"][cell]),
-                    source=figures["source"].copy() if "source" in figures else None,
+                    values=carried,
+                    centroid=record["centroid"][cell].copy(),
+                    volume=float(record["volume"][cell]),
+                    area=float(record["area"][cell]),
+                    source=record["source"].copy() if "source" in record else None,
                 )
             )
         return surfaces
 
     def _arrays(self, row: int) -> Mapping[str, np.ndarray]:
-        start, end = (int(self.figures[name][row]) for name in ("start", "end"))
+        """Read the archive of one row. Raises InputError if it is damaged or of another run."""
+        start, end = (int(self.variables[name][row]) for name in ("start", "end"))
         try:
             with self._meshes.open("rb") as stream:
                 stream.seek(start)
                 with np.lib.npyio.NpzFile(io.BytesIO(stream.read(end - start))) as stored:
                     arrays = dict(stored)
-            if arrays["t"] == self.figures["t"][row] and self._is_current(row):
+            if arrays["t"] == self.variables["t"][row] and self._is_current(row):
                 return arrays
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
             if self._is_current(row):
@@ -157,23 +189,28 @@ class SurfaceTable:
         with open_records(self._meshes.with_name(layout.SURFACES)) as file:
             return (
                 row < file.count
-                and file.schema.variables.keys() == self.figures.keys()
+                and file.schema.variables.keys() == self.variables.keys()
                 and all(
-                    np.array_equal(file.read(name, [row])[0], own[row])
-                    for name, own in self.figures.items()
+                    np.array_equal(file.read(name, [row])[0], values[row])
+                    for name, values in self.variables.items()
                 )
             )
 
 
 class StoredSurfaces(Sequence[Surface]):
-    """One cell's surface at each row. Each is read when it is asked for."""
+    """The surface of one cell at each row. A mesh is read when it is asked for.
+
+    `t`, `centroid`, `volume`, `area` and `source` are arrays with a row for each time.
+    """
 
     def __init__(self, table: SurfaceTable, cell: int) -> None:
-        self._table, self._cell, figures = table, cell, table.figures
-        self.t, self.source = figures["t"], figures.get("source")
-        self.centroid, self.volume, self.area = (
-            figures[name][:, cell] for name in ("centroid", "volume", "area")
-        )
+        self._table = table
+        self._cell = cell
+        self.t = table.variables["t"]
+        self.source = table.variables.get("source")
+        self.centroid = table.variables["centroid"][:, cell]
+        self.volume = table.variables["volume"][:, cell]
+        self.area = table.variables["area"][:, cell]
 
     def __len__(self) -> int:
         return len(self.t)

@@ -43,7 +43,7 @@ class Surface:
 
 
 def thinned_surface(surface: Surface, count: int) -> Surface:
-    """With about `count` of its points. Its figures stay those of the whole surface."""
+    """Coarsen a surface to about `count` points. Its volume, area and centroid stay as they are."""
     kept, triangles = Mesh(surface.points, surface.triangles).thinned(count)
-    values = {name: own[kept] for name, own in surface.values.items()}
+    values = {name: field[kept] for name, field in surface.values.items()}
     return replace(surface, points=surface.points[kept], triangles=triangles, values=values)

@@ -166,7 +166,11 @@ def run(tmp_path):
 
 def test_the_files_give_back_each_cell(run):
     surfaces = run.surfaces()
-    assert (run.cells, len(surfaces), [one.t for one in surfaces[1:3]]) == (("φ", "psi"), 4, [1, 2])
+    assert (run.cells, len(surfaces), [surface.t for surface in surfaces[1:3]]) == (
+        ("φ", "psi"),
+        4,
+        [1, 2],
+    )
     assert surfaces.centroid[:, 0] == pytest.approx([0, 4, 8, 12], abs=1e-3)
     traced = trace(ellipsoid((4, 1, 0), 2))
     for stored, exact in zip((surfaces[1], run.surfaces("psi")[-1]), traced, strict=True):
@@ -197,7 +201,7 @@ def test_half_written_rows_are_invisible_and_then_replaced(run):
     assert [(run.path / name).read_bytes() for name in GROWING] == unbroken
 
 
-def test_surfaces_are_never_paired_with_the_figures_of_another_run(run):
+def test_meshes_are_never_paired_with_the_records_of_another_run(run):
     surfaces = run.surfaces()
     add_rows(RunWriter(run.path, SYSTEM, rows=1), 1.0, 2.5, speed=-4.0)
     assert surfaces[0].t == 0
@@ -208,12 +212,12 @@ def test_surfaces_are_never_paired_with_the_figures_of_another_run(run):
 
 def test_damaged_meshes_are_never_believed(run):
     path = run.path / "surfaces.bin"
-    whole = path.read_bytes()
-    for damaged in (whole[:-900], whole[:-9000] + bytes([whole[-9000] ^ 1]) + whole[-8999:]):
+    intact = path.read_bytes()
+    for damaged in (intact[:-900], intact[:-9000] + bytes([intact[-9000] ^ 1]) + intact[-8999:]):
         path.write_bytes(damaged)
         with pytest.raises(InputError, match="surfaces.bin is missing or damaged"):
             run.surfaces()[-1]
-    path.write_bytes(whole[:-1])
+    path.write_bytes(intact[:-1])
     with pytest.raises(InputError, match="surfaces.bin is missing or damaged"):
         RunWriter(run.path, SYSTEM, rows=4)
 
@@ -239,9 +243,9 @@ def test_vtk_reads_closed_surfaces_with_their_species_and_images_with_vectors(ru
     data = last_of(surfaces, vtkXMLPolyDataReader())
     mass, rims = vtkMassProperties(), vtkFeatureEdges()
     rims.FeatureEdgesOff()
-    for one in (mass, rims):
-        one.SetInputData(data)
-        one.Update()
+    for vtk_filter in (mass, rims):
+        vtk_filter.SetInputData(data)
+        vtk_filter.Update()
     assert rims.GetOutput().GetNumberOfLines() == 0
     assert mass.GetSurfaceArea() == pytest.approx(4 * np.pi * (2**2 + 1.5**2), rel=0.01)
     assert mass.GetVolume() == pytest.approx(4 / 3 * np.pi * (2**3 + 1.5**3), rel=0.01)
