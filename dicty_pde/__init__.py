@@ -1,6 +1,7 @@
 """A declarative PDE framework for cells that crawl.
 
-The names in `__all__` are the Python interface. Each is imported when it is first used.
+The names in `__all__` are the Python interface. Each is imported when it is first used. To see how
+a model file becomes a run, start at `model/load.py`, then read `workflow/solving.py`.
 """
 
 from __future__ import annotations
@@ -13,7 +14,7 @@ from .startup import rare_garbage_collection
 __version__ = "0.2.0"
 
 # Where each name is defined. Import it below as well, so that editors and type checkers see it.
-_HOMES = {
+_MODULE_OF = {
     "InputError": "errors",
     "RunError": "errors",
     "Model": "model",
@@ -32,7 +33,7 @@ _HOMES = {
     "resume": "workflow.solving",
     "sweep": "workflow.sweeping",
 }
-__all__ = list(_HOMES)
+__all__ = list(_MODULE_OF)
 
 if TYPE_CHECKING:
     from .analysis import analyse as analyse
@@ -55,10 +56,10 @@ if TYPE_CHECKING:
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in _MODULE_OF:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     with rare_garbage_collection():
-        return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+        return getattr(importlib.import_module(f".{_MODULE_OF[name]}", __name__), name)
 
 
 def __dir__() -> list[str]:

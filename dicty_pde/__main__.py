@@ -1,4 +1,4 @@
-"""``python -m dicty_pde``."""
+"""Run the command line as ``python -m dicty_pde``."""
 
 from .cli import main
 

@@ -12,5 +12,5 @@ class RunError(Exception):
 
 
 def damaged(path: Path, cause: object) -> InputError:
-    """The error for a stored file that cannot be read. `cause` is an exception or a phrase."""
+    """Make the error for an unreadable stored file. `cause` is an exception or a phrase."""
     return InputError(f"{path} is missing or damaged: {getattr(cause, 'strerror', None) or cause}")

@@ -1,4 +1,4 @@
-"""Writing a file so that a reader finds the old content or the new, whatever goes wrong."""
+"""Write files atomically: whatever goes wrong, a reader finds the old content or the new."""
 
 from __future__ import annotations
 
@@ -14,15 +14,16 @@ from typing import BinaryIO
 
 # How long to wait for another program, such as a virus scanner, to let go of a file.
 PATIENCE_SECONDS = 5.0
-# What Windows says of a file that is open elsewhere: access denied, or a sharing violation.
+# Windows' error codes for a file that is open elsewhere: access denied, and sharing violation.
 IN_USE = (5, 32)
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    """Yield a stream whose content takes the place of `path` whole, or not at all.
+    """Yield a stream whose content replaces `path` completely, or not at all.
 
-    Each call writes under a name of its own, so several processes may write one path at once.
+    The stream is a temporary ".part" file, which is renamed at the end. Each call picks another
+    name for it, so several processes may write one path at once.
     """
     part = path.with_name(f".{path.name}.{secrets.token_hex(4)}.part")
     try:
@@ -43,13 +44,19 @@ def write_atomically(path: Path, content: bytes) -> None:
 
 
 def remove_parts(path: Path) -> None:
-    """Remove what killed writers of `path` left behind. No other process may be writing it."""
+    """Remove the temporary files that killed writers of `path` left behind.
+
+    No other process may be writing `path` at the time.
+    """
     for part in path.parent.glob(f".{glob.escape(path.name)}.*part"):
         part.unlink(missing_ok=True)
 
 
 def when_free(path: Path, change: Callable[[], object]) -> None:
-    """Rename, replace or remove `path`, which Windows refuses while any program has it open."""
+    """Call `change`, which renames, replaces or removes `path`, and retry while the file is in use.
+
+    Windows refuses such a change while any program has the file open.
+    """
     deadline = time.monotonic() + PATIENCE_SECONDS
     while True:
         try:

@@ -1,4 +1,4 @@
-"""Warnings as values. One becomes text only when it is shown or stored."""
+"""Warnings as records. A warning becomes text only when it is shown or stored."""
 
 from __future__ import annotations
 
@@ -8,13 +8,16 @@ from enum import Enum, unique
 
 @unique
 class Concern(Enum):
-    """A kind of warning: its name, its opening words, and the words between those and the detail.
+    """A kind of warning.
 
-    A resumed run knows by their opening words which warnings its summary already has. If those
-    words change, a run that an earlier release began gives that warning a second time.
+    Each member has three strings: its name, the opening words of its text (with {} for the
+    subject), and the separator between those words and the detail.
+
+    A resumed run recognises the warnings that its summary already has by their opening words. If
+    those words change, a run that an earlier release began gives that warning a second time.
     """
 
-    # Of a model, before it runs.
+    # Warnings about a model, before it runs.
     UNUSED_NAME = "unused name", "", ""
     OVERWRITTEN_CHANGE = "overwritten change", "", ""
     EXTRUDED_CELL = "extruded cell", "", ""
@@ -22,7 +25,7 @@ class Concern(Enum):
     NO_GUARANTEE = "no guarantee", "", ""
     SHIPPED_NAMESAKE = "shipped namesake", "'{}' means ", ""
     JUMP_IN_START = "jump in start", "the box is periodic, so {} starts with a jump", ", "
-    # Of a run, at some time.
+    # Warnings about a run, at some time.
     COARSE_INTERFACE = "coarse interface", "The cell {} is under-resolved", ": "
     COARSE_FIELD = "coarse field", "The field {} is under-resolved", ": "
     FIELD_CUT_OFF = "field cut off", "The field {} is cut off by a patch", ": "
@@ -40,8 +43,9 @@ class Concern(Enum):
     )
     NOT_FINITE = "not finite", "The observable {} is not finite", "."
 
-    def __init__(self, _name: str, opening: str, joint: str) -> None:
-        self.opening, self.joint = opening, joint
+    def __init__(self, _name: str, opening: str, separator: str) -> None:
+        self.opening = opening
+        self.separator = separator
 
 
 @dataclass(frozen=True)
@@ -50,8 +54,8 @@ class Notice:
 
     Attributes:
         kind: What is wrong.
-        subject: The name, in the model's words, of what it is wrong with.
-        detail: The evidence and the cure.
+        subject: The name of the field, cell or parameter concerned, as the model spells it.
+        detail: What was found, and what to do about it.
         time: When it was seen, if that matters.
         place: The file or the key that it is about, if there is one.
     """
@@ -64,13 +68,13 @@ class Notice:
 
     @property
     def headline(self) -> str:
-        """The start of the text. Warnings that have the same one say the same thing again."""
+        """The start of the text. Two warnings with the same headline count as the same warning."""
         opening = self.kind.opening.format(self.subject)
         if self.time is None:
-            opening += self.kind.joint + self.detail
+            opening += self.kind.separator + self.detail
         return f"{self.place}: {opening}" if self.place else opening
 
     def __str__(self) -> str:
         if self.time is None:
             return self.headline
-        return f"{self.headline} at t = {self.time:.6g}{self.kind.joint}{self.detail}"
+        return f"{self.headline} at t = {self.time:.6g}{self.kind.separator}{self.detail}"

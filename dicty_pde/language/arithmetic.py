@@ -20,7 +20,7 @@ COMPARISONS: dict[str, Callable[[float, float], bool]] = {
 
 
 def finite(function: Callable[..., float], *arguments: float) -> float:
-    """Apply a function; raise ArithmeticError with the cause unless a finite number results."""
+    """Apply a function. If the result is not a finite number, raise ArithmeticError saying why."""
     try:
         value = float(function(*arguments))
     except ZeroDivisionError:
@@ -35,7 +35,7 @@ def finite(function: Callable[..., float], *arguments: float) -> float:
 
 
 def evaluate(expression: Expression, values: Mapping[str, float]) -> float:
-    """The value of an expression that may use the names in `values`."""
+    """Return the value of an expression, which may use the names in `values`."""
 
     def number(node: Node) -> float:
         try:
@@ -43,15 +43,17 @@ def evaluate(expression: Expression, values: Mapping[str, float]) -> float:
         except ArithmeticError as error:
             raise expression.error(str(error), node.span) from None
 
-    def condition(node: Node) -> bool:
+    def is_true(node: Node) -> bool:
         if node.kind == "group":
-            return condition(node.children[0])
+            return is_true(node.children[0])
         if node.kind == "compare":
             return COMPARISONS[node.text](*map(number, node.children))
         if node.kind != "logic":
-            raise expression.error("expected a condition, such as a > 0.", node.span)
-        truths = [condition(child) for child in node.children]
-        return {"and": all(truths), "or": any(truths), "not": not truths[0]}[node.text]
+            raise expression.error("expected a comparison, such as a > 0.", node.span)
+        truths = [is_true(child) for child in node.children]
+        if node.text == "not":
+            return not truths[0]
+        return all(truths) if node.text == "and" else any(truths)
 
     def compute(node: Node) -> float:
         match node.kind, node.children:
@@ -70,13 +72,15 @@ def evaluate(expression: Expression, values: Mapping[str, float]) -> float:
             case "product", factors:
                 value = 1.0
                 for factor in factors:
-                    divides = factor.kind == "inverse"
-                    value = value / number(*factor.children) if divides else value * number(factor)
+                    if factor.kind == "inverse":
+                        value /= number(*factor.children)
+                    else:
+                        value *= number(factor)
                 return value
             case "power", (base, exponent):
                 return math.pow(number(base), number(exponent))
-            case "call", (test, if_true, if_false) if node.text == "where":
-                return number(if_true if condition(test) else if_false)
+            case "call", (comparison, if_true, if_false) if node.text == "where":
+                return number(if_true if is_true(comparison) else if_false)
             case "call", arguments if node.text in ELEMENTARY:
                 return ELEMENTARY[node.text](*map(number, arguments))
         what = f"'{node.text}'" if node.text and node.kind != "index" else "a vector"

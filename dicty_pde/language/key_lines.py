@@ -9,18 +9,25 @@ from .text import PIECES
 
 
 def key_lines(text: str) -> dict[KeyPath, int]:
-    """The line on which each value or table starts, in tidied text that is known to parse."""
+    """Return the line on which each value or table starts.
+
+    `text` must have passed through `text.tidy`, and must be known to parse.
+    """
     lines: dict[KeyPath, int] = {}
-    table: KeyPath = ()
+    table: KeyPath = ()  # the table that the last header opened
     repeats: dict[KeyPath, int] = {}  # the last index of each [[table]]
-    key: list[str] = []
+    key: list[str] = []  # the parts of the dotted key that is being read
     value: KeyPath | None = None  # the key whose value is being read
-    depth = header = 0
+    depth = 0  # open brackets within that value
+    header = 0  # 1 within [table], 2 within [[table]], and 0 outside a header
     line = 1
     for match in PIECES.finditer(text):
         piece = match[0]
         if value is not None:
-            depth += (piece in ("[", "{")) - (piece in ("]", "}"))
+            if piece in ("[", "{"):
+                depth += 1
+            elif piece in ("]", "}"):
+                depth -= 1
             if depth == 0 and piece.startswith(('"""\n', "'''\n")):
                 lines[value] += 1  # TOML drops this line break
             if depth == 0 and piece == "\n":
@@ -39,7 +46,11 @@ def key_lines(text: str) -> dict[KeyPath, int]:
                 if path in repeats:
                     path = (*path, repeats[path])
                     lines.setdefault(path, line)
-            table, value = (path, None) if header else (table, path)
-            key, header = [], 0
+            if header:
+                table = path
+            else:
+                value = path
+            key = []
+            header = 0
         line += piece.count("\n")
     return lines

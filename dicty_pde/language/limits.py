@@ -2,14 +2,14 @@
 
 FILE_BYTES = 1_000_000
 CHARACTERS = 1_000_000  # of a model and those it builds on; each file counts once
-# With every part written out. A run saves its model in that form, which must fit in one file.
+# The length with every part written out. A run saves its model so, and it must fit in one file.
 CHARACTERS_OF_PARTS = 750_000
 OPERATIONS = 200_000  # as written, in all expressions of all parts together
-FILES = 50  # different ones that one model builds on, through extends and parts
+FILES = 50  # different files that one model builds on, through extends and parts
 NESTING = 50  # brackets, signs and powers inside one written expression
 DEPTH = 500  # levels of one expression, with its definitions and derivatives
 EXPRESSION_SIZE = 100_000  # distinct operations of one derivative
-DISTINCT_OPERATIONS = 500_000  # in the whole model; a shared part counts once
+DISTINCT_OPERATIONS = 500_000  # in the whole model; a shared subexpression counts once
 EVENT_VALUES = 1_000_000  # events times parameters
 EXPONENT = 1000
 DERIVATIVE_ORDER = 8

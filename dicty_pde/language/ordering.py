@@ -1,4 +1,4 @@
-"""Follow the names that use one another: order them, or find all that some of them lead to."""
+"""Follow dependencies between names: sort the names by them, or find all that a name needs."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from .syntax import Written
 
 
 def reachable(first: Iterable[str], uses: Callable[[str], Iterable[str]]) -> list[str]:
-    """The `first` names, those that they use, those that these use, and so on, each once."""
+    """Return the `first` names and all that they use, directly or through others, each once."""
     found: dict[str, None] = {}
     waiting = list(first)
     while waiting:
@@ -23,7 +23,11 @@ def reachable(first: Iterable[str], uses: Callable[[str], Iterable[str]]) -> lis
 def in_order(
     uses: Mapping[str, Iterable[str]], written: Mapping[str, Written], what: str
 ) -> list[str]:
-    """The keys of `uses`, each after the keys it uses. A cycle is refused where it is written."""
+    """Sort the keys of `uses` so that each comes after the keys that it uses (a topological sort).
+
+    A cycle raises an error that points at the text in `written` of one of its names. `what` is the
+    subject of that message, such as "definitions".
+    """
     graph = {name: [other for other in used if other in uses] for name, used in uses.items()}
     try:
         return list(graphlib.TopologicalSorter(graph).static_order())

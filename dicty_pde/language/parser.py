@@ -17,10 +17,12 @@ _OR, _AND, _NOT, _COMPARE, _SUM, _PRODUCT, _SIGN = range(7)
 _LEVELS = (
     {"or": _OR, "and": _AND, "+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT}
 ) | dict.fromkeys(("<", "<=", ">", ">=", "==", "!="), _COMPARE)
-_UNDOING = {"-": "negative", "/": "inverse"}
+# a - b is stored as a sum with a "negative" term, and a/b as a product with an "inverse" factor.
+_INVERSE_KINDS = {"-": "negative", "/": "inverse"}
 
 
 def parse(written: Written, equation: bool = False) -> Expression:
+    """Parse a text into a syntax tree. With `equation`, it must have the form left = right."""
     parser = _Parser(written)
     tree = parser.expression()
     if equation:
@@ -35,23 +37,27 @@ def parse(written: Written, equation: bool = False) -> Expression:
 
 
 def _join(kind: str, children: list[Node], text: str = "") -> Node:
+    """Make a node whose span covers its children."""
     return Node(kind, (children[0].span[0], children[-1].span[1]), text, tuple(children))
 
 
 def _chain(level: int, operands: list[Node], signs: list[Token]) -> Node:
+    """Make one node of operands whose signs have equal precedence. a < b < c is a < b and b < c."""
     if level in (_OR, _AND):
         return _join("logic", operands, signs[0].text)
     if level == _COMPARE:
         links = [_join("compare", operands[i : i + 2], sign.text) for i, sign in enumerate(signs)]
         return links[0] if len(links) == 1 else _join("logic", links, "and")
     for i, sign in enumerate(signs, start=1):
-        if sign.text in _UNDOING:
+        if sign.text in _INVERSE_KINDS:
             span = (sign.span[0], operands[i].span[1])
-            operands[i] = Node(_UNDOING[sign.text], span, children=(operands[i],))
+            operands[i] = Node(_INVERSE_KINDS[sign.text], span, children=(operands[i],))
     return _join("sum" if level == _SUM else "product", operands)
 
 
 class _Parser:
+    """Reads tokens from left to right. `last` was just taken, and `next` is the one after it."""
+
     def __init__(self, written: Written) -> None:
         self.written = written
         self.tokens = tokenise(written)
@@ -63,6 +69,7 @@ class _Parser:
         return self.last
 
     def expect(self, sign: str, opening: Token | None = None) -> Token:
+        """Take the token `sign`, or raise an error. `opening` is the bracket that it closes."""
         if self.next.text == sign:
             return self.take()
         if opening and self.next.kind == "end":
@@ -70,9 +77,11 @@ class _Parser:
         raise self.unexpected()
 
     def expression(self, loosest: int = _OR) -> Node:
+        """Parse operands for as long as the signs between them bind at least as `loosest` does."""
         left = self.operand()
         while (level := _LEVELS.get(self.next.text, -1)) >= loosest:
-            operands, signs = [left], []
+            operands = [left]
+            signs = []
             while _LEVELS.get(self.next.text) == level:
                 signs.append(self.take())
                 operands.append(self.expression(level + 1))
@@ -80,6 +89,7 @@ class _Parser:
         return left
 
     def operand(self) -> Node:
+        """Parse an atom with its leading sign, its indices and its exponent."""
         self.depth += 1
         if self.depth > limits.NESTING:
             cause = f"nested more than {limits.NESTING} deep. Move parts into [definitions]."
@@ -94,7 +104,7 @@ class _Parser:
                 node = Node("logic", span, "not", (node,))
         else:
             node = self.indexed(self.atom())
-            if self.next.kind == "raised":
+            if self.next.kind == "superscript":
                 node = _join("power", [node, self.number()])
             elif self.next.text == "^":
                 self.take()
@@ -103,6 +113,7 @@ class _Parser:
         return node
 
     def atom(self) -> Node:
+        """Parse a number, a name, a call, a vector or an expression in round brackets."""
         first = self.next
         if first.kind == "number":
             return self.number()
@@ -110,12 +121,15 @@ class _Parser:
             self.take()
             if self.next.text != "(":
                 return Node("name", first.span, first.text)
-            kind, children = "call", self.items(")")
+            kind = "call"
+            children = self.items(")")
         elif first.text == "[":
-            kind, children = "vector", self.items("]")
+            kind = "vector"
+            children = self.items("]")
         elif first.text == "(":
             self.take()
-            kind, children = "group", (self.expression(),)
+            kind = "group"
+            children = (self.expression(),)
             self.expect(")", first)
         else:
             found = "the text ends" if first.kind == "end" else f"found '{first.text}'"
@@ -124,7 +138,7 @@ class _Parser:
         return Node(kind, (first.span[0], self.last.span[1]), text, children)
 
     def indexed(self, node: Node) -> Node:
-        """A component, as in u[0] or S[0][1]; S[0, 1] is the same. No tensor has more indices."""
+        """Parse up to two indices after `node`, as in u[0], or S[0][1], which equals S[0, 1]."""
         count = 0
         while self.next.text == "[" and node.kind != "number":
             opening = self.next
@@ -140,11 +154,14 @@ class _Parser:
     def number(self) -> Node:
         token = self.take()
         value = float(token.text)
-        if math.isinf(value) or (value == 0 and token.text.lower().split("e")[0].strip("0._+-")):
+        mantissa = token.text.lower().split("e")[0]
+        underflows = value == 0 and mantissa.strip("0._+-") != ""
+        if math.isinf(value) or underflows:
             raise self.written.error("this number is out of range (1e-308 to 1e308).", token.span)
         return Node("number", token.span, token.text)
 
     def items(self, closing: str) -> tuple[Node, ...]:
+        """Parse a list in brackets, with commas between its items."""
         opening = self.take()
         items = [] if self.next.text == closing else [self.expression()]
         while self.next.text == ",":
@@ -154,6 +171,7 @@ class _Parser:
         return tuple(items)
 
     def unexpected(self) -> InputError:
+        """Make the error for a token that cannot come next, with a guess at what was meant."""
         token = self.next
         if token.text == "," and self.last.kind == "number":
             cause = "unexpected comma. Write a decimal point, as in 0.5, not a decimal comma."

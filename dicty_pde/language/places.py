@@ -11,15 +11,19 @@ from pathlib import Path
 from ..errors import InputError
 from ..notices import Concern, Notice
 
-KeyPath = tuple[str | int, ...]
-Span = tuple[int, int]
+KeyPath = tuple[str | int, ...]  # such as ("grid", "bounds", 0)
+Span = tuple[int, int]  # the start and the end of a slice of a text
 
-_SHOWN = 90
+_SHOWN = 90  # the most characters of a user's text that a message quotes
 
 
 @dataclass(frozen=True)
 class Place:
-    """A file and line, or a command-line option. Relative file names start from `folder`."""
+    """Where a value was written: a file and a line, or a command-line option.
+
+    Relative file names in the value start from `folder`. The place is `inherited` if it lies in a
+    file that the model builds on.
+    """
 
     source: str
     line: int | None = None
@@ -46,8 +50,14 @@ def shorten(text: str) -> str:
 
 
 def printable(text: str) -> str:
-    """Replace control characters, so that a stranger's file cannot drive the terminal."""
-    return "".join(c if c.isprintable() else " " if c.isspace() else "\ufffd" for c in text)
+    """Replace control characters, so that a stranger's file cannot control the terminal."""
+    return "".join(map(_printable_character, text))
+
+
+def _printable_character(character: str) -> str:
+    if character.isprintable():
+        return character
+    return " " if character.isspace() else "\ufffd"
 
 
 def underline(text: str, span: Span) -> str:
@@ -56,7 +66,8 @@ def underline(text: str, span: Span) -> str:
     line = text[first:].partition("\n")[0]
     start = span[0] - first
     skipped = max(0, start - _SHOWN // 2) if len(line) > _SHOWN else 0
-    line, start = line[skipped : skipped + _SHOWN], start - skipped
+    line = line[skipped : skipped + _SHOWN]
+    start -= skipped
     indent = sum(not unicodedata.combining(c) for c in line[:start])
     carets = "^" * max(1, min(span[1] - span[0], len(line) - start))
     return f"\n    {printable(line)}\n    {' ' * indent}{carets}"

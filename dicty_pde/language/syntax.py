@@ -11,14 +11,14 @@ from .places import KeyPath, Place, Span, underline
 
 @dataclass(frozen=True)
 class Node:
-    """One operation. `span` is its extent in the text.
+    """One operation in a syntax tree. `span` is its extent in the text.
 
     kind      text                 children
     number    its digits
     name      the name
     call      the function         arguments
     vector                         components
-    index     its digits           what the component is taken of
+    index     its digits           the vector or tensor
     group                          what is in the brackets
     sum                            terms
     negative                       operand
@@ -26,7 +26,7 @@ class Node:
     inverse                        a divisor, as a factor of a product
     power                          base, exponent
     compare   < <= > >= == !=      left, right
-    logic     and, or, not         conditions
+    logic     and, or, not         Boolean operands
     equation                       left, right
     """
 
@@ -36,7 +36,7 @@ class Node:
     children: tuple[Node, ...] = ()
 
     def walk(self, skipped: Collection[str] = ()) -> Iterator[Node]:
-        """Every node of the tree, in the order written, but no argument of a `skipped` call."""
+        """Yield every node in the order written, except the arguments of `skipped` functions."""
         waiting = [self]
         while waiting:
             node = waiting.pop()
@@ -47,13 +47,14 @@ class Node:
 
 @dataclass(frozen=True)
 class Written:
-    """The text of an expression, and where it stands."""
+    """The text of an expression, with its key and its place in a file."""
 
     text: str
     key: KeyPath
     place: Place
 
     def error(self, cause: str, span: Span | None = None) -> InputError:
+        """Make an error that names the file, the line and the key, and underlines `span`."""
         if span is None:
             return self.place.error(self.key, cause)
         message = self.place.message(self.key, cause, self.text.count("\n", 0, span[0]))
@@ -67,5 +68,5 @@ class Expression(Written):
     tree: Node
 
     def names(self) -> list[str]:
-        """The names it uses, each once, in the order written."""
+        """Return the names that the expression uses, each once, in the order written."""
         return list(dict.fromkeys(node.text for node in self.tree.walk() if node.kind == "name"))

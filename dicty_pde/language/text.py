@@ -15,13 +15,13 @@ from . import limits
 from .places import Place, underline
 from .tokens import CURLY_QUOTES, INVISIBLE, MINUS_SIGNS, is_name
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# TOML cut into pieces, enough to tell strings and comments from the rest.
+# This cuts TOML into pieces, finely enough to tell strings and comments from the rest.
 PIECES = re.compile(
     r'''(?P<comment>\#[^\n]*)
     |(?P<string>"""(?:\\.|[^\\])*?(?:"{3,5}|\\?\Z)|'{3}.*?(?:'{3,5}|\Z)
@@ -33,6 +33,7 @@ PIECES = re.compile(
 )
 _PLAIN = str.maketrans(dict.fromkeys(MINUS_SIGNS, "-") | dict.fromkeys(INVISIBLE, ""))
 _UNDECODED = re.compile("[\ud800-\udfff]")
+# Patterns of common mistakes in a line of TOML, each with its advice. The first match is used.
 _HINTS = (
     (f"[{CURLY_QUOTES}]", 'Replace the curly quotes with straight ones (").'),
     (r"=\s*[-+]?\d+,\d", "Write a decimal point, as in 0.5, not a decimal comma."),
@@ -62,14 +63,21 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 def decode(content: bytes) -> str:
     """Decode UTF-8, -16 or -32. Bytes of an unknown code page become lone surrogates."""
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    if encoding is None and content.count(0) > len(content) // 4:
-        encoding = "utf-16-be" if content[::2].count(0) > content[1::2].count(0) else "utf-16-le"
-    if encoding:
+    if encoding := _wide_encoding(content):
         text = content.decode(encoding, errors="replace")
     else:
         text = content.decode("utf-8", errors="surrogateescape")
     return plain_lines(text)
+
+
+def _wide_encoding(content: bytes) -> str | None:
+    """Recognise UTF-16 or UTF-32 by a byte-order mark, or UTF-16 by its many zero bytes."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if content.startswith(mark):
+            return encoding
+    if content.count(0) > len(content) // 4:
+        return "utf-16-be" if content[::2].count(0) > content[1::2].count(0) else "utf-16-le"
+    return None
 
 
 def plain_lines(text: str) -> str:
@@ -87,7 +95,11 @@ def read_text(path: Path) -> str:
 
 
 def tidy(text: str, source: str) -> str:
-    """Strict TOML with the same lines: no comments, plain signs and spaces, Greek keys quoted."""
+    """Turn TOML as people type it into strict TOML, with everything on the same line as before.
+
+    Comments are dropped, typographic signs and spaces become plain ones, and keys in other
+    alphabets, such as Greek, are quoted.
+    """
 
     def tidied(match: re.Match[str]) -> str:
         piece = match[0]

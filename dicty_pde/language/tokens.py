@@ -19,12 +19,12 @@ _SIGNS = str.maketrans(
     dict.fromkeys(MINUS_SIGNS, "-") | dict.fromkeys("×·⋅∙∗", "*") | dict.fromkeys("÷∕⁄", "/")
 )
 _SPELLINGS = {"**": "^", "≤": "<=", "≥": ">=", "≠": "!="}
-_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺"
-_LOWERED = str.maketrans(_RAISED, "0123456789-+")
+_SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺"
+_FROM_SUPERSCRIPT = str.maketrans(_SUPERSCRIPTS, "0123456789-+")
 _PATTERN = re.compile(
     rf"""(?P<space>[\s{INVISIBLE}]+|\#[^\n]*)
     |(?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
-    |(?P<raised>[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+)
+    |(?P<superscript>[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+)
     |(?P<sign>\*\*|[<>=!]=|[-+*/^()\[\],<>=≤≥≠])""",
     re.VERBOSE,
 )
@@ -36,8 +36,8 @@ _HINTS = (
         "∂": "Write ddt(u) or diff(u, x).",
         "∫": "Write integral(u).",
         "√": "Write sqrt(u).",
-        "|": "Write abs(u) or norm(F); join conditions with 'or'.",
-        "&": "Join conditions with 'and'.",
+        "|": "Write abs(u) or norm(F); join comparisons with 'or'.",
+        "&": "Join comparisons with 'and'.",
         "%": "Write mod(a, b) for a remainder, and 0.05 for 5%.",
         "\\": "This is not LaTeX: write gamma for \\gamma.",
     }
@@ -45,7 +45,7 @@ _HINTS = (
 
 
 class Token(NamedTuple):
-    kind: str  # number, raised (a superscript), name, sign or end
+    kind: str  # number, superscript, name, sign or end
     text: str
     span: Span
 
@@ -72,8 +72,9 @@ def tokenise(written: Written) -> Iterator[Token]:
     start = 0
     while start < len(text):
         if match := _PATTERN.match(text, start):
-            end, kind = match.end(), str(match.lastgroup)
-            word = _SPELLINGS.get(match[0], match[0]).translate(_LOWERED)
+            end = match.end()
+            kind = str(match.lastgroup)
+            word = _SPELLINGS.get(match[0], match[0]).translate(_FROM_SUPERSCRIPT)
         elif starts_name(text[start]):
             end = start + 1
             while end < len(text) and continues_name(text[end]):

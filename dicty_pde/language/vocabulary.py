@@ -28,8 +28,8 @@ ELEMENTARY: dict[str, Callable[..., float]] = {
     "max": max,
 }
 
-# The least and the greatest number of arguments, of the functions whose names are reserved.
-_FIRST_FUNCTIONS: dict[str, tuple[int, int]] = (
+# The functions whose names are reserved, each with its least and greatest number of arguments.
+_RESERVED_FUNCTIONS: dict[str, tuple[int, int]] = (
     dict.fromkeys(ELEMENTARY, (1, 1))
     | dict.fromkeys(("grad", "div", "laplace", "norm", "ddt", "integral", "initial"), (1, 1))
     | dict.fromkeys(("atan2", "mod", "dot", "diff", "variation"), (2, 2))
@@ -39,15 +39,16 @@ _FIRST_FUNCTIONS: dict[str, tuple[int, int]] = (
     | dict.fromkeys(("min", "max"), (2, 20))
     | {"where": (3, 3)}
 )
-# A model may use the name of any later function for something of its own, which then hides it.
+# The same numbers for all functions. The names that are added here are not reserved: a model may
+# use one for something of its own, which then hides the function.
 ARITY = (
-    _FIRST_FUNCTIONS
+    _RESERVED_FUNCTIONS
     | dict.fromkeys(("transpose", "trace", "curl", "mean", "box_min", "box_max"), (1, 1))
     | dict.fromkeys(SUMS, (1, 1))
     | {"outer": (2, 2), "identity": (0, 0)}
 )
 
-# What other tools call them.
+# The names that other tools give to our functions, for the hint "Did you mean ...?".
 OTHER_SPELLINGS = {
     "ln": "log",
     "dt": "ddt",
@@ -67,8 +68,9 @@ OTHER_SPELLINGS = {
     **{f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "tan2")},
 }
 
+# The names that a model may not declare, each with what it is reserved for.
 RESERVED = (
-    dict.fromkeys(_FIRST_FUNCTIONS, "a function")
+    dict.fromkeys(_RESERVED_FUNCTIONS, "a function")
     | dict.fromkeys(AXES, "a coordinate")
     | dict.fromkeys(CONSTANTS, "a constant")
     | dict.fromkeys(KEYWORDS, "a logical operator")

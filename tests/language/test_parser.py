@@ -74,7 +74,7 @@ def test_value(text, expected):
         ("1 + 2/(u - 3)", "divides by zero", "2/(u - 3)"),
         ("1 + log(0)", "no finite real value", "log(0)"),
         ("(-8)^(1/3)", "no finite real value", "(-8)^(1/3)"),
-        ("where(u, 1, 0)", "expected a condition", "u"),
+        ("where(u, 1, 0)", "expected a comparison", "u"),
     ],
 )
 def test_error_names_the_cause_and_marks_the_place(text, cause, marked):
