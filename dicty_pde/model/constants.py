@@ -1,4 +1,4 @@
-"""Work out a model's numbers: parameters, events, the grid and the times."""
+"""Evaluate a model's numbers: parameters, events, the grid and the times."""
 
 from __future__ import annotations
 
@@ -20,7 +20,16 @@ Expressions = Mapping[KeyPath, Expression]
 
 @dataclass(frozen=True)
 class Constants:
-    """Each event is a time and the values of all parameters from then on."""
+    """The numbers of a model.
+
+    Attributes:
+        parameters: The value of each parameter at t = 0.
+        events: In time order, the time of each event and the values of all parameters from then on.
+        bounds: The low and the high end of each axis.
+        shape: The number of nodes along each axis.
+        periodic: Whether each axis wraps round.
+        time: The value of each key of [time], with the defaults filled in.
+    """
 
     parameters: dict[str, float]
     events: tuple[tuple[float, dict[str, float]], ...]
@@ -30,11 +39,12 @@ class Constants:
     time: dict[str, float]
 
 
-def work_out(file: ModelFile, document: Document, expressions: Expressions) -> Constants:
+def evaluate_constants(file: ModelFile, document: Document, expressions: Expressions) -> Constants:
     written = {name: expressions["parameters", name] for name in file.parameters}
     order = in_order({name: e.names() for name, e in written.items()}, written, "parameters")
 
     def parameters(fixed: Mapping[str, float]) -> dict[str, float]:
+        """Evaluate all parameters. Those in `fixed` were set by events, and keep those values."""
         values = dict(fixed)
         for name in order:
             if name not in fixed:
@@ -58,13 +68,15 @@ def work_out(file: ModelFile, document: Document, expressions: Expressions) -> C
             fixed[name] = evaluate(expressions["events", index, "set", name], current)
         events[at] = current = parameters(fixed)
     bounds, shape = _grid(file, document, numbers)
-    periodic, times = periodic_axes(file, document), _times(document, numbers)
+    periodic = periodic_axes(file, document)
+    times = _times(document, numbers)
     return Constants(start, tuple(events.items()), bounds, shape, periodic, times)
 
 
 def _grid(
     file: ModelFile, document: Document, numbers: Mapping[KeyPath, float]
 ) -> tuple[tuple[tuple[float, float], ...], tuple[int, ...]]:
+    """Check the grid, and return its bounds and its shape."""
     axes = range(len(file.grid.bounds))
     if len(file.grid.shape) != len(axes):
         cause = f"has {len(file.grid.shape)} entries, but grid.bounds has {len(axes)}."
@@ -90,6 +102,7 @@ def _grid(
 
 
 def _times(document: Document, numbers: Mapping[KeyPath, float]) -> dict[str, float]:
+    """Check the keys of [time]. By default a run has about 100 samples and 20 frames."""
     time = {str(key[1]): value for key, value in numbers.items() if key[0] == "time"}
     for name, value in time.items():
         if not 1e-100 < value < 1e100:
@@ -104,7 +117,11 @@ def _times(document: Document, numbers: Mapping[KeyPath, float]) -> dict[str, fl
 
 
 def _round_multiple(unit: float, about: float) -> float:
-    """A whole multiple of `unit`, at most `about` if it can be, and a round number if one is."""
+    """Choose a whole multiple of `unit` that is near `about`.
+
+    The target is the largest round number (1, 2 or 5 times a power of ten) that does not exceed
+    `about`. The result is the multiple nearest to that, and at least `unit` itself.
+    """
     decade = math.floor(math.log10(about) + 1e-9)
     candidates = (float(f"{digit}e{decade}") for digit in (5, 2, 1))
     round_value = next(value for value in candidates if value <= about * (1 + 1e-8))

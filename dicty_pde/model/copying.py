@@ -12,12 +12,18 @@ from .model import Model
 
 
 def copy_model(source: str, target: Path) -> None:
-    """Keep the text and its comments, unless the files that it names are out of reach there."""
+    """Copy the model named `source` to the new file `target`.
+
+    The text is kept with its comments if it means the same in the new folder. If the files that it
+    names are out of reach there, the model is written out in full, with its data files beside it.
+    """
     path = find_model(source)
     model = load_model(path)
-    text, files = read_text(path), {}
+    text = read_text(path)
+    files = {}
     if not _means_the_same(text, target, model):
-        text, files = model.to_toml(), model.data_files
+        text = model.to_toml()
+        files = model.data_files
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         with target.open("x", encoding="utf-8", errors="surrogateescape") as file:

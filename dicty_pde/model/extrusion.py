@@ -1,4 +1,4 @@
-"""Warn of a cell that a model of two axes hands down to a grid of three."""
+"""Warn when a model on three axes inherits the shape of its cell from a model on two."""
 
 from __future__ import annotations
 
@@ -18,17 +18,23 @@ def extrusion_warnings(
     expressions: Expressions,
     definitions: Mapping[str, Expression],
 ) -> list[Notice]:
-    """A disc becomes a column through the box. That is meant if one file has grid and start."""
+    """Warn of each inherited cell whose initial value does not depend on z.
+
+    Such a disc becomes a column through the box. If one file states both the grid and the initial
+    value, the column is taken to be intended.
+    """
     if len(file.grid.bounds) < 3:
         return []
     starts = {name: expressions.get(("fields", name, "initial")) for name in file.fields}
     # A start without an expression comes from data, which has three axes.
-    reads = {name: one.names() if one else ["z"] for name, one in starts.items()}
-    reads |= {name: one.names() for name, one in definitions.items()}
-    warnings, grid = [], document.place(("grid", "bounds"))
+    reads = {name: start.names() if start else ["z"] for name, start in starts.items()}
+    reads |= {name: definition.names() for name, definition in definitions.items()}
+    warnings = []
+    grid = document.place(("grid", "bounds"))
     for cell in file.phase_fields:
         key = ("fields", cell, "initial")
-        place, read = document.place(key), reachable([cell], lambda name: reads.get(name, ()))
+        place = document.place(key)
+        read = reachable([cell], lambda name: reads.get(name, ()))
         if "z" not in read and place.source != grid.source and not grid.inherited:
             cause = (
                 "this start does not depend on z, so on three axes the cell is a column through "

@@ -1,4 +1,7 @@
-"""Tell from its text what kind of unknown each is: its rank, and whether it is only derived."""
+"""Tell from a model's text the rank of each field, and which unknowns are derived.
+
+The rank is 0 for a scalar, 1 for a vector and 2 for a tensor.
+"""
 
 from __future__ import annotations
 
@@ -27,29 +30,34 @@ def derived_unknowns(
     expressions: Expressions,
     definitions: Mapping[str, Expression],
 ) -> dict[str, Expression]:
-    """The right side of each equation ``q = e`` in which e does not lead back to q.
+    """Find the equations ``q = e`` in which e does not depend on q, and return each e by name.
 
-    Such an unknown is a definition that is saved. One with wall conditions has to be solved for.
+    Such a derived unknown q is a definition that is saved. A field with boundary conditions is
+    never derived, since it has to be solved for.
     """
     candidates = {}
     for key, equation in expressions.items():
-        if key[2:] == ("equation",):
-            name, (left, right) = str(key[1]), equation.tree.children
-            if (left.kind, left.text) == ("name", name) and not (
-                name in file.fields and file.fields[name].boundary
-            ):
-                candidates[name] = replace(equation, tree=right)
-    uses = {name: one.names() for name, one in {**definitions, **candidates}.items()}
+        if key[2:] != ("equation",):
+            continue
+        name = str(key[1])
+        left, right = equation.tree.children
+        has_boundary = name in file.fields and file.fields[name].boundary
+        if left.kind == "name" and left.text == name and not has_boundary:
+            candidates[name] = replace(equation, tree=right)
+    uses = {name: formula.names() for name, formula in {**definitions, **candidates}.items()}
     derived = {
-        name: one
-        for name, one in candidates.items()
+        name: formula
+        for name, formula in candidates.items()
         if name not in reachable(uses[name], lambda other: uses.get(other, ()))
     }
     for name, equation in derived.items():
         table = file.fields.get(name) or file.scalars[name]
-        for own in sorted(table.model_dump(exclude_defaults=True).keys() - {"equation", "rank"}):
-            cause = f"{name} is derived from other unknowns by its equation, so it takes no {own}."
-            raise document.error((*equation.key[:2], own), cause)
+        if extra_keys := table.model_dump(exclude_defaults=True).keys() - {"equation", "rank"}:
+            extra = min(extra_keys)
+            raise document.error(
+                (*equation.key[:2], extra),
+                f"{name} is derived from other unknowns by its equation, so it takes no {extra}.",
+            )
     for cell in file.phase_fields:
         if cell in derived:
             raise derived[cell].error(f"{cell} is used as a cell, so it needs an equation in ddt.")
@@ -59,9 +67,14 @@ def derived_unknowns(
 def field_ranks(
     file: ModelFile, expressions: Expressions, definitions: Mapping[str, Expression]
 ) -> dict[str, int]:
-    """A field that states no rank has that of its initial value. `definitions` are in order."""
+    """Return the rank of each field: the one it states, or else that of its initial value.
+
+    A derived field has the rank of its formula. Each of `definitions` must come after those it
+    uses.
+    """
     stated: dict[str, int] = {name: f.rank for name, f in file.fields.items() if f.rank is not None}
-    ranks, dimensions = dict(stated), len(file.grid.bounds)
+    ranks = dict(stated)
+    dimensions = len(file.grid.bounds)
     starts = {name: expressions.get(("fields", name, "initial")) for name in file.fields}
     # A start may read a definition or a later field, whose rank the first pass finds. If a longer
     # chain leaves a rank too low, the symbolic stage asks the user to state it.
@@ -73,7 +86,10 @@ def field_ranks(
 
 
 def _rank(node: Node, known: Mapping[str, int], dimensions: int) -> int:
-    """A guess that is right for every sound expression. The symbolic stage refuses the others."""
+    """Infer the rank of a syntax tree from the `known` ranks of names.
+
+    The result is right for every valid expression. The symbolic stage refuses the others.
+    """
     ranks = [_rank(child, known, dimensions) for child in node.children]
     match node.kind, node.text:
         case "name", name:

@@ -67,7 +67,7 @@ def parse_model(
 def checked_model(
     document: Document, origin: str, overrides: Overrides = (), data: DataCache | None = None
 ) -> Model:
-    """Check a document. `data` holds the start data that has come from disk already."""
+    """Make a checked model of a document. `data` holds the data files that were already read."""
     source = Source(origin, data.copy() if data else DataCache(), checked_model)
     document, added = apply_overrides(document, overrides)
     draft = parsed(document, source)

@@ -1,4 +1,4 @@
-"""The frozen value that the model stage hands on: a model, and those of its populations."""
+"""The result of the model stage: a frozen `Model`, with the models of its populations."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 class Source:
     """Where a model came from, with all that is needed to make a changed copy of it.
 
-    `load` is the function that made the model from its document.
+    `data` holds its data files, and `load` is the function that made the model from its document.
     """
 
     origin: str
@@ -48,22 +48,28 @@ class Model:
 
     origin: str
     notices: tuple[Notice, ...] = field(repr=False)
-    # The keys as written, their syntax trees by key, and the numbers worked out from them.
-    # `definitions`, among which observables and the `derived` unknowns count, lists each after
-    # those that it uses. `ranks` has the rank of each field.
-    # `starts` has the initial values that come from data. A model with populations is solved as
-    # its `tissue`, in whose models the unknowns that another one supplies are `given`.
+    # The keys as they are written.
     file: ModelFile = field(repr=False)
+    # The syntax tree of each expression, by its key.
     expressions: Mapping[KeyPath, Expression] = field(repr=False)
+    # The definitions, observables and derived unknowns. Each comes after those that it uses.
     definitions: Mapping[str, Expression] = field(repr=False)
+    # The unknowns that are formulas of other unknowns.
     derived: frozenset[str] = field(repr=False)
+    # The rank of each field: 0 for a scalar, 1 for a vector and 2 for a tensor.
     ranks: Mapping[str, int] = field(repr=False)
+    # The parameters and definitions on which the rest of the model depends.
     used_names: frozenset[str] = field(repr=False)
     constants: Constants = field(repr=False)
+    # The initial values that come from data.
     starts: Mapping[str, Start] = field(repr=False)
     _document: Document = field(repr=False)
     _source: Source = field(repr=False)
+    # A model with populations is solved as the separate models in `tissue`. In each of those,
+    # `given` names the unknowns whose values another model supplies, and `sum_fields` the fields
+    # that were added for sums over cells.
     given: frozenset[str] = field(repr=False, default=frozenset())
+    sum_fields: frozenset[str] = field(repr=False, default=frozenset())
     tissue: PopulationModels | None = field(repr=False, default=None)
 
     def __repr__(self) -> str:
@@ -104,7 +110,7 @@ class Model:
         return self.tissue.populations if self.tissue else ()
 
     def _error(self, key: KeyPath, cause: str) -> InputError:
-        """For the package's own use. The underscore keeps it out of the public interface."""
+        """Make an error that points at a key. This is for the package, and is not public."""
         return self._document.error(key, cause)
 
     def with_overrides(self, overrides: Overrides) -> Model:
@@ -146,14 +152,22 @@ class Model:
 
 @dataclass(frozen=True, eq=False)
 class PopulationModel:
-    """`model` is one cell on its patch, with the phase field `cell`, and `written` the same with
-    its sums as the file has them. `constants` has each cell's numbers. With neither `points` nor an
-    `image`, the cells start at random.
+    """The model of one population of cells.
+
+    Attributes:
+        name: The name of the population.
+        model: One cell on its patch, with a field in place of each sum over cells.
+        as_written: The same cell with its sums as the file writes them, for typesetting.
+        cell: The name of the cell's phase field.
+        constants: The numbers of each cell.
+        points: The position of each cell, if the file lists them.
+        image: The shape of each cell, if the file names a label image. With neither `points` nor an
+            `image`, the cells start at random positions.
     """
 
     name: str
     model: Model
-    written: Model
+    as_written: Model
     cell: str
     constants: list[Constants]
     points: tuple[tuple[float, ...], ...]
@@ -162,7 +176,14 @@ class PopulationModel:
 
 @dataclass(frozen=True, eq=False)
 class PopulationModels:
-    """`levels` has the sums over cells. The shares in each read only the sums of earlier levels."""
+    """A model with populations, taken apart into models without any.
+
+    Attributes:
+        shared: The model of the grid that all cells share.
+        populations: The model of each population.
+        levels: The sums over cells, grouped in the order in which they can be computed. A
+            contribution to a sum reads only sums of earlier levels.
+    """
 
     shared: Model
     populations: tuple[PopulationModel, ...]
@@ -171,21 +192,25 @@ class PopulationModels:
 
 @dataclass(frozen=True)
 class Sum:
-    """A sum over cells of the expression `text`, with the names of its three fields.
+    """A sum over cells of the expression `text`, with the names of the three fields that hold it.
 
-    The names hold brackets, so none can clash with a name in a model file.
+    The names have brackets, so none can clash with a name in a model file. They also name sympy
+    symbols, whose spelling decides the order of arithmetic, so they must not change.
     """
 
     text: str
 
     @property
     def contribution(self) -> str:
+        """The name of the field with what one cell contributes. Its spelling says "share"."""
         return f"share({self.text})"
 
     @property
     def others(self) -> str:
+        """The name of the field, in a cell, with the sum over all other cells."""
         return f"others({self.text})"
 
     @property
     def total(self) -> str:
+        """The name of the field, on the shared grid, with the sum over all cells."""
         return f"all_cells({self.text})"

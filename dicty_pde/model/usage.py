@@ -12,21 +12,22 @@ from .constants import Constants, Expressions
 from .document.document import Document
 from .document.schema import ModelFile
 
-_NAMED = ("parameters", "definitions")
-_HINTED = 20  # later warnings get no hint, since each hint searches all names
+_NAME_SECTIONS = ("parameters", "definitions")
+_MOST_HINTS = 20  # later warnings get no hint, since each hint searches all names
 
 
 def used_names(
     file: ModelFile, expressions: Expressions, elsewhere: Collection[str]
 ) -> dict[str, KeyPath]:
-    """The key of each parameter and definition that the rest of the model depends on.
+    """Return the key of each parameter and definition that the rest of the model depends on.
 
-    The names in `elsewhere` are used by its cells.
+    The names in `elsewhere`, which the model's cells read, count as used too.
     """
-    named = {str(key[1]): key for key in expressions if key[0] in _NAMED}
-    roots = (expression for key, expression in expressions.items() if key[0] not in _NAMED)
+    named = {str(key[1]): key for key in expressions if key[0] in _NAME_SECTIONS}
+    roots = (expression for key, expression in expressions.items() if key[0] not in _NAME_SECTIONS)
     first = [*elsewhere, *(name for expression in roots for name in expression.names())]
-    first += (file.track.source or []) if file.track else []
+    if file.track and file.track.source:
+        first += file.track.source
     used = reachable(first, lambda name: expressions[named[name]].names() if name in named else ())
     return {name: named[name] for name in used if name in named}
 
@@ -34,9 +35,13 @@ def used_names(
 def unused_warnings(
     document: Document, used: dict[str, KeyPath], added: Collection[KeyPath]
 ) -> list[Notice]:
-    """Inherited names pass in silence. One that an override has just `added` is an error."""
+    """Warn of each parameter and definition that is not `used`.
+
+    An inherited name gets no warning. A name that an override has just `added` raises an error,
+    since it is most likely misspelt.
+    """
     warnings: list[Notice] = []
-    for section in _NAMED:
+    for section in _NAME_SECTIONS:
         others = [name for name, key in used.items() if key[0] == section]
         inherited = [name for name in others if document.place(used[name]).inherited]
         for name in document.data.get(section, ()):
@@ -46,7 +51,7 @@ def unused_warnings(
             if key in added:
                 cause = f"the model has no such {section[:-1]}. {suggest(name, others)}"
                 raise document.error(key, cause)
-            meant = nearest(name, inherited) if len(warnings) < _HINTED else None
+            meant = nearest(name, inherited) if len(warnings) < _MOST_HINTS else None
             hint = f" Did you mean '{meant}'?" if meant else ""
             cause = f"this {section[:-1]} is never used.{hint}"
             warnings.append(document.place(key).notice(Concern.UNUSED_NAME, name, key, cause))
@@ -56,13 +61,14 @@ def unused_warnings(
 def lost_change_warnings(
     file: ModelFile, document: Document, expressions: Expressions, constants: Constants
 ) -> list[Notice]:
-    """Changes that another event undoes at the same time, as when two parts disagree."""
+    """Warn of each change that another event at the same time overwrites, as when parts differ."""
 
     def sources(name: str) -> Iterable[str]:
         return expressions["parameters", name].names() if name in file.parameters else ()
 
     warnings = []
-    unread: dict[float, dict[str, str]] = {}  # by time and parameter, the formula that set it
+    # By time and parameter, the formula of each change that no later event has read yet.
+    unread: dict[float, dict[str, str]] = {}
     for index, event in enumerate(file.events):
         at = evaluate(expressions["events", index, "at"], constants.parameters)
         changes = {name: expressions["events", index, "set", name] for name in event.set}

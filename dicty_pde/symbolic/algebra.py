@@ -22,11 +22,11 @@ from ..language.vocabulary import ELEMENTARY
 from .interning import are_small, is_constant, shared
 
 _ZERO, _ONE = sp.S.Zero, sp.S.One
-_HIGHEST_DEGREE = 24  # of a product whose factors merge with those around it
+_HIGHEST_DEGREE = 24  # a product of a higher degree is not merged into another product
 
 
 class Refusal(Exception):
-    """An operation without meaning. The translator adds where it was written."""
+    """An operation that has no meaning. The translator adds where it was written."""
 
 
 class NotFinite(Refusal):
@@ -35,15 +35,18 @@ class NotFinite(Refusal):
 
 @lru_cache(maxsize=1024)
 def number(value: float) -> sp.Expr:
-    """A small fraction where one has exactly this value, so that 2.0 is 2 and u^0.5 is a root."""
+    """Convert a float to a sympy number: a small fraction if one has exactly this value.
+
+    Thus 2.0 becomes 2, and u^0.5 a square root.
+    """
     fraction = Fraction(value).limit_denominator(1000)
     if float(fraction) == value and abs(fraction.numerator) <= 10**6:
         return sp.Rational(fraction.numerator, fraction.denominator)
     return sp.Float(value, precision=53)
 
 
-def folded(function: Callable[..., float], *arguments: sp.Expr) -> sp.Expr:
-    """A function of plain numbers, in floating point: exact arithmetic has no bound on its cost."""
+def _evaluated(function: Callable[..., float], *arguments: sp.Expr) -> sp.Expr:
+    """Apply a function to numbers in floating point, since exact arithmetic can take any time."""
     try:
         return number(finite(function, *map(float, arguments)))
     except ArithmeticError as error:
@@ -51,7 +54,7 @@ def folded(function: Callable[..., float], *arguments: sp.Expr) -> sp.Expr:
 
 
 def bare(kind: type, *arguments: sp.Basic) -> sp.Basic:
-    """A node with exactly these arguments, in this order."""
+    """Make a node with exactly these arguments, in this order, bypassing sympy's constructor."""
     node = sp.Basic.__new__(kind, *arguments)
     if kind in (sp.Add, sp.Mul, sp.Pow):
         node.is_commutative = True
@@ -59,11 +62,11 @@ def bare(kind: type, *arguments: sp.Basic) -> sp.Basic:
         node._argset = frozenset(arguments)
     node = shared(node)
     # A constant such as (pi + 1)*(pi + 2) is evaluated as a tree, so it must stay small.
-    return folded(float, node) if is_constant(node) and not are_small(node) else node
+    return _evaluated(float, node) if is_constant(node) and not are_small(node) else node
 
 
 def _joined(kind: type[sp.Add | sp.Mul], constant: sp.Expr, parts: Sequence[sp.Expr]) -> sp.Expr:
-    """A sum or product in sympy's own order, so that it equals the one that sympy would build."""
+    """Make a sum or product in sympy's own order, so that it equals one that sympy would build."""
     ordered = sorted(parts, key=cmp_to_key(sp.Basic.compare))
     if constant is not kind.identity or not ordered:
         ordered.insert(0, constant)
@@ -75,8 +78,8 @@ def add(*terms: sp.Expr) -> sp.Expr:
     if are_small(*terms):
         return shared(sp.Add(*terms))
     constant = _ZERO
-    alike: dict[sp.Expr, list[sp.Expr]] = {}
-    for term in (part for whole in terms for part in sp.Add.make_args(shared(whole))):
+    alike: dict[sp.Expr, list[sp.Expr]] = {}  # terms that differ only in their coefficient
+    for term in (part for summand in terms for part in sp.Add.make_args(shared(summand))):
         if term.is_Number:
             constant += term
         else:
@@ -96,29 +99,34 @@ def difference(left: sp.Expr, right: sp.Expr) -> sp.Expr:
 
 def product(*factors: sp.Expr) -> sp.Expr:
     """Multiply, collecting like factors but leaving 2*(a + b) as it is."""
-    coefficient, others = _ONE, []
-    alone = sum(not factor.is_Number for factor in factors) == 1
+    coefficient = _ONE
+    others = []
+    one_symbolic = len([factor for factor in factors if not factor.is_Number]) == 1
     for factor in map(shared, factors):
-        own, rest = (_ONE, factor) if _stays_whole(factor) and not alone else factor.as_coeff_Mul()
-        coefficient = _scaled(coefficient, own)
+        if _is_too_high_to_merge(factor) and not one_symbolic:
+            others.append(factor)
+            continue
+        numeric, rest = factor.as_coeff_Mul()
+        coefficient = _number_product(coefficient, numeric)
         if rest is not _ONE:
             others.append(rest)
     if are_small(*others):
-        own, rest = sp.Mul(*others).as_coeff_Mul()
+        numeric, rest = sp.Mul(*others).as_coeff_Mul()
         parts = [shared(part) for part in sp.Mul.make_args(rest) if part is not _ONE]
-    elif alone:
-        own, parts = _ONE, list(sp.Mul.make_args(others[0]))
+    elif one_symbolic:
+        numeric = _ONE
+        parts = list(sp.Mul.make_args(others[0]))
     else:
-        own, parts = _like_factors(others)
-    coefficient = _scaled(coefficient, own)
+        numeric, parts = _like_factors(others)
+    coefficient = _number_product(coefficient, numeric)
     return _joined(sp.Mul, coefficient, parts) if coefficient != 0 else _ZERO
 
 
-def _stays_whole(factor: sp.Expr) -> bool:
+def _is_too_high_to_merge(factor: sp.Expr) -> bool:
     """Whether this is a product of too high a degree to be merged into another.
 
-    Merged, a chain of definitions such as d*d/(1 + d*d) would double its exponents at each link,
-    and overflow where the values as written are modest.
+    If all products were merged, a chain of definitions such as d*d/(1 + d*d) would double its
+    exponents at each link, and overflow where the values as written are modest.
     """
     if not factor.is_Mul or are_small(factor):
         return False
@@ -126,19 +134,26 @@ def _stays_whole(factor: sp.Expr) -> bool:
     return sum(max(1.0, abs(float(exponent))) for exponent in exponents) > _HIGHEST_DEGREE
 
 
+def _factors_to_merge(factor: sp.Expr) -> tuple[sp.Expr, ...]:
+    if _is_too_high_to_merge(factor):
+        return (factor,)
+    return sp.Mul.make_args(factor)
+
+
 def _like_factors(factors: Sequence[sp.Expr]) -> tuple[sp.Expr, list[sp.Expr]]:
-    """A coefficient and the other factors, with b^(m*e) * b^(n*e) joined into b^((m + n)*e)."""
+    """Join b^(m*e) * b^(n*e) into b^((m + n)*e). Return a coefficient and the other factors."""
     alike: dict[tuple[sp.Expr, sp.Expr], list[tuple[sp.Expr, sp.Expr]]] = {}
     for factor in factors:
-        for part in (factor,) if _stays_whole(factor) else sp.Mul.make_args(factor):
+        for part in _factors_to_merge(factor):
             base, exponent = _base_and_exponent(part)
             multiple, unit = exponent.as_coeff_Mul()
             alike.setdefault((base, unit), []).append((multiple, part))
-    parts, simplified = [], False
+    parts = []
+    simplified = False
     for (base, unit), group in alike.items():
         part = group[0][1]
         if len(group) > 1:
-            part = _raised(base, product(sum(multiple for multiple, _ in group), unit))
+            part = _simplified_power(base, product(sum(multiple for multiple, _ in group), unit))
             simplified |= part.is_Mul or _base_and_exponent(part)[0] != base
         parts.append(part)
     if simplified:  # such as sqrt(a*b)^2, whose factors may meet others
@@ -154,14 +169,14 @@ def _base_and_exponent(factor: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     return (factor.base, factor.exp) if factor.is_Pow else (factor, _ONE)
 
 
-def _scaled(coefficient: sp.Number, factor: sp.Number) -> sp.Expr:
-    """The product of two numbers, in floating point unless it is a short fraction."""
+def _number_product(coefficient: sp.Number, factor: sp.Number) -> sp.Expr:
+    """Multiply two numbers: exactly if that gives a short fraction, and else in floating point."""
     if factor is _ONE:
         return coefficient
     value = coefficient * factor
     if value.is_Rational and max(abs(value.p), value.q) <= 10**9:
         return value
-    return folded(float, value)
+    return _evaluated(float, value)
 
 
 def negative(value: sp.Expr) -> sp.Expr:
@@ -180,17 +195,19 @@ def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     if is_constant(base) and is_constant(exponent):
         if base == 0 and float(exponent) < 0:
             raise NotFinite("this divides by zero.")
-        return 1 / base if exponent == -1 and base.is_Rational else folded(math.pow, base, exponent)
+        if exponent == -1 and base.is_Rational:
+            return 1 / base
+        return _evaluated(math.pow, base, exponent)
     check_exponent(exponent)
-    result = product(_raised(base, exponent))
+    result = product(_simplified_power(base, exponent))
     for factor in sp.Mul.make_args(result):
         if factor.is_Pow:
             check_exponent(factor.exp)
     return result
 
 
-def _raised(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
-    """base^exponent, by those of sympy's rules that need only a look at the top of the base."""
+def _simplified_power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    """Return base^exponent, simplified by those of sympy's rules that need only the top node."""
     if are_small(base, exponent):
         return shared(sp.Pow(base, exponent))
     if exponent is _ONE:
@@ -200,19 +217,19 @@ def _raised(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     if base is sp.E or isinstance(base, sp.exp):
         return elementary("exp", product(_base_and_exponent(base)[1], exponent))
     if base.is_Pow and (exponent.is_Integer or (base.exp.is_Number and not base.exp.is_Integer)):
-        return _raised(base.base, product(base.exp, exponent))
+        return _simplified_power(base.base, product(base.exp, exponent))
     if _is_even_power(base):
-        return _raised(elementary("abs", base.base), product(base.exp, exponent))
+        return _simplified_power(elementary("abs", base.base), product(base.exp, exponent))
     if isinstance(base, sp.Abs) and exponent.is_Integer and exponent.is_even:
-        return _raised(base.args[0], exponent)
-    if base.is_Mul and exponent.is_Integer and not _stays_whole(base):
-        return product(*(_raised(factor, exponent) for factor in base.args))
-    if base.is_Mul and exponent.is_Number and not _stays_whole(base):
-        # sqrt(a^2*b) is abs(a)*sqrt(b), which has a finite slope where a is 0.
+        return _simplified_power(base.args[0], exponent)
+    if base.is_Mul and exponent.is_Integer and not _is_too_high_to_merge(base):
+        return product(*(_simplified_power(factor, exponent) for factor in base.args))
+    if base.is_Mul and exponent.is_Number and not _is_too_high_to_merge(base):
+        # sqrt(a^2*b) is abs(a)*sqrt(b), which has a finite derivative where a is 0.
         outside = [f for f in base.args if _is_even_power(f) or isinstance(f, sp.exp)]
         if outside:
             rest = product(*(factor for factor in base.args if factor not in outside))
-            return product(*(_raised(factor, exponent) for factor in (*outside, rest)))
+            return product(*(_simplified_power(factor, exponent) for factor in (*outside, rest)))
     return bare(sp.Pow, base, exponent)
 
 
@@ -225,7 +242,9 @@ def check_exponent(exponent: sp.Expr) -> None:
         raise Refusal(f"the exponent is beyond the limit of {limits.EXPONENT}.")
 
 
+# The functions that sympy calls by another name.
 _RENAMED = {"abs": sp.Abs, "ceil": sp.ceiling, "min": sp.Min, "max": sp.Max}
+# The language's name of each sympy function. sqrt, log10 and mod are rewritten, and have no node.
 FUNCTION_NAMES: dict[type, str] = {
     _RENAMED.get(name) or getattr(sp, name): name
     for name in ELEMENTARY
@@ -234,9 +253,9 @@ FUNCTION_NAMES: dict[type, str] = {
 
 
 def elementary(name: str, *arguments: sp.Expr) -> sp.Expr:
-    """One of the language's elementary functions. min and max keep the order of their arguments."""
+    """Apply one of the language's elementary functions. min and max keep their argument order."""
     if all(map(is_constant, arguments)):
-        return folded(ELEMENTARY[name], *arguments)
+        return _evaluated(ELEMENTARY[name], *arguments)
     if name == "sqrt":
         return power(arguments[0], sp.S.Half)
     if name == "log10":
@@ -251,7 +270,7 @@ def elementary(name: str, *arguments: sp.Expr) -> sp.Expr:
 
 
 def extreme(kind: type[sp.Min | sp.Max], *arguments: sp.Expr) -> sp.Expr:
-    """The least or greatest of one or more values, in the order written."""
+    """Return the Min or Max of one or more values, which keep the order written."""
     return _without_repeats(kind, arguments)
 
 
@@ -266,21 +285,21 @@ def compare(relation: str, left: sp.Expr, right: sp.Expr) -> sp.Basic:
     return shared(sp.Rel(left, right, relation, evaluate=False))
 
 
-def logic(name: str, *conditions: sp.Basic) -> sp.Basic:
-    """Join conditions by "and" or "or" in the order written, or negate one by "not"."""
+def logic(name: str, *booleans: sp.Basic) -> sp.Basic:
+    """Join Booleans by "and" or "or" in the order written, or negate one by "not"."""
     if name == "not":
-        return shared(sp.Not(*map(shared, conditions)))
+        return shared(sp.Not(*map(shared, booleans)))
     kind, neutral = (sp.And, sp.true) if name == "and" else (sp.Or, sp.false)
-    if any(condition is ~neutral for condition in conditions):
+    if any(boolean is ~neutral for boolean in booleans):
         return ~neutral
-    return _without_repeats(kind, [c for c in conditions if c is not neutral] or [neutral])
+    return _without_repeats(kind, [b for b in booleans if b is not neutral] or [neutral])
 
 
-def where(condition: sp.Basic, if_true: sp.Expr, if_false: sp.Expr) -> sp.Expr:
+def where(boolean: sp.Basic, if_true: sp.Expr, if_false: sp.Expr) -> sp.Expr:
     if_true, if_false = shared(sp.sympify(if_true)), shared(sp.sympify(if_false))
-    if condition is sp.false or if_true is if_false:
+    if boolean is sp.false or if_true is if_false:
         return if_false
-    if condition is sp.true:
+    if boolean is sp.true:
         return if_true
-    cases = bare(ExprCondPair, if_true, condition), bare(ExprCondPair, if_false, sp.true)
+    cases = bare(ExprCondPair, if_true, boolean), bare(ExprCondPair, if_false, sp.true)
     return bare(sp.Piecewise, *cases)

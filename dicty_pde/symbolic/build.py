@@ -9,7 +9,7 @@ from .system import System
 
 
 def build_system(model: Model) -> System:
-    """The model as continuous equations, for `ModelPDE`.
+    """Turn a model into continuous equations, for `ModelPDE`.
 
     Args:
         model: A model from `load_model` or `parse_model`.

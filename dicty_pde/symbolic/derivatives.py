@@ -44,14 +44,16 @@ from .nodes import (
 
 _ZERO, _ONE = sp.S.Zero, sp.S.One
 _MOST_FACTORS = 8  # the product rule takes n^2 operations, so a longer product is halved first
-_derivatives_by: dict[sp.Expr, dict[sp.Expr, sp.Expr]] = {}  # kept as long as the nodes are
+# The derivatives found so far, by variable and node. Like the nodes, they are never freed.
+_derivatives_by: dict[sp.Expr, dict[sp.Expr, sp.Expr]] = {}
 
 
 def _inverse_root(value: sp.Expr) -> sp.Expr:
     return power(value, -sp.S.Half)
 
 
-_SLOPES: dict[type, Callable[[sp.Expr], sp.Expr]] = {
+# f'(u) for each function f of one argument.
+_FUNCTION_DERIVATIVES: dict[type, Callable[[sp.Expr], sp.Expr]] = {
     sp.exp: lambda u: elementary("exp", u),
     sp.log: lambda u: quotient(_ONE, u),
     sp.sin: lambda u: elementary("cos", u),
@@ -79,9 +81,12 @@ def chain_rule(
     leaf: Callable[[sp.Expr], sp.Expr],
     done: dict[sp.Expr, sp.Expr] | None = None,
 ) -> sp.Expr:
-    """The derivative of an expression, given that of each symbol and operator in it.
+    """Differentiate an expression by the chain rule.
 
-    `done` holds the derivatives found so far. Calls with the same `leaf` may share it.
+    Args:
+        expression: What to differentiate.
+        leaf: A function that gives the derivative of each symbol and `Operator` in the expression.
+        done: The derivatives found so far. Calls with the same `leaf` may share it.
     """
     known = {} if done is None else done
 
@@ -94,79 +99,88 @@ def chain_rule(
         if node.is_Symbol or isinstance(node, Operator):
             return leaf(node)
         if isinstance(node, sp.Piecewise):
-            *cases, (result, _) = [(d(value), condition) for value, condition in node.args]
-            for slope, condition in reversed(cases):
-                result = where(condition, slope, result)
+            *cases, (result, _) = [(d(value), boolean) for value, boolean in node.args]
+            for derivative, boolean in reversed(cases):
+                result = where(boolean, derivative, result)
             return result
-        slopes = [d(argument) for argument in node.args]
-        if all(slope is _ZERO for slope in slopes):
+        derivatives = [d(argument) for argument in node.args]
+        if all(derivative is _ZERO for derivative in derivatives):
             return _ZERO
-        return _outer_rule(node, slopes)
+        return _derivative_of_node(node, derivatives)
 
     return d(shared(expression))
 
 
-def _outer_rule(node: sp.Expr, slopes: list[sp.Expr]) -> sp.Expr:
+def _derivative_of_node(node: sp.Expr, derivatives: list[sp.Expr]) -> sp.Expr:
+    """Return the derivative of one operation, given the `derivatives` of its arguments."""
     arguments = node.args
     if node.is_Add:
-        return add(*slopes)
+        return add(*derivatives)
     if node.is_Mul:
-        fixed = [factor for factor, slope in zip(arguments, slopes, strict=True) if slope == 0]
-        moving = [pair for pair in zip(arguments, slopes, strict=True) if pair[1] != 0]
-        return product(*fixed, _product_rule(moving))
+        fixed = [
+            factor
+            for factor, derivative in zip(arguments, derivatives, strict=True)
+            if derivative == 0
+        ]
+        varying = [pair for pair in zip(arguments, derivatives, strict=True) if pair[1] != 0]
+        return product(*fixed, _product_rule(varying))
     if node.is_Pow:
         base, exponent = arguments
         terms = []
-        if slopes[0] != 0:
-            terms.append(product(exponent, power(base, difference(exponent, _ONE)), slopes[0]))
-        if slopes[1] != 0:
-            terms.append(product(node, elementary("log", base), slopes[1]))
+        if derivatives[0] != 0:
+            terms.append(product(exponent, power(base, difference(exponent, _ONE)), derivatives[0]))
+        if derivatives[1] != 0:
+            terms.append(product(node, elementary("log", base), derivatives[1]))
         return add(*terms)
     if isinstance(node, sp.atan2):
         y, x = arguments
-        turn = difference(product(x, slopes[0]), product(y, slopes[1]))
-        return quotient(turn, add(square(x), square(y)))
+        numerator = difference(product(x, derivatives[0]), product(y, derivatives[1]))
+        return quotient(numerator, add(square(x), square(y)))
     if isinstance(node, sp.Min | sp.Max):
-        # At a tie, sign is 0 and the two slopes count half each.
+        # At a tie, sign is 0 and the two derivatives count half each.
         rest = extreme(type(node), *arguments[1:])
         side = elementary("sign", difference(arguments[0], rest))
         side = side if isinstance(node, sp.Max) else negative(side)
-        if len(slopes) == 2 or all(slope == 0 for slope in slopes[1:]):
-            rest_slope = slopes[1]
+        if len(derivatives) == 2 or all(derivative == 0 for derivative in derivatives[1:]):
+            rest_derivative = derivatives[1]
         else:
-            rest_slope = _outer_rule(rest, slopes[1:])
+            rest_derivative = _derivative_of_node(rest, derivatives[1:])
         return add(
-            product(sp.S.Half, add(_ONE, side), slopes[0]),
-            product(sp.S.Half, difference(_ONE, side), rest_slope),
+            product(sp.S.Half, add(_ONE, side), derivatives[0]),
+            product(sp.S.Half, difference(_ONE, side), rest_derivative),
         )
-    return product(_SLOPES[type(node)](arguments[0]), slopes[0])
+    return product(_FUNCTION_DERIVATIVES[type(node)](arguments[0]), derivatives[0])
 
 
 def _product_rule(pairs: list[tuple[sp.Expr, sp.Expr]]) -> sp.Expr:
-    """The derivative of a product, given each factor with its derivative."""
+    """Return the derivative of a product, given each factor with its derivative."""
     if len(pairs) > _MOST_FACTORS:
         halves = pairs[: len(pairs) // 2], pairs[len(pairs) // 2 :]
         pairs = [(product(*(f for f, _ in half)), _product_rule(half)) for half in halves]
     terms = (
-        product(slope, *(factor for factor, _ in pairs[:i] + pairs[i + 1 :]))
-        for i, (_, slope) in enumerate(pairs)
+        product(derivative, *(factor for factor, _ in pairs[:i] + pairs[i + 1 :]))
+        for i, (_, derivative) in enumerate(pairs)
     )
     return add(*terms)
 
 
 def pointwise_derivative(expression: sp.Expr, variable: sp.Expr) -> sp.Expr:
-    """The derivative by one symbol or operator node, with all others held fixed."""
+    """Differentiate by one symbol or operator node, with all others held fixed."""
     done = _derivatives_by.setdefault(shared(variable), {})
     return chain_rule(expression, lambda leaf: _ONE if leaf == variable else _ZERO, done)
 
 
 def space_derivative(expression: sp.Expr, orders: tuple[int, ...]) -> sp.Expr:
-    """`partial`, with an expression of the coordinates alone differentiated by our own rules."""
+    """Differentiate `orders[i]` times along each axis i.
+
+    A formula of the coordinates is differentiated exactly. Any other expression becomes a `Partial`
+    node, which a later stage discretises.
+    """
     if is_uniform(expression):
         return _ZERO
     if _is_random(expression):
         raise Refusal("random numbers have no derivative.")
-    if _of_coordinates(expression):
+    if _varies_only_by_coordinates(expression):
         for coordinate, order in zip(COORDINATES, orders, strict=False):
             for _ in range(order):
                 expression = pointwise_derivative(expression, coordinate)
@@ -183,12 +197,13 @@ def _is_random(expression: sp.Basic) -> bool:
 
 
 @once_per_node
-def _of_coordinates(expression: sp.Basic) -> bool:
+def _varies_only_by_coordinates(expression: sp.Basic) -> bool:
+    """Whether the expression depends on position only through x, y and z, and through no field."""
     if isinstance(expression, SpatialSymbol):
         return expression in COORDINATES
     if isinstance(expression, Operator):
         return is_uniform(expression)
-    return all(map(_of_coordinates, expression.args))
+    return all(map(_varies_only_by_coordinates, expression.args))
 
 
 def integral(expression: sp.Expr) -> sp.Expr:
@@ -196,12 +211,14 @@ def integral(expression: sp.Expr) -> sp.Expr:
 
 
 def time_derivative(expression: sp.Expr, unknowns: Collection[sp.Symbol]) -> sp.Expr:
-    """The total derivative in time, in terms of `Ddt` of the unknowns."""
+    """Return the total derivative in time, in terms of `Ddt` of the unknowns."""
     done: dict[sp.Expr, sp.Expr] = {}
 
     def leaf(node: sp.Expr) -> sp.Expr:
         if node.is_Symbol:
-            return Ddt(node) if node in unknowns else _ONE if node == TIME else _ZERO
+            if node in unknowns:
+                return Ddt(node)
+            return _ONE if node == TIME else _ZERO
         if isinstance(node, Initial | Deviate):
             return _ZERO
         if isinstance(node, Partial):

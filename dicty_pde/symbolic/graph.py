@@ -1,4 +1,4 @@
-"""Search and rewrite expressions as graphs, visiting each shared part once.
+"""Search and rewrite expressions as graphs, visiting each shared subexpression once.
 
 Sympy's `has`, `atoms`, `free_symbols` and `xreplace` walk a tree. A definition that is used twice
 by the next, and so on n times, makes a tree of 2^n nodes but a graph of n.
@@ -28,7 +28,7 @@ Kinds = Any  # a class, or a union or tuple of classes, as isinstance takes them
 
 
 def walk(*expressions: sp.Basic, stop_at: Kinds = ()) -> Iterator[sp.Basic]:
-    """Each distinct node, in the order written. The inside of a `stop_at` node is left out."""
+    """Yield each distinct node, in the order written, but nothing inside a `stop_at` node."""
     seen: set[sp.Basic] = set()
     waiting = [shared(expression) for expression in reversed(expressions)]
     while waiting:
@@ -41,7 +41,7 @@ def walk(*expressions: sp.Basic, stop_at: Kinds = ()) -> Iterator[sp.Basic]:
 
 
 def find(expression: sp.Basic, kinds: Kinds, stop_at: Kinds = ()) -> list[Any]:
-    """The distinct nodes of these classes, in the order written."""
+    """Return the distinct nodes of these classes, in the order written."""
     return [node for node in walk(expression, stop_at=stop_at) if isinstance(node, kinds)]
 
 
@@ -51,13 +51,13 @@ def holds(expression: sp.Basic, kinds: Kinds, stop_at: Kinds = ()) -> bool:
 
 
 def uses(expression: sp.Basic, *wanted: sp.Basic, stop_at: Kinds = ()) -> bool:
-    """Whether one of these very nodes occurs."""
+    """Whether one of the `wanted` nodes occurs."""
     targets = set(map(shared, wanted))
     return any(node in targets for node in walk(expression, stop_at=stop_at))
 
 
 def rebuilt(node: sp.Basic, arguments: Sequence[sp.Basic]) -> sp.Basic:
-    """The same operation on other arguments, with no more simplification than a sum's.
+    """Apply a node's operation to other arguments, simplifying no more than `algebra` does.
 
     Min, Max, And and Or keep the order of their arguments. An operation on numbers alone is
     carried out, and gives nan if it has no finite value: a branch that is not taken may hold one.
@@ -66,18 +66,22 @@ def rebuilt(node: sp.Basic, arguments: Sequence[sp.Basic]) -> sp.Basic:
         return node
     if isinstance(node, sp.Piecewise):
         *cases, (result, _) = (case.args for case in arguments)
-        for value, condition in reversed(cases):
-            result = where(condition, value, result)
+        for value, boolean in reversed(cases):
+            result = where(boolean, value, result)
         return result
-    if isinstance(node, sp.Tuple):  # the constructor of a case would search its condition
+    if isinstance(node, sp.Tuple):  # a Piecewise case, whose constructor would walk a tree
         return shared(sp.Tuple.__new__(type(node), *arguments))
     if isinstance(node, sp.And | sp.Or | sp.Not):
         return logic(type(node).__name__.lower(), *arguments)
     if node.is_Relational:
         return compare(node.rel_op, *arguments)
     try:
-        if node.is_Add or node.is_Mul or node.is_Pow:
-            return (add if node.is_Add else product if node.is_Mul else power)(*arguments)
+        if node.is_Add:
+            return add(*arguments)
+        if node.is_Mul:
+            return product(*arguments)
+        if node.is_Pow:
+            return power(*arguments)
         if type(node) in FUNCTION_NAMES:
             return elementary(FUNCTION_NAMES[type(node)], *arguments)
     except NotFinite:
@@ -90,7 +94,10 @@ def rewrite(
     rule: Callable[[sp.Basic], sp.Basic | None],
     done: dict[sp.Basic, sp.Basic] | None = None,
 ) -> sp.Basic:
-    """Replace the outermost nodes for which `rule` gives something. `done` may be shared."""
+    """Replace each outermost node for which `rule` returns a replacement, and not None.
+
+    `done` holds the results so far. Calls with the same `rule` may share it.
+    """
     known = {} if done is None else done
 
     def visit(node: sp.Basic) -> sp.Basic:
@@ -103,5 +110,5 @@ def rewrite(
 
 
 def substitute(expression: sp.Basic, replacements: Mapping[sp.Basic, sp.Basic]) -> sp.Basic:
-    """The expression with some nodes replaced."""
+    """Replace each node that is a key of `replacements` by its value."""
     return rewrite(expression, {shared(old): new for old, new in replacements.items()}.get)

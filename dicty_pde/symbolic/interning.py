@@ -20,8 +20,10 @@ import sympy as sp
 
 Result = TypeVar("Result")
 
-_SMALL = 40  # nodes, counted as a tree
-_SPARE_FRAMES, _FRAMES_PER_LEVEL = 1000, 12
+_SMALL = 40  # the most nodes, counted as a tree, that sympy is allowed to simplify
+# Python's limit on recursion is raised to _SPARE_FRAMES + _FRAMES_PER_LEVEL * depth.
+_SPARE_FRAMES = 1000
+_FRAMES_PER_LEVEL = 12
 _SHALLOW = 30  # levels that fit within Python's default limit on recursion
 
 
@@ -32,7 +34,7 @@ class _Measures(NamedTuple):
 
 
 class _NoFacts(dict[str, Any]):
-    """Answers "unknown" when sympy asks for a sign or the like, which it would search for."""
+    """Answers "unknown" when sympy asks for a sign or the like, so that sympy does not search."""
 
     def __missing__(self, fact: str) -> None:
         return None
@@ -44,7 +46,11 @@ _measures: dict[int, _Measures] = {}  # by the id of each kept copy
 
 
 def shared(expression: sp.Basic) -> sp.Basic:
-    """The one kept copy of the expression. Python may then recurse as deeply as it is nested."""
+    """Return the one kept copy of the expression.
+
+    This also raises Python's limit on recursion far enough for a recursive pass over the
+    expression.
+    """
     if id(expression) not in _measures:
         expression = _keep_all(expression)
     levels = _measures[id(expression)].depth
@@ -72,6 +78,7 @@ def _keep_all(expression: sp.Basic) -> sp.Basic:
 
 
 def _keep(node: sp.Basic) -> sp.Basic:
+    """Return the kept copy of a node whose arguments are kept. A new one is measured first."""
     copy = _copies.setdefault(node, node)
     if id(copy) not in _measures:
         parts = [_measures[id(part)] for part in copy.args]
@@ -87,8 +94,10 @@ def _keep(node: sp.Basic) -> sp.Basic:
 
 
 def _is_fragile(node: sp.Basic) -> bool:
-    """Whether sympy could harm the node: by sorting its parts, or by squaring its coefficient
-    until that underflows."""
+    """Whether sympy's simplification could harm the node, which then never counts as small.
+
+    It could sort the node's arguments, or square its coefficient until that underflows.
+    """
     if node.is_Mul and node.args[0].is_Float:
         return not 1e-30 < abs(float(node.args[0])) < 1e30
     return isinstance(node, sp.Min | sp.Max | sp.And | sp.Or | sp.Piecewise)
@@ -110,7 +119,7 @@ def is_constant(expression: sp.Basic) -> bool:
 
 
 def once_per_node(function: Callable[[sp.Basic], Result]) -> Callable[[sp.Basic], Result]:
-    """Remember what a function of one node gives, so that its recursion visits each node once."""
+    """Cache a function of one node, so that its recursion visits each distinct node once."""
     results: dict[int, Result] = {}
 
     @wraps(function)

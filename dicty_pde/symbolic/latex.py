@@ -44,37 +44,36 @@ _TEMPLATES = {
     "membrane_min": r"\min_{{{1}=1/2}} {first}",
     "membrane_max": r"\max_{{{1}=1/2}} {first}",
 }
+# The functions that are typeset as fractions.
 _TALL = ("diff", "variation")
+# The functions that would seem to take in a following factor, unless they are put in brackets.
 _OPEN_ENDED = ("integral", "membrane_min", "membrane_max", "dot", "outer", *SUMS)
 
 
 def latex_equations(model: Model) -> list[tuple[str, str]]:
-    """The name and the LaTeX, without dollar signs, of each equation and each definition used."""
-    written = model.expressions
-    # A name with brackets is a cell's share in a sum, which the file does not write as an equation.
-    equations = [
-        e for key, e in written.items() if key[2:] == ("equation",) and "(" not in str(key[1])
-    ]
-    used = model.used_names
-    definitions = {n: written["definitions", n] for n in model.file.definitions if n in used}
-    populations = model.tissue.populations if model.tissue else ()
-    own = [
-        *((name, f"{latex_name(name)} = {_tex(e.tree)}") for name, e in definitions.items()),
-        *((str(equation.key[1]), _tex(equation.tree)) for equation in equations),
-    ]
+    """Return the name and the LaTeX, without dollar signs, of each used definition and equation.
+
+    Those of the populations come first, with names such as "cells.phi".
+    """
+    lines = []
+    if model.tissue:
+        for cells in model.tissue.populations:
+            for name, latex in latex_equations(cells.as_written):
+                lines.append((f"{cells.name}.{name}", latex))
     measure = _MEASURES[len(model.constants.shape)]
-    return [
-        *(
-            (f"{cells.name}.{name}", latex)
-            for cells in populations
-            for name, latex in latex_equations(cells.written)
-        ),
-        *((name, latex.replace(_MEASURE, measure)) for name, latex in own),
-    ]
+    for name in model.file.definitions:
+        if name in model.used_names:
+            latex = f"{latex_name(name)} = {_tex(model.expressions['definitions', name].tree)}"
+            lines.append((name, latex.replace(_MEASURE, measure)))
+    for key, equation in model.expressions.items():
+        # A cell's contribution to a sum has an equation too, but the file does not write that.
+        if key[2:] == ("equation",) and key[1] not in model.sum_fields:
+            lines.append((str(key[1]), _tex(equation.tree).replace(_MEASURE, measure)))
+    return lines
 
 
 def latex_name(name: str) -> str:
-    """g_tilde has a tilde, D_perp a subscript and gamma is Greek."""
+    """Typeset a name. For example, g_tilde gets a tilde, D_perp a subscript, and gamma is Greek."""
     name = re.sub("[\u2080-\u209c]+", r"_\g<0>", name)
     words = [word for word in unicodedata.normalize("NFKD", name).split("_") if word]
     base, *parts = words or ["_"]
@@ -97,13 +96,13 @@ def _bracketed(text: str) -> str:
     return rf"\left({text}\right)"
 
 
-def _bare(node: Node) -> Node:
-    return _bare(node.children[0]) if node.kind == "group" else node
+def _without_brackets(node: Node) -> Node:
+    return _without_brackets(node.children[0]) if node.kind == "group" else node
 
 
-def _tight(node: Node) -> str:
-    """For the base of a power or the operand of an operator."""
-    node = _bare(node)
+def _operand(node: Node) -> str:
+    """Typeset a power's base or an operator's operand, in brackets unless it is simple."""
+    node = _without_brackets(node)
     plain = node.kind in ("name", "index") or (
         node.kind == "number" and "e" not in node.text.lower()
     )
@@ -112,7 +111,8 @@ def _tight(node: Node) -> str:
 
 
 def _factor(node: Node, last: bool = True) -> str:
-    node = _bare(node)
+    """Typeset a factor, in brackets if it needs them. `last` says that no factor follows it."""
+    node = _without_brackets(node)
     loose = node.kind in ("sum", "negative", "logic", "compare")
     open_ended = node.kind == "call" and node.text in _OPEN_ENDED and not last
     return _bracketed(_tex(node)) if loose or open_ended else _tex(node)
@@ -130,9 +130,9 @@ def _tex(node: Node) -> str:
         case "vector", parts:
             return r"\left[" + r",\ ".join(map(_tex, parts)) + r"\right]"
         case "index", (inner,):
-            whole = inner.children[0] if inner.kind == "index" else inner
+            array = inner.children[0] if inner.kind == "index" else inner
             digits = inner.text + node.text if inner.kind == "index" else node.text
-            return f"{{{_tight(whole)}}}_{{{digits}}}"
+            return f"{{{_operand(array)}}}_{{{digits}}}"
         case "negative", (inner,):
             return f"-{_factor(inner)}"
         case "sum", (first, *others):
@@ -144,14 +144,14 @@ def _tex(node: Node) -> str:
         case "product", factors:
             return _product(factors)
         case "power", (base, exponent):
-            return f"{{{_tight(base)}}}^{{{_tex(exponent)}}}"
+            return f"{{{_operand(base)}}}^{{{_tex(exponent)}}}"
         case "compare", (left, right):
             return f"{_tex(left)} {_RELATIONS.get(node.text, node.text)} {_tex(right)}"
         case "logic", (inner,):
-            return rf"\neg {_tight(inner)}"
+            return rf"\neg {_operand(inner)}"
         case "logic", parts:
             sign = r" \wedge " if node.text == "and" else r" \vee "
-            return sign.join(_tex(p) if p.kind == "compare" else _tight(p) for p in parts)
+            return sign.join(_tex(p) if p.kind == "compare" else _operand(p) for p in parts)
         case "equation", (left, right):
             return f"{_tex(left)} = {_tex(right)}"
     return _call(node)
@@ -163,20 +163,21 @@ def _summand(node: Node) -> str:
 
 
 def _product(factors: tuple[Node, ...]) -> str:
-    """Each division takes all that stands before it as its numerator."""
+    """Typeset a product. Each division takes all that stands before it as its numerator."""
     sign = ""
     if factors[0].kind == "negative":
-        sign, factors = "-", (*factors[0].children, *factors[1:])
+        sign = "-"
+        factors = (*factors[0].children, *factors[1:])
     if [factor.kind for factor in factors] == ["call", "inverse"] and factors[0].text in _TALL:
         return rf"{sign}\frac{{1}}{{{_tex(factors[1].children[0])}}}\,{_tex(factors[0])}"
-    text, alone = "", None
+    text = ""
     for position, factor in enumerate(factors):
         if factor.kind == "inverse":
-            text, alone = rf"\frac{{{alone or text}}}{{{_tex(factor.children[0])}}}", None
+            text = rf"\frac{{{text}}}{{{_tex(factor.children[0])}}}"
             continue
         following = factors[position + 1 : position + 2]
         if not text and following and following[0].kind == "inverse":
-            text = alone = _tex(factor)
+            text = _tex(factor)  # a numerator of one factor needs no brackets
             continue
         piece = _factor(factor, last=all(other.kind == "inverse" for other in following))
         gap = r"\cdot " if piece.lstrip("{")[0] in "0123456789." else r"\,"
@@ -187,14 +188,14 @@ def _product(factors: tuple[Node, ...]) -> str:
 def _call(node: Node) -> str:
     name, arguments = node.text, node.children
     if name in _PREFIXES and len(arguments) == 1:
-        return f"{_PREFIXES[name]} {_tight(arguments[0])}"
+        return f"{_PREFIXES[name]} {_operand(arguments[0])}"
     if name in ("dot", "outer"):
         return (r"\cdot " if name == "dot" else r"\otimes ").join(map(_factor, arguments))
     if name == "identity":
         return _TEMPLATES[name].format()
     texts = [_tex(argument) for argument in arguments]
     if name in _TEMPLATES:
-        kind = _bare(arguments[0]).kind
+        kind = _without_brackets(arguments[0]).kind
         first = texts[0] if kind == "name" else _bracketed(texts[0])
         term = first if kind == "sum" else texts[0]
         return _TEMPLATES[name].format(*texts, first=first, term=term)

@@ -11,20 +11,22 @@ from .algebra import Refusal, check_exponent
 from .graph import walk
 from .interning import depth, shared
 
-# Only a derivative adds this many operations at once. Repeated, it can multiply the size, and is
-# stopped early. To measure the whole expression after each small step would take n^2 visits.
+# An expression's full size is measured only when it gains this many operations at once, since doing
+# so after each small step would take n^2 visits. Only a derivative adds so many. Repeated
+# derivatives can multiply the size, and are thus stopped early.
 _SUDDEN = 5000
 
 
-class Gauge:
-    """Measures the expressions of one model. A part counts once, however often it is used."""
+class SizeGuard:
+    """Checks a model's expressions against the limits. A shared subexpression counts once."""
 
     def __init__(self) -> None:
         self._seen: set[sp.Basic] = set()
         self._operations = 0
 
     def check(self, expression: sp.Basic) -> None:
-        waiting, before = [shared(expression)], self._operations
+        waiting = [shared(expression)]
+        before = self._operations
         while waiting:
             node = waiting.pop()
             if node not in self._seen:

@@ -1,7 +1,8 @@
 """The sympy nodes that continuous equations are made of, beside sympy's own functions.
 
 Vectors and definitions are gone by this point: every expression is a scalar. Parameters and
-scalars are plain real symbols. Nothing here depends on the number of dimensions.
+scalars are plain real symbols. Nothing here depends on the number of dimensions. An expression is
+called uniform if it has the same value at every position.
 """
 
 from __future__ import annotations
@@ -102,7 +103,7 @@ def split_uniform(expression: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
 def partial(expression: sp.Expr, orders: tuple[int, ...]) -> sp.Expr:
     """Differentiate in space, with uniform factors outside and nested derivatives merged.
 
-    This only writes the derivative down. `space_derivative` works out those of the coordinates.
+    This only writes the derivative down. `space_derivative` also evaluates it, where it can.
     """
     if not any(orders):
         return expression

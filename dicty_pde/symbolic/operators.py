@@ -25,13 +25,20 @@ from .nodes import (
     Noise,
     is_uniform,
 )
-from .values import Value, components, each, kind_of
+from .values import ArgumentKind, Value, components, each, kind_of
 from .variation import outermost, variation
 
 
 @dataclass(frozen=True)
 class CallContext:
-    """What a function may need beside its arguments. `stream` numbers this call among its kind."""
+    """What a function may need beside its arguments.
+
+    Attributes:
+        dimensions: The number of axes.
+        unknowns: The symbols of all fields and scalars, which depend on time.
+        carrier: The phase field that gives a projection its normal, unless the call names another.
+        stream: Given `Noise` or `Deviate`, this returns the number of the call's random stream.
+    """
 
     dimensions: int
     unknowns: frozenset[sp.Symbol]
@@ -41,20 +48,22 @@ class CallContext:
 
 @dataclass(frozen=True)
 class Meaning:
-    """The kind of each argument (the last repeats), and a function of the context and them.
+    """How one function of the language is translated.
 
-    "array" is a vector or a tensor, "any" may be a scalar too, and "fields" is a field of any rank.
+    Attributes:
+        kinds: The kind that each argument must have. The last one holds for any further arguments.
+        apply: A function of the `CallContext` and the arguments that gives the call's value.
     """
 
-    kinds: tuple[str, ...]
+    kinds: tuple[ArgumentKind, ...]
     apply: Callable[..., Value]
 
 
-def _where(_: CallContext, condition: sp.Basic, if_true: Value, if_false: Value) -> Value:
+def _where(_: CallContext, boolean: sp.Basic, if_true: Value, if_false: Value) -> Value:
     if kind_of(if_true) != kind_of(if_false):
         kinds = sorted((kind_of(if_true), kind_of(if_false)), reverse=True)
         raise Refusal(f"one branch is a {kinds[0]} and the other a {kinds[1]}.")
-    return each(partial(where, condition), if_true, if_false)
+    return each(partial(where, boolean), if_true, if_false)
 
 
 def _diff(context: CallContext, value: Value, variable: sp.Expr) -> Value:
@@ -86,6 +95,11 @@ def _initial(expression: sp.Expr) -> sp.Expr:
     return expression if is_constant(expression) else Initial(expression)
 
 
+def _norm(value: Value) -> sp.Expr:
+    entries = components(value)
+    return elementary("sqrt", vectors.dot(entries, entries))
+
+
 def _mean(expression: sp.Expr) -> sp.Expr:
     if is_uniform(expression):
         return expression
@@ -103,6 +117,7 @@ def _projected(
     value: Value,
     carrier: sp.Expr | None = None,
 ) -> Value:
+    """Apply a projected gradient or divergence, with the normal along grad(carrier)."""
     carrier = context.carrier if carrier is None else carrier
     if carrier is None:
         raise Refusal("which membrane? Give its field as a second argument: grad_par(u, phi).")
@@ -112,6 +127,7 @@ def _projected(
 
 
 def _random_uniform(context: CallContext) -> sp.Expr:
+    """Turn a standard normal number z into a uniform one on (0, 1), as (1 + erf(z/sqrt(2)))/2."""
     scaled = product(number(math.sqrt(0.5)), Deviate(context.stream(Deviate)))
     return (1 + elementary("erf", scaled)) / 2
 
@@ -121,18 +137,16 @@ def _elementary(name: str, _: CallContext, *arguments: sp.Expr) -> sp.Expr:
 
 
 PROJECTIONS = {
-    f"{name}_{side}": Meaning((kind, "scalar"), partial(_projected, operator, side == "par"))
-    for name, kind, operator in (
-        ("grad", "scalar", vectors.projected_grad),
-        ("div", "vector", vectors.projected_div),
-    )
-    for side in ("par", "perp")
+    "grad_par": Meaning(("scalar", "scalar"), partial(_projected, vectors.projected_grad, True)),
+    "grad_perp": Meaning(("scalar", "scalar"), partial(_projected, vectors.projected_grad, False)),
+    "div_par": Meaning(("vector", "scalar"), partial(_projected, vectors.projected_div, True)),
+    "div_perp": Meaning(("vector", "scalar"), partial(_projected, vectors.projected_div, False)),
 }
 
 MEANINGS: dict[str, Meaning] = {
     **{name: Meaning(("scalar",), partial(_elementary, name)) for name in ELEMENTARY},
     **PROJECTIONS,
-    "where": Meaning(("condition", "any"), _where),
+    "where": Meaning(("Boolean", "any"), _where),
     "grad": Meaning(("any",), lambda c, v: vectors.grad(v, c.dimensions)),
     "div": Meaning(("array",), lambda _, v: vectors.div(v)),
     "curl": Meaning(("any",), lambda c, v: vectors.curl(v, c.dimensions)),
@@ -142,13 +156,13 @@ MEANINGS: dict[str, Meaning] = {
     "identity": Meaning((), lambda c: vectors.identity(c.dimensions)),
     "laplace": Meaning(("any",), lambda c, v: each(lambda e: vectors.laplace(e, c.dimensions), v)),
     "dot": Meaning(("array",), lambda _, v, w: vectors.dot(v, w)),
-    "norm": Meaning(("array",), lambda _, v: elementary("sqrt", vectors.dot(*[components(v)] * 2))),
+    "norm": Meaning(("array",), lambda _, v: _norm(v)),
     "ddt": Meaning(("any",), lambda c, v: _diff(c, v, TIME)),
     "diff": Meaning(("any", "scalar"), _diff),
     "variation": Meaning(("scalar", "fields"), lambda _, e, u: each(partial(variation, e), u)),
     "integral": Meaning(("any",), lambda _, v: each(integral, v)),
     "mean": Meaning(("any",), lambda _, v: each(_mean, v)),
-    # A cell that is alone. In a population, fields have taken the place of these two.
+    # These two meanings are for a cell that is alone. In a population, fields have replaced them.
     "others": Meaning(("any",), lambda _, v: each(lambda _: sp.S.Zero, v)),
     "all_cells": Meaning(("any",), lambda _, v: v),
     "box_max": Meaning(("scalar",), lambda _, e: _box_max(e)),

@@ -12,13 +12,13 @@ from .nodes import Ddt, Partial, SpatialSymbol, is_uniform
 
 
 def outside_cell(fields: Iterable[sp.Symbol]) -> Callable[[sp.Expr], sp.Expr]:
-    """A function that sets these fields to zero in an expression, and their derivatives too."""
-    own = set(fields)
+    """Return a function that sets these fields, and their derivatives, to zero in an expression."""
+    cell_fields = set(fields)
 
     @cache
     def outside(expression: sp.Expr) -> sp.Expr:
         if isinstance(expression, SpatialSymbol):
-            return sp.S.Zero if expression in own else expression
+            return sp.S.Zero if expression in cell_fields else expression
         if is_uniform(expression):
             return expression
         arguments = [outside(argument) for argument in expression.args]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple, cast
 
 import numpy as np
 import sympy as sp
@@ -14,6 +14,7 @@ from ..language.places import KeyPath, dotted
 from ..language.syntax import Expression, Written
 from ..model import Model
 from ..model.document.names import check_uses, known_names
+from ..model.document.schema import FieldTable
 from ..model.document.walls import condition_keys
 from .algebra import difference, number
 from .graph import find, holds, rewrite, uses
@@ -42,10 +43,10 @@ from .system import (
     Time,
     Track,
 )
-from .translate import Translator, blaming
+from .translate import Translator, errors_pointing_at
 from .values import components
 
-_ROLES = ("equation", "initial")
+# The message for each kind of node, where it is not allowed.
 _MISPLACED: dict[type, str] = {
     Ddt: "ddt(...) cannot stand here.",
     Noise: "noise() belongs in an equation with ddt. For a random start, use random_normal().",
@@ -54,6 +55,7 @@ _MISPLACED: dict[type, str] = {
 
 
 def plain_system(model: Model) -> System:
+    """Translate a model that has no populations into a `System`."""
     file, constants = model.file, model.constants
     translator = Translator(model)
     solved = [name for name in (*file.fields, *file.scalars) if name not in model.derived]
@@ -64,7 +66,7 @@ def plain_system(model: Model) -> System:
     written = {name: model.definitions[name] for name in file.scalars if name in model.derived}
     written |= {name: model.expressions["observables", name] for name in file.observables}
     observables = {
-        name: _uniform(expression, *_entries(translator, 0, expression, (Noise, Deviate)))
+        name: _checked_uniform(expression, *_entries(translator, 0, expression, (Noise, Deviate)))
         for name, expression in written.items()
     }
     walled = tuple(axis for axis, wraps in enumerate(constants.periodic) if not wraps)
@@ -86,7 +88,7 @@ def plain_system(model: Model) -> System:
 
 
 def build_expressions(model: Model, texts: Iterable[Written]) -> list[sp.Expr]:
-    """Further scalar expressions in the model's names."""
+    """Translate further scalar expressions, which may use the model's names."""
     model = model.tissue.shared if model.tissue else model
     translator = Translator(model)
     known = known_names(model.file)
@@ -97,11 +99,12 @@ def build_expressions(model: Model, texts: Iterable[Written]) -> list[sp.Expr]:
 
 
 def _fields(translator: Translator, name: str) -> list[Field]:
-    """A `Field` for each component of the model's field."""
-    model, key = translator.model, ("fields", name)
-    table, rank = model.file.fields[name], model.ranks[name]
+    """Make a `Field` for each component of the model's field `name`."""
+    model = translator.model
+    key = ("fields", name)
+    table = model.file.fields[name]
+    rank = model.ranks[name]
     carrier = table.carrier
-    region: Region = "membrane" if table.membrane else "inside" if table.inside else "bulk"
     symbols = components(translator.symbols[name])
     indices = list(np.ndindex((translator.dimensions,) * rank))
     if data := model.starts.get(name):
@@ -109,24 +112,29 @@ def _fields(translator: Translator, name: str) -> list[Field]:
     else:
         starts = _start(translator, rank, (*key, "initial"), carrier)
     implicit = model.expressions.get((*key, "implicit"))
-    stated = implicit and _entries(translator, rank, implicit, (Ddt, Noise, Deviate))
-    laws = _laws(translator, model.expressions.get((*key, "equation")), symbols, rank, carrier)
-    if laws[0].balance is not None and (carrier or implicit):
+    implicit_parts = (
+        _entries(translator, rank, implicit, (Ddt, Noise, Deviate)) if implicit else None
+    )
+    equations = _component_equations(
+        translator, model.expressions.get((*key, "equation")), symbols, rank, carrier
+    )
+    if equations[0].balance is not None and (carrier or implicit):
         what = "takes no implicit part" if implicit else "cannot live on a band"
         cause = f"this holds no ddt({name}), so {name} is solved for at every instant, and {what}."
         raise model.expressions[*key, "equation"].error(cause)
-    conditions = _conditions(translator, name)
+    conditions = _boundary_conditions(translator, name)
     return [
         Field(
             symbol=symbols[k],
+            whole=name,
             initial=starts[k],
-            rate=laws[k].rate,
-            region=region,
+            rate=equations[k].rate,
+            region=_region(table),
             carrier=components(translator.symbols[carrier])[0] if carrier else None,
-            implicit=stated[k] if stated else None,
-            weight=laws[k].weight,
+            implicit=implicit_parts[k] if implicit_parts else None,
+            weight=equations[k].weight,
             absolute_tolerance=table.absolute_tolerance,
-            balance=laws[k].balance,
+            balance=equations[k].balance,
             conditions=tuple(entries[k] for entries in conditions),
             index=index,
             given=name in model.given,
@@ -135,23 +143,33 @@ def _fields(translator: Translator, name: str) -> list[Field]:
     ]
 
 
-def _conditions(translator: Translator, name: str) -> list[list[BoundaryCondition]]:
-    """For each wall that has a condition, that of each component."""
-    model, conditions = translator.model, []
+def _region(table: FieldTable) -> Region:
+    if table.membrane:
+        return "membrane"
+    return "inside" if table.inside else "bulk"
+
+
+def _boundary_conditions(translator: Translator, name: str) -> list[list[BoundaryCondition]]:
+    """Return a list for each wall that has a boundary condition, with one for each component."""
+    model = translator.model
+    conditions = []
     keys = condition_keys(name, model.file.fields[name], model.constants.periodic)
     for wall, key in keys.items():
         expression = model.expressions[key]
         entries = _entries(translator, model.ranks[name], expression)
-        if uses(whole := sp.Tuple(*entries), *translator.unknowns) or holds(whole, Operator):
-            raise expression.error("a condition may use the position, t and parameters only.")
-        kind: Any = key[-1]
+        data = sp.Tuple(*entries)
+        if uses(data, *translator.unknowns) or holds(data, Operator):
+            cause = "a boundary condition may use the position, t and parameters only."
+            raise expression.error(cause)
+        kind = cast(Literal["value", "derivative"], key[-1])
         conditions.append([BoundaryCondition(wall, kind, entry, dotted(key)) for entry in entries])
     return conditions
 
 
 def _output(translator: Translator, name: str) -> Output:
     model = translator.model
-    rank, derived = model.ranks[name], name in model.derived
+    rank = model.ranks[name]
+    derived = name in model.derived
     if not derived:
         return Output(name, rank, components(translator.symbols[name]), derived)
     entries = _entries(translator, rank, model.definitions[name], (Noise, Deviate))
@@ -159,27 +177,33 @@ def _output(translator: Translator, name: str) -> Output:
 
 
 def _scalar(translator: Translator, name: str) -> Scalar:
-    model, key, symbol = translator.model, ("scalars", name, "initial"), translator.symbols[name]
+    model = translator.model
+    key = ("scalars", name, "initial")
+    symbol = translator.symbols[name]
     if name in model.starts:
         initial = number(float(model.starts[name].values))
     else:
         (start,) = _start(translator, 0, key)
-        initial = _uniform(model.expressions[key], rewrite(start, _one_draw))
+        initial = _checked_uniform(model.expressions[key], rewrite(start, _as_uniform_random))
     equation = model.expressions.get(("scalars", name, "equation"))
-    ((rate, _, balance),) = _laws(translator, equation, [symbol], 0, None)
+    ((rate, _, balance),) = _component_equations(translator, equation, [symbol], 0, None)
     if equation and balance is not None:
         raise equation.error(
             f"the equation does not hold ddt({name}), so it cannot advance {name}. To derive "
             f"{name} from other unknowns, write it as {name} = ..., with no {name} on the right."
         )
-    rate = _uniform(equation, rewrite(rate, _one_draw)) if equation else rate
+    if equation:
+        rate = _checked_uniform(equation, rewrite(rate, _as_uniform_random))
     return Scalar(
         symbol, initial, rate, model.file.scalars[name].absolute_tolerance, name in model.given
     )
 
 
-def _one_draw(node: sp.Basic) -> sp.Basic | None:
-    """A scalar draws one random number at a time, except under an integral."""
+def _as_uniform_random(node: sp.Basic) -> sp.Basic | None:
+    """Rewrite a random node in a scalar's expression to draw one number for the whole box.
+
+    Under an integral or another reduction, it still draws one at each node.
+    """
     if isinstance(node, Reduction):
         return node
     if isinstance(node, Deviate):
@@ -190,7 +214,7 @@ def _one_draw(node: sp.Basic) -> sp.Basic | None:
 def _start(
     translator: Translator, rank: int, key: KeyPath, carrier: str | None = None
 ) -> tuple[sp.Expr, ...]:
-    """The components of an initial value, in which initial(e) is e itself."""
+    """Translate an initial value into its components. At t = 0, initial(e) is e itself."""
     expression = translator.model.expressions[key]
     done: dict[sp.Basic, sp.Basic] = {}
 
@@ -199,37 +223,48 @@ def _start(
 
     entries = _entries(translator, rank, expression, (Ddt, Noise), carrier)
     entries = tuple(rewrite(entry, unwrapped, done) for entry in entries)
-    with blaming(expression):
+    with errors_pointing_at(expression):
         translator.check(entries)
     return entries
 
 
-class _Law(NamedTuple):
-    """A rate and what multiplies it in its equation, or else an expression that must be zero."""
+class _ComponentEquation(NamedTuple):
+    """The equation of one component, solved as far as it can be.
+
+    With ddt, it has a `rate`, and `weight` is the coefficient that ddt had. Without, it has a
+    `balance`, which must be zero.
+    """
 
     rate: sp.Expr = sp.S.Zero
     weight: sp.Expr = sp.S.One
     balance: sp.Expr | None = None
 
 
-def _laws(
+def _component_equations(
     translator: Translator,
     equation: Expression | None,
     symbols: Sequence[sp.Symbol],
     rank: int,
     carrier: str | None,
-) -> list[_Law]:
+) -> list[_ComponentEquation]:
+    """Translate the equation of an unknown, whose components are `symbols`. None holds it still."""
     if equation is None:
-        return [_Law()] * len(symbols)
+        return [_ComponentEquation()] * len(symbols)
     sides = [translator.of_rank(rank, equation, side, carrier) for side in equation.tree.children]
     pairs = list(zip(*map(components, sides), strict=True))
     if not uses(sp.Tuple(*components(tuple(sides))), *map(Ddt, symbols)):
         balances = (difference(right, left) for left, right in pairs)
-        return [_Law(balance=_without(equation, one, (Noise, Deviate))) for one in balances]
-    with blaming(equation):
+        return [
+            _ComponentEquation(balance=_checked_free_of(equation, balance, (Noise, Deviate)))
+            for balance in balances
+        ]
+    with errors_pointing_at(equation):
         rates = [solve_for_rate(a, b, u) for (a, b), u in zip(pairs, symbols, strict=True)]
         translator.check(tuple(rate for rate, _ in rates))
-    return [_Law(_without(equation, rate, (Deviate,)), weight) for rate, weight in rates]
+    return [
+        _ComponentEquation(_checked_free_of(equation, rate, (Deviate,)), weight)
+        for rate, weight in rates
+    ]
 
 
 def _entries(
@@ -239,11 +274,13 @@ def _entries(
     refused: tuple[type, ...] = (),
     carrier: str | None = None,
 ) -> tuple[sp.Expr, ...]:
+    """Translate an expression of this rank into its components. It may hold no `refused` node."""
     value = translator.of_rank(rank, expression, expression.tree, carrier)
-    return tuple(_without(expression, entry, refused) for entry in components(value))
+    return tuple(_checked_free_of(expression, entry, refused) for entry in components(value))
 
 
-def _without(expression: Expression, value: sp.Expr, refused: tuple[type, ...]) -> sp.Expr:
+def _checked_free_of(expression: Expression, value: sp.Expr, refused: tuple[type, ...]) -> sp.Expr:
+    """Return `value`, or raise an error at `expression` if it holds a `refused` kind of node."""
     for operator in refused:
         if holds(value, operator):
             raise expression.error(_MISPLACED[operator])
@@ -252,7 +289,7 @@ def _without(expression: Expression, value: sp.Expr, refused: tuple[type, ...]) 
     return value
 
 
-def _uniform(expression: Expression, value: sp.Expr) -> sp.Expr:
+def _checked_uniform(expression: Expression, value: sp.Expr) -> sp.Expr:
     if not is_uniform(value):
         raise expression.error(
             "this must be one number for the whole box, but it depends on position. Reduce it "
@@ -262,7 +299,9 @@ def _uniform(expression: Expression, value: sp.Expr) -> sp.Expr:
 
 
 def _refuse_cycles(model: Model, unknowns: Sequence[Field | Scalar]) -> None:
-    starts, rates = {}, {}
+    """Refuse initial values that read each other in a cycle, and likewise rates through ddt."""
+    starts = {}
+    rates = {}
     for unknown in unknowns:
         used = find(unknown.initial, sp.Symbol) if isinstance(unknown.initial, sp.Expr) else []
         starts[unknown.name] = sorted(symbol.name for symbol in used)
@@ -272,13 +311,17 @@ def _refuse_cycles(model: Model, unknowns: Sequence[Field | Scalar]) -> None:
         ("equation", rates, "ddt terms of the equations"),
     )
     for role, needs, what in roles:
-        keys = {name: key_of(model, name, role) for name in needs}
+        keys = {unknown.name: key_of(unknown, role) for unknown in unknowns}
         written = {n: model.expressions[key] for n, key in keys.items() if key in model.expressions}
         in_order(needs, written, f"the {what}")
 
 
 def _refuse_misplaced_fields(model: Model, fields: Sequence[Field]) -> None:
-    """A cell is a scalar field with a time derivative, which a balanced field does not have."""
+    """Refuse two uses of a field that cannot work.
+
+    A cell must be a scalar field with a time derivative, so it cannot have a balance. And an
+    initial value cannot read a field that has a balance.
+    """
     balanced = [field.symbol for field in fields if field.balance is not None]
     cells = model.file.phase_fields
     for field in fields:
@@ -286,14 +329,16 @@ def _refuse_misplaced_fields(model: Model, fields: Sequence[Field]) -> None:
             cause = (
                 f"{field.whole} is used as a cell, so it must be a scalar field that ddt advances."
             )
-            written = (model.expressions.get(("fields", field.whole, k)) for k in _ROLES)
-            raise next(filter(None, written)).error(cause)
+            if equation := model.expressions.get(("fields", field.whole, "equation")):
+                raise equation.error(cause)
+            raise model.expressions["fields", field.whole, "initial"].error(cause)
         if isinstance(field.initial, sp.Expr) and uses(field.initial, *balanced):
             cause = "a start cannot read a field that is solved for, since that needs all starts."
             raise model.expressions["fields", field.whole, "initial"].error(cause)
 
 
-def key_of(model: Model, name: str, role: str) -> KeyPath:
-    """Where the "initial" or the "equation" of an unknown stands. `name` may be a component's."""
-    whole = name.partition("[")[0]
-    return "fields" if whole in model.file.fields else "scalars", whole, role
+def key_of(unknown: Field | Scalar, role: str) -> KeyPath:
+    """Return the key at which the model states an unknown's `role`: "initial" or "equation"."""
+    if isinstance(unknown, Field):
+        return "fields", unknown.whole, role
+    return "scalars", unknown.name, role

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 
@@ -9,90 +10,139 @@ import numpy as np
 import sympy as sp
 
 from ..model import Model
+from ..model.constants import Constants
 from ..model.model import PopulationModel, PopulationModels
 from .graph import holds, substitute, uses, walk
 from .nodes import Ddt
 from .outside import outside_cell
 from .plain import key_of, plain_system
-from .system import Population, PopulationTerms, System
+from .system import Output, Population, PopulationTerms, System
 
 
-def tissue_system(model: PopulationModels) -> System:
-    shared = plain_system(model.shared)
-    _refuse_sums_in_starts(model.shared, shared, model)
-    populations = tuple(_population(one, model, shared) for one in model.populations)
-    system = replace(shared, populations=populations, sums=model.levels)
+def tissue_system(tissue: PopulationModels) -> System:
+    """Return the system of the shared grid, which holds those of the populations."""
+    shared = plain_system(tissue.shared)
+    _refuse_sums_in_starts(tissue.shared, shared, tissue)
+    populations = tuple(_population(cells, tissue, shared) for cells in tissue.populations)
+    system = replace(shared, populations=populations, sums=tissue.levels)
     names = [*(output.name for output in system.saved), *(s.name for s in system.scalars)]
-    for name in (name for name in names if names.count(name) > 1):
-        cause = "a field of the cells is saved under this name. Rename one, or the population."
-        raise model.shared._error(("fields", name), cause)
+    for name in names:
+        if names.count(name) > 1:
+            cause = "a field of the cells is saved under this name. Rename one, or the population."
+            raise tissue.shared._error(("fields", name), cause)
     return system
 
 
-def _population(cells: PopulationModel, model: PopulationModels, shared: System) -> Population:
+def _population(cells: PopulationModel, tissue: PopulationModels, shared: System) -> Population:
     system = plain_system(cells.model)
-    _refuse_sums_in_starts(cells.model, system, model)
-    for field in (field for field in system.fields if field.balance is not None):
-        raise cells.model.expressions["fields", field.whole, "equation"].error(
-            f"in a population, {field.whole} cannot be solved for at every instant. Let it relax, "
-            f"as in tau*ddt({field.whole}) = ..., or make it a field of the shared grid."
-        )
-    for section, name in product(("scalars", "observables"), ("cell", "population")):
-        if name in getattr(cells.model.file, section):
-            raise cells.model._error((section, name), "cells.csv has its own column of this name.")
+    _refuse_sums_in_starts(cells.model, system, tissue)
+    _refuse_balances(cells.model, system)
+    _refuse_reserved_columns(cells.model)
     outputs = {output.name: output for output in system.outputs}
-    contributions = tuple(
-        tuple(outputs.pop(one.contribution) for one in level if one.contribution in outputs)
-        for level in model.levels
+    levels = tuple(
+        tuple(outputs[s.contribution] for s in level if s.contribution in outputs)
+        for level in tissue.levels
     )
-    outside = outside_cell(field.symbol for field in system.fields if not field.given)
-    solved = [field.symbol for field in shared.fields if field.balance is not None]
-    for contribution in (contribution for level in contributions for contribution in level):
-        written, entries = (
-            cells.model.definitions[contribution.name],
-            sp.Tuple(*contribution.entries),
-        )
-        if any(outside(entry) != 0 for entry in entries):
-            cause = f"what is summed must vanish outside a cell. Multiply it by {cells.cell}."
-        elif holds(entries, Ddt):
-            cause = "what is summed cannot hold ddt(...). Write that rate out."
-        elif uses(entries, *(f.symbol for f in system.fields if f.given and f.symbol in solved)):
-            cause = "a shared field that is solved for has to stand outside the sum."
-        else:
-            continue
-        raise written.error(cause, written.tree.span)
-    epochs = [[own.parameters, *(values for _, values in own.events)] for own in cells.constants]
-    parameters = tuple(
-        {name: np.array([own[name] for own in epoch]) for name in system.parameters}
-        for epoch in zip(*epochs, strict=True)
-    )
-    varying = frozenset(name for epoch in parameters for name in epoch if np.ptp(epoch[name]))
-    # Each given field costs a copy in every step, so those that nothing reads are left out.
-    written_out = [*system.observables.values(), *(u.law for u in system.unknowns)]
-    written_out += [u.initial for u in system.unknowns if isinstance(u.initial, sp.Expr)]
-    read = set(
-        walk(*written_out, *(e for level in contributions for one in level for e in one.entries))
-    )
-    wholes = {field.whole for field in system.fields if field.symbol in read}
+    contributions = [contribution for level in levels for contribution in level]
+    _check_contributions(contributions, cells, system, shared)
+    parameters = _parameters_by_cell(cells.constants, system)
+    varying = frozenset(name for values in parameters for name in values if np.ptp(values[name]))
     system = replace(
-        system,
-        fields=tuple(f for f in system.fields if not f.given or f.whole in wholes),
-        scalars=tuple(s for s in system.scalars if not s.given or s.symbol in read),
-        outputs=tuple(output for output in outputs.values() if not output.derived),
-        population_terms=PopulationTerms(varying, contributions),
+        _without_unread_given(system, contributions),
+        outputs=tuple(output for output in system.outputs if not output.derived),
+        population_terms=PopulationTerms(varying, levels),
     )
-    zeros = (name for name in system.parameters if not any(e[name].any() for e in parameters))
-    rate = next(field.rate for field in system.fields if field.name == cells.cell)
-    raised = outside(substitute(rate, {sp.Symbol(n, real=True): sp.S.Zero for n in zeros})) != 0
+    acts_outside = _acts_outside_cell(cells.cell, system, parameters)
+    count = len(cells.constants)
     return Population(
-        cells.name, system, len(epochs), parameters, cells.points, cells.image, raised
+        cells.name, system, count, parameters, cells.points, cells.image, acts_outside
     )
 
 
-def _refuse_sums_in_starts(model: Model, system: System, whole: PopulationModels) -> None:
-    names = {name for level in whole.levels for one in level for name in (one.others, one.total)}
+def _refuse_sums_in_starts(model: Model, system: System, tissue: PopulationModels) -> None:
+    names = {name for level in tissue.levels for s in level for name in (s.others, s.total)}
     sums = [field.symbol for field in system.fields if field.whole in names]
     for unknown in system.unknowns:
         if isinstance(unknown.initial, sp.Expr) and uses(unknown.initial, *sums):
-            key = key_of(model, unknown.name, "initial")
+            key = key_of(unknown, "initial")
             raise model._error(key, "a start cannot read a sum over cells, which needs all starts.")
+
+
+def _refuse_balances(cell: Model, system: System) -> None:
+    for field in system.fields:
+        if field.balance is not None:
+            name = field.whole
+            raise cell.expressions["fields", name, "equation"].error(
+                f"in a population, {name} cannot be solved for at every instant. Let it relax, "
+                f"as in tau*ddt({name}) = ..., or make it a field of the shared grid."
+            )
+
+
+def _refuse_reserved_columns(cell: Model) -> None:
+    for section, name in product(("scalars", "observables"), ("cell", "population")):
+        if name in getattr(cell.file, section):
+            raise cell._error((section, name), "cells.csv has its own column of this name.")
+
+
+def _check_contributions(
+    contributions: Sequence[Output], cells: PopulationModel, system: System, shared: System
+) -> None:
+    """Check that the stepper can compute each of a cell's contributions on its patch alone."""
+    outside = outside_cell(field.symbol for field in system.fields if not field.given)
+    balanced = [field.symbol for field in shared.fields if field.balance is not None]
+    given_balanced = [f.symbol for f in system.fields if f.given and f.symbol in balanced]
+    for contribution in contributions:
+        entries = sp.Tuple(*contribution.entries)
+        written = cells.model.definitions[contribution.name]
+        if any(outside(entry) != 0 for entry in entries):
+            cause = f"what is summed must vanish outside a cell. Multiply it by {cells.cell}."
+            raise written.error(cause, written.tree.span)
+        if holds(entries, Ddt):
+            cause = "what is summed cannot hold ddt(...). Write that rate out."
+            raise written.error(cause, written.tree.span)
+        if uses(entries, *given_balanced):
+            cause = "a shared field that is solved for has to stand outside the sum."
+            raise written.error(cause, written.tree.span)
+
+
+def _parameters_by_cell(
+    constants: Sequence[Constants], system: System
+) -> tuple[dict[str, np.ndarray], ...]:
+    """Return each parameter as an array over the cells: at t = 0, and then after each event."""
+    histories = [[cell.parameters, *(values for _, values in cell.events)] for cell in constants]
+    return tuple(
+        {name: np.array([values[name] for values in by_cell]) for name in system.parameters}
+        for by_cell in zip(*histories, strict=True)
+    )
+
+
+def _without_unread_given(system: System, contributions: Sequence[Output]) -> System:
+    """Leave out the given unknowns that nothing reads, since each costs a copy in every step."""
+    expressions = [*system.observables.values(), *(u.law for u in system.unknowns)]
+    expressions += [u.initial for u in system.unknowns if isinstance(u.initial, sp.Expr)]
+    expressions += [entry for contribution in contributions for entry in contribution.entries]
+    read = set(walk(*expressions))
+    # A vector or tensor keeps all of its components if any one is read.
+    read_fields = {field.whole for field in system.fields if field.symbol in read}
+    return replace(
+        system,
+        fields=tuple(f for f in system.fields if not f.given or f.whole in read_fields),
+        scalars=tuple(s for s in system.scalars if not s.given or s.symbol in read),
+    )
+
+
+def _acts_outside_cell(
+    phase_field: str, system: System, parameters: Sequence[Mapping[str, np.ndarray]]
+) -> bool:
+    """Whether the phase field's rate can be nonzero where all of the cell's fields are zero.
+
+    A term does not count if a parameter that is zero in all cells at all times switches it off.
+    """
+    zeros = {
+        sp.Symbol(name, real=True): sp.S.Zero
+        for name in system.parameters
+        if not any(values[name].any() for values in parameters)
+    }
+    rate = next(field.rate for field in system.fields if field.name == phase_field)
+    outside = outside_cell(field.symbol for field in system.fields if not field.given)
+    return outside(substitute(rate, zeros)) != 0

@@ -1,10 +1,9 @@
-"""The frozen value that the symbolic stage hands on: a model as continuous equations."""
+"""The result of the symbolic stage: a frozen `System`, a model as continuous equations."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -22,7 +21,15 @@ Region = Literal["bulk", "membrane", "inside"]
 
 @dataclass(frozen=True)
 class Grid:
-    """A box whose nodes are cell centres. Axis 0 is x. The axes in `walled` are not periodic."""
+    """A box whose nodes are cell centres. Axis 0 is x.
+
+    Attributes:
+        bounds: The low and the high end of each axis.
+        shape: The number of nodes along each axis.
+        follow: The name of the field that the window keeps in its middle, if any.
+        fit: Whether to compute only on the part of the box that the followed cell covers.
+        walled: The axes that end in walls. The others are periodic.
+    """
 
     bounds: tuple[tuple[float, float], ...]
     shape: tuple[int, ...]
@@ -42,6 +49,8 @@ class Grid:
 
 @dataclass(frozen=True)
 class Time:
+    """The model's [time] table, as numbers."""
+
     end: float
     dt: float
     sample_every: float
@@ -50,6 +59,8 @@ class Time:
 
 @dataclass(frozen=True)
 class Numerics:
+    """The model's [numerics] table. `model/document/schema.py` explains each key."""
+
     derivatives: Literal["spectral", "stencil"] = "spectral"
     bulk_scheme: Literal["auto", "sbdf2", "sbdf1", "etdrk4"] = "auto"
     dealias: bool = False
@@ -64,7 +75,10 @@ class Numerics:
 
 @dataclass(frozen=True)
 class BoundaryCondition:
-    """A field's value or outward derivative at a wall. `key` is where the model states it."""
+    """A field's value (Dirichlet) or outward derivative (Neumann) at a wall.
+
+    `data` is that value or derivative, and `key` is where the model states it.
+    """
 
     wall: Wall
     kind: Literal["value", "derivative"]
@@ -74,19 +88,31 @@ class BoundaryCondition:
 
 @dataclass(frozen=True, eq=False)
 class Field:
-    """A function of position with ``ddt(field) = rate``. A rate of zero holds it still.
+    """A scalar function of position and time. A vector or tensor has one for each component.
 
-    `rate` may hold `Ddt` of other unknowns, never of this one. `initial` is either values on
-    the grid or an expression, in which other unknowns stand for their own initial values.
-    `implicit` is the part of `rate` that the file asks to have treated implicitly. `weight`
-    is what multiplies ``ddt(field)`` in the equation as it was written.
+    It obeys ``ddt(field) = rate``, or else ``balance = 0`` at every instant.
 
-    A field with a `balance` has no rate: it is whatever makes that expression zero. A wall with no
-    entry in `conditions` lets nothing through. A component of a vector or tensor has an `index`.
-    A field that is `given` gets its values from another system of the same tissue.
+    Attributes:
+        symbol: The field in expressions. That of a component has a name such as u[0].
+        whole: The name that the model declares, such as u for the component u[0].
+        initial: Values on the grid, or an expression in which other unknowns stand for their own
+            initial values.
+        rate: The time derivative. It may hold `Ddt` of other unknowns, but never of this one. A
+            rate of zero holds the field still.
+        region: Where the field lives.
+        carrier: The phase field on whose membrane, or in whose inside, this field lives.
+        implicit: The part of `rate` that the file asks to have treated implicitly.
+        weight: The coefficient of ``ddt(field)`` in the equation as it was written.
+        absolute_tolerance: The error of a step that is always accepted, in the field's own units.
+        balance: For an equation without ddt, the expression that the field must make zero. Such a
+            field has no rate.
+        conditions: The boundary conditions. A wall that has none is a no-flux wall.
+        index: The position of this component in its vector or tensor.
+        given: Whether another system of the same tissue supplies the values.
     """
 
     symbol: SpatialSymbol
+    whole: str
     initial: sp.Expr | np.ndarray
     rate: sp.Expr
     region: Region = "bulk"
@@ -104,19 +130,17 @@ class Field:
         return str(self.symbol.name)
 
     @property
-    def whole(self) -> str:
-        """The name that the model gives to the field of which this is a component."""
-        return self.name.partition("[")[0]
-
-    @property
     def law(self) -> sp.Expr:
-        """The balance if there is one, and else the rate."""
+        """The expression that governs the field: its balance if it has one, and else its rate."""
         return self.rate if self.balance is None else self.balance
 
 
 @dataclass(frozen=True)
 class Output:
-    """A field as it is saved. Its entries are fields, or expressions if it is `derived`."""
+    """A field as it is saved.
+
+    `entries` has the symbol of each component, or its formula if the field is `derived`.
+    """
 
     name: str
     rank: int
@@ -126,7 +150,10 @@ class Output:
 
 @dataclass(frozen=True)
 class Scalar:
-    """One number for the whole box with ``ddt(scalar) = rate``; both expressions are uniform."""
+    """An unknown that is one number for the whole box, with ``ddt(scalar) = rate``.
+
+    `initial` and `rate` do not depend on position. The other attributes are as for a `Field`.
+    """
 
     symbol: sp.Symbol
     initial: sp.Expr
@@ -161,10 +188,10 @@ class Track:
 
 @dataclass(frozen=True)
 class PopulationTerms:
-    """What makes a system that of each cell in a population.
+    """What a system has in addition when it describes the cells of a population.
 
-    `varying` names the parameters that differ from cell to cell. `contributions` has what the cell
-    adds to each sum over cells, level by level.
+    `varying` names the parameters that differ from cell to cell. `contributions` has what a cell
+    adds to each sum over cells, grouped by level as in `System.sums`.
     """
 
     varying: frozenset[str]
@@ -175,9 +202,14 @@ class PopulationTerms:
 class Population:
     """Cells that each obey `system` on a patch, which follows their field `system.grid.follow`.
 
-    `parameters` has each parameter's value for each cell: at the start, and then after each of the
-    system's events. With neither `points` nor an `image`, the cells start at random. The phase
-    field is `raised` if its equation acts where the cell is not, as some kinds of adhesion do.
+    Attributes:
+        parameters: Each parameter's value for each cell: first at t = 0, and then after each of the
+            system's events.
+        points: The position of each cell, if the model lists them.
+        image: The shape of each cell, if the model names a label image. With neither `points` nor
+            an `image`, the cells start at random positions.
+        raised: Whether the phase field's rate can be nonzero outside the cell, as with some kinds
+            of adhesion. Such a cell needs a larger patch.
     """
 
     name: str
@@ -190,10 +222,12 @@ class Population:
 
     @property
     def cell(self) -> str:
+        """The name of the cells' phase field."""
         return str(self.system.grid.follow)
 
     @property
     def own_outputs(self) -> list[Output]:
+        """The cells' fields that are not derived. A frame saves the sum of each over the cells."""
         return [output for output in self.system.outputs if not output.derived]
 
     def summed_name(self, output: Output) -> str:
@@ -207,7 +241,8 @@ class System:
 
     Initial values and the `Ddt` references between rates have no cycles. Events are in time
     order. `origin` names the file in error messages. With `populations`, this is the system of the
-    grid that they share, and `sums` has the sums over their cells, level by level.
+    grid that they share, and `sums` has the sums over their cells. They are grouped in levels, and
+    the contributions to a sum read only sums of earlier levels.
     """
 
     origin: str
@@ -237,17 +272,20 @@ class System:
     @property
     def cell_numbers(self) -> dict[str, slice]:
         """The numbers of each population's cells. They start at 0 and run on through all."""
-        ends = pairwise(accumulate((cells.count for cells in self.populations), initial=0))
-        return {cells.name: slice(*own) for cells, own in zip(self.populations, ends, strict=True)}
+        numbers = {}
+        first = 0
+        for cells in self.populations:
+            numbers[cells.name] = slice(first, first + cells.count)
+            first += cells.count
+        return numbers
 
     @property
     def cell_figures(self) -> list[str]:
-        """The scalars, and then the observables, that the cells of any population have."""
+        """The names of the scalars, then the observables, that the cells of any population have."""
         systems = [cells.system for cells in self.populations]
-        scalars = [one.name for system in systems for one in system.scalars if not one.given]
-        return list(
-            dict.fromkeys([*scalars, *(name for own in systems for name in own.observables)])
-        )
+        scalars = [s.name for system in systems for s in system.scalars if not s.given]
+        observables = [name for system in systems for name in system.observables]
+        return list(dict.fromkeys([*scalars, *observables]))
 
     @property
     def saved(self) -> list[Output]:

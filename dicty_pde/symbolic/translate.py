@@ -9,20 +9,22 @@ from contextlib import contextmanager
 import sympy as sp
 
 from ..language.ordering import reachable
-from ..language.places import Span
+from ..language.places import KeyPath, Span
 from ..language.syntax import Expression, Node
 from ..language.vocabulary import CONSTANTS
 from ..model import Model
 from .algebra import Refusal, add, compare, logic, negative, number, power, product
 from .interning import shared
-from .measure import Gauge
+from .measure import SizeGuard
 from .nodes import COORDINATES, TIME, SpatialSymbol
 from .operators import MEANINGS, PROJECTIONS, CallContext
-from .values import KINDS, Value, components, each, kind_of, mismatch, rank_of
+from .values import KINDS, ArgumentKind, Value, components, each, kind_of, mismatch, rank_of
+
+_CallSite = tuple[KeyPath, Span]  # where a call is written
 
 
 @contextmanager
-def blaming(expression: Expression, span: Span | None = None) -> Iterator[None]:
+def errors_pointing_at(expression: Expression, span: Span | None = None) -> Iterator[None]:
     """Turn a `Refusal` into an error that points at the expression, or at a part of it."""
     try:
         yield
@@ -31,7 +33,15 @@ def blaming(expression: Expression, span: Span | None = None) -> Iterator[None]:
 
 
 class Translator:
-    """Each definition is translated once, or once for each membrane if it needs a normal."""
+    """Translates the expressions of one model into sympy.
+
+    Each definition is translated once. One that holds a projection such as grad_par(u) needs the
+    normal of a membrane, and is translated once for each carrier with which it is used.
+
+    Attributes:
+        symbols: The value of each unknown, parameter, coordinate and constant, by name.
+        unknowns: The symbols of all components of the fields, and of the scalars.
+    """
 
     def __init__(self, model: Model) -> None:
         file = model.file
@@ -51,20 +61,25 @@ class Translator:
         self.unknowns = frozenset(components(tuple(unknowns.values())))
         carriers = {field.carrier for field in file.fields.values()} - {None}
         self._only_carrier = carriers.pop() if len(carriers) == 1 else None
-        self._gauge = Gauge()
-        self._streams: dict[type, dict[object, int]] = defaultdict(dict)
+        self._size_guard = SizeGuard()
+        # The stream number of each random call, counted separately for `Noise` and `Deviate`.
+        self._streams: dict[type, dict[_CallSite, int]] = defaultdict(dict)
+        # The value of each definition, by its name and the carrier that gave it its normal.
         self._values: dict[tuple[str, str | None], Value] = {}
-        self._needs_normal: dict[str, int] = {}  # with the place in the order of definitions
+        # The definitions that need a normal, each with its position in the model's order.
+        self._needs_normal: dict[str, int] = {}
         for position, (name, definition) in enumerate(model.definitions.items()):
             if any(map(self._uses_normal, definition.tree.walk())):
                 self._needs_normal[name] = position
             else:
-                self._values[name, None] = _Translation(self, definition, None).value(
-                    definition.tree
-                )
+                self._translate_definition(name, None)
+
+    def _translate_definition(self, name: str, carrier: str | None) -> None:
+        definition = self.model.definitions[name]
+        self._values[name, carrier] = _Translation(self, definition, carrier).value(definition.tree)
 
     def _field(self, name: str, rank: int) -> Value:
-        """The components of a vector u are the fields u[0], u[1] and so on."""
+        """Make the symbols of a field. The components of a vector u are u[0], u[1] and so on."""
         if rank == 0:
             return SpatialSymbol(name, real=True)
         return tuple(self._field(f"{name}[{i}]", rank - 1) for i in range(self.dimensions))
@@ -72,9 +87,9 @@ class Translator:
     def of_rank(
         self, rank: int, expression: Expression, node: Node, carrier: str | None = None
     ) -> Value:
-        """What a node of the expression stands for, on the membrane of `carrier`.
+        """Translate a node of the expression, and check that its value has this rank.
 
-        A plain 0 has any rank.
+        A plain 0 has any rank. Projections take their normal from the phase field `carrier`.
         """
         carrier = carrier or self._only_carrier
 
@@ -84,10 +99,7 @@ class Translator:
 
         needed = reachable(pending(expression), lambda name: pending(self.model.definitions[name]))
         for name in sorted(needed, key=self._needs_normal.__getitem__):
-            definition = self.model.definitions[name]
-            self._values[name, carrier] = _Translation(self, definition, carrier).value(
-                definition.tree
-            )
+            self._translate_definition(name, carrier)
         value = _Translation(self, expression, carrier).value(node)
         if value == 0:
             return each(lambda _: sp.S.Zero, self._field("", rank))
@@ -96,7 +108,7 @@ class Translator:
             if expression.key[0] == "fields" and rank_of(value) > rank:
                 cause += f" If {expression.key[1]} is one itself, give it rank = {rank_of(value)}."
             raise expression.error(cause, node.span)
-        with blaming(expression):
+        with errors_pointing_at(expression):
             self.check(value)
         return value
 
@@ -106,30 +118,34 @@ class Translator:
         return node.kind == "name" and node.text in self._needs_normal
 
     def named(self, name: str, carrier: str | None) -> Value:
+        """Return the value of a symbol, or of a definition that is already translated."""
         if name in self.symbols:
             return self.symbols[name]
         return self._values[name, carrier if name in self._needs_normal else None]
 
-    def context(self, carrier: str | None, call: object) -> CallContext:
+    def context(self, carrier: str | None, call: _CallSite) -> CallContext:
         def stream(kind: type) -> int:
             return self._streams[kind].setdefault(call, len(self._streams[kind]))
 
         return CallContext(self.dimensions, self.unknowns, self.symbols.get(carrier or ""), stream)
 
     def check(self, value: Value) -> None:
+        """Raise a `Refusal` if the value is too large an expression, or is not real and finite."""
         for component in components(value):
-            self._gauge.check(component)
+            self._size_guard.check(component)
 
 
 class _Translation:
-    """The translation of one expression."""
+    """The translation of one expression. It has a method for each kind of `Node`, by that name."""
 
     def __init__(self, translator: Translator, expression: Expression, carrier: str | None) -> None:
-        self.translator, self.expression, self.carrier = translator, expression, carrier
+        self.translator = translator
+        self.expression = expression
+        self.carrier = carrier
 
-    def value(self, node: Node, kind: str | None = None) -> Value:
-        """The node's value, of the given kind, as `Meaning` names them."""
-        with blaming(self.expression, node.span):
+    def value(self, node: Node, kind: ArgumentKind | None = None) -> Value:
+        """Translate a node, and check that its value is of the given kind, if one is given."""
+        with errors_pointing_at(self.expression, node.span):
             value = getattr(self, f"_{node.kind}")(node)
             value = each(shared, value)
             self.translator.check(value)
@@ -141,7 +157,7 @@ class _Translation:
             if not isinstance(value, tuple):
                 raise self.expression.error(mismatch("vector", value), node.span)
         elif kind == "any":
-            if kind_of(value) == "condition":
+            if kind_of(value) == "Boolean":
                 raise self.expression.error(mismatch("scalar", value), node.span)
         elif kind not in (None, kind_of(value)):
             raise self.expression.error(mismatch(kind, value), node.span)
@@ -157,15 +173,17 @@ class _Translation:
         return self.value(node.children[0])
 
     def _vector(self, node: Node) -> Value:
-        count, axes = len(node.children), self.translator.dimensions
+        count = len(node.children)
+        axes = self.translator.dimensions
         if count != axes:
-            cure = (
+            advice = (
                 "Group with round brackets."
                 if count == 1
                 else "Give one for each of the grid's axes."
             )
             raise Refusal(
-                f"square brackets make a vector, which needs {axes} components, not {count}. {cure}"
+                f"square brackets make a vector, which needs {axes} components, not {count}. "
+                f"{advice}"
             )
         first = self.value(node.children[0], "any")
         if rank_of(first) == 2:
@@ -173,10 +191,10 @@ class _Translation:
         return (first, *(self.value(child, kind_of(first)) for child in node.children[1:]))
 
     def _index(self, node: Node) -> Value:
-        whole = self.value(node.children[0], "array")
-        if node.text not in map(str, range(len(whole))):
-            raise Refusal(f"the components are numbered from 0 to {len(whole) - 1}.")
-        return whole[int(node.text)]
+        array = self.value(node.children[0], "array")
+        if node.text not in map(str, range(len(array))):
+            raise Refusal(f"the components are numbered from 0 to {len(array) - 1}.")
+        return array[int(node.text)]
 
     def _negative(self, node: Node) -> Value:
         return each(negative, self.value(node.children[0], "any"))
@@ -215,7 +233,7 @@ class _Translation:
         return compare(node.text, *(self.value(child, "scalar") for child in node.children))
 
     def _logic(self, node: Node) -> Value:
-        return logic(node.text, *(self.value(child, "condition") for child in node.children))
+        return logic(node.text, *(self.value(child, "Boolean") for child in node.children))
 
     def _call(self, node: Node) -> Value:
         meaning = MEANINGS[node.text]

@@ -15,7 +15,9 @@ Vector = tuple[sp.Expr, ...]
 
 
 def along(expression: sp.Expr, axis: int, dimensions: int, order: int = 1) -> sp.Expr:
-    return space_derivative(expression, tuple(order * (i == axis) for i in range(dimensions)))
+    """Differentiate `order` times along one axis."""
+    orders = tuple(order if i == axis else 0 for i in range(dimensions))
+    return space_derivative(expression, orders)
 
 
 def grad(value: Value, dimensions: int) -> Vector:
@@ -31,15 +33,18 @@ def div(value: Vector) -> Value:
 
 
 def curl(value: Value, dimensions: int) -> Value:
-    """In a plane, a scalar stands for a vector along the missing axis, and so does the result."""
+    """Return the curl. In a plane, a scalar stands for a vector along the missing z axis.
+
+    So there the curl of a scalar s is (ds/dy, -ds/dx), and that of a vector is a scalar.
+    """
     match dimensions, rank_of(value):
         case 2, 0:
             return along(value, 1, 2), negative(along(value, 0, 2))
         case 2 | 3, 1:
-            slopes = grad(value, dimensions)
+            gradient = grad(value, dimensions)
             pairs = ((2, 1), (0, 2), (1, 0)) if dimensions == 3 else ((1, 0),)
-            turns = tuple(difference(slopes[i][j], slopes[j][i]) for i, j in pairs)
-            return turns if dimensions == 3 else turns[0]
+            entries = tuple(difference(gradient[i][j], gradient[j][i]) for i, j in pairs)
+            return entries if dimensions == 3 else entries[0]
         case 3, 0:
             raise Refusal(
                 "with three axes curl takes a vector. A plane's curl(s) is curl([0, 0, s])."
@@ -77,9 +82,10 @@ def dot(left: Vector, right: Vector) -> Value:
 
 
 def _projector(normal: Vector, tangential: bool) -> list[Vector]:
-    """The rows of a projection on or across the level sets, times dot(normal, normal).
+    """Return the rows of |N|^2 P, where N is `normal`, which need not have length 1.
 
-    The denominator stays outside, so that it cancels against a weight such as |grad(phi)|^2.
+    P is the projection I - N N^T/|N|^2 if `tangential`, and else N N^T/|N|^2. The caller divides by
+    |N|^2 at the very end, so that it can cancel against a weight such as |grad(phi)|^2.
     """
 
     def entry(i: int, j: int) -> sp.Expr:
@@ -94,11 +100,16 @@ def _projector(normal: Vector, tangential: bool) -> list[Vector]:
 
 
 def projected_grad(expression: sp.Expr, normal: Vector, tangential: bool) -> Vector:
-    gradient, length = grad(expression, len(normal)), dot(normal, normal)
-    return tuple(quotient(dot(row, gradient), length) for row in _projector(normal, tangential))
+    """Return P grad(expression), with the projection P of `_projector`."""
+    gradient = grad(expression, len(normal))
+    squared_norm = dot(normal, normal)
+    return tuple(
+        quotient(dot(row, gradient), squared_norm) for row in _projector(normal, tangential)
+    )
 
 
 def projected_div(vector: Vector, normal: Vector, tangential: bool) -> sp.Expr:
+    """Return the sum over i and j of P[i][j] * d(vector[i])/dx_j, with the P of `_projector`."""
     rows = zip(_projector(normal, tangential), vector, strict=True)
     total = add(*(dot(row, grad(component, len(normal))) for row, component in rows))
     return quotient(total, dot(normal, normal))

@@ -28,8 +28,8 @@ def refusal(model):
         ("grad(u)^2", "Use dot, norm or div", "grad(u)"),
         ("grad(u)*grad(u)", "dot(a, b)", "grad(u)*grad(u)"),
         ("2*[u + 1]", "Group with round brackets", "[u + 1]"),
-        ("u*(x > 1)", "where(condition, 1, 0)", "(x > 1)"),
-        ("where(u, 1, 0)", "expected a condition", "u"),
+        ("u*(x > 1)", "where(comparison, 1, 0)", "(x > 1)"),
+        ("where(u, 1, 0)", "expected a Boolean", "u"),
         ("norm(grad_par(u))", "which membrane", "grad_par(u)"),
         ("variation(u^2, u)", "Wrap it in integral", "variation(u^2, u)"),
         ("variation(integral(u), k)", "name of a field", "k"),
@@ -143,15 +143,15 @@ def test_each_written_random_call_is_one_stream(plane):
 
 def test_a_definition_takes_the_normal_of_the_equation_that_uses_it(plane):
     species = "".join(
-        f"fields.on_{cell} = {{ membrane = '{cell}', equation = 'ddt(on_{cell}) = slope' }}\n"
+        f"fields.on_{cell} = {{ membrane = '{cell}', equation = 'ddt(on_{cell}) = steepness' }}\n"
         for cell in ("u", "phi")
     )
-    model = plane(species + "definitions = { slope = 'norm(along)', along = 'grad_par(x)' }")
+    model = plane(species + "definitions = { steepness = 'norm(along)', along = 'grad_par(x)' }")
     for field in build_system(model).fields[2:]:
         assert {node.args[0] for node in field.rate.atoms(Partial)} == {field.carrier}
 
 
-def test_a_shared_definition_stays_whole():
+def test_a_shared_definition_is_not_broken_up():
     rate = build_system(load_model("dicty")).fields[0].rate
     (mu,) = {node.args[0] for node in rate.atoms(Partial) if not node.args[0].is_Symbol}
     assert len(mu.args) == 3

@@ -83,8 +83,8 @@ def test_operator(plane, text, expected):
     + ["acosh(2 + u^2)", "abs(u)", "atan2(u, phi)", "mod(u, phi + 1)", "min(u, phi)"]
     + ["max(u, phi, 0.4)", "where(u > phi or u < -1, u^2, phi)"],
 )
-def test_the_slope_of_each_function_is_that_of_a_difference(plane, call):
-    value, slope = build(plane(), call), build(plane(), f"diff({call}, u) + diff({call}, phi)")
+def test_the_derivative_of_each_function_matches_a_finite_difference(plane, call):
+    value, derivative = build(plane(), call), build(plane(), f"diff({call}, u) + diff({call}, phi)")
     points = np.random.default_rng(1).uniform((-1.5, 0.1), (1.5, 0.9), (20, 2))
     for u, phi in points:
 
@@ -92,7 +92,9 @@ def test_the_slope_of_each_function_is_that_of_a_difference(plane, call):
             values = {"u": u + step, "phi": phi + step}
             return float(expression.subs({s: values[s.name] for s in expression.free_symbols}))
 
-        assert at(slope, 0) == pytest.approx((at(value, 1e-6) - at(value, -1e-6)) / 2e-6, abs=1e-6)
+        assert at(derivative, 0) == pytest.approx(
+            (at(value, 1e-6) - at(value, -1e-6)) / 2e-6, abs=1e-6
+        )
 
 
 @pytest.mark.parametrize(
@@ -105,13 +107,13 @@ def test_the_slope_of_each_function_is_that_of_a_difference(plane, call):
         "integral((u*phi - integral(u*phi))^2)",
     ],
 )
-def test_variation_is_the_slope_of_the_energy(plane, energy):
+def test_variation_gives_the_directional_derivative_of_the_energy(plane, energy):
     direction = sp.cos(x) + sp.sin(x - y) + sp.cos(x + 2 * y) + 1
     value, force = build(plane(), energy), build(plane(), f"variation({energy}, u)")
     weights = {-2: 1, -1: -8, 1: 8, 2: -1}
     difference = sum(w * explicit(value, U + n * 1e-4 * direction) for n, w in weights.items())
-    slope = on_nodes(explicit(force) * direction).mean() * 4 * np.pi**2
-    assert slope == pytest.approx(float(difference.subs(t, 0.3)) / 12e-4, rel=1e-7)
+    derivative = on_nodes(explicit(force) * direction).mean() * 4 * np.pi**2
+    assert derivative == pytest.approx(float(difference.subs(t, 0.3)) / 12e-4, rel=1e-7)
 
 
 @pytest.mark.parametrize(

@@ -92,7 +92,7 @@ def iterate(link, length, value):
 def rates(text):
     """The rate of each field, on the grid, where u = U and ddt(u) = -U."""
     system = build_system(parse_model(text))
-    waves = np.ix_(*[1j * np.fft.fftfreq(SIZE, 1 / SIZE)] * 2)
+    ik = np.ix_(*[1j * np.fft.fftfreq(SIZE, 1 / SIZE)] * 2)
 
     @functools.cache
     def value(node):
@@ -101,11 +101,11 @@ def rates(text):
         if not node.args:
             return float(node) if node.is_number else bool(node)
         if isinstance(node, sp.Piecewise):
-            (first, condition), (second, _) = (map(value, case.args) for case in node.args)
-            return np.where(condition, first, second)
+            (first, boolean), (second, _) = (map(value, case.args) for case in node.args)
+            return np.where(boolean, first, second)
         parts = [value(part) for part in node.args]
         if isinstance(node, Partial):
-            factor = math.prod(map(pow, waves, node.orders))
+            factor = math.prod(map(pow, ik, node.orders))
             return np.fft.ifft2(factor * np.fft.fft2(parts[0] + 0 * X)).real
         if isinstance(node, DomainIntegral):
             return AREA * np.mean(parts[0])
@@ -142,13 +142,17 @@ def at_most(calls):
 def test_value_and_derivatives_of_a_chain(name, length):
     text, link = LINKS[name]
     rest = equations(
-        value="@", slope="diff(@, u)", change="ddt(@)", force="variation(integral(@), u)"
+        value="@", derivative="diff(@, u)", change="ddt(@)", force="variation(integral(@), u)"
     )
     with at_most(50_000 * length):
         found = rates(chain(text, length, rest=rest))
-    slope = (iterate(link, length, U + 1e-6) - iterate(link, length, U - 1e-6)) / 2e-6
+    derivative = (iterate(link, length, U + 1e-6) - iterate(link, length, U - 1e-6)) / 2e-6
     np.testing.assert_allclose(found["value"], iterate(link, length, U), rtol=1e-10)
-    for key, expected in {"slope": slope, "change": -U * slope, "force": slope}.items():
+    for key, expected in {
+        "derivative": derivative,
+        "change": -U * derivative,
+        "force": derivative,
+    }.items():
         np.testing.assert_allclose(found[key], expected, rtol=1e-5, atol=1e-7)
 
 
@@ -161,7 +165,7 @@ observables.o = "integral(norm(grad(@))) - initial(integral(@))"
 """
 
 
-def work_through(text):
+def run_every_pass(text):
     model = parse_model(text)
     system = without_noise(build_system(model.with_overrides({"numerics.bulk_scheme": "sbdf2"})))
     assert len(latex_equations(model)) > 12
@@ -180,7 +184,7 @@ def test_cost_grows_with_the_text_wherever_a_chain_is_used(name):
     costs = []
     for length in (15, 30):
         with at_most(100_000 * length) as calls:
-            size = work_through(chain(LINKS[name][0], length, f"u + {length}e-9", EVERYWHERE))
+            size = run_every_pass(chain(LINKS[name][0], length, f"u + {length}e-9", EVERYWHERE))
         costs.append((size, next(calls)))
     (short_size, short_calls), (long_size, long_calls) = costs
     assert long_size < 2.2 * short_size
@@ -217,7 +221,7 @@ def test_a_chain_of_parameters():
     assert model.parameters["d60"] == pytest.approx(iterate(link, 60, K))
 
 
-def test_a_chain_of_conditions():
+def test_a_chain_of_booleans():
     link = "(@ and u < 0.7) or (not @ and u > 0.4)"
     with at_most(500_000):
         found = rates(chain(link, 60, "x > 3", equations(w="where(@, 1, 0)")))["w"]
@@ -234,8 +238,8 @@ def test_a_chain_that_holds_the_rate_of_its_own_equation():
 
 
 def along_x(values):
-    waves = np.fft.fftfreq(SIZE, 1 / SIZE)[:, None]
-    return np.fft.ifft(1j * waves * np.fft.fft(values, axis=0), axis=0).real
+    wavenumbers = np.fft.fftfreq(SIZE, 1 / SIZE)[:, None]
+    return np.fft.ifft(1j * wavenumbers * np.fft.fft(values, axis=0), axis=0).real
 
 
 @pytest.mark.parametrize(

@@ -31,7 +31,7 @@ grid = { bounds = [[-4, 4], [-4, 4], [-4, 4]], shape = [8, 8, 8] }
 """
 U, PHI = sp.sin(x + 2 * z) * y + z**2, x * y + sp.cos(z) * y**2 + z
 F = sp.Matrix([U * y, z * PHI, x * U * PHI])
-SLOPES = F.jacobian(COORDINATES)
+JACOBIAN = F.jacobian(COORDINATES)
 GRAD_U, N = (sp.Matrix([f]).jacobian(COORDINATES).T for f in (U, PHI))
 ACROSS = N * N.T / N.dot(N)
 ALONG = sp.eye(3) - ACROSS
@@ -53,16 +53,16 @@ def stationarity():
 
 
 WEIGHTS = sp.Matrix([1, 10, 100])
-CURL = sp.Matrix([SLOPES[i, j] - SLOPES[j, i] for i, j in ((2, 1), (0, 2), (1, 0))])
+CURL = sp.Matrix([JACOBIAN[i, j] - JACOBIAN[j, i] for i, j in ((2, 1), (0, 2), (1, 0))])
 MEANINGS = {
     "laplace(u)": sum(U.diff(axis, 2) for axis in COORDINATES),
-    "div(F) + trace(identity())": SLOPES.trace() + 3,
+    "div(F) + trace(identity())": JACOBIAN.trace() + 3,
     "dot([1, 10, 100], curl(F))": WEIGHTS.dot(CURL),
     "dot([1, 10, 100], grad_par(u, phi))": WEIGHTS.dot(ALONG * GRAD_U),
     "dot([1, 10, 100], grad_perp(u, phi))": WEIGHTS.dot(ACROSS * GRAD_U),
-    "div_par(F, phi)": (ALONG * SLOPES).trace(),
-    "div_perp(F, phi)": (ACROSS * SLOPES).trace(),
-    "transpose(grad(F))[2][0] + norm(F)": SLOPES[0, 2] + sp.sqrt(F.dot(F)),
+    "div_par(F, phi)": (ALONG * JACOBIAN).trace(),
+    "div_perp(F, phi)": (ACROSS * JACOBIAN).trace(),
+    "transpose(grad(F))[2][0] + norm(F)": JACOBIAN[0, 2] + sp.sqrt(F.dot(F)),
     "div([[0, 0, 0], [0, 0, 0], [u, 0, phi]])[2]": U.diff(x) + PHI.diff(z),
     "variation(integral(diff(diff(u, x), z)^2 + z*u*grad(u)[2]^2), u)": stationarity(),
 }
@@ -80,7 +80,8 @@ def test_the_walls_of_z_and_the_rank_of_a_curl():
     changes = {"fields.u.boundary": walls, "fields.w": {"equation": "w = curl(F)"}}
     model = parse_model(SPACE, overrides=changes)
     conditions = [
-        (one.wall, one.kind, one.data) for one in build_system(model).fields[0].conditions
+        (boundary.wall, boundary.kind, boundary.data)
+        for boundary in build_system(model).fields[0].conditions
     ]
     assert conditions == [((2, 0), "value", x), ((2, 1), "derivative", 2)]
     assert model.ranks["w"] == 1

@@ -14,9 +14,12 @@ _SOURCES: dict[str, KeyPath] = {
 }
 
 
-def add_cell_files(whole: Document, own: Document, read: ReadOther) -> None:
-    """Put into `whole` what each population of `own` extends. `own` is merged over that later."""
-    for name, table in section_of(own.data, "populations").items():
+def add_cell_files(merged: Document, document: Document, read: ReadOther) -> None:
+    """Copy into `merged` the cell's file that each population of `document` extends.
+
+    The caller then merges `document` over the result, so that its own keys win.
+    """
+    for name, table in section_of(document.data, "populations").items():
         if not (isinstance(table, dict) and "extends" in table):
             continue
         key = ("populations", name)
@@ -26,17 +29,18 @@ def add_cell_files(whole: Document, own: Document, read: ReadOther) -> None:
         tracked = section_of(cell.data, "track").get("cell", [])
         tracked = [tracked] if isinstance(tracked, str) else tracked
         if cell.data.get("populations") or len(tracked) > 1:
-            raise own.error((*key, "extends"), "this must be a model of one cell.")
-        copy = whole.data.setdefault("populations", {})[name] = {}
-        whole.places[key] = own.place(key)
-        if phase := next(iter(tracked), section_of(cell.data, "grid").get("follow")):
-            copy["cell"] = phase
+            raise document.error((*key, "extends"), "this must be a model of one cell.")
+        copy = merged.data.setdefault("populations", {})[name] = {}
+        merged.places[key] = document.place(key)
+        phase_field = tracked[0] if tracked else section_of(cell.data, "grid").get("follow")
+        if phase_field:
+            copy["cell"] = phase_field
         for target, source in _SOURCES.items():
-            holder = section_of(cell.data, "grid") if source[1:] else cell.data
-            if source[-1] in holder:
-                copy[target] = holder[str(source[-1])]
+            container = section_of(cell.data, "grid") if source[0] == "grid" else cell.data
+            if source[-1] in container:
+                copy[target] = container[str(source[-1])]
                 for inner in keys_within((), copy[target]):
-                    whole.places[*key, target, *inner] = cell.place((*source, *inner))
+                    merged.places[*key, target, *inner] = cell.place((*source, *inner))
         for section in ("time", "numerics"):
-            if section in cell.data and section not in whole.data:
-                whole.put(whole.data, (section,), cell.data[section], cell)
+            if section in cell.data and section not in merged.data:
+                merged.put(merged.data, (section,), cell.data[section], cell)

@@ -10,9 +10,9 @@ from ...language import limits
 from ...language.parser import parse
 from ...language.places import KeyPath
 from ...language.syntax import Expression, Written
-from .document import Document
+from .document import Document, entries_of
 
-# Where expressions stand. None is any name or index.
+# The keys whose values are expressions. None matches any name or index.
 _PATTERNS = (
     ("parameters", None),
     ("grid", "bounds", None, None),
@@ -35,32 +35,36 @@ _PATTERNS = (
 
 
 def formulas(data: dict[str, Any]) -> Iterator[tuple[KeyPath, Any]]:
-    """The key of each number or expression, and the table or list that holds it."""
+    """Yield the key of each number or expression, with the table or list that holds it."""
 
-    def matches(holder: Any, key: KeyPath, pattern: tuple[str | None, ...]) -> Iterator[Any]:
-        for name in holder if isinstance(holder, dict) else range(len(holder)):
+    def matches(
+        container: Any, key: KeyPath, pattern: tuple[str | None, ...]
+    ) -> Iterator[tuple[KeyPath, Any]]:
+        for name, value in entries_of(container):
             if pattern[0] in (None, name):
-                nested = isinstance(holder[name], dict | list)
+                nested = isinstance(value, dict | list)
                 if nested and pattern[1:]:
-                    yield from matches(holder[name], (*key, name), pattern[1:])
+                    yield from matches(value, (*key, name), pattern[1:])
                 elif not nested and not pattern[1:]:
-                    yield (*key, name), holder
+                    yield (*key, name), container
 
     for pattern in _PATTERNS:
-        for key, holder in matches(data, (), pattern):
-            if key[2:4] == ("positions", "background"):  # labels, even in a list
+        for key, container in matches(data, (), pattern):
+            if key[2:4] == ("positions", "background"):  # these are labels, even in a list
                 continue
             # A label is a name in the data file, unless a parameter has that name.
-            if key[2:] != ("initial", "label") or holder["label"] in data.get("parameters", ()):
-                yield key, holder
+            if key[2:] != ("initial", "label") or container["label"] in data.get("parameters", ()):
+                yield key, container
 
 
 def parse_all(data: dict[str, Any], document: Document) -> dict[KeyPath, Expression]:
-    expressions, operations = {}, 0
-    for key, holder in formulas(data):
-        written = Written(str(holder[key[-1]]), key, document.place(key))
+    expressions = {}
+    operations = 0
+    for key, container in formulas(data):
+        written = Written(str(container[key[-1]]), key, document.place(key))
         expressions[key] = parse(written, equation=key[2:] == ("equation",))
-        # In a < b < c, b counts twice. Nested, that doubles at each level, so the count must stop.
+        # In a < b < c, b counts twice. Nested comparisons thus double the count at each level, so
+        # the counting has to stop at the limit.
         operations += sum(1 for _ in islice(expressions[key].tree.walk(), limits.OPERATIONS + 1))
         if operations > limits.OPERATIONS:
             cause = f"the model is beyond the limit of {limits.OPERATIONS:,} written operations."

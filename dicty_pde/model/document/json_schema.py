@@ -10,7 +10,7 @@ _REMOVED = {"const": False, "description": "Removes what is inherited."}
 
 
 def json_schema() -> dict[str, Any]:
-    """The validator's own schema, adapted to TOML and to files that build on others."""
+    """Return the validator's own schema, adapted to TOML and to files that build on others."""
     schema = _adapted(ModelFile.model_json_schema())
     tables = schema["$defs"]
     # A file that builds on another may leave out anything that it inherits.
@@ -31,7 +31,7 @@ def json_schema() -> dict[str, Any]:
 
 
 def _adapted(node: Any) -> Any:
-    """TOML has no null; in its place, false removes an optional key or a named entry."""
+    """Adapt a part of the schema to TOML, which has no null: false removes an entry instead."""
     if isinstance(node, list):
         return [_adapted(item) for item in node]
     if not isinstance(node, dict):

@@ -11,7 +11,7 @@ from ...language.places import printable, shorten, suggest
 
 
 def data_folder(name: Literal["model_defs", "verify"]) -> Path:
-    """A folder of shipped files: inside the package in a wheel, beside it in a checkout."""
+    """Return a folder of shipped files: inside the package in a wheel, beside it in a checkout."""
     package = Path(__file__).resolve().parents[2]
     return package / name if (package / name).is_dir() else package.parent / name
 
@@ -23,11 +23,14 @@ def shipped_models() -> dict[str, Path]:
 
 
 def find_model(name: str | os.PathLike[str], folder: Path | None = None) -> Path:
-    """A file of that name, else the shipped model, else the file with .toml added.
+    """Find the file that a model's name means.
 
-    The shipped model comes second so that ``extends = "dicty"`` means the same in any folder.
+    The candidates are, in order: a file of that name in `folder`, the shipped model of that name,
+    and the file with .toml added. The shipped model comes before the last so that ``extends =
+    "dicty"`` means the same in any folder.
     """
-    name, shipped = os.fspath(name), shipped_models()
+    name = os.fspath(name)
+    shipped = shipped_models()
     path = (folder or Path()) / os.path.expanduser(name)  # noqa: PTH111 (never raises)
     if os.path.exists(path) and not os.path.isdir(path):  # noqa: PTH110, PTH112 (never raise)
         return path

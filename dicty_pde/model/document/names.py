@@ -19,7 +19,11 @@ SECTIONS = ("parameters", "definitions", "fields", "scalars", "observables")
 def check_names(
     file: ModelFile, document: Document, expressions: Mapping[KeyPath, Expression]
 ) -> None:
-    """In a model with populations, what stands in a sum over cells is in the cells' names."""
+    """Check the names that a model declares and uses, and its boundary conditions.
+
+    In a model with populations, the argument of a sum over cells uses the cells' names. It is
+    skipped here, and checked when the populations are assembled.
+    """
     _check_declarations(file, document)
     known = known_names(file)
     for expression in expressions.values():
@@ -37,6 +41,7 @@ def known_names(file: ModelFile) -> dict[str, None]:
 def check_uses(
     expression: Expression, known: Mapping[str, None], skipped: Collection[str] = ()
 ) -> None:
+    """Check each name and call in an expression, except in the arguments of `skipped` functions."""
     for node in expression.tree.walk(skipped):
         if node.kind == "name" and node.text not in known:
             raise expression.error(_unknown_name(node.text, list(known)), node.span)
@@ -74,10 +79,12 @@ def _unknown_name(name: str, known: list[str]) -> str:
 
 
 def _check_call(node: Node, expression: Expression, known: Mapping[str, None]) -> None:
-    name, span = node.text, (node.span[0], node.span[0] + len(node.text))
+    name = node.text
+    span = (node.span[0], node.span[0] + len(name))
     if name in known:
         cause = f"'{name}' is not a function. Write a product as {name}*(...)."
-        cause += f" For the function {name}, rename the model's own '{name}'." * (name in ARITY)
+        if name in ARITY:
+            cause += f" For the function {name}, rename the model's own '{name}'."
         raise expression.error(cause, span)
     if name not in ARITY:
         meant = OTHER_SPELLINGS.get(name.lower())
@@ -86,19 +93,23 @@ def _check_call(node: Node, expression: Expression, known: Mapping[str, None]) -
     least, most = ARITY[name]
     if not least <= len(node.children) <= most:
         count = f"{least}" if least == most else f"{least} to {most}"
-        cause = f"{name} takes {count} argument{'s' * (most != 1)}, not {len(node.children)}."
+        noun = "argument" if most == 1 else "arguments"
+        cause = f"{name} takes {count} {noun}, not {len(node.children)}."
         if len(node.children) > most and _has_bare_comma(node):
             cause += " Is there a decimal comma?"
         raise expression.error(cause, node.span)
 
 
 def _has_bare_comma(call: Node) -> bool:
+    """Whether a comma between two arguments has no space beside it, as in exp(0,5)."""
     pairs = zip(call.children, call.children[1:], strict=False)
     return any(right.span[0] - left.span[1] == 1 for left, right in pairs)
 
 
 def _check_references(file: ModelFile, document: Document) -> None:
-    def bulk_field(key: KeyPath, name: str | None) -> None:
+    """Check the keys whose values are names of fields or parameters, such as grid.follow."""
+
+    def require_bulk_field(key: KeyPath, name: str | None) -> None:
         if name is None:
             return
         if name not in file.fields:
@@ -106,15 +117,15 @@ def _check_references(file: ModelFile, document: Document) -> None:
         if file.fields[name].membrane is not None or file.fields[name].inside is not None:
             raise document.error(key, f"'{name}' lives on a band, but this needs a bulk field.")
 
-    def parameter(key: KeyPath, name: str) -> None:
+    def require_parameter(key: KeyPath, name: str) -> None:
         if name not in file.parameters:
             hint = suggest(name, file.parameters)
             raise document.error(key, f"there is no parameter '{name}'. {hint}")
 
-    bulk_field(("grid", "follow"), file.grid.follow)
+    require_bulk_field(("grid", "follow"), file.grid.follow)
     for name, field in file.fields.items():
-        bulk_field(("fields", name, "membrane"), field.membrane)
-        bulk_field(("fields", name, "inside"), field.inside)
+        require_bulk_field(("fields", name, "membrane"), field.membrane)
+        require_bulk_field(("fields", name, "inside"), field.inside)
         if field.membrane and field.inside:
             raise document.error(("fields", name, "inside"), "give membrane or inside, not both.")
         if field.implicit is not None and (field.carrier or not field.equation):
@@ -122,14 +133,14 @@ def _check_references(file: ModelFile, document: Document) -> None:
             raise document.error(("fields", name, "implicit"), cause)
     for index, event in enumerate(file.events):
         for name in event.set:
-            parameter(("events", index, "set", name), name)
+            require_parameter(("events", index, "set", name), name)
     if file.track:
         for name in file.track.cell:
-            bulk_field(("track", "cell"), name)
+            require_bulk_field(("track", "cell"), name)
         if len(set(file.track.cell)) < len(file.track.cell):
             raise document.error(("track", "cell"), "a cell is listed twice.")
         for name in file.track.source or ():
-            parameter(("track", "source"), name)
+            require_parameter(("track", "source"), name)
         axes = AXES[: len(file.grid.bounds)]
         if file.track.source is not None and len(file.track.source) != len(axes):
             cause = f"give one parameter for each axis: {', '.join(axes)}."

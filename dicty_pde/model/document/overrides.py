@@ -18,26 +18,27 @@ from .parts import section_of
 from .schema import ModelFile
 
 Overrides = Iterable[str] | Mapping[str, Any]
-_SOURCE = "--set"
+OVERRIDE_SOURCE = "--set"  # what messages name in place of a file
 
 
 def apply_overrides(document: Document, overrides: Overrides) -> tuple[Document, list[KeyPath]]:
-    """The changed document, and the new names, which are misspellings unless they are used.
+    """Return a changed copy of the document, and the keys of the names that the overrides added.
 
-    A program may add definitions for its own use, so those of a mapping are not listed.
+    An added parameter or definition that nothing uses is later refused as a misspelling. A program
+    may add definitions for its own use, so definitions that come in a mapping are not listed.
     """
     document = document.copy()
     added: list[KeyPath] = []
     watched = ("parameters",) if isinstance(overrides, Mapping) else ("parameters", "definitions")
-    setting = Document({}, {(): Place(_SOURCE, folder=Path.cwd())})
+    setting = Document({}, {(): Place(OVERRIDE_SOURCE, folder=Path.cwd())})
     for name, value in _pairs(overrides):
-        key = _key(document, name)
+        key = _full_key(document, name)
         setting.check_depth(key, value)
         if key[0] in ("extends", "parts") or key[::2] == ("populations", "extends"):
             raise setting.error(key, "this can only be set in the file.")
         if key == ("title",):
             value = str(value)
-        table, key = _holder(document, key, setting)
+        table, key = _container(document, key, setting)
         if len(key) == 2 and key[0] in watched and key[1] not in table:
             added.append(key)
         document.put(table, key, value, setting)
@@ -46,45 +47,53 @@ def apply_overrides(document: Document, overrides: Overrides) -> tuple[Document,
 
 def _pairs(overrides: Overrides) -> list[tuple[str, Any]]:
     if isinstance(overrides, Mapping):
-        return [(str(name), _plain(value)) for name, value in overrides.items()]
+        return [(str(name), _as_toml_value(value)) for name, value in overrides.items()]
+    if isinstance(overrides, str):
+        overrides = [overrides]
     pairs = []
-    for setting in [overrides] if isinstance(overrides, str) else overrides:
+    for setting in overrides:
         name, _, value = setting.partition("=")
         if not name.strip() or not value.strip():
-            raise Place(_SOURCE).error((), f"expected KEY=VALUE, as alpha=0.3, not '{setting}'.")
+            raise Place(OVERRIDE_SOURCE).error(
+                (), f"expected KEY=VALUE, as alpha=0.3, not '{setting}'."
+            )
         pairs.append((name, read_value(value)))
     return pairs
 
 
 def read_value(text: str) -> Any:
-    """A TOML value if the text is one; else the text, since an expression needs no quotes."""
+    """Read the text as a TOML value. Other text is returned as it is, as an expression."""
     text = unicodedata.normalize("NFC", text.strip())
-    strict = tidy(f"value = {text}", _SOURCE)
+    strict = tidy(f"value = {text}", OVERRIDE_SOURCE)
     try:
-        parsed = parse_toml(strict, _SOURCE)
+        parsed = parse_toml(strict, OVERRIDE_SOURCE)
     except InputError:
         return text
-    return parsed["value"] if len(parsed) == 1 and not is_name(text) else _word(text)
+    return parsed["value"] if len(parsed) == 1 and not is_name(text) else _bare_word(text)
 
 
-def _word(text: str) -> Any:
+def _bare_word(text: str) -> Any:
     return {"true": True, "false": False, "inf": float("inf"), "nan": float("nan")}.get(text, text)
 
 
-def _plain(value: Any) -> Any:
-    """Python and NumPy values as TOML would give them."""
+def _as_toml_value(value: Any) -> Any:
+    """Convert Python and NumPy values to the types that a TOML parser would give."""
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {name: _plain(item) for name, item in value.items()}
+        return {name: _as_toml_value(item) for name, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_as_toml_value(item) for item in value]
     if isinstance(value, numbers.Real) and not isinstance(value, int):
         return float(value)
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
-def _key(document: Document, name: str) -> KeyPath:
+def _full_key(document: Document, name: str) -> KeyPath:
+    """Turn the name in an override into a key.
+
+    A name without dots is a parameter of the model or of one population, or else a top-level key.
+    """
     key = tuple(part.strip() for part in unicodedata.normalize("NFC", name).split("."))
     parameters = document.data.get("parameters", {})
     if len(key) > 1 or not isinstance(parameters, dict):
@@ -96,7 +105,9 @@ def _key(document: Document, name: str) -> KeyPath:
     stating = [name for name, table in cells.items() if key[0] in section_of(table, "parameters")]
     if len(stating) > 1:
         paths = " and ".join(f"populations.{name}.parameters.{key[0]}" for name in stating)
-        raise Place(_SOURCE).error(key, f"several populations state this. Set one of {paths}.")
+        raise Place(OVERRIDE_SOURCE).error(
+            key, f"several populations state this. Set one of {paths}."
+        )
     if stating:
         return ("populations", stating[0], "parameters", *key)
     if any(key[0] in section_of(table, "defaults") for table in cells.values()):
@@ -110,11 +121,14 @@ def _key(document: Document, name: str) -> KeyPath:
         hint = f"Did you mean '{dotted(found[0])}{suffix}'?"
     else:
         hint = suggest(key[0], parameters)
-    raise Place(_SOURCE).error(key, f"the model has no such parameter. {hint}")
+    raise Place(OVERRIDE_SOURCE).error(key, f"the model has no such parameter. {hint}")
 
 
-def _holder(document: Document, key: KeyPath, setting: Document) -> tuple[Any, KeyPath]:
-    """The table or list that holds the key, and the key with its list indices as numbers."""
+def _container(document: Document, key: KeyPath, setting: Document) -> tuple[Any, KeyPath]:
+    """Return the table or list that holds the key, and the key with its list indices as numbers.
+
+    Missing tables on the way are created, but no new field, scalar or population.
+    """
     table: Any = document.data
     path: KeyPath = ()
     for part in map(str, key):

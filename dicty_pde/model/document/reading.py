@@ -31,34 +31,38 @@ def parse_document(text: str, source: str, folder: Path) -> Document:
 
 @dataclass(eq=False)
 class _SourceFile:
-    """One file, and the files that it names, by the key that names them.
+    """One model file, with the files that it builds on.
 
-    `size` is about the number of characters that it has with all of those written out.
+    Attributes:
+        document: The keys of this file alone.
+        size: About the number of characters that it has with the other files written out in it.
+        others: The files that it names, by the `extends` key that names each.
     """
 
-    own: Document
+    document: Document
     size: int
     others: dict[KeyPath, _SourceFile] = field(default_factory=dict)
 
     @cached_property
     def assembled(self) -> Document:
-        own = self.own
-        if not (self.others or "parts" in own.data):
-            return own
+        """The complete document: this file's keys, merged over all that it builds on."""
+        document = self.document
+        if not (self.others or "parts" in document.data):
+            return document
         merged = Document({}, {})
-        if "extends" in own.data:
-            del own.data["extends"]
+        if "extends" in document.data:
+            del document.data["extends"]
             merged = self._inherited(("extends",))
             merged.data.pop("title", None)
-        merged.places[()] = own.places[()]
-        if "parts" in own.data:
-            add_parts(merged, own, self._inherited)
-        add_cell_files(merged, own, self._inherited)
-        merged.merge(own)
+        merged.places[()] = document.places[()]
+        if "parts" in document.data:
+            add_parts(merged, document, self._inherited)
+        add_cell_files(merged, document, self._inherited)
+        merged.merge(document)
         return merged
 
     def _inherited(self, key: KeyPath) -> Document:
-        """A copy of the model that is named at `key`, with every place marked as inherited."""
+        """Copy the model that is named at `key`, and mark every place in it as inherited."""
         other = self.others[key].assembled.copy()
         other.places = {key: replace(place, inherited=True) for key, place in other.places.items()}
         return other
@@ -67,13 +71,14 @@ class _SourceFile:
 class _DocumentReader:
     """Reads the files of one model, each once.
 
-    Parts within parts multiply a model's size, so the whole is measured before anything is copied.
+    Parts within parts multiply a model's size, so that is measured before anything is copied.
     """
 
     def __init__(self) -> None:
-        self._open: list[Path] = []
+        self._open: list[Path] = []  # the chain of files being read, in which to find a cycle
         self._read: dict[tuple[Path, Path], _SourceFile] = {}
-        self._characters = self._files = 0
+        self._characters = 0
+        self._files = 0
 
     def file(self, path: Path, text: str | None = None) -> _SourceFile:
         self._open.append(path.resolve())
@@ -88,13 +93,13 @@ class _DocumentReader:
                 f"{origin}: the model, with those it builds on, is longer than the limit of "
                 f"{limits.CHARACTERS:,} characters."
             )
-        own = _parsed(text, origin, folder.absolute())
-        source = _SourceFile(own, size=len(str(own.data)))
-        for key, name in named_models(own):
-            source.others[key] = self._other(own, key, name)
+        document = _parsed(text, origin, folder.absolute())
+        source = _SourceFile(document, size=len(str(document.data)))
+        for key, name in named_models(document):
+            source.others[key] = self._other(document, key, name)
             source.size += source.others[key].size + _PART_OVERHEAD
             if key[0] == "parts" and source.size > limits.CHARACTERS_OF_PARTS:
-                raise own.error(
+                raise document.error(
                     key[:2],
                     "with this part, and the parts within parts, written out, the model is longer "
                     f"than the limit of {limits.CHARACTERS_OF_PARTS:,} characters.",
@@ -102,7 +107,7 @@ class _DocumentReader:
         return source
 
     def _other(self, document: Document, key: KeyPath, name: Any) -> _SourceFile:
-        """The file that `document` names at `key`."""
+        """Read the file that `document` names at `key`, unless it has been read already."""
         if not isinstance(name, str):
             raise document.error(key, 'expected the name or path of a model, such as "dicty".')
         try:

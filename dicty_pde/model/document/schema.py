@@ -49,9 +49,8 @@ Names = Annotated[
 
 
 def _periodic(value: Any) -> Any:
-    if not all(
-        isinstance(entry, bool) for entry in (value if isinstance(value, list) else [value])
-    ):
+    entries = value if isinstance(value, list) else [value]
+    if not all(isinstance(entry, bool) for entry in entries):
         raise ValueError("expected true or false, or a list with one for each axis")
     return value
 
@@ -96,21 +95,21 @@ class TimeTable(Table):
 
 
 class NumericsTable(Table):
-    """The schemes. Every key has a sound default."""
+    """The numerical schemes. Every key has a sound default."""
 
     derivatives: Literal["spectral", "stencil"] = Field(
         "spectral", description="Explicit derivatives of bulk fields: FFT or 8th-order stencil."
     )
     bulk_scheme: Literal["auto", "sbdf2", "sbdf1", "etdrk4"] = Field(
         "auto",
-        description="The step of bulk fields, of order 2, 1 or 4. By default etdrk4 if the model "
-        "suits it and the tolerance is at most 1e-3, and else sbdf2.",
+        description="The time scheme of bulk fields, of order 2, 1 or 4. By default etdrk4 if the "
+        "model suits it and the tolerance is at most 1e-3, and else sbdf2.",
     )
     dealias: bool = Field(
-        False, description="Whether nonlinear terms lose the shortest third of their waves."
+        False, description="Whether nonlinear terms lose the highest third of their Fourier modes."
     )
     band_scheme: Literal["rkl2", "rkc2", "rkl1", "euler"] = Field(
-        "rkl2", description="The explicit stages of membrane and inside fields."
+        "rkl2", description="The explicit time scheme of membrane and inside fields."
     )
     band_stencil: Literal["symmetric", "central"] = Field(
         "symmetric", description="The stencil of divergences on a band."
@@ -118,19 +117,23 @@ class NumericsTable(Table):
     band_threshold: float = Field(
         2e-3, gt=0, lt=0.5, description="A band ends where its carrier is this close to 0 or 1."
     )
-    scalar_scheme: Literal["rk4", "euler"] = Field("rk4", description="The step of scalars.")
+    scalar_scheme: Literal["rk4", "euler"] = Field("rk4", description="The time scheme of scalars.")
     adaptive: bool = Field(True, description="Whether a step is split where its error is large.")
     tolerance: float = Field(1e-2, gt=0, description="The error above which a step is split.")
     solve_tolerance: float | None = Field(
         None,
         ge=1e-14,
         lt=1,
-        description="The residual, as a share of the source, to which a balance is solved: 1e-6.",
+        description="The residual, as a fraction of the source, to which a balance is solved. "
+        "Default: 1e-6.",
     )
 
 
 def _one_or_list(item: Callable[[Any], Any], by_axis: bool = False) -> tuple[Any, Any]:
-    """The validator and JSON Schema of a key that takes one value, or a list of such values."""
+    """Make the validator and JSON Schema of a key that takes one value, or a list of such values.
+
+    `item` validates one value. With `by_axis`, a list has one value for each of two or three axes.
+    """
 
     def validated(value: Any) -> Any:
         if not isinstance(value, list):
@@ -206,7 +209,9 @@ class StartTable(Table):
     time: FormulaValue | None = Field(
         None, description="Which saved time of a run; the last if unset."
     )
-    width: FormulaValue | None = Field(None, description="The w of (1 + tanh(3*distance/w))/2.")
+    width: FormulaValue | None = Field(
+        None, description="The interface width w in (1 + tanh(3*distance/w))/2."
+    )
     scale: ScaleValue | None = Field(
         None,
         description="The length of a pixel or unit, or [x, y] or [x, y, z]. A TIFF's own if unset.",
@@ -239,18 +244,20 @@ StartValue = Annotated[
 
 AbsoluteTolerance = Annotated[
     float | None,
-    Field(gt=0, description="An error of a step, in the unknown's own units, that is always fine."),
+    Field(gt=0, description="A step's error, in the unknown's own units, that is always accepted."),
 ]
 
 
 class WallTable(Table):
-    """What a field does at a wall. Give one key."""
+    """A field's boundary condition at a wall. Give one key."""
 
     value: FormulaValue | None = Field(
-        None, description="Its value, from the position and the time."
+        None, description="The field's value, which may depend on the position and the time."
     )
-    derivative: FormulaValue | None = Field(None, description="Its slope along the outward normal.")
-    flux: Literal[0] | None = Field(None, description="0 lets nothing through, as by default.")
+    derivative: FormulaValue | None = Field(
+        None, description="The field's derivative along the outward normal."
+    )
+    flux: Literal[0] | None = Field(None, description="0 makes a no-flux wall, the default.")
 
 
 class FieldTable(Table):
@@ -270,7 +277,8 @@ class FieldTable(Table):
     )
     boundary: dict[str, WallTable] | None = Field(
         None,
-        description='By wall: "x-", "x+", "x" for both, likewise y and z, or "*" for all.',
+        description='Boundary conditions by wall: "x-", "x+", "x" for both, likewise y and z, or '
+        '"*" for all.',
     )
     implicit: FormulaValue | None = Field(
         None, description="The linear part of ddt(field) to take implicitly. Found by default."
@@ -312,7 +320,7 @@ class PartTable(Table):
 
     extends: str = Field(description="The model that this part is.")
     parameters: dict[str, FormulaValue] = Field(
-        {}, description="Those that this part does not share."
+        {}, description="The parameters that this part does not share."
     )
     definitions: dict[str, FormulaValue] = Field({}, description="Definitions to change or add.")
     fields: dict[str, FieldTable] = Field({}, description="Fields to change or add.")
@@ -321,7 +329,7 @@ class PartTable(Table):
 
 
 class LabelsTable(Table):
-    """One cell for each label of an image, whose middle is that of the box."""
+    """One cell for each label of an image. The image is centred in the box."""
 
     labels: str = Field(description="A label image, or a z-stack for three axes.")
     scale: ScaleValue | None = Field(
@@ -329,7 +337,7 @@ class LabelsTable(Table):
     )
     frame: FrameValue | None = Field(None, description="Which frame of a stack, from 0.")
     background: Labels | None = Field(
-        None, description='The label that is no cell, a list of such, or "none". Found if unset.'
+        None, description='The label of the background, a list of such, or "none". Found if unset.'
     )
     piece: EveryPiece | None = Field(
         None, description='1 for the largest piece of a label, or "all" for a cell of each piece.'
@@ -358,9 +366,11 @@ class PopulationTable(Table):
 
     extends: str | None = Field(None, description="A model of one cell, written about the origin.")
     count: FormulaValue | None = Field(
-        None, description="How many cells. A list or an image tells it."
+        None, description="The number of cells. Not needed if positions lists them or is an image."
     )
-    positions: Positions = Field("random", description='"random", a list of points, or labels.')
+    positions: Positions = Field(
+        "random", description='Where the cells start: "random", a list of points, or a label image.'
+    )
     parameters: dict[str, PerCell] = Field(
         {}, description="A value for all cells, or a list with one for each."
     )
@@ -383,7 +393,9 @@ class ModelFile(Table):
     title: str = Field("", description="One line that says what the model is.")
     extends: str | None = Field(None, description="A model from which this one differs.")
     parts: dict[str, PartTable] = Field({}, description="Models that this one is made of.")
-    populations: dict[str, PopulationTable] = Field({}, description="Groups of like cells.")
+    populations: dict[str, PopulationTable] = Field(
+        {}, description="Groups of cells that have the same equations."
+    )
     seed: int | None = Field(None, ge=0, lt=2**63, description="The seed of all random numbers.")
     parameters: dict[str, FormulaValue] = Field(
         {}, description="Constants: numbers, or expressions of other parameters."
@@ -403,7 +415,8 @@ class ModelFile(Table):
         """The fields that are used as cells: those that are followed, tracked or carry others."""
         tracked = self.track.cell if self.track else ()
         carriers = (table.carrier for table in self.fields.values())
-        return list(dict.fromkeys(filter(None, (self.grid.follow, *tracked, *carriers))))
+        names = (self.grid.follow, *tracked, *carriers)
+        return list(dict.fromkeys(name for name in names if name))
 
 
 class TissueFile(ModelFile):
@@ -413,18 +426,22 @@ class TissueFile(ModelFile):
 
 
 def root_of(data: dict[str, Any]) -> type[ModelFile]:
+    """Return the schema against which the raw TOML of a model is validated."""
     return TissueFile if data.get("populations") else ModelFile
 
 
 def table_in(annotation: Any) -> type[Table] | None:
-    """The table that a key of this type holds, alone, by name or in a list."""
+    """Return the class of the tables that a key of this type holds: alone, by name or in a list."""
     if typing.get_origin(annotation) is None and Table in getattr(annotation, "__mro__", ()):
         return typing.cast(type[Table], annotation)
-    return next(filter(None, map(table_in, typing.get_args(annotation))), None)
+    for argument in typing.get_args(annotation):
+        if table := table_in(argument):
+            return table
+    return None
 
 
 def table_at(key: KeyPath, root: type[Table] = ModelFile) -> type[Table] | None:
-    """The table with fixed keys that stands at `key`, if one does."""
+    """Return the class of the table at `key`, or None if no table with fixed keys is there."""
     table: type[Table] | None = root
     parts = iter(key)
     for part in parts:
@@ -432,14 +449,16 @@ def table_at(key: KeyPath, root: type[Table] = ModelFile) -> type[Table] | None:
             return None
         annotation = table.model_fields[str(part)].annotation
         kinds = map(typing.get_origin, (annotation, *typing.get_args(annotation)))
-        named = bool({dict, list} & set(kinds) and table_in(annotation))
-        if (named or typing.get_origin(annotation) in (dict, list)) and next(parts, None) is None:
-            return None
+        holds_tables = bool({dict, list} & set(kinds) and table_in(annotation))
+        if holds_tables or typing.get_origin(annotation) in (dict, list):
+            entry = next(parts, None)  # a user's own name, or an index
+            if entry is None:
+                return None
         table = table_in(annotation)
     return table
 
 
 def field_at(key: KeyPath) -> FieldInfo | None:
-    """What the schema says of a fixed key. A user's own name has no entry."""
+    """Return the schema's entry for a fixed key, or None for a name that the user chose."""
     table = table_at(key[:-1])
     return table.model_fields.get(str(key[-1])) if table else None

@@ -1,10 +1,10 @@
-"""Check a document against the schema, and word what is wrong."""
+"""Check a document against the schema, and explain what is wrong."""
 
 from __future__ import annotations
 
 import re
 import typing
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from pydantic import ValidationError
 
@@ -12,6 +12,10 @@ from ...errors import InputError
 from ...language.places import KeyPath, shorten, suggest
 from .document import Document
 from .schema import Table, table_at, table_in
+
+if TYPE_CHECKING:
+    from pydantic.fields import FieldInfo
+    from pydantic_core import ErrorDetails
 
 Root = TypeVar("Root", bound=Table)
 
@@ -33,12 +37,15 @@ def validate(document: Document, root: type[Root]) -> Root:
     except ValidationError as error:
         # A misspelt key is also a missing one, and the misspelling says more.
         first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-        raise _worded(document, dict(first), root) from None
+        raise _explained(document, first, root) from None
 
 
-def _worded(document: Document, problem: dict[str, Any], root: type[Table]) -> InputError:
+def _explained(document: Document, problem: ErrorDetails, root: type[Table]) -> InputError:
+    """Turn one of pydantic's findings into an error that a user can act on."""
+    # pydantic puts the tags of the schema's unions into the key.
     key = tuple(part for part in problem["loc"] if part not in ("<formula>", "<table>", "<list>"))
-    kind, value = problem["type"], problem["input"]
+    kind = problem["type"]
+    value = problem["input"]
     if kind == "extra_forbidden":
         return document.error(key, f"unknown key. {_key_hint(key, root)}")
     if kind == "missing":
@@ -71,16 +78,18 @@ def _shown(value: Any) -> str:
     return str(value).lower() if isinstance(value, bool) else shorten(repr(value))
 
 
-def _keys_beside(key: KeyPath, root: type[Table]) -> dict[str, Any]:
+def _keys_beside(key: KeyPath, root: type[Table]) -> dict[str, FieldInfo]:
+    """Return the keys that the schema allows in the table that holds `key`."""
     return (table_at(key[:-1], root) or root).model_fields
 
 
 def _key_hint(key: KeyPath, root: type[Table]) -> str:
+    """Guess what an unknown key was meant to be, or in which table it belongs."""
     name = str(key[-1])
     if _WALL_WORDS.fullmatch(name.casefold()) and key[2:3] != ("boundary",):
         return (
-            "Walls are made by periodic = [false, true] in [grid], and a field's conditions at "
-            'them by boundary = { "x-" = { value = 0 } } in [fields.NAME].'
+            "Walls are made by periodic = [false, true] in [grid], and a field's boundary "
+            'conditions by boundary = { "x-" = { value = 0 } } in [fields.NAME].'
         )
     if name.casefold() not in _keys_beside(key, root):
         if name in root.model_fields:

@@ -1,4 +1,4 @@
-"""Which axes end in walls, and which condition each field has there."""
+"""Which axes end in walls, and which boundary condition each field has there."""
 
 from __future__ import annotations
 
@@ -16,7 +16,8 @@ def wall_name(wall: Wall) -> str:
 
 
 def periodic_axes(file: ModelFile, document: Document) -> tuple[bool, ...]:
-    count, stated = len(file.grid.bounds), file.grid.periodic
+    count = len(file.grid.bounds)
+    stated = file.grid.periodic
     if not isinstance(stated, list):
         return (stated is not False,) * count
     if len(stated) != count:
@@ -30,34 +31,45 @@ def walls_of(periodic: tuple[bool, ...]) -> list[Wall]:
 
 
 def condition_keys(name: str, field: FieldTable, periodic: tuple[bool, ...]) -> dict[Wall, KeyPath]:
-    """The key of the value or derivative at each wall that has one. The narrowest name holds."""
+    """Return the key of the field's boundary value or derivative, for each wall that has one.
+
+    The most specific entry applies: "x-" before "x", and "x" before "*". No-flux walls are left
+    out.
+    """
     keys: dict[Wall, KeyPath] = {}
     boundary = field.boundary or {}
     for wall in walls_of(periodic):
         names = (wall_name(wall), AXES[wall[0]], EVERY_WALL)
-        if side := next((side for side in names if side in boundary), None):
+        stated = [side for side in names if side in boundary]
+        if stated:
+            side = stated[0]
             for kind in boundary[side].model_dump(exclude_none=True, exclude={"flux"}):
                 keys[wall] = ("fields", name, "boundary", side, kind)
     return keys
 
 
 def check_walls(file: ModelFile, document: Document) -> None:
+    """Check that each boundary condition is at a wall, of a bulk field, and of exactly one kind."""
     periodic = periodic_axes(file, document)
-    sides = {
+    axis_of_side = {
         axis + end: k for k, axis in enumerate(AXES[: len(periodic)]) for end in ("-", "+", "")
     }
     for name, field in file.fields.items():
-        for side, condition in (field.boundary or {}).items():
+        for side, table in (field.boundary or {}).items():
             key = ("fields", name, "boundary", side)
             if field.carrier:
-                cause = "a field on a band takes no conditions. Nothing of it passes a wall."
-                raise document.error(key[:3], cause)
-            if side not in (*sides, EVERY_WALL):
-                hint = suggest(side, [*sides, EVERY_WALL])
+                raise document.error(
+                    key[:3],
+                    "a field on a band takes no boundary conditions. Nothing of it passes a wall.",
+                )
+            if side not in (*axis_of_side, EVERY_WALL):
+                hint = suggest(side, [*axis_of_side, EVERY_WALL])
                 raise document.error(key, f"there is no such side of the box. {hint}")
-            if all(periodic) or (side in sides and periodic[sides[side]]):
-                wanted = [wraps and k != sides.get(side, k) for k, wraps in enumerate(periodic)]
-                cure = f"grid.periodic = {str(wanted).lower()}"
-                raise document.error(key, f"the box is periodic there. For walls, set {cure}.")
-            if len(condition.model_dump(exclude_none=True)) != 1:
+            if all(periodic) or (side in axis_of_side and periodic[axis_of_side[side]]):
+                wanted = [
+                    wraps and k != axis_of_side.get(side, k) for k, wraps in enumerate(periodic)
+                ]
+                setting = f"grid.periodic = {str(wanted).lower()}"
+                raise document.error(key, f"the box is periodic there. For walls, set {setting}.")
+            if len(table.model_dump(exclude_none=True)) != 1:
                 raise document.error(key, "give exactly one of: value, derivative, flux.")

@@ -1,4 +1,4 @@
-"""The shapes of a population's cells, from an image with one label for each."""
+"""Read the shapes of a population's cells from an image with one label for each."""
 
 from __future__ import annotations
 
@@ -24,18 +24,19 @@ from ..starts.start import data_path, read_data
 
 
 def load_labels(
-    whole: Draft, name: str, numbers: Mapping[KeyPath, float], grid: Constants
+    tissue: Draft, name: str, numbers: Mapping[KeyPath, float], grid: Constants
 ) -> LabelImage:
+    """Read the label image of the population `name`. `numbers` has the values in its table."""
     key = ("populations", name, "positions", "labels")
-    table = whole.file.populations[name].positions
+    table = tissue.file.populations[name].positions
     assert isinstance(table, LabelsTable)
-    path = data_path(table.labels, whole.document.place(key).folder)
-    scale, frame = (
-        [v for k, v in numbers.items() if k[1:2] == (own,)] for own in ("scale", "frame")
-    )
-    box, remarks = TargetGrid(grid.bounds, grid.shape), Remarks()
+    path = data_path(table.labels, tissue.document.place(key).folder)
+    scale = [value for inner, value in numbers.items() if inner[1:2] == ("scale",)]
+    frame = [value for inner, value in numbers.items() if inner[1:2] == ("frame",)]
+    box = TargetGrid(grid.bounds, grid.shape)
+    remarks = Remarks()
     try:
-        choices = ReadOptions(
+        options = ReadOptions(
             width=1.0,  # not used: each cell keeps the width of its own start
             scale=tuple(scale),
             flip_z=table.flip_z,
@@ -44,15 +45,15 @@ def load_labels(
             piece=table.piece,
             background=label_texts(table.background),
         )
-        check_axes(choices, len(grid.shape))
+        check_axes(options, len(grid.shape))
         if not all(1e-30 < length < 1e30 for length in scale):
             raise InputError("scale must be positive, between 1e-30 and 1e30.")
-        stored, content = read_data(path, whole.source.data)
-        picture = read_picture(content, choices, len(grid.shape), remarks)
-        cells = _cells(picture, choices, box, remarks)
+        stored, content = read_data(path, tissue.source.data)
+        picture = read_picture(content, options, len(grid.shape), remarks)
+        cells = _cells(picture, options, box, remarks)
     except InputError as error:
-        raise whole.document.error(key, f"{path.name}: {error}") from None
-    place = printable(f"{whole.source.origin}: {dotted(key)}: {path.name}")
+        raise tissue.document.error(key, f"{path.name}: {error}") from None
+    place = printable(f"{tissue.source.origin}: {dotted(key)}: {path.name}")
     warnings = tuple(
         Notice(Concern.DOUBTFUL_DATA, name, printable(warning), place=place)
         for warning in remarks.warnings
@@ -61,24 +62,25 @@ def load_labels(
 
 
 def _cells(
-    picture: Picture, choices: ReadOptions, box: TargetGrid, remarks: Remarks
+    picture: Picture, options: ReadOptions, box: TargetGrid, remarks: Remarks
 ) -> tuple[Body, ...]:
-    """The cells that the grid resolves, with the picture's middle on the box's."""
-    steps = steps_of(picture, choices, remarks)
-    found = every_cell(picture, choices, np.abs(steps), remarks)
+    """Centre the picture in the box, and return its cells that cover at least one node."""
+    steps = steps_of(picture, options, remarks)
+    found = every_cell(picture, options, np.abs(steps), remarks)
     cells = [cell.body.placed(box.middle, steps) for cell in found]
     corners = np.concatenate([cell.extent for cell in cells])
-    spans, cure = by(np.ptp(corners, axis=0)), f"Set scale (the length of one {picture.element})"
+    spans = by(np.ptp(corners, axis=0))
+    advice = f"Set scale (the length of one {picture.element})"
     if np.any(np.abs(corners - box.middle) > box.size / 2 + box.spacing):
         raise InputError(
-            f"the cells span {spans}, which leaves the box {box}. {cure}, or enlarge the box."
+            f"the cells span {spans}, which leaves the box {box}. {advice}, or enlarge the box."
         )
     coordinates = box.coordinates()
     seen = [bool(cell.contains(nodes_near(cell, coordinates, 0)[1]).any()) for cell in cells]
     if not any(seen):
         raise InputError(
-            f"the cells span {spans}, and each falls between the grid's nodes. {cure}, or refine "
-            "grid.shape."
+            f"the cells span {spans}, and each falls between the grid's nodes. {advice}, or "
+            "refine grid.shape."
         )
     unseen = [cell.name for cell, is_seen in zip(found, seen, strict=True) if not is_seen]
     note(remarks, unseen, "{} too small for the grid, left out")

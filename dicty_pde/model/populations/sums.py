@@ -1,7 +1,8 @@
 """Turn each sum over cells into fields, so that a cell and the shared grid are plain models.
 
-For a sum of e, each cell gets a derived field with its share e, and a field that is given the
-shares of all others. The shared grid gets a field that is given the total.
+For a sum of the expression e, each cell gets two fields: a derived one with its contribution e, and
+a given one with the contributions of all other cells. The shared grid gets a given field with the
+total. A given field has no equation: the stepper fills in its values.
 """
 
 from __future__ import annotations
@@ -18,11 +19,13 @@ from ..model import Sum
 
 
 def sum_of(expression: Expression, call: Node) -> Sum:
+    """Return the sum that a call of others(...) or all_cells(...) stands for."""
     text = "".join(expression.text[slice(*call.children[0].span)].split())
     return Sum(text.replace("[", "{").replace("]", "}"))  # [ would mark a component
 
 
 def calls_in(draft: Draft) -> Iterator[tuple[Expression, Node]]:
+    """Yield each call of others(...) or all_cells(...), with the expression that holds it."""
     for expression in draft.expressions.values():
         for node in expression.tree.walk():
             if node.kind == "call" and node.text in SUMS:
@@ -30,33 +33,43 @@ def calls_in(draft: Draft) -> Iterator[tuple[Expression, Node]]:
 
 
 def with_contributions(draft: Draft, summands: Mapping[Sum, Expression]) -> Draft:
-    """The cell with a derived field for its share in each of these sums."""
+    """Add to a cell a derived field for its contribution to each of these sums."""
     equations: dict[KeyPath, Expression] = {}
-    for one, summand in summands.items():
-        sides = Node("name", summand.tree.span, one.contribution), summand.tree
-        key = ("fields", one.contribution, "equation")
+    for cell_sum, summand in summands.items():
+        sides = Node("name", summand.tree.span, cell_sum.contribution), summand.tree
+        key = ("fields", cell_sum.contribution, "equation")
         equations[key] = replace(
             summand, key=key, tree=Node("equation", summand.tree.span, "", sides)
         )
-    tables = {one.contribution: FieldTable.model_validate({"equation": ""}) for one in summands}
-    return with_fields(draft, tables, equations)
+    tables = {
+        cell_sum.contribution: FieldTable.model_validate({"equation": ""}) for cell_sum in summands
+    }
+    return replace(_with_sum_fields(draft, tables, equations), contributes_to=tuple(summands))
 
 
-def with_fields(
+def _with_sum_fields(
     draft: Draft, tables: Mapping[str, FieldTable], equations: Mapping[KeyPath, Expression]
 ) -> Draft:
+    """Add fields that stand for sums over cells to a draft. Each starts at zero."""
     zero = Expression("0", (), draft.document.place(()), Node("number", (0, 1), "0"))
     keys: list[KeyPath] = [("fields", name, "initial") for name in tables]
     starts = {key: replace(zero, key=key) for key in keys}
     file = draft.file.model_copy(update={"fields": {**draft.file.fields, **tables}})
-    return replace(draft, file=file, expressions={**draft.expressions, **starts, **equations})
+    expressions = {**draft.expressions, **starts, **equations}
+    sum_fields = draft.sum_fields.union(tables)
+    return replace(draft, file=file, expressions=expressions, sum_fields=sum_fields)
 
 
 def with_sums_given(
     draft: Draft, ranks: Mapping[Sum, int], *, in_cell: bool
 ) -> tuple[Draft, set[str]]:
-    """The model with a field in place of each sum, and the names of those fields."""
-    read: dict[str, int] = {} if in_cell else {one.total: rank for one, rank in ranks.items()}
+    """Put a given field in place of each sum. Return the new draft and the names of those fields.
+
+    In a cell, all_cells(e) becomes others(e) + e. On the shared grid it becomes the total.
+    """
+    read: dict[str, int] = {}  # the rank of each new field
+    if not in_cell:
+        read = {cell_sum.total: rank for cell_sum, rank in ranks.items()}
 
     def rewritten(expression: Expression, node: Node) -> Node:
         is_sum = node.kind == "call" and node.text in SUMS
@@ -65,8 +78,9 @@ def with_sums_given(
                 raise expression.error("only a cell has others. Write all_cells(...).", node.span)
             return Node("name", node.span, sum_of(expression, node).total)
         if is_sum:
-            one = sum_of(expression, node)
-            read[one.others], others = ranks[one], Node("name", node.span, one.others)
+            cell_sum = sum_of(expression, node)
+            read[cell_sum.others] = ranks[cell_sum]
+            others = Node("name", node.span, cell_sum.others)
             if node.text == "others":
                 return others
             both = Node("sum", node.span, "", (others, rewritten(expression, node.children[0])))
@@ -75,4 +89,4 @@ def with_sums_given(
 
     expressions = {k: replace(e, tree=rewritten(e, e.tree)) for k, e in draft.expressions.items()}
     tables = {name: FieldTable.model_validate({"rank": rank}) for name, rank in read.items()}
-    return with_fields(replace(draft, expressions=expressions), tables, {}), set(read)
+    return _with_sum_fields(replace(draft, expressions=expressions), tables, {}), set(read)

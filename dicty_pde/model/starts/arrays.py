@@ -12,11 +12,11 @@ from ...language.places import suggest
 
 
 def read_array(content: bytes, name: str | None, shape: tuple[int, ...]) -> np.ndarray:
-    """The array of a .npy file, or the named (or only) array of a .npz file."""
+    """Read the array of a .npy file, or the named (or only) array of a .npz file."""
     try:
         values = np.load(io.BytesIO(content), allow_pickle=False)
         if isinstance(values, np.lib.npyio.NpzFile):
-            values = _member(values, name)
+            values = _array_in(values, name)
         elif name is not None:
             raise InputError("'name' picks an array from a .npz file, but this holds only one.")
     except InputError:
@@ -35,7 +35,7 @@ def read_array(content: bytes, name: str | None, shape: tuple[int, ...]) -> np.n
     return values
 
 
-def _member(archive: np.lib.npyio.NpzFile, name: str | None) -> np.ndarray:
+def _array_in(archive: np.lib.npyio.NpzFile, name: str | None) -> np.ndarray:
     if archive.zip and any(item.file_size > limits.DATA_BYTES for item in archive.zip.infolist()):
         raise InputError(f"an array is larger than the limit of {limits.DATA_BYTES:,} bytes.")
     if name is None and len(archive.files) == 1:

@@ -1,4 +1,4 @@
-"""Read a field or scalar that an earlier run saved, and lay it on a new grid."""
+"""Read a field or scalar that an earlier run saved, and interpolate it onto a new grid."""
 
 from __future__ import annotations
 
@@ -14,27 +14,32 @@ from ...language.places import suggest
 from ...language.vocabulary import AXES
 from ...netcdf import RecordReader
 
-_MARGIN = 24  # nodes: a cubic spline feels an end by a factor 0.27 less with each node from it
+# The nodes added at each end of a periodic axis. The effect of an end on a cubic spline falls by a
+# factor of 0.27 with each node.
+_MARGIN = 24
 
 
 @dataclass(frozen=True, eq=False)
-class Saved:
-    """Values in the window that the run had when it saved them."""
+class SavedUnknown:
+    """The values of one unknown of a run, with the window that the run had at that time."""
 
     values: np.ndarray
     window: TargetGrid
 
-    def on(self, box: TargetGrid, on_band: bool) -> np.ndarray:
-        """The values with the window's middle on the box's, interpolated if the grids differ."""
+    def on_grid(self, box: TargetGrid, on_band: bool) -> np.ndarray:
+        """Centre the saved window in `box`, and return the values at the nodes of `box`."""
         if len(box.shape) != len(self.window.shape):
-            own, wanted = len(self.window.shape), len(box.shape)
-            raise InputError(f"the run's grid has {own} axes, but this one has {wanted}.")
+            axes = len(self.window.shape)
+            raise InputError(f"the run's grid has {axes} axes, but this one has {len(box.shape)}.")
         if self.values.shape != box.components + self.window.shape:
             raise InputError(f"it has rank {self.values.ndim - len(box.shape)} in that run.")
-        parts = [self._laid(self.values[at], box, on_band) for at in np.ndindex(box.components)]
+        parts = [
+            self._interpolated(self.values[at], box, on_band) for at in np.ndindex(box.components)
+        ]
         return np.reshape(parts, box.components + box.shape)
 
-    def _laid(self, values: np.ndarray, box: TargetGrid, on_band: bool) -> np.ndarray:
+    def _interpolated(self, values: np.ndarray, box: TargetGrid, on_band: bool) -> np.ndarray:
+        """Interpolate one component with cubic splines, unless the two grids are the same."""
         # A single node does not tell how long its axis was, and nothing varies along that axis.
         size = np.where(np.equal(values.shape, 1), box.size, self.window.size)
         same_size = np.isclose(box.size, size, rtol=1e-9, atol=0)
@@ -51,8 +56,8 @@ class Saved:
         indices = np.moveaxis(indices + margins, -1, 0)
         return ndimage.map_coordinates(values, indices, order=3, mode="nearest")
 
-    def displacement(self, box: TargetGrid) -> str | None:
-        """A warning, if the values do not land where they were in the laboratory."""
+    def displacement_warning(self, box: TargetGrid) -> str | None:
+        """Return a warning if centring moves the values from their laboratory coordinates."""
         if np.all(np.abs(self.window.middle - box.middle) < 1e-3 * box.spacing):
             return None
         return (
@@ -61,8 +66,8 @@ class Saved:
         )
 
 
-def read_saved(folder: Path, name: str, time: float | None) -> Saved:
-    """One unknown at a saved time, by default the last."""
+def read_saved(folder: Path, name: str, time: float | None) -> SavedUnknown:
+    """Read one unknown of the run in `folder` at a saved time, by default the last."""
     try:
         values, *axes = _values_and_coordinates(folder / "fields.nc", name, time)
     except InputError:
@@ -73,9 +78,9 @@ def read_saved(folder: Path, name: str, time: float | None) -> Saved:
         raise InputError(f"{folder / 'fields.nc'} is damaged.") from None
     if not np.isfinite(values).all():
         raise InputError(f"'{name}' is not finite in that run.")
-    halves = [(axis[-1] - axis[0]) / (2 * max(1, len(axis) - 1)) for axis in axes]
-    bounds = tuple((axis[0] - h, axis[-1] + h) for axis, h in zip(axes, halves, strict=True))
-    return Saved(values, TargetGrid(bounds, tuple(map(len, axes))))
+    half_spacings = [(axis[-1] - axis[0]) / (2 * max(1, len(axis) - 1)) for axis in axes]
+    bounds = tuple((axis[0] - h, axis[-1] + h) for axis, h in zip(axes, half_spacings, strict=True))
+    return SavedUnknown(values, TargetGrid(bounds, tuple(map(len, axes))))
 
 
 def _values_and_coordinates(path: Path, name: str, time: float | None) -> list[np.ndarray]:

@@ -5,10 +5,10 @@ from __future__ import annotations
 import hashlib
 import io
 import os
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,9 @@ from ...language import limits
 from ...language.text import read_bytes
 
 if TYPE_CHECKING:
-    from .saved_run import Saved
+    from ...imaging.bodies.options import ReadOptions
+    from ...imaging.bodies.target_grid import TargetGrid
+    from .saved_run import SavedUnknown
 
 
 @dataclass(frozen=True)
@@ -25,20 +27,34 @@ class ShapeRequest:
 
     name: str
     file: str
-    choices: Hashable
-    box: Hashable
+    options: ReadOptions
+    box: TargetGrid
+
+
+class SavedRequest(NamedTuple):
+    """Which unknown to read from which earlier run. A `time` of None means the last saved one."""
+
+    folder: Path
+    name: str
+    time: float | None
 
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """The values of one unknown, with the `initial` and the files that give them again.
+    """The initial values of one unknown, read from data.
 
-    `description` says in one line what was read, and from which file. A shape has a `request`. It
-    is `superseded` if a stored run began with it, but its file no longer gives it.
+    Attributes:
+        values: The values on the grid, or the one value of a scalar.
+        resolved: What a stored model has as `initial`, so that it gives these values again.
+        files: The data files that `resolved` names, by their paths in a run folder.
+        description: One line that says what was read, and from which file.
+        warning: What is doubtful about the data, if anything.
+        request: For a shape (a mask or an outline), all that its values depend on.
+        superseded: Whether a stored run began with these values, but the file no longer gives them.
     """
 
     values: np.ndarray
-    resolved: Any
+    resolved: dict[str, Any] | float
     files: Mapping[str, bytes]
     description: str
     warning: str | None = None
@@ -48,9 +64,9 @@ class Start:
 
 @dataclass(frozen=True, eq=False)
 class StoredStarts:
-    """What a stored model's folder knows: a run's first frame, or the starts of a sweep's runs.
+    """The records in a stored model's folder: a run's first frame, or the starts of a sweep's runs.
 
-    Both are functions, since most models have no shape and need neither.
+    Both are functions, so that they are read only on demand: most models have no shape.
     """
 
     first_frame: Callable[[], Mapping[str, np.ndarray]] = field(default=dict)
@@ -59,17 +75,17 @@ class StoredStarts:
 
 @dataclass
 class DataCache:
-    """What has come from disk, so that a model can still be changed on a machine without its files.
+    """The data read from disk, kept so that a model can be changed on a machine that lacks it.
 
     Attributes:
         files: The bytes of each data file.
-        saved: Unknowns of earlier runs, by the run's folder, the unknown's name and the time.
+        saved: The unknowns that were read from earlier runs.
         recorded: The shapes that stored runs began with.
-        stored: The folder of a stored model. Only the first loading of that model asks it.
+        stored: What the folder of a stored model records. Only its first loading looks there.
     """
 
     files: dict[Path, bytes] = field(default_factory=dict)
-    saved: dict[tuple[Path, str, float | None], Saved] = field(default_factory=dict)
+    saved: dict[SavedRequest, SavedUnknown] = field(default_factory=dict)
     recorded: dict[ShapeRequest, np.ndarray] = field(default_factory=dict)
     stored: StoredStarts | None = None
 
@@ -78,13 +94,13 @@ class DataCache:
 
 
 def data_path(written: str, folder: Path | None) -> Path:
-    """The path that a model in `folder` means. It may have ~, or the backslashes of Windows."""
+    """Return the path that a model in `folder` means. It may have ~ or Windows backslashes."""
     expanded = os.path.expanduser(written.replace("\\", "/"))  # noqa: PTH111 (never raises)
     return (folder or Path()) / expanded
 
 
 def read_data(path: Path, data: DataCache) -> tuple[str, bytes]:
-    """The path of a data file within a run folder, and its bytes, which `data` keeps."""
+    """Return the path that a data file gets in a run folder, and its bytes, which `data` keeps."""
     if path not in data.files:
         data.files[path] = read_bytes(path, limits.DATA_BYTES)
     suffix = path.suffix.lower() if path.suffix[1:].isalnum() and path.suffix.isascii() else ""
@@ -96,7 +112,7 @@ def _stored_name(content: bytes, suffix: str) -> str:
 
 
 def stored_array(values: np.ndarray) -> tuple[str, bytes]:
-    """The path and the bytes of a .npy file with these values."""
+    """Return the path in a run folder, and the bytes, of a .npy file with these values."""
     buffer = io.BytesIO()
     np.save(buffer, values)
     return _stored_name(buffer.getvalue(), ".npy"), buffer.getvalue()

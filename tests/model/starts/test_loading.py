@@ -11,7 +11,7 @@ from dicty_pde.runs.formats.frames import frame_schema
 from dicty_pde.symbolic import build_system
 
 VALUES = np.arange(48).reshape(8, 6)
-WAVE = """
+SINUSOID = """
 grid = { bounds = [[0, 4], [-1, 2]], shape = [32, 24] }
 time = { end = 1, dt = 0.125, save_every = 0.5 }
 fields.φ = { initial = "sin(pi*x/2)*cos(2*pi*y/3)", equation = "ddt(φ) = 1" }
@@ -66,11 +66,11 @@ def test_refused_array(tmp_path, small, refusal, values, keys, cause):
 @pytest.fixture(scope="module")
 def earlier(tmp_path_factory):
     folder = tmp_path_factory.mktemp("earlier") / "run"
-    dicty_pde.solve(parse_model(WAVE), out=folder, report=False)
+    dicty_pde.solve(parse_model(SINUSOID), out=folder, report=False)
     return folder
 
 
-def wave(shape):
+def sinusoid(shape):
     x, y = (np.indices(shape) + 0.5) / np.reshape(shape, (2, 1, 1))
     return np.sin(2 * np.pi * x) * np.cos(2 * np.pi * (y - 1 / 3))
 
@@ -80,7 +80,7 @@ def test_a_start_from_an_earlier_run(earlier):
     starts["scalars.clock.initial"] = {"run": earlier, "time": "1/2"}
     model = load_model(earlier / "model.toml", starts)
     system = build_system(model)
-    np.testing.assert_allclose(system.fields[0].initial, wave((32, 24)) + 1, atol=1e-12)
+    np.testing.assert_allclose(system.fields[0].initial, sinusoid((32, 24)) + 1, atol=1e-12)
     assert float(system.scalars[0].initial) == pytest.approx(1)
     assert model.warnings == ()
     assert str(earlier) not in model.to_toml()
@@ -88,33 +88,33 @@ def test_a_start_from_an_earlier_run(earlier):
 
 def test_a_run_is_interpolated_on_another_grid(earlier):
     start = {"fields.φ.initial": {"run": earlier, "time": 0}, "grid.shape": [50, 70]}
-    values = parse_model(WAVE, overrides=start).starts["φ"].values
-    np.testing.assert_allclose(values, wave((50, 70)), atol=1e-4)
+    values = parse_model(SINUSOID, overrides=start).starts["φ"].values
+    np.testing.assert_allclose(values, sinusoid((50, 70)), atol=1e-4)
 
 
 def test_a_periodic_axis_is_interpolated_across_its_ends_beside_walls(earlier):
     start = {"fields.φ.initial": {"run": earlier, "time": 0}, "grid.shape": [50, 24]}
-    model = parse_model(WAVE, overrides=start | {"grid.periodic": [True, False]})
-    np.testing.assert_allclose(model.starts["φ"].values, wave((50, 24)), atol=1e-4)
+    model = parse_model(SINUSOID, overrides=start | {"grid.periodic": [True, False]})
+    np.testing.assert_allclose(model.starts["φ"].values, sinusoid((50, 24)), atol=1e-4)
 
 
 @pytest.mark.parametrize("shape", [(32, 1), (50, 3)])
 @pytest.mark.parametrize("periodic", [True, [True, False]])
 def test_a_run_with_one_node_along_an_axis(tmp_path, shape, periodic):
-    strip = parse_model(WAVE, overrides={"grid.shape": [32, 1]})
+    strip = parse_model(SINUSOID, overrides={"grid.shape": [32, 1]})
     writer = RecordWriter(tmp_path / "fields.nc", frame_schema(build_system(strip)))
     x = (np.arange(32) + 0.5) / 8
     writer.append({"t": 0, "x": x, "y": [0.5], "φ": np.sin(np.pi * x / 2)[:, None], "clock": 0})
     writer.file.close()
     start = {"fields.φ.initial": {"run": tmp_path}, "grid.shape": shape, "grid.periodic": periodic}
     exact = np.sin(2 * np.pi * (np.indices(shape)[0] + 0.5) / shape[0])
-    values = parse_model(WAVE, overrides=start).starts["φ"].values
+    values = parse_model(SINUSOID, overrides=start).starts["φ"].values
     np.testing.assert_allclose(values, exact, atol=1e-4)
 
 
 def test_a_window_that_lands_elsewhere_gets_a_warning(earlier):
     moved = {"fields.φ.initial": {"run": earlier}, "grid.bounds.0": [-2, 2]}
-    (warning,) = parse_model(WAVE, overrides=moved).warnings
+    (warning,) = parse_model(SINUSOID, overrides=moved).warnings
     assert "window was [[0, 4], [-1, 2]]" in warning
 
 
@@ -129,7 +129,7 @@ def test_a_window_that_lands_elsewhere_gets_a_warning(earlier):
 )
 def test_refused_run(earlier, keys, cause):
     with pytest.raises(InputError, match=cause):
-        parse_model(WAVE, overrides={"fields.φ.initial": {"run": earlier, **keys}})
+        parse_model(SINUSOID, overrides={"fields.φ.initial": {"run": earlier, **keys}})
 
 
 SPACE = """
@@ -139,26 +139,26 @@ fields.F = { rank = 1 }
 """
 
 
-def waves(shape):
+def vector_sinusoid(shape):
     x, y, z = 2 * np.pi * (np.indices(shape) + 0.5) / np.reshape(shape, (3, 1, 1, 1))
     return np.array([np.sin(x) * np.cos(z), np.cos(y + z), np.sin(z)])
 
 
 def test_an_array_on_three_axes(tmp_path):
-    np.save(tmp_path / "F.npy", waves((16, 12, 20)))
+    np.save(tmp_path / "F.npy", vector_sinusoid((16, 12, 20)))
     model = parse_model(SPACE, overrides={"fields.F.initial": {"array": tmp_path / "F.npy"}})
     starts = [field.initial for field in build_system(model).fields]
-    np.testing.assert_array_equal(starts, waves((16, 12, 20)))
+    np.testing.assert_array_equal(starts, vector_sinusoid((16, 12, 20)))
 
 
 def test_a_run_on_three_axes(tmp_path, earlier):
     writer = RecordWriter(tmp_path / "fields.nc", frame_schema(build_system(parse_model(SPACE))))
     x, y, z = ((np.arange(n) + 0.5) / n for n in (16, 12, 20))
-    writer.append({"t": 0, "x": 4 * x, "y": 3 * y - 1, "z": z, "F": waves((16, 12, 20))})
+    writer.append({"t": 0, "x": 4 * x, "y": 3 * y - 1, "z": z, "F": vector_sinusoid((16, 12, 20))})
     writer.file.close()
     start = {"fields.F.initial": {"run": tmp_path}, "grid.shape": [10, 18, 25]}
     model = parse_model(SPACE, overrides=start)
-    np.testing.assert_allclose(model.starts["F"].values, waves((10, 18, 25)), atol=1e-3)
+    np.testing.assert_allclose(model.starts["F"].values, vector_sinusoid((10, 18, 25)), atol=1e-3)
     assert not model.warnings
     with pytest.raises(InputError, match="2 axes, but this one has 3"):
         parse_model(SPACE, overrides={"fields.F.initial": {"run": earlier, "name": "φ"}})
