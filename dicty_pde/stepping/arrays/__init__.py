@@ -1,4 +1,5 @@
 """The arrays of a run, their Fourier transforms, and the threads that work on them.
 
-Nothing here knows time. Start at `workspace.py`.
+Nothing here depends on time or on a time scheme. Start at `workspace.py`, which holds the arrays,
+and then read `fourier.py`.
 """

@@ -1,4 +1,7 @@
-"""A small matrix for each wave: arrays of the shape (rows, columns, waves)."""
+"""Linear algebra on one small matrix for each Fourier mode.
+
+The matrices are held in one array of the shape (rows, columns, modes).
+"""
 
 from __future__ import annotations
 
@@ -8,7 +11,7 @@ from ...kernels.cache import allocating_kernel, kernel
 
 
 def multiplied(matrices: np.ndarray, spectra: np.ndarray) -> np.ndarray:
-    """Each wave's matrix times its vector. `spectra` has a row for each column of the matrices."""
+    """Each mode's matrix times its vector. `spectra` has the shape (columns, modes)."""
     result = np.empty(spectra.shape, np.result_type(matrices, spectra))
     _multiply(matrices, spectra, result)
     return result
@@ -26,17 +29,23 @@ def _multiply(matrices: np.ndarray, spectra: np.ndarray, result: np.ndarray) -> 
 
 @allocating_kernel
 def inverted(matrices: np.ndarray) -> np.ndarray:
-    """By Gauss-Jordan elimination with pivoting. LAPACK is far slower on matrices this small."""
-    size, result = len(matrices), np.empty_like(matrices)
-    table = np.empty((size, 2 * size), matrices.dtype)
+    """The inverse of each mode's matrix, by Gauss-Jordan elimination with partial pivoting.
+
+    LAPACK is far slower on matrices this small.
+    """
+    size = len(matrices)
+    result = np.empty_like(matrices)
+    table = np.empty((size, 2 * size), matrices.dtype)  # the matrix, with the identity beside it
     for k in range(matrices.shape[2]):
         for i in range(size):
             for j in range(size):
-                table[i, j], table[i, size + j] = matrices[i, j, k], i == j
+                table[i, j] = matrices[i, j, k]
+                table[i, size + j] = 1 if i == j else 0
         for j in range(size):
             pivot = j
             for i in range(j + 1, size):
-                pivot = i if abs(table[i, j]) > abs(table[pivot, j]) else pivot
+                if abs(table[i, j]) > abs(table[pivot, j]):
+                    pivot = i
             scale = 1 / table[pivot, j]
             for n in range(2 * size):
                 table[pivot, n], table[j, n] = table[j, n], table[pivot, n] * scale
@@ -51,7 +60,10 @@ def inverted(matrices: np.ndarray) -> np.ndarray:
 
 
 def fastest_growth(matrices: np.ndarray) -> np.ndarray:
-    """The greatest real part of an eigenvalue, for each wave."""
+    """For each mode, the greatest real part of an eigenvalue of its matrix.
+
+    The eigenvalues of a 2 x 2 matrix are (a + d)/2 +- sqrt(((a - d)/2)^2 + b c).
+    """
     if len(matrices) != 2:
         return np.linalg.eigvals(np.moveaxis(matrices, -1, 0)).real.max(axis=1)  # type: ignore[no-any-return]
     (a, b), (c, d) = matrices

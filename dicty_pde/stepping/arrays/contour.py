@@ -1,4 +1,4 @@
-"""Where a field passes through a level."""
+"""Find where a field crosses a level: the values on that contour, and how far it extends."""
 
 from __future__ import annotations
 
@@ -10,33 +10,34 @@ from ...kernels.cache import kernel
 from ...kernels.functions import absolute, broadcast, less
 from ...kernels.lanes import LANES, lane_sum, load
 from ...kernels.layout import Layout
-from .team import LEAST_SHARE, Team, parts_of
+from .team import MIN_PART_SIZE, Team, parts_of
 
 
 def contour_ranges(
     array: np.ndarray, carrier: np.ndarray, layout: Layout, team: Team
 ) -> list[tuple[float, float]]:
-    """The extremes of an array where carrier = 1/2 between two nodes, for the box or each patch.
+    """The least and greatest value of an array on the contour carrier = 1/2.
 
-    They are NaN with no contour.
+    Values are interpolated linearly between the two nodes on either side of the contour. The list
+    has one pair for the box, or one for each patch. A pair is NaN if there is no contour.
     """
 
-    def of(lines: np.ndarray) -> tuple[float, float]:
+    def range_on(lines: np.ndarray) -> tuple[float, float]:
         return _contour_range(array, carrier, lines, layout.shape[-1], layout.strides)
 
     if layout.cells:
-        found = list(map(of, layout.lines.reshape(*layout.cells, -1)))
+        ranges = list(map(range_on, layout.lines.reshape(*layout.cells, -1)))
     else:
-        parts = parts_of(len(layout.lines), 1 + LEAST_SHARE // layout.shape[-1])
-        lows, highs = zip(*team.map(of, [layout.lines[part] for part in parts]), strict=True)
-        found = [(math.nan, math.nan) if any(map(math.isnan, lows)) else (min(lows), max(highs))]
-    return [(low, high) if low <= high else (math.nan, math.nan) for low, high in found]
+        parts = parts_of(len(layout.lines), 1 + MIN_PART_SIZE // layout.shape[-1])
+        lows, highs = zip(*team.map(range_on, [layout.lines[part] for part in parts]), strict=True)
+        ranges = [(math.nan, math.nan) if any(map(math.isnan, lows)) else (min(lows), max(highs))]
+    return [(low, high) if low <= high else (math.nan, math.nan) for low, high in ranges]
 
 
 def clearance(array: np.ndarray, level: float, layout: Layout) -> list[tuple[int, int]] | None:
-    """For each axis, how many layers of nodes stay within +-level at its low and its high end.
+    """For each axis, how many layers of nodes at its low and at its high end have |array| <= level.
 
-    None if all nodes do.
+    The result is None if that holds at every node.
     """
     ends = np.empty((len(layout.shape), 2), np.int64)
     _extent(array, level, layout.lines, layout.line_indices, layout.shape[-1], ends)
@@ -51,7 +52,9 @@ def _contour_range(
     least, greatest = np.inf, -np.inf
     for line in lines:
         for first in range(line, line + length, LANES):
-            side, crossings = less(load(carrier, first), 0.5), broadcast(0.0)
+            # Most chunks of nodes have no crossing, and one test of the chunk shows that.
+            side = less(load(carrier, first), 0.5)
+            crossings = broadcast(0.0)
             for stride in strides:
                 crossings = crossings + absolute(side - less(load(carrier, first + stride), 0.5))
             if lane_sum(crossings) == 0:
@@ -60,8 +63,8 @@ def _contour_range(
                 for stride in strides:
                     q = p + stride
                     if (carrier[p] < 0.5) != (carrier[q] < 0.5):
-                        part = (0.5 - carrier[p]) / (carrier[q] - carrier[p])
-                        value = array[p] + part * (array[q] - array[p])
+                        fraction = (0.5 - carrier[p]) / (carrier[q] - carrier[p])
+                        value = array[p] + fraction * (array[q] - array[p])
                         if np.isnan(value):
                             return np.nan, np.nan
                         least, greatest = min(least, value), max(greatest, value)
@@ -77,7 +80,7 @@ def _extent(
     length: int,
     ends: np.ndarray,
 ) -> None:
-    """Find the first and last index along each axis of the nodes that are beyond the level."""
+    """Fill `ends` with the first and last index, along each axis, at which |array| > level."""
     for axis in range(len(ends)):
         ends[axis, 0], ends[axis, 1] = 2**62, -1
     for n in range(len(lines)):

@@ -1,4 +1,4 @@
-"""The fast transforms of rocket-fft, which can be given their arrays and write into them."""
+"""Fast Fourier transforms by rocket-fft, which write into arrays that the caller provides."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ def is_smooth(length: int) -> bool:
 
 @allocating_kernel
 def forward(values: np.ndarray, spectrum: np.ndarray, axes: np.ndarray, threads: int) -> None:
+    """Transform real values to a spectrum. Along the last of the `axes` it has only k >= 0."""
     rocket_fft.r2c(values, spectrum, axes, True, 1.0, threads)
 
 
@@ -27,6 +28,7 @@ def inverse(
     factor: float,
     threads: int,
 ) -> None:
+    """Transform a spectrum back to real values, times `factor`. `scratch` is overwritten."""
     if len(axes) > 1:
         rocket_fft.c2c(spectrum, scratch, axes[:-1], False, 1.0, threads)
         spectrum = scratch
@@ -34,13 +36,15 @@ def inverse(
 
 
 @allocating_kernel
-def turn(source: np.ndarray, target: np.ndarray, axes: np.ndarray, forwards: bool) -> None:
-    """From complex numbers to complex numbers."""
+def complex_to_complex(
+    source: np.ndarray, target: np.ndarray, axes: np.ndarray, forwards: bool
+) -> None:
+    """Transform complex numbers, forwards or backwards, on one thread."""
     rocket_fft.c2c(source, target, axes, forwards, 1.0, 1)
 
 
 @allocating_kernel
-def standing(
+def sine_or_cosine(
     values: np.ndarray,
     result: np.ndarray,
     axes: np.ndarray,
@@ -49,6 +53,7 @@ def standing(
     factor: float,
     threads: int,
 ) -> None:
+    """Take the discrete sine or cosine transform of the type `kind`, times `factor`."""
     if sine:
         rocket_fft.dst(values, result, axes, kind, factor, False, threads)
     else:

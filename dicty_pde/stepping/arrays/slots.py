@@ -1,4 +1,8 @@
-"""Read the numbers that kernels take and give: a slot has one, or one for each cell."""
+"""Read `values`, the vector of numbers that every kernel receives.
+
+It holds the time, the parameters, the scalars and the reductions, each at an index called its slot.
+In a population it has a second axis, so that a slot holds one number for each cell.
+"""
 
 from __future__ import annotations
 
@@ -10,18 +14,20 @@ SlotValue = Any  # a float, or an array with an entry for each cell
 
 
 def row(values: np.ndarray, slot: int) -> SlotValue:
+    """What a slot holds: a float, or a copy of its numbers for all cells."""
     return values.item(slot) if values.ndim == 1 else values[slot].copy()
 
 
 def greatest(values: np.ndarray, slot: int) -> float:
-    """Over the cells. For a bound that is the bound of all."""
+    """The greatest number in a slot over all cells. Of upper bounds, it is the common bound."""
     return values.item(slot) if values.ndim == 1 else float(values[slot].max())
 
 
 def magnitude(numbers: SlotValue) -> float:
+    """The greatest absolute value over all cells."""
     return abs(numbers) if isinstance(numbers, float) else float(np.abs(numbers).max())
 
 
 def of_first_cell(values: np.ndarray) -> np.ndarray:
-    """For what is the same in all cells."""
+    """The first cell's vector, from which to read a number that is the same in all cells."""
     return values if values.ndim == 1 else values[:, 0]

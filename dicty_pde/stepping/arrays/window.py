@@ -1,4 +1,7 @@
-"""Move the box of computed nodes with a cell, by whole nodes, and fit it to the cell."""
+"""Move the box of computed nodes with a cell, by whole nodes, and fit it to the cell.
+
+See docs/numerics/window.md.
+"""
 
 from __future__ import annotations
 
@@ -11,10 +14,10 @@ from .contour import clearance
 from .fft import is_smooth
 from .workspace import Box, Workspace
 
-# A fitted box ends where the cell's tail is below this. A cell feels its periodic image as the
-# square of it.
+# A fitted box ends where the cell's phase field has fallen below this. The effect of the cell's
+# periodic image on the cell is about the square of it.
 TAIL = 1e-4
-# Free nodes beyond the tail on each side, and how far a cell may stray from the box's centre.
+# The spare nodes on each side of a fitted cell, and how far a cell may stray from the box's centre.
 SLACK = 4
 
 
@@ -27,18 +30,21 @@ def fast_size(least: int) -> int:
 
 
 def next_box(workspace: Workspace, cell: Buffer, tail: float) -> Box:
-    """Where the box should be. It keeps its place and size until it has to change."""
+    """The box in which to go on. It is the present one until the cell strays or changes size.
+
+    If the box is fitted, the cell counts as ending where its phase field falls below `tail`.
+    """
     grid, box = workspace.grid, workspace.box
     gaps = clearance(workspace[cell], tail if grid.fit else 0.5, workspace.layout)
     if gaps is None:
         return box
     gaps = [(0, 0) if axis in grid.walled else gap for axis, gap in enumerate(gaps)]
     axes = list(zip(box.first, box.shape, grid.shape, gaps, strict=True))
-    if not any(
-        abs(low - high) > 2 * SLACK
-        or (grid.fit and ((min(low, high) == 0 and n < full) or low + high > 8 * SLACK))
-        for _, n, full, (low, high) in axes
-    ):
+    off_centre = any(abs(low - high) > 2 * SLACK for low, high in gaps)
+    too_small = any(min(gap) == 0 and n < full for _, n, full, gap in axes)
+    too_large = any(low + high > 8 * SLACK for low, high in gaps)
+    badly_fitted = grid.fit and (too_small or too_large)
+    if not (off_centre or badly_fitted):
         return box
     first, shape = [], []
     for start, n, full, (low, high) in axes:
@@ -56,7 +62,11 @@ def whole_window(box: Box, shape: tuple[int, ...]) -> Box:
 
 
 def move(values: np.ndarray, old: Box, new: Box) -> np.ndarray:
-    """Values on another box: turned round an axis that keeps its size, else cut or padded."""
+    """The values of the `old` box, placed on the `new` one.
+
+    They are rolled periodically along an axis that keeps its size. Along any other axis they are
+    cut off, or padded with zeros.
+    """
     moved = np.zeros(new.shape, values.dtype)
     for block in product(*map(_overlaps, old.first, old.shape, new.first, new.shape)):
         sources, targets = zip(*block, strict=True)

@@ -1,4 +1,4 @@
-"""The arrays of a run on one box of nodes."""
+"""Hold the arrays of a run on one box of nodes, in a way that lets a step be taken back."""
 
 from __future__ import annotations
 
@@ -24,7 +24,10 @@ from .team import Team, parts_of
 
 @dataclass(frozen=True)
 class Box:
-    """A block of laboratory nodes. Node 0 of each axis is the first of the grid as declared."""
+    """A block of nodes, given by its `first` node and its `shape`.
+
+    Nodes have laboratory indices: node 0 of each axis is the first of the grid as declared.
+    """
 
     first: tuple[int, ...]
     shape: tuple[int, ...]
@@ -48,7 +51,10 @@ class Box:
 
 @dataclass(frozen=True, eq=False)
 class Patches:
-    """A box of one shape for each of the cells with these `numbers`. `first` has a row for each."""
+    """The boxes of several cells of a population, all of one shape.
+
+    `numbers` are the cells' numbers, and `first` has a row with the first node of each cell's box.
+    """
 
     first: np.ndarray
     shape: tuple[int, ...]
@@ -59,7 +65,7 @@ class Patches:
         return (len(self.numbers),)
 
     def indices(self, halo: int = 0) -> tuple[np.ndarray, ...]:
-        """Along each axis, shaped to broadcast over the cells and their nodes."""
+        """The nodes' indices along each axis, shaped to broadcast over the cells and nodes."""
         steps = np.ix_(np.arange(1), *(np.arange(-halo, n + halo) for n in self.shape))[1:]
         firsts = self.first.T.reshape(len(steps), -1, *[1] * len(steps))
         return tuple(first + along for first, along in zip(firsts, steps, strict=True))
@@ -75,18 +81,20 @@ _scratch_of_thread = threading.local()
 class Workspace(dict[Buffer, np.ndarray]):
     """The array of each buffer that a plan declares, made when it is first used.
 
-    A step `advance`s each stepped buffer before it writes it, so that `undo` can take the whole
-    step back. `revision` counts the changes that no step has made.
+    A stepped buffer has two arrays, `now` and `previous`. A step calls `advance`, which swaps them,
+    before it writes the new values. `undo` swaps them all back, and so takes the step back, while
+    `keep` makes it final. `revision` counts the changes that were made other than by a step.
     """
 
     def __init__(self, plan: Plan, grid: Grid, box: Box | Patches, team: Team, margin: int) -> None:
         self.plan, self.grid, self.team = plan, grid, team
         self.layout = layout_of(box.shape, grid.walled, margin, box.cells)
-        # The transforms by the signs of a field's mirror images, and those of an upright one.
+        # The transforms for given signs of reflection at the walls, and for even reflection at all.
         self.transforms_for = cache(partial(Transforms, self.layout, grid.spacing, team))
         self.transforms = self.transforms_for((1,) * len(plan.walls))
         self._advanced: list[Stepped] = []
-        self._made = self._slots = 0
+        self._arrays_made = 0
+        self._band_size = 0
         self.revision = 0
         self.view(plan.interior)[...] = 1
         self.place(box)
@@ -95,23 +103,23 @@ class Workspace(dict[Buffer, np.ndarray]):
         if buffer not in self.plan.buffers:
             raise KeyError(f"the plan declares no {buffer}")
         if buffer.support == "band":
-            return self.setdefault(buffer, self._zeros(self._slots))
+            return self.setdefault(buffer, self._zeros(self._band_size))
         make = {"real": self.new_array, "mask": self.new_mask, "spectrum": self.new_spectrum}
         if self.plan.by_cell and buffer.kind == "real" and buffer in self.plan.scratch:
             return self._borrowed(buffer)
         return self.setdefault(buffer, make[buffer.kind]())
 
     def _borrowed(self, buffer: Buffer) -> np.ndarray:
-        """The groups of cells that one thread steps in turn need only one set of scratch arrays."""
+        """A scratch array of this thread, which all the groups of cells that it steps can share."""
         arrays = vars(_scratch_of_thread)
         if len(arrays.get(buffer.name, ())) < self.layout.size:
             arrays[buffer.name] = self.new_array()
         return np.asarray(arrays[buffer.name][: self.layout.size])
 
-    def reserve_slots(self, count: int) -> None:
-        """Make room in the buffers of bands. What they hold may be lost."""
-        if count + LANES > self._slots:
-            self._slots = count + count // 4 + LANES
+    def reserve_band(self, count: int) -> None:
+        """Make room for `count` numbers in each buffer of a band. What they hold may be lost."""
+        if count + LANES > self._band_size:
+            self._band_size = count + count // 4 + LANES
             for buffer in [buffer for buffer in self if buffer.support == "band"]:
                 del self[buffer]
 
@@ -122,39 +130,41 @@ class Workspace(dict[Buffer, np.ndarray]):
         return np.zeros(self.layout.size, np.uint8)
 
     def new_spectrum(self) -> np.ndarray:
-        waves = self.transforms
-        return self._zeros((1 + (waves.dtype is complex)) * waves.size).view(waves.dtype)
+        if self.transforms.dtype is complex:
+            return self._zeros(2 * self.transforms.size).view(complex)
+        return self._zeros(self.transforms.size)
 
     def _zeros(self, size: int) -> np.ndarray:
-        self._made += 1
-        return aligned_zeros(size, 13 * self._made)
+        self._arrays_made += 1
+        return aligned_zeros(size, 13 * self._arrays_made)  # each on another cache line
 
     def place(self, box: Box | Patches) -> None:
-        """Take the coordinates of a box of this shape. The other arrays stay as they are."""
-        self.box: Any = box
+        """Move to another box of the same shape. Only the arrays of the coordinates change."""
+        self.box: Any = box  # a Box, or Patches if the plan is `by_cell`
         self.revision += 1
-        self.random_keys: np.ndarray | None = None  # the noise's own numbers for the nodes
+        self.random_keys: np.ndarray | None = None  # from `node_keys`, once noise is drawn
         axes = box.mesh(self.grid, self.layout.depth)
         for buffer, along in zip(self.plan.coordinates, axes, strict=True):
             self.layout.with_halo(self[buffer])[...] = along
 
     def view(self, buffer: Buffer) -> np.ndarray:
-        """A buffer's own nodes, in the grid's shape."""
+        """A buffer's nodes without the halo, in the grid's shape."""
         return self.layout.view(self[buffer])
 
     @cached_property
     def spare(self) -> np.ndarray:
-        """An array for any passing use."""
+        """A scratch array, which any caller may overwrite."""
         return self.new_array()
 
     def extremes(self, array: np.ndarray) -> tuple[float, float]:
-        """The least and the greatest value at a node. Both are NaN if there is one."""
+        """The least and the greatest value at a node. Both are NaN if any value is."""
         lows, highs = zip(
             *self.team.over(_extremes, (array, self[self.plan.interior])), strict=True
         )
         return (math.nan, math.nan) if any(map(math.isnan, lows)) else (min(lows), max(highs))
 
     def put(self, buffer: Buffer, values: np.ndarray | float) -> None:
+        """Overwrite a buffer from outside a step, and fill its periodic halo."""
         self.view(buffer)[...] = values
         self.revision += 1
         self.wrap(self[buffer])
@@ -174,15 +184,17 @@ class Workspace(dict[Buffer, np.ndarray]):
         self[first], self[second] = self[second], self[first]
 
     def advance(self, stepped: Stepped) -> tuple[np.ndarray, np.ndarray]:
-        """Make the present array the previous one. Returns it, and the array to fill."""
+        """Swap a stepped buffer's arrays. Returns the old values, and the array for the new."""
         self._advanced.append(stepped)
         self.exchange(*stepped)
         return self[stepped.previous], self[stepped.now]
 
     def keep(self) -> None:
+        """Make the step final."""
         self._advanced.clear()
 
     def undo(self) -> None:
+        """Take the step back."""
         for stepped in self._advanced:
             self.exchange(*stepped)
         self.keep()
@@ -192,7 +204,7 @@ class Workspace(dict[Buffer, np.ndarray]):
 def _extremes(array: np.ndarray, interior: np.ndarray) -> tuple[float, float]:
     negated_low = high = broadcast(-np.inf)
     for p in range(0, len(array), LANES):
-        counts, values = load(interior, p), load(array, p)
-        negated_low = maximum(negated_low, select(counts, -values, -np.inf))
-        high = maximum(high, select(counts, values, -np.inf))
+        is_node, values = load(interior, p), load(array, p)
+        negated_low = maximum(negated_low, select(is_node, -values, -np.inf))
+        high = maximum(high, select(is_node, values, -np.inf))
     return -lane_max(negated_low), lane_max(high)

@@ -1,4 +1,4 @@
-"""Solve the equations that have no time derivative.
+"""Solve the balances, which are the equations that have no time derivative.
 
-Start at `solve.py`.
+Start at `solve.py`. docs/numerics/balances.md describes the method.
 """

@@ -1,11 +1,14 @@
-"""Solve a balance whose coefficients vary, by a preconditioned iteration.
+"""Solve a balance A u + b = 0 whose coefficients vary, by a preconditioned iteration.
 
-The preconditioner is P^-1 + J. P is the operator with uniform coefficients, which a transform
-inverts. It is far too stiff where the coefficients fall, as outside a cell. There J takes over: it
-divides by the operator's diagonal, less what P already does. This is an additive method of two
-levels.
+The preconditioner has two levels, which are added:
 
-A vector here is the padded arrays of all fields, end to end. A residual is zero in the halos.
+    M = P^-1 + J,     J = 1/diag(A) - 1/diag(P).
+
+P is A with uniform coefficients, which a Fourier transform inverts. P is far too stiff where the
+coefficients fall, as they do outside a cell. There the Jacobi term J takes over; elsewhere it is 0.
+
+The method is conjugate gradients if A is symmetric and definite, and else GMRES. A vector here is
+the padded arrays of all fields, end to end. A residual is zero in the halos.
 """
 
 from __future__ import annotations
@@ -29,15 +32,16 @@ _PATIENCE = 8
 
 
 class Iteration:
-    """`count` is how often the operator has been applied."""
+    """The iteration for one group of fields. `count` is how often A has been applied."""
 
     def __init__(self, plan: BalancePlan, executor: Executor, tolerance: float) -> None:
         self.plan, self.executor, self.tolerance = plan, executor, tolerance
-        self.workspace, self.count = executor.workspace, 0
-        self._waves = [self.workspace.transforms_for(field.signs) for field in plan.fields]
+        self.workspace = executor.workspace
+        self.count = 0
+        self._transforms = [self.workspace.transforms_for(field.signs) for field in plan.fields]
         self._shape = len(plan.fields), self.workspace.layout.size
         self._spectra = np.array([self.workspace.new_spectrum() for _ in plan.fields])
-        self._image, self._correction, self._local = np.zeros((3, *self._shape))
+        self._product, self._correction, self._jacobi = np.zeros((3, *self._shape))
         self._interior = self.workspace[self.workspace.plan.interior] * 1.0
 
     def residual(self, source: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -45,114 +49,135 @@ class Iteration:
         fields = np.array([self.workspace[field.values.now] for field in self.plan.fields])
         return self._on_grid(source) + self._applied(fields.ravel(), values)
 
-    def solve(self, source: np.ndarray, inverted: Preconditioner, values: np.ndarray) -> np.ndarray:
-        """Returns the residual. It is always computed afresh before it is believed."""
-        definite, first, sizes = bool(inverted.sign), self.count, []
-        self._find_local(inverted)
-        likely = self._likely_sizes(source, inverted)
+    def solve(
+        self, source: np.ndarray, preconditioner: Preconditioner, values: np.ndarray
+    ) -> np.ndarray:
+        """Improve the fields until the residual r = A u + b is small beside b, and return r.
 
-        def corrected(residual: np.ndarray) -> np.ndarray:
-            return self._corrected(residual, inverted)
+        `source` has the spectra of b. The size of r is sqrt(|r.Mr|) for conjugate gradients, which
+        is about the error in the energy norm, and |M r| for GMRES. The solvers' own residuals can
+        drift from the true one, so r is computed afresh before the result is accepted.
+        """
+        definite = preconditioner.sign != 0
+        count_at_start = self.count
+        sizes: list[float] = []  # of the residual at each restart
+        self._find_jacobi_term(preconditioner)
+        likely_sizes = self._likely_sizes(source, preconditioner)
 
-        def relative(residual: np.ndarray) -> np.ndarray:
-            return (corrected(residual).reshape(self._shape) * self._interior / likely).ravel()
+        def preconditioned(residual: np.ndarray) -> np.ndarray:
+            return self._preconditioned(residual, preconditioner)
 
-        def absolute(vector: np.ndarray) -> np.ndarray:
-            return (vector.reshape(self._shape) * likely).ravel()
+        def scaled_correction(residual: np.ndarray) -> np.ndarray:
+            """M r, with each field in units of its likely size."""
+            correction = preconditioned(residual).reshape(self._shape)
+            return (correction * self._interior / likely_sizes).ravel()
+
+        def unscaled(vector: np.ndarray) -> np.ndarray:
+            return (vector.reshape(self._shape) * likely_sizes).ravel()
 
         def size(residual: np.ndarray) -> float:
-            """The energy of its correction if the operator has one, and else its plain size."""
             if definite:
-                return math.sqrt(abs(krylov.dot(residual, corrected(residual))))
-            return krylov.norm(relative(residual))
+                return math.sqrt(abs(krylov.dot(residual, preconditioned(residual))))
+            return krylov.norm(scaled_correction(residual))
 
-        scale = size(self._on_grid(source))
+        source_size = size(self._on_grid(source))
         while True:
-            sizes.append(size(residual := self.residual(source, values)))
-            if sizes[-1] <= self.tolerance * scale:
+            residual = self.residual(source, values)
+            sizes.append(size(residual))
+            if sizes[-1] <= self.tolerance * source_size:
                 return residual
-            if len(sizes) == 1 and not sizes[0] <= scale:  # zero is a better start than this
+            if len(sizes) == 1 and not sizes[0] <= source_size:  # zero is a better start than this
                 for field in self.plan.fields:
                     self.workspace[field.values.now][:] = 0
                 continue
-            left, goal = MOST_ITERATIONS - (self.count - first), 0.9 * self.tolerance * scale
+            left = MOST_ITERATIONS - (self.count - count_at_start)
+            goal = 0.9 * self.tolerance * source_size
             stalled = len(sizes) > _PATIENCE and not sizes[-1] < sizes[-_PATIENCE] / 2
             if stalled or left <= 0 or not math.isfinite(sizes[-1]):
                 raise Breakdown(self.plan.fields[0].name, "unsolved")
             if definite:
                 change, definite = krylov.conjugate_gradients(
-                    lambda x: self._applied(x, values), corrected, residual, goal, left
+                    lambda x: self._applied(x, values), preconditioned, residual, goal, left
                 )
-                if not definite:
-                    scale, sizes = size(self._on_grid(source)), []
+                if not definite:  # go on by GMRES, which measures sizes in another norm
+                    source_size = size(self._on_grid(source))
+                    sizes = []
             else:
-                change = absolute(
+                change = unscaled(
                     krylov.gmres(
-                        lambda x: relative(self._applied(absolute(x), values)),
-                        relative(residual),
+                        lambda x: scaled_correction(self._applied(unscaled(x), values)),
+                        scaled_correction(residual),
                         goal,
                     )
                 )
-            for field, own in zip(self.plan.fields, change.reshape(self._shape), strict=True):
-                self.workspace.view(field.values.now)[...] -= self.workspace.layout.view(own)
+            for field, array in zip(self.plan.fields, change.reshape(self._shape), strict=True):
+                self.workspace.view(field.values.now)[...] -= self.workspace.layout.view(array)
 
     def _on_grid(self, spectra: np.ndarray) -> np.ndarray:
         arrays = np.zeros(self._shape)
-        for waves, spectrum, array in zip(self._waves, spectra, arrays, strict=True):
-            waves.inverse(spectrum, array)
+        for transform, spectrum, array in zip(self._transforms, spectra, arrays, strict=True):
+            transform.inverse(spectrum, array)
         return arrays.ravel()
 
     def _applied(self, trial: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """A times the trial, whose conditions at walls are zero. Its halos are overwritten."""
+        """A times a vector, under homogeneous boundary conditions. Its halos are overwritten."""
         workspace = self.workspace
         self.count += 1
-        rows = zip(self.plan.fields, trial.reshape(self._shape), self._image, strict=True)
-        for field, own, image in rows:
-            workspace[field.trial], workspace[field.result] = own, image
-            mirror(own, workspace.layout, field.signs)
+        rows = zip(self.plan.fields, trial.reshape(self._shape), self._product, strict=True)
+        for field, array, product in rows:
+            workspace[field.trial], workspace[field.result] = array, product
+            mirror(array, workspace.layout, field.signs)
         self.executor.run(self.plan.apply, values)
-        return self._image.ravel()
+        return self._product.ravel()
 
-    def _find_local(self, inverted: Preconditioner) -> None:
-        """Compute J. It is zero unless P is definite and the node's diagonal is a part of P's."""
-        for field, local, uniform in zip(
-            self.plan.fields, self._local, inverted.diagonals, strict=True
+    def _find_jacobi_term(self, preconditioner: Preconditioner) -> None:
+        """Compute J. It is zero unless P is definite and 0 < diag(A)/diag(P) < 1 at the node."""
+        for field, jacobi, uniform in zip(
+            self.plan.fields, self._jacobi, preconditioner.diagonals, strict=True
         ):
-            _local_factors(self.workspace[field.diagonal], uniform * abs(inverted.sign), local)
-            local *= self._interior
+            _jacobi_factors(
+                self.workspace[field.diagonal], uniform * abs(preconditioner.sign), jacobi
+            )
+            jacobi *= self._interior
 
-    def _corrected(self, residual: np.ndarray, inverted: Preconditioner) -> np.ndarray:
-        rows, result = residual.reshape(self._shape), self._correction
-        for waves, row, spectrum in zip(self._waves, rows, self._spectra, strict=True):
-            waves.forward(row, spectrum)
-        changes = multiplied(inverted.inverse, self._spectra)
-        for waves, change, row in zip(self._waves, changes, result, strict=True):
-            waves.inverse(change, row)
-        if inverted.has_free_mean:  # J must neither see a net source nor move the free mean
-            local = self._local * self._without_mean(rows, inverted.lost)
-            result += self._without_mean(local, inverted.lost.T)
+    def _preconditioned(self, residual: np.ndarray, preconditioner: Preconditioner) -> np.ndarray:
+        """M r = P^-1 r + J r. The next call overwrites the result."""
+        rows = residual.reshape(self._shape)
+        result = self._correction
+        for transform, row, spectrum in zip(self._transforms, rows, self._spectra, strict=True):
+            transform.forward(row, spectrum)
+        changes = multiplied(preconditioner.inverse, self._spectra)
+        for transform, change, row in zip(self._transforms, changes, result, strict=True):
+            transform.inverse(change, row)
+        if preconditioner.has_free_mean:  # J must neither see a net source nor move the free mean
+            jacobi = self._jacobi * self._without_mean(rows, preconditioner.unbalanced)
+            result += self._without_mean(jacobi, preconditioner.unbalanced.T)
         else:
-            _add_product(result.ravel(), self._local.ravel(), residual)
+            _add_product(result.ravel(), self._jacobi.ravel(), residual)
         return result.ravel()
 
-    def _without_mean(self, rows: np.ndarray, lost: np.ndarray) -> np.ndarray:
-        means = lost.real @ rows.sum(axis=1) / self._waves[0].nodes
+    def _without_mean(self, rows: np.ndarray, unbalanced: np.ndarray) -> np.ndarray:
+        """The rows, less the part of their means that the matrix `unbalanced` picks out."""
+        means = unbalanced.real @ rows.sum(axis=1) / self._transforms[0].nodes
         return np.asarray(rows - means[:, None] * self._interior)
 
-    def _likely_sizes(self, source: np.ndarray, inverted: Preconditioner) -> np.ndarray:
-        """With no energy to measure by, each field's correction counts against its likely size."""
+    def _likely_sizes(self, source: np.ndarray, preconditioner: Preconditioner) -> np.ndarray:
+        """Estimate the size of each field from |P^-1| |b|, so that GMRES does not depend on units.
+
+        The components of a vector share one size.
+        """
         if len(source) == 1:
             return np.ones((1, 1))
-        sizes = multiplied(inverted.magnitudes, np.abs(source)).max(axis=1)
+        sizes = multiplied(preconditioner.inverse_magnitudes, np.abs(source)).max(axis=1)
         for names in self.workspace.plan.vectors:
-            own = [field.name in names for field in self.plan.fields]
-            sizes[own] = sizes[own].max(initial=0)
+            components = [field.name in names for field in self.plan.fields]
+            sizes[components] = sizes[components].max(initial=0)
         sizes[sizes == 0] = sizes.max() or 1.0
         return np.asarray(sizes[:, None])
 
 
 @kernel
-def _local_factors(diagonal: np.ndarray, uniform: float, factors: np.ndarray) -> None:
+def _jacobi_factors(diagonal: np.ndarray, uniform: float, factors: np.ndarray) -> None:
     for p in range(len(factors)):
         softer = uniform != 0 and 0 < diagonal[p] / uniform < 1
         factors[p] = 1 / diagonal[p] - 1 / uniform if softer else 0.0

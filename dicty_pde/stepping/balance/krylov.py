@@ -1,12 +1,13 @@
-"""Solve a linear system that is given as a function, by conjugate gradients or by GMRES.
+"""Solve a linear system whose matrix is given as a function, by conjugate gradients or by GMRES.
 
-scipy has both, but they add up with BLAS, whose last bits depend on its number of threads.
+scipy has both, but takes their sums with BLAS, whose last bits depend on its number of threads.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +17,18 @@ from ...kernels.lanes import LANES, lane_sum, load
 
 LinearOperator = Callable[[np.ndarray], np.ndarray]
 
-_RESTART = 60
-_ASYMMETRY = 1e-6  # rounding stays far below this, beside the energy of the two directions
+_RESTART = 60  # the most iterations in one cycle of GMRES
+# A counts as symmetric while |p.Aq - q.Ap| is below this fraction of sqrt(p.Ap q.Aq). Rounding
+# stays far below it.
+_ASYMMETRY = 1e-6
+
+
+class _SearchDirection(NamedTuple):
+    """A search direction p of conjugate gradients, with A p and p.A p."""
+
+    vector: np.ndarray
+    product: np.ndarray
+    curvature: float
 
 
 def norm(vector: np.ndarray) -> float:
@@ -29,46 +40,60 @@ def conjugate_gradients(
     preconditioner: LinearOperator,
     residual: np.ndarray,
     goal: float,
-    most: int,
+    most_iterations: int,
 ) -> tuple[np.ndarray, bool]:
-    """Solve operator(x) = residual, until r.M(r) is goal^2 (Hestenes and Stiefel 1952).
+    """Solve A x = `residual` by preconditioned conjugate gradients (Hestenes and Stiefel 1952).
 
-    That needs a symmetric operator with the one sign of its preconditioner M. The second result
-    says whether it seemed so; if not, the first is as far as it got. Each of the two functions may
-    overwrite its last result.
+    Write M for the preconditioner. From x = 0, r = `residual` and p = M r, each iteration takes
+
+        a = r.Mr/p.Ap,     x += a p,     r -= a A p,     p = M r + (r.Mr/last r.Mr) p,
+
+    until |r.Mr| <= goal^2. This needs A to be symmetric and definite, with the same sign as M.
+    Returns x, and whether A seemed to be so. If it did not, x is as far as the iteration got.
+    `operator` and `preconditioner` may each overwrite their last result.
     """
-    solution, residual = np.zeros_like(residual), residual.copy()
+    solution = np.zeros_like(residual)
+    residual = residual.copy()
     direction = preconditioner(residual).copy()
-    square, last = dot(residual, direction), None
-    for count in range(most):
-        image = operator(direction)
-        curvature = dot(direction, image)
-        if not curvature * square > 0:
+    energy = dot(residual, direction)  # r.Mr
+    last: _SearchDirection | None = None
+    for count in range(most_iterations):
+        product = operator(direction)
+        curvature = dot(direction, product)
+        if not curvature * energy > 0:
             return solution, False
-        if last:  # a symmetric operator has p.A(q) = q.A(p), which the first directions test
-            gap = dot(last[0], image) - dot(last[1], direction)
-            if abs(gap) > _ASYMMETRY * math.sqrt(curvature * last[2]):
+        if last:  # a symmetric operator has p.Aq = q.Ap, which the first three directions test
+            asymmetry = dot(last.vector, product) - dot(last.product, direction)
+            if abs(asymmetry) > _ASYMMETRY * math.sqrt(curvature * last.curvature):
                 return np.zeros_like(solution), False
-        last = (direction.copy(), image.copy(), curvature) if count < 2 else None
-        _add(solution, square / curvature, direction)
-        _add(residual, -square / curvature, image)
+        last = _SearchDirection(direction.copy(), product.copy(), curvature) if count < 2 else None
+        _add(solution, energy / curvature, direction)
+        _add(residual, -energy / curvature, product)
         correction = preconditioner(residual)
-        square, before = dot(residual, correction), square
-        if abs(square) <= goal**2:
+        last_energy = energy
+        energy = dot(residual, correction)
+        if abs(energy) <= goal**2:
             break
-        _turn(direction, square / before, correction)
+        _update_direction(direction, energy / last_energy, correction)
     return solution, True
 
 
 def gmres(operator: LinearOperator, residual: np.ndarray, goal: float) -> np.ndarray:
-    """One cycle of GMRES (Saad and Schultz 1986): the least residual in a Krylov space."""
-    remainder = [norm(residual)]
-    basis = [residual / remainder[0]]
+    """Solve A x = r, with r = `residual`, by one cycle of GMRES (Saad and Schultz 1986).
+
+    It returns the x in the span of r, A r, A^2 r, ... that minimises |r - A x|, and stops when that
+    is at most `goal`. Arnoldi's process builds an orthonormal `basis` of the span, in which A is a
+    Hessenberg matrix. Givens `rotations` make that matrix triangular, column by column. They also
+    act on `right_side`, whose last entry is then the remaining residual, up to its sign.
+    """
+    right_side = [norm(residual)]
+    basis = [residual / right_side[0]]
     columns: list[list[float]] = []
     rotations: list[tuple[float, float]] = []
-    while len(columns) < _RESTART and abs(remainder[-1]) > goal:
-        vector, column = operator(basis[-1]), []
-        for earlier in basis:
+    while len(columns) < _RESTART and abs(right_side[-1]) > goal:
+        vector = operator(basis[-1])
+        column = []
+        for earlier in basis:  # modified Gram-Schmidt
             column.append(dot(earlier, vector))
             _add(vector, -column[-1], earlier)
         length = norm(vector)
@@ -80,25 +105,26 @@ def gmres(operator: LinearOperator, residual: np.ndarray, goal: float) -> np.nda
         cos, sin = column[-1] / diagonal, length / diagonal
         rotations.append((cos, sin))
         columns.append([*column[:-1], diagonal])
-        remainder[-1:] = cos * remainder[-1], -sin * remainder[-1]
+        right_side[-1:] = cos * right_side[-1], -sin * right_side[-1]
         basis.append(vector / length if length else vector)
     solution = np.zeros_like(residual)
-    for k in reversed(range(len(columns))):
-        amount = remainder[k] / columns[k][k]
-        remainder[:k] = [
-            left - amount * c for left, c in zip(remainder[:k], columns[k], strict=False)
+    for k in reversed(range(len(columns))):  # back substitution
+        coefficient = right_side[k] / columns[k][k]
+        right_side[:k] = [
+            entry - coefficient * c for entry, c in zip(right_side[:k], columns[k], strict=False)
         ]
-        _add(solution, amount, basis[k])
+        _add(solution, coefficient, basis[k])
     return solution
 
 
 @kernel
 def dot(first: np.ndarray, second: np.ndarray) -> float:
-    total, whole = broadcast(0.0), len(first) - len(first) % LANES
-    for k in range(0, whole, LANES):
+    total = broadcast(0.0)
+    in_lanes = len(first) - len(first) % LANES
+    for k in range(0, in_lanes, LANES):
         total = total + load(first, k) * load(second, k)
     rest = 0.0
-    for k in range(whole, len(first)):
+    for k in range(in_lanes, len(first)):
         rest += first[k] * second[k]
     return lane_sum(total) + rest
 
@@ -110,6 +136,6 @@ def _add(total: np.ndarray, factor: float, vector: np.ndarray) -> None:
 
 
 @kernel
-def _turn(direction: np.ndarray, factor: float, correction: np.ndarray) -> None:
+def _update_direction(direction: np.ndarray, factor: float, correction: np.ndarray) -> None:
     for k in range(len(direction)):
         direction[k] = correction[k] + factor * direction[k]

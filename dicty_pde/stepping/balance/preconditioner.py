@@ -1,87 +1,130 @@
-"""A balance's operator with uniform coefficients, inverted wave by wave."""
+"""Invert a balance's operator with uniform coefficients, one Fourier mode at a time.
+
+With uniform coefficients, the operator multiplies each mode of its fields by a small matrix P(k),
+with a row for each equation and a column for each field. If the balance's own coefficients are
+uniform, P is its operator, and inverting P solves it. If not, P has a typical value of each
+coefficient, and serves to precondition an iteration.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ...plan.balances import BalancePlan, SymbolTerm
 from ..arrays.fourier import Transforms
 
-# An entry is zero if its terms cancel to this share, and a direction if it is this much weaker.
-_CANCELLED, _NULL = 1e-12, 1e-10
+_CANCELLED = 1e-12  # an entry is zero if it is below this fraction of the terms that make it up
+_NULL = 1e-10  # a singular value or eigenvalue of a scaled matrix is zero if it is below this
 
 
-def coefficients_of(plan: BalancePlan, values: np.ndarray, nodes: int) -> tuple[complex, ...]:
-    """The coefficient of each term, rounded so as to change seldom.
+class UniformCoefficient(NamedTuple):
+    """The number that stands for the coefficient of one term all over the box.
 
-    One that varies gets its mean weighted by its own magnitude: within a cell, if it vanishes
-    outside. One that changes sign has no useful mean. If it is the field's own decay, that mean
-    becomes an imaginary part, to be added with the sign of the other terms. Else it gets zero.
+    If `sign_is_open`, the value is only a magnitude. It then takes the sign of the other terms in
+    its entry of the matrix, so that it cannot cancel them.
     """
-    found: list[complex] = []
-    for term in plan.terms:
-        total = values.item(term.total)
-        if not term.moments:
-            found.append(total if plan.direct else _rounded(total, 1024))
-            continue
-        magnitude, square = map(values.item, term.moments)
-        typical = square / magnitude if magnitude and term.differences else magnitude / nodes
-        if abs(total) >= magnitude / 2:
-            found.append(_rounded(math.copysign(typical, total), 2))
-        else:
-            found.append(1j * _rounded(typical, 2) if _is_decay(term) else 0.0)
-    return tuple(found)
+
+    value: float
+    sign_is_open: bool = False
+
+
+def coefficients_of(
+    plan: BalancePlan, values: np.ndarray, nodes: int
+) -> tuple[UniformCoefficient, ...]:
+    """A uniform coefficient for each term of a balance.
+
+    For an iteration they are rounded, so that the preconditioner seldom has to be rebuilt.
+    """
+    return tuple(_coefficient_of(term, values, nodes, plan.direct) for term in plan.terms)
+
+
+def _coefficient_of(
+    term: SymbolTerm, values: np.ndarray, nodes: int, direct: bool
+) -> UniformCoefficient:
+    """The coefficient of a term if it is uniform, and else a typical value.
+
+    For a coefficient c that varies, that is sum(c^2)/sum(|c|), which is its value within a cell if
+    it vanishes outside. In an integral it is the mean of |c|. A coefficient that changes sign has
+    no useful mean, so its term is left out, unless that term is the field's own decay.
+    """
+    total = values.item(term.total)
+    if not term.moments:
+        return UniformCoefficient(total if direct else _rounded(total, 1024))
+    magnitude, square = map(values.item, term.moments)
+    typical = square / magnitude if magnitude and term.differences else magnitude / nodes
+    if abs(total) >= magnitude / 2:  # it has mostly one sign
+        return UniformCoefficient(_rounded(math.copysign(typical, total), 2))
+    if _is_decay(term):
+        return UniformCoefficient(_rounded(typical, 2), sign_is_open=True)
+    return UniformCoefficient(0.0)
 
 
 def _rounded(value: float, per_octave: int) -> float:
+    """Round the magnitude to the nearest whole power of 2^(1/per_octave)."""
     if not 0 < abs(value) < math.inf:
         return value
     return math.copysign(2 ** (round(per_octave * math.log2(abs(value))) / per_octave), value)
 
 
 def _is_decay(term: SymbolTerm) -> bool:
-    return term.row == term.column and not any(map(any, term.differences or [[1]]))
+    """Whether a term is a multiple of its equation's own field, with no derivative or integral."""
+    if term.row != term.column or term.differences is None:
+        return False
+    return not any(any(counts) for counts in term.differences)
 
 
 class Preconditioner:
-    """`matrices` has the operator's matrix for each wave, and `inverse` its pseudo-inverse.
+    """The operator P with uniform coefficients, and its inverse.
 
-    `greatest` has the greatest magnitude of each of its entries. `lost` has, for the longest wave,
-    the projection on the part of a source that no field can balance. `singular` says that there is
-    such a part in another wave that the grid resolves.
+    - `matrices` has P for each mode, and `inverse` its pseudo-inverse.
+    - `inverse_magnitudes` has the magnitudes of the entries of `inverse`.
+    - `greatest_entries` has the greatest magnitude of each entry of the operator over all modes.
+    - `has_free_mean` says that P is singular for the lowest mode, as the Laplacian is for k = 0.
+    - `unbalanced` is 1 - P P^-1 for that mode. It picks out the part of a source that no field can
+      balance.
+    - `singular` says that P is singular for some other mode below the Nyquist wavenumber.
     """
 
     def __init__(
-        self, plan: BalancePlan, coefficients: Sequence[complex], waves: Sequence[Transforms]
+        self,
+        plan: BalancePlan,
+        coefficients: Sequence[UniformCoefficient],
+        transforms: Sequence[Transforms],
     ) -> None:
-        self.plan, self.transforms = plan, waves
+        self.plan, self.transforms = plan, transforms
         self._terms = list(zip(plan.terms, coefficients, strict=True))
-        self.exists = np.array([own.multiplicity > 0 for own in waves])
-        whole = all(t.diagonal or t.row == t.column for t, c in self._terms if c and t.differences)
-        self.matrices = (
-            (self._blocks() if whole else self._pivots()) * self.exists * self.exists[:, None]
+        # Which modes each field has. Between walls, one entry of a spectrum is empty.
+        present = np.array([transform.multiplicity > 0 for transform in transforms])
+        modes_match = all(
+            term.diagonal or term.row == term.column
+            for term, coefficient in self._terms
+            if coefficient.value and term.differences
         )
-        self.greatest = np.array(
+        matrices = self._full_matrices() if modes_match else self._diagonal_matrices()
+        self.matrices = matrices * present * present[:, None]
+        self.greatest_entries = np.array(
             [
-                [np.abs(self._entry(i, j, own)).max() for j in range(len(waves))]
-                for i, own in enumerate(waves)
+                [np.abs(self._entry(i, j, transform)).max() for j in range(len(transforms))]
+                for i, transform in enumerate(transforms)
             ]
         )
         self.inverse, ranks = _pseudo_inverse(self.matrices)
-        self.magnitudes = np.abs(self.inverse)
-        self.lost = np.diag(self.exists[:, 0]) - self.matrices[..., 0] @ self.inverse[..., 0]
-        deficient = ranks < self.exists.sum(axis=0)
-        resolved = waves[0].outer(np.abs(basis.frequencies) < 0.5 for basis in waves[0].bases)
+        self.inverse_magnitudes = np.abs(self.inverse)
+        self.unbalanced = np.diag(present[:, 0]) - self.matrices[..., 0] @ self.inverse[..., 0]
+        deficient = ranks < present.sum(axis=0)
+        bases = transforms[0].bases
+        resolved = transforms[0].outer(np.abs(basis.frequencies) < 0.5 for basis in bases)
         self.has_free_mean = bool(deficient[0])
         self.singular = bool((deficient & resolved)[1:].any() or not ranks.any())
 
     @cached_property
     def sign(self) -> float:
-        """1 or -1 if the operator is symmetric and its eigenvalues have that sign, and else 0."""
+        """1 or -1 if P is symmetric and its nonzero eigenvalues all have that sign, and else 0."""
         matrices = np.moveaxis(self.matrices, -1, 0)
         sizes = np.sqrt(np.abs(np.einsum("kii->ki", matrices)))
         sizes[sizes == 0] = 1
@@ -94,11 +137,13 @@ class Preconditioner:
 
     @cached_property
     def diagonals(self) -> list[float]:
-        """For each field, what a node's own value adds to its equation."""
+        """For each field, the diagonal of P as a matrix over the nodes: the mean over its modes."""
         entries = zip(np.einsum("iik->ik", self.matrices).real, self.transforms, strict=True)
-        return [float(np.average(own, weights=waves.multiplicity)) for own, waves in entries]
+        return [
+            float(np.average(entry, weights=transform.multiplicity)) for entry, transform in entries
+        ]
 
-    def _blocks(self) -> np.ndarray:
+    def _full_matrices(self) -> np.ndarray:
         count = len(self.transforms)
         entries = [
             [
@@ -109,60 +154,75 @@ class Preconditioner:
         ]
         return np.array(entries)
 
-    def _pivots(self) -> np.ndarray:
-        """Where the fields' waves do not match, each gets only its own terms. One that has none,
-        as a pressure, gets what its neighbours hand back to it: the Schur complement."""
-        count, diagonal = len(self.transforms), []
-        for i, waves in enumerate(self.transforms):
-            pivot = self._entry(i, i, waves, diagonal_only=True)
-            for j in range(count) if not pivot.any() else ():
-                own = self._entry(j, j, waves, diagonal_only=True)
-                through = np.abs(self._entry(i, j, waves) * self._entry(j, i, waves))
-                pivot = pivot + np.divide(
-                    through, -own, out=np.zeros_like(own + through), where=own != 0
-                )
+    def _diagonal_matrices(self) -> np.ndarray:
+        """P without the terms between fields, for when walls give the fields different modes.
+
+        A field with no term in its own equation, such as a pressure, gets an estimate of its Schur
+        complement instead: P_ii = -sum_j |P_ij P_ji|/P_jj.
+        """
+        count = len(self.transforms)
+        diagonal = []
+        for i, transform in enumerate(self.transforms):
+            pivot = self._entry(i, i, transform, diagonal_only=True)
+            if not pivot.any():
+                for j in range(count):
+                    other = self._entry(j, j, transform, diagonal_only=True)
+                    coupling = np.abs(self._entry(i, j, transform) * self._entry(j, i, transform))
+                    pivot = pivot + np.divide(
+                        coupling, -other, out=np.zeros_like(other + coupling), where=other != 0
+                    )
             diagonal.append(pivot)
         return np.eye(count)[..., None] * np.array(diagonal)
 
     def _entry(
-        self, row: int, column: int, waves: Transforms, *, diagonal_only: bool = False
+        self, row: int, column: int, transform: Transforms, *, diagonal_only: bool = False
     ) -> np.ndarray:
-        parts, unsigned = [np.zeros(waves.size)], 0.0
+        """One entry of P for each mode. `diagonal_only` leaves out the terms that mix modes."""
+        parts = [np.zeros(transform.size)]
+        unsigned = 0.0
         for term, coefficient in self._terms:
             if (term.row, term.column) != (row, column) or (diagonal_only and not term.diagonal):
                 continue
-            unsigned += coefficient.imag
-            parts.append(coefficient.real * self._factor(term, waves))
+            if coefficient.sign_is_open:
+                unsigned += coefficient.value
+            else:
+                parts.append(coefficient.value * self._factor(term, transform))
         total = sum(parts[1:], parts[0])
         total = total + math.copysign(unsigned, total.real.sum())
         return np.where(np.abs(total) > _CANCELLED * sum(map(np.abs, parts)), total, 0.0)
 
-    def _factor(self, term: SymbolTerm, waves: Transforms) -> np.ndarray:
-        if term.differences is None:
-            volume = waves.nodes * math.prod(basis.spacing for basis in waves.bases)
-            return volume * (np.arange(waves.size) == 0)
+    def _factor(self, term: SymbolTerm, transform: Transforms) -> np.ndarray:
+        """The factor by which a term's derivative or integral multiplies each mode."""
+        if term.differences is None:  # an integral sees only the mode k = 0
+            volume = transform.nodes * math.prod(basis.spacing for basis in transform.bases)
+            return volume * (np.arange(transform.size) == 0)
         if self.plan.spectral:
-            return waves.derivative(
+            return transform.derivative(
                 tuple(first + 2 * second for first, second, _ in term.differences)
             )
-        return waves.differences(term.differences)
+        return transform.differences(term.differences)
 
 
 def _pseudo_inverse(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Also returns each matrix's rank. Rows and columns are first scaled, to free them of units."""
+    """The pseudo-inverse of each mode's matrix, by singular value decomposition, and its rank.
+
+    Rows and columns are first scaled to a greatest entry near 1, so that the rank does not depend
+    on the units of the fields or of the equations.
+    """
     if len(matrices) == 1:
         regular = matrices != 0
-        return np.divide(1, matrices, out=np.zeros_like(matrices), where=regular), regular[0, 0] * 1
+        inverse = np.divide(1, matrices, out=np.zeros_like(matrices), where=regular)
+        return inverse, regular[0, 0].astype(int)
     scaled = np.moveaxis(matrices, -1, 0).copy()
-    factors = [np.ones(scaled.shape[:2]), np.ones(scaled.shape[:2])]
-    for axis in (2, 1) * 8:
+    factors = [np.ones(scaled.shape[:2]), np.ones(scaled.shape[:2])]  # of columns, and of rows
+    for axis in (2, 1) * 8:  # rows and columns in turn
         sizes = np.sqrt(np.abs(scaled).max(axis=axis))
         sizes[sizes == 0] = 1
         scaled /= np.expand_dims(sizes, axis)
         factors[axis - 1] /= sizes
-    left, strengths, right = np.linalg.svd(scaled)
-    regular = strengths > _NULL
-    weakened = np.divide(1, strengths, out=np.zeros_like(strengths), where=regular)
-    inverse = ((left * weakened[:, None, :]) @ right).conj().swapaxes(1, 2)
+    left, singular_values, right = np.linalg.svd(scaled)
+    regular = singular_values > _NULL
+    reciprocals = np.divide(1, singular_values, out=np.zeros_like(singular_values), where=regular)
+    inverse = ((left * reciprocals[:, None, :]) @ right).conj().swapaxes(1, 2)
     inverse = inverse * factors[0][:, :, None] * factors[1][:, None, :]
     return np.ascontiguousarray(np.moveaxis(inverse, 0, -1)), regular.sum(axis=1)

@@ -1,7 +1,8 @@
-"""Which nodes make up a band, and what a field does when they change.
+"""Find the nodes that make up a band, and carry a field over when they change.
 
-A corner is active when all the nodes round it lie within the band's limits, and the band is the
-nodes that touch an active corner. No node is then left without a neighbour to exchange with.
+A corner is the point between 2, 4 or 8 neighbouring nodes. It is active when the carrier is within
+the band's limits at all of those nodes, and the band is the nodes that touch an active corner. So
+every node of a band has a neighbour to exchange with. See docs/numerics/bands.md.
 """
 
 from __future__ import annotations
@@ -22,10 +23,10 @@ def mark_band(
     corners: np.ndarray,
     workspace: Workspace,
 ) -> None:
-    """Mark the band of a carrier that is given at the start, middle and end of a step.
+    """Fill the masks `nodes` and `corners`, from a carrier at the start, middle and end of a step.
 
-    The middle decides. At the ends the carrier may be beyond a limit, but by no more than half
-    the way to 0 or 1, where weights vanish.
+    The carrier at the middle must be within the `limits`. At the two ends it may be beyond a limit,
+    but by no more than half the way to 0 or 1, where weights vanish.
     """
     layout = workspace.layout
     workspace.team.over(_within_limits, (*carrier, layout.within_walls, corners), *limits)
@@ -53,7 +54,11 @@ def _within_limits(
 def _find_corners(
     nodes: np.ndarray, corners: np.ndarray, spare: np.ndarray, strides: tuple[int, ...]
 ) -> None:
-    """`corners` comes with the nodes that are within the limits."""
+    """Mark the active corners, and the nodes that touch one.
+
+    On entry `corners` marks the nodes that are within the limits. A corner is stored at the
+    position of the node that lies below it on every axis.
+    """
     for stride in strides:
         _copy(corners, spare)
         above = spare[stride:]
@@ -67,15 +72,18 @@ def _find_corners(
             above[p] |= spare[p]
 
 
-def corner_shares(layout: Layout, axis: int) -> np.ndarray:
-    """How wide a path along an axis each corner stands for. One beside a wall reaches up to it."""
-    shares = np.ones(layout.padded)
+def path_widths(layout: Layout, axis: int) -> np.ndarray:
+    """For each corner, the cross-section that its flux along an axis stands for, in spacings.
+
+    It is 1, but half as much again for a corner beside a wall, whose path reaches up to that wall.
+    """
+    result = np.ones(layout.padded)
     for other in set(layout.walled) - {axis}:
         widths = np.ones(layout.padded[other])
         for index in (layout.depth, layout.depth + layout.shape[other] - 2):
             widths[index] += 0.5
-        shares *= widths.reshape([-1 if k == other else 1 for k in range(shares.ndim)])
-    return shares
+        result *= widths.reshape([-1 if k == other else 1 for k in range(result.ndim)])
+    return result
 
 
 @kernel
@@ -88,7 +96,7 @@ def _copy(source: np.ndarray, target: np.ndarray) -> None:
 def list_changes(
     old_nodes: np.ndarray, new_nodes: np.ndarray, interior: np.ndarray, changes: np.ndarray
 ) -> int:
-    """List the nodes that enter or leave the band, and return their number."""
+    """Fill `changes` with the positions that enter or leave the band, and return their number."""
     old_words, new_words = old_nodes.view(np.uint64), new_nodes.view(np.uint64)
     count = 0
     for word in range(len(old_words)):
@@ -102,7 +110,10 @@ def list_changes(
 
 @kernel
 def copy_band(source: np.ndarray, target: np.ndarray, band: np.ndarray, stale: np.ndarray) -> None:
-    """Copy a field that is zero off a band, over one that is zero off a `stale` band."""
+    """Copy a field that is zero off the mask `band`, over one that is zero off the mask `stale`.
+
+    Only the nodes in or near those two masks are touched.
+    """
     first, second = band.view(np.uint64), stale.view(np.uint64)
     for word in range(len(first)):
         if first[word] | second[word]:
@@ -115,24 +126,27 @@ def carry_over(
     masks: tuple[np.ndarray, np.ndarray],
     changes: np.ndarray,
     layout: Layout,
-    carried: bool,
+    carried_by_flow: bool,
 ) -> None:
-    """Take the copy of a field from its old band to its new: zero where a node left, and the mean
-    of its neighbours where one entered.
+    """Adapt the copy of a field from its old band to its new one.
 
-    A band's edge can jump where its carrier is flat, so nodes are filled a layer at a time. Those
-    that no layer reaches start from zero, or from the field's mean if a flow carries it there.
+    `values` and `masks` are each the old and the new. A node that left the band becomes zero, and
+    one that entered gets the mean of its neighbours. The edge of a band can jump by many nodes
+    where its carrier is flat, so nodes are filled one layer at a time. Those that no layer reaches
+    start from zero, or from the field's mean if it is `carried_by_flow`.
     """
-    (old, new), (known, nodes) = values, masks
+    old, new = values
+    known, nodes = masks
     while _fill(old, known, new, nodes, changes, layout.around, layout.halo):
-        changes = changes[nodes[changes] > known[changes]]
+        changes = changes[nodes[changes] > known[changes]]  # those that entered
         reached = changes[known[np.add.outer(changes, layout.around)].any(axis=1)]
         if len(reached) == 0:
-            if carried and known.any():
+            if carried_by_flow and known.any():
                 new[changes] = layout.view(old)[layout.view(known) != 0].mean()
                 wrap(new, layout.halo)
             return
-        old, known = new.copy(), known & nodes
+        old = new.copy()
+        known = known & nodes
         known[reached] = 1
         wrap(known, layout.halo)
         changes = changes[known[changes] == 0]
@@ -148,22 +162,26 @@ def _fill(
     around: np.ndarray,
     halo: np.ndarray,
 ) -> bool:
-    """Returns whether some node is still waiting for a neighbour with a value."""
+    """Set each changed node to zero if it left, or to the mean of its `known` neighbours.
+
+    Returns whether some node that entered has no such neighbour yet.
+    """
     waiting = False
     for p in changes:
         total, count = 0.0, 0
         if nodes[p]:
-            for offset in around:
-                total += old[p + offset]
-                count += known[p + offset]
-            waiting |= count == 0
+            for distance in around:
+                total += old[p + distance]
+                count += known[p + distance]
+            if count == 0:
+                waiting = True
         new[p] = total / max(count, 1)
     wrap(new, halo)
     return waiting
 
 
 @kernel
-def largest(array: np.ndarray, chunks: np.ndarray) -> float:
+def greatest_magnitude(array: np.ndarray, chunks: np.ndarray) -> float:
     size = broadcast(0.0)
     for p in chunks:
         size = maximum(size, absolute(load(array, p)))

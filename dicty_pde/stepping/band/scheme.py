@@ -1,7 +1,14 @@
-"""The explicit, stabilised step of the fields on one carrier's band.
+"""The stabilised explicit step of the fields on species carrier's band.
 
-All else is frozen at the middle of the step, which makes the coupling second order. The stages are
-counted from a bound on the eigenvalues, so that they are stable at any step.
+Such a field is called a species. A step has three parts:
+
+1. The band moves to where its carrier is at the middle of the step, and the species move with it.
+2. Every coefficient is frozen at the middle of the step, which makes the coupling to the other
+   unknowns of second order. A species' rate is then a fixed stencil plus a reaction.
+3. Runge-Kutta-Legendre or Runge-Kutta-Chebyshev stages advance the species (schemes/tables.py).
+   Their number comes from Gershgorin's bound on the eigenvalues, so that any step is stable.
+
+`WeightTransport` acts before and after the stages, to keep amounts. See docs/numerics/bands.md.
 """
 
 from __future__ import annotations
@@ -10,11 +17,12 @@ import math
 import operator
 from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ...kernels.layout import wrap
-from ...plan.band.plan import BandPlan, RegionPlan, SpeciesPlan
+from ...plan.band.plan import BandPlan, Budget, RegionPlan, SpeciesPlan
 from ...plan.band.programs import TAIL
 from ...plan.ir.instructions import Program
 from ...symbolic.system import Numerics
@@ -29,50 +37,76 @@ from .transport import WeightTransport
 
 # A step that needs more stages than this is divided, so that its coefficients are renewed.
 MOST_STAGES = 5000
-_NUDGE = 1e-9  # of a field's size: far above rounding, and far below what matters
+# A small change of a species, relative to its size: far above rounding, far below what matters.
+_PERTURBATION = 1e-9
+
+
+class _SubstepStages(NamedTuple):
+    """The stages of one substep, split at the one nearest its middle for the error estimate."""
+
+    first_step: float  # the first stage is an Euler step of this length
+    first_half: np.ndarray  # the table's rows from stage 2 to the middle one, with h multiplied in
+    second_half: np.ndarray  # the remaining rows
+    halfway_time: float  # that of the middle stage, as a fraction of the substep
+    second_order_term: float  # the result's coefficient of h^2 u'', which is 1/2 at second order
 
 
 class BandScheme(Scheme):
+    """The scheme of all species on one carrier.
+
+    After a step or `inspect`, `radius` bounds the spectral radius of their rates, and `upwind` says
+    that their advection is too fast for central differences.
+    """
+
     def __init__(self, plan: BandPlan, numerics: Numerics, executor: Executor) -> None:
         self.plan, self.executor, self.workspace = plan, executor, executor.workspace
         self.table = BAND_SCHEMES[numerics.band_scheme]
-        self.order, self.needs_history = self.table.order, bool(self.workspace.plan.band_inputs)
-        self.radius = self._speed = 0.0
+        self.order = self.table.order
+        self.needs_history = bool(self.workspace.plan.band_inputs)
+        self.radius = 0.0
+        self._speed = 0.0  # of the fastest advection in the stencil, in nodes per unit of time
         self.upwind = False
-        layout, low = self.workspace.layout, numerics.band_threshold
+        layout = self.workspace.layout
+        low = numerics.band_threshold
         self._limits = {"membrane": (low, 1 - low), "inside": (low, math.inf)}
-        self._central = any(one.stencil == "central" for one in plan.species)
+        self._central = any(species.stencil == "central" for species in plan.species)
         self.nodes = BandNodes(layout, plan.prepare.packed_width)
-        self._listed = np.empty(layout.size, np.int64)
-        self._changes: dict[RegionPlan, np.ndarray] = {}
-        self._pieces = {one.region: Pieces(layout) for one in plan.species if one.budget}
+        self._listed = np.empty(layout.size, np.int64)  # scratch for `list_changes`
+        self._changes: dict[RegionPlan, np.ndarray] = {}  # the positions that entered or left
+        self._pieces = {
+            species.region: Pieces(layout) for species in plan.species if species.budget
+        }
+        by_budget: dict[Budget, list[SpeciesPlan]] = {}
+        for species in plan.species:
+            if species.budget:
+                by_budget.setdefault(species.budget, []).append(species)
         self._transports = [
             WeightTransport(
-                budget, shared, self._pieces[shared[0].region], self.nodes, self.workspace
+                budget, group, self._pieces[group[0].region], self.nodes, self.workspace
             )
-            for budget in dict.fromkeys(one.budget for one in plan.species if one.budget)
-            if (shared := [one for one in plan.species if one.budget == budget])
+            for budget, group in by_budget.items()
         ]
-        self._weighted = any(transport.budget.conserves for transport in self._transports)
-        self._bends: dict[str, float] = {}
-        self._settled_at: int | None = None  # the revision at which a held band was last found
-        self._freezes = any(one.frozen for one in plan.species)
+        self._conserves = any(budget.conserves for budget in by_budget)
+        self._stage_errors: dict[str, float] = {}  # the second estimate of `estimate`
+        # With a fixed carrier, the band stays as it is while the workspace has this revision.
+        self._fixed_at: int | None = None
+        self._two_passes = any(species.frozen for species in plan.species)
         for axis, buffer in enumerate(plan.path_widths):
-            layout.with_halo(self.workspace[buffer])[...] = membership.corner_shares(layout, axis)
+            layout.with_halo(self.workspace[buffer])[...] = membership.path_widths(layout, axis)
 
     def confine(self, species: SpeciesPlan) -> None:
-        """Place the band by the carrier as it is now, and cut a field off outside it."""
+        """Place the band by the carrier as it is now, and set a species to zero outside it."""
         workspace, region = self.workspace, species.region
         self._mark(region, (workspace[self.plan.carrier[-1]],) * 3)
         field = species.values.now
         workspace.put(field, np.where(workspace.view(region.nodes.now), workspace.view(field), 0.0))
 
     def division(self, h: float) -> tuple[int, int]:
-        """The substeps that the prepared rates need, and the stages of each.
+        """The number of substeps that a step h needs, and the number of stages in each.
 
         Many stages are stable only near the negative real axis. So a substep carries a field no
-        further than one node, and the central stencil, whose eigenvalues fill a disc, gets no
-        more stages than the scheme's order needs.
+        further than one node. The eigenvalues of the central stencil fill a disc, so it gets the
+        fewest stages that the scheme has, in substeps that are short enough for Euler's method.
         """
         substeps = max(1, math.ceil(h * self._speed))
         if self._central and not self.table.covers_disc:
@@ -80,37 +114,46 @@ class BandScheme(Scheme):
         return substeps, self.table.count(h * self.radius / substeps)
 
     def step(self, step: Attempt) -> None:
-        """If transport depends on the fields, a first pass finds them at the middle of the step.
+        self._move_band()
+        self._run(self.plan.reaction_before, step.start)
+        if self._two_passes:
+            self._advance_twice(step)
+        else:
+            self._advance(step)
 
-        The difference between the two passes then joins the error estimate.
+    def _advance_twice(self, step: Attempt) -> None:
+        """Advance species whose transport depends on species, as it does with a diffusivity D(u).
+
+        A first pass freezes them at the start, and so predicts them at the middle of the step. A
+        second pass freezes them there. The difference between the two joins the error estimate.
         """
         plan, workspace = self.plan, self.workspace
-        self._move()
-        self._run(plan.reaction_before, step.start)
-        if not self._freezes:
-            self._advance(step)
-            return
-        fields = {one: workspace[one.values.now] for one in plan.species}
-        starts = {one: field.copy() for one, field in fields.items()}
+        fields = {species: workspace[species.values.now] for species in plan.species}
+        starts = {species: field.copy() for species, field in fields.items()}
         self._freeze(starts)
         self._advance(step)
-        guesses = {one: field.copy() for one, field in fields.items()}
-        self._freeze({one: (starts[one] + guesses[one]) / 2 for one in fields})
-        for one, field in fields.items():
-            field[:] = starts[one]
+        predicted = {species: field.copy() for species, field in fields.items()}
+        self._freeze({species: (starts[species] + predicted[species]) / 2 for species in fields})
+        for species, field in fields.items():
+            field[:] = starts[species]
         self._advance(step)
         carrier = workspace[plan.carrier[1]]
-        for one, field in fields.items():
-            depth = carrier if one.region.region == "inside" else np.minimum(carrier, 1 - carrier)
-            gap = np.abs(field - guesses[one]) * np.clip(depth / TAIL, 0, 1) ** 2
-            self._bends[one.name] = max(self._bends[one.name], float(gap.max()))
+        for species, field in fields.items():
+            # Errors count less near the band's edge, which moves by jumps.
+            inside = species.region.region == "inside"
+            depth = carrier if inside else np.minimum(carrier, 1 - carrier)
+            difference = np.abs(field - predicted[species]) * np.clip(depth / TAIL, 0, 1) ** 2
+            name = species.name
+            self._stage_errors[name] = max(self._stage_errors[name], float(difference.max()))
 
     def _freeze(self, fields: Mapping[SpeciesPlan, np.ndarray]) -> None:
-        for one, values in fields.items():
-            if one.frozen:
-                self.workspace[one.frozen][:] = values
+        """Give the species the values from which the coefficients of transport are computed."""
+        for species, values in fields.items():
+            if species.frozen:
+                self.workspace[species.frozen][:] = values
 
     def _advance(self, step: Attempt) -> None:
+        """Freeze the coefficients, and take the species through all substeps and their stages."""
         plan, workspace, values = self.plan, self.workspace, step.middle
         self._prepare(values, step.h)
         if not math.isfinite(self.radius + self._speed):
@@ -119,56 +162,61 @@ class BandScheme(Scheme):
         if substeps * count > MOST_STAGES:
             raise Breakdown(self._stiffest(values), "too stiff")
         h = step.h / substeps
-        first, halves, halfway, second_order = _stages(self.table, count, h)
-        values[plan.first_stage], values[plan.halfway_time] = first, halfway
-        values[plan.missing_drift] = 1 - 2 * second_order
-        self._bends = dict.fromkeys((one.name for one in plan.species), 0.0)
+        stages = _substep_stages(self.table, count, h)
+        values[plan.first_stage] = stages.first_step
+        values[plan.halfway_time] = stages.halfway_time
+        # Stages of first order produce only a part of the drift of Stratonovich's noise.
+        values[plan.missing_drift] = 1 - 2 * stages.second_order_term
+        self._stage_errors = dict.fromkeys((species.name for species in plan.species), 0.0)
         for substep in range(substeps):
             for transport in self._transports:
                 transport.before(substep * h, h)
             self._wrap()
             self._run(plan.begin, values)
-            self._run_stages(halves[0], values)
-            for one in plan.species:
-                workspace[one.halfway][:] = workspace[one.stages[0]]
-            self._run_stages(halves[1], values)
+            self._run_stages(stages.first_half, values)
+            for species in plan.species:
+                workspace[species.halfway][:] = workspace[species.stages[0]]
+            self._run_stages(stages.second_half, values)
             self._run(plan.finish, values)
-            for one in plan.species:
-                self._bends[one.name] += max(greatest(values, one.bend), 0.0)
-                if math.isnan(greatest(values, one.size)) or greatest(values, one.size) == math.inf:
-                    raise Breakdown(one.name, "not finite")
+            for species in plan.species:
+                self._stage_errors[species.name] += max(greatest(values, species.bend), 0.0)
+                size = greatest(values, species.size)  # -inf for an empty band
+                if math.isnan(size) or size == math.inf:
+                    raise Breakdown(species.name, "not finite")
             for transport in self._transports:
                 transport.after(values, h)
         self._wrap()
 
     def estimate(self, step: Attempt) -> Iterator[ErrorEstimate]:
-        """The greater of two measures of h^2 u''/2.
+        """Estimate the error h^2 u''/2 of Euler's step in two ways, and take the greater.
 
-        One is half a step times the change of the reaction from the start to the end. The other
-        is the distance of a stage near the middle from the straight line between the two.
-        Noise moves the shortest waves off that line by up to its own increment, at any step that
-        one can afford, so only the excess over that counts.
+        The first is h |R_n+1 - R_n|/2, where R is the reaction. The second is the distance of the
+        stage nearest the middle from the straight line between the two ends, divided by c (1 - c),
+        where c is that stage's time as a fraction of the substep. It is summed over the substeps.
+
+        Noise moves the highest modes off that line by up to its own increment, at any step that one
+        can afford. So the second estimate counts only in excess of that.
         """
         self._run(self.plan.reaction_after, step.end)
-        for one in self.plan.species:
-            change = greatest(step.end, one.change)
+        for species in self.plan.species:
+            change = greatest(step.end, species.change)
             if math.isnan(change):
-                raise Breakdown(one.name, "not finite")
-            # A stage near the middle shows a quarter of h^2 u''/2.
-            bend = self._bends[one.name] - 4 * step.h * max(greatest(step.middle, one.noise), 0.0)
-            error = max(step.h / 2 * change, bend, 0.0)
-            yield ErrorEstimate(one.name, error, max(greatest(step.middle, one.size), 0.0))
+                raise Breakdown(species.name, "not finite")
+            noise = max(greatest(step.middle, species.noise), 0.0)
+            of_stages = self._stage_errors[species.name] - 4 * step.h * noise  # 4 is 1/(c (1 - c))
+            error = max(step.h / 2 * change, of_stages, 0.0)
+            yield ErrorEstimate(species.name, error, max(greatest(step.middle, species.size), 0.0))
 
     def reject(self) -> None:
-        """Clear the stages of a failed step: off the band they are read, with weight zero."""
-        for one in self.plan.species:
-            for stage in one.stages:
+        """Clear the stages. Off the band they are read with weight zero, so no NaN may stay."""
+        for species in self.plan.species:
+            for stage in species.stages:
                 self.workspace[stage][:] = 0
 
     def inspect(self, values: np.ndarray) -> None:
         """Freeze the coefficients of the present state, with no step taken."""
-        self._move()
-        self._freeze({one: self.workspace[one.values.now] for one in self.plan.species})
+        self._move_band()
+        self._freeze({species: self.workspace[species.values.now] for species in self.plan.species})
         self._prepare(values, 1.0)
 
     def rates(self, values: np.ndarray) -> Rates:
@@ -178,50 +226,53 @@ class BandScheme(Scheme):
         for transport in self._transports:
             transport.add_rates()
         return {
-            one.name: np.where(workspace.view(one.region.nodes.now), workspace.view(one.rate), 0.0)
-            for one in self.plan.species
+            species.name: np.where(
+                workspace.view(species.region.nodes.now), workspace.view(species.rate), 0.0
+            )
+            for species in self.plan.species
         }
 
-    def _move(self) -> None:
-        """Move the fields to the band of this step."""
+    def _move_band(self) -> None:
+        """Find the band of this step, and move the species onto it."""
         plan, workspace = self.plan, self.workspace
         copies = [
-            (*workspace.advance(one.values), *map(workspace.__getitem__, one.region.nodes))
-            for one in plan.species
+            (*workspace.advance(species.values), *map(workspace.__getitem__, species.region.nodes))
+            for species in plan.species
         ]
         self.nodes.team.map(lambda arrays: membership.copy_band(*arrays), copies)
-        if self._settled_at == workspace.revision:
+        if self._fixed_at == workspace.revision:
             return
         start, middle, end = (workspace[moment] for moment in plan.carrier)
         for region in plan.regions:
             masks = workspace.advance(region.nodes)
-            self._mark(region, (start, middle, end) if self._weighted else (middle,) * 3)
+            self._mark(region, (start, middle, end) if self._conserves else (middle,) * 3)
             count = membership.list_changes(
                 *masks, workspace[workspace.plan.interior], self._listed
             )
             self._changes[region] = self._listed[:count].copy()
-        # The two halves have nothing in common.
-        halves: list[Callable[[], object]] = [
+        # These two tasks touch different arrays, so two threads can do them at once.
+        tasks: list[Callable[[], object]] = [
             partial(self._cover, masks[1], middle),
             self._carry_over,
         ]
-        self.nodes.team.map(operator.call, halves)
+        self.nodes.team.map(operator.call, tasks)
         if start is end and not any(map(len, self._changes.values())):
-            self._settled_at = workspace.revision
+            self._fixed_at = workspace.revision
 
     def _cover(self, mask: np.ndarray, carrier: np.ndarray) -> None:
+        """List the chunks of the new band, and find its connected pieces."""
         self.nodes.cover(mask, self.workspace)
         for region, pieces in self._pieces.items():
-            pieces.find(self.workspace[region.nodes.now], carrier, self.nodes.slots)
+            pieces.find(self.workspace[region.nodes.now], carrier, self.nodes.offsets)
 
     def _carry_over(self) -> None:
         workspace = self.workspace
-        for one in self.plan.species:
-            if len(changes := self._changes[one.region]):
-                fields, masks = (
-                    (workspace[old], workspace[now]) for now, old in (one.values, one.region.nodes)
-                )
-                carried = bool(one.budget and one.budget.carries)
+        for species in self.plan.species:
+            if len(changes := self._changes[species.region]):
+                values, nodes = species.values, species.region.nodes
+                fields = workspace[values.previous], workspace[values.now]
+                masks = workspace[nodes.previous], workspace[nodes.now]
+                carried = bool(species.budget and species.budget.carries)
                 membership.carry_over(fields, masks, changes, workspace.layout, carried)
 
     def _mark(self, region: RegionPlan, carrier: tuple[np.ndarray, ...]) -> None:
@@ -229,39 +280,47 @@ class BandScheme(Scheme):
         membership.mark_band(carrier, self._limits[region.region], *masks, self.workspace)
 
     def _prepare(self, values: np.ndarray, h: float) -> None:
+        """Freeze the coefficients for a step h, and bound their eigenvalues and speeds.
+
+        Advection is first put in the stencil. If that would not keep some species positive, the
+        stencil is built again without it, and the step uses upwind advection.
+        """
         plan, workspace = self.plan, self.workspace
-        for one in plan.species:
-            values[one.nudge] = _NUDGE * membership.largest(
-                workspace[one.values.now], self.nodes.chunks
+        for species in plan.species:
+            values[species.nudge] = _PERTURBATION * membership.greatest_magnitude(
+                workspace[species.values.now], self.nodes.chunks
             )
-            if source := self.executor.sources.get(one.name):
-                on = workspace.view(one.region.nodes.now) != 0
-                places = (workspace.view(axis)[on] for axis in workspace.plan.coordinates)
-                slots = workspace.layout.view(self.nodes.slots)[on]
-                workspace[one.forcing][slots] = source(
-                    *places, greatest(values, workspace.plan.time)
+            if source := self.executor.sources.get(species.name):
+                on_band = workspace.view(species.region.nodes.now) != 0
+                points = (workspace.view(axis)[on_band] for axis in workspace.plan.coordinates)
+                offsets = workspace.layout.view(self.nodes.offsets)[on_band]
+                workspace[species.forcing][offsets] = source(
+                    *points, greatest(values, workspace.plan.time)
                 )
-        values[plan.step], values[plan.centred] = h, 1.0
+        values[plan.step] = h
+        values[plan.centred] = 1.0
         if self._transports:
             positions = np.concatenate([self.nodes.chunks, *self._changes.values()])
             self.executor.run_at(plan.weigh, values, positions)
         self._run(plan.prepare, values)
-        for one in plan.species:
-            if greatest(values, one.backward) > 0:
-                raise Breakdown(one.name, "backward")
-        self.upwind = upwind = any(greatest(values, one.peclet) > 0 for one in plan.species)
+        for species in plan.species:
+            if greatest(values, species.backward) > 0:
+                raise Breakdown(species.name, "backward")
+        self.upwind = upwind = any(greatest(values, species.peclet) > 0 for species in plan.species)
         if upwind:
             values[plan.centred] = 0.0
             self._run(plan.prepare, values)
             self._run(plan.faces, values)
-        self.radius = _highest([greatest(values, one.radius) for one in plan.species])
-        self._speed = _highest([greatest(values, one.speed) for one in plan.species])
+        self.radius = _highest([greatest(values, species.radius) for species in plan.species])
+        self._speed = _highest([greatest(values, species.speed) for species in plan.species])
         for transport in self._transports:
             transport.begin(values, self._changes[transport.species[0].region], upwind=upwind)
 
     def _stiffest(self, values: np.ndarray) -> str:
-        def stiffness(one: SpeciesPlan) -> float:
-            return _highest([greatest(values, one.radius), greatest(values, one.speed)])
+        """The name of the species that needs the most stages or substeps."""
+
+        def stiffness(species: SpeciesPlan) -> float:
+            return _highest([greatest(values, species.radius), greatest(values, species.speed)])
 
         return max(self.plan.species, key=stiffness).name
 
@@ -272,23 +331,27 @@ class BandScheme(Scheme):
         self.executor.run_stages(self.plan.stages, values, self.nodes, table)
 
     def _wrap(self) -> None:
-        for one in self.plan.species if self.nodes.halo.size else ():
-            wrap(self.workspace[one.values.now], self.nodes.halo)
+        """Fill the species' periodic halos, if the band reaches an edge of the box."""
+        if self.nodes.halo.size:
+            for species in self.plan.species:
+                wrap(self.workspace[species.values.now], self.nodes.halo)
 
 
 def _highest(bounds: list[float]) -> float:
+    """The greatest of some bounds, but at least 0. A NaN counts as infinite."""
     return math.inf if any(map(math.isnan, bounds)) else max(0.0, *bounds)
 
 
 @lru_cache(maxsize=64)
-def _stages(
-    scheme: Stabilised, count: int, h: float
-) -> tuple[float, tuple[np.ndarray, np.ndarray], float, float]:
-    """The first stage's step; the other stages, with h multiplied in, up to the one nearest to the
-    middle and after it; that stage's time; and the last stage's coefficient of h^2."""
+def _substep_stages(scheme: Stabilised, count: int, h: float) -> _SubstepStages:
     table = scheme.table(count)
-    times, second_orders = zip(*taylor_coefficients(table), strict=True)
+    times, second_order_terms = zip(*taylor_coefficients(table), strict=True)
     middle = min(range(count - 1), key=lambda stage: abs(times[stage] - 0.5))
-    scaled = table * (1, 1, 1, h, h)
-    halves = scaled[1 : middle + 1].copy(), scaled[middle + 1 :].copy()
-    return scaled[0, 3], halves, times[middle], second_orders[-1]
+    scaled = table * np.array([1, 1, 1, h, h])  # the last two columns multiply rates
+    return _SubstepStages(
+        first_step=scaled[0, 3],
+        first_half=scaled[1 : middle + 1].copy(),
+        second_half=scaled[middle + 1 :].copy(),
+        halfway_time=times[middle],
+        second_order_term=second_order_terms[-1],
+    )

@@ -1,4 +1,5 @@
-"""The time schemes of fields on the whole grid, which are implicit in Fourier space.
+"""The time schemes of bulk fields, which live on the whole grid and are stepped in Fourier space.
 
-Start at `base.py`, then read `multistep.py`.
+Start at `multistep.py`, which has the default scheme, and then read `damping.py`, which chooses its
+implicit part. `exponential.py` has the scheme of fourth order, and `base.py` what the two share.
 """

@@ -17,15 +17,18 @@ from .damping import Damping
 
 
 class BulkScheme(Scheme):
-    """Steps the spectrum of each bulk field, with a damping that is implicit wave by wave."""
+    """A scheme that steps the spectrum of each bulk field, with a `Damping` for each field."""
 
     def __init__(self, table: SemiImplicit, executor: Executor, dt: float) -> None:
-        self.order, self.executor, self.workspace = table.order, executor, executor.workspace
+        self.order = table.order
+        self.executor, self.workspace = executor, executor.workspace
         self.fields = self.workspace.plan.bulk
         self.transforms = {
             field.name: self.workspace.transforms_for(field.signs) for field in self.fields
         }
-        self.dampings = [Damping(one, table, self.transforms[one.name], dt) for one in self.fields]
+        self.dampings = [
+            Damping(field, table, self.transforms[field.name], dt) for field in self.fields
+        ]
 
     def start(self, values: np.ndarray) -> Iterator[Limit]:
         for damping in self.dampings:
@@ -35,34 +38,35 @@ class BulkScheme(Scheme):
             yield from damping.limits
 
     def remembered(self, field: BulkPlan) -> dict[str, Buffer]:
-        """The buffers that outlast a step, beside the field itself, by their role."""
+        """The buffers that outlast a step, beside the field itself, by their key in checkpoints."""
         return {"spectrum": field.spectrum.now}
 
     def rates(self, values: np.ndarray) -> Rates:
-        """Also leaves the fields as a step of no length would, for the bands to read."""
-        workspace, rates = self.workspace, {}
+        """The fields' rates. It leaves them as a step of no length would, for the bands to read."""
+        workspace = self.workspace
+        rates: Rates = {}
         for field in self.fields:
-            rate = workspace[field.rate.now] + (
-                workspace[field.noise.spectrum.now] if field.noise else 0
-            )
+            noise = workspace[field.noise.spectrum.now] if field.noise else 0
+            rate = workspace[field.rate.now] + noise
             _, quotient = workspace.advance(field.quotient)
             self.transforms[field.name].inverse(rate, quotient)
             wrap(quotient, workspace.layout.halo)
             mirror(quotient, workspace.layout, field.signs)
-            workspace[field.midpoint][:] = workspace[field.values.previous][:] = workspace[
-                field.values.now
-            ]
+            workspace[field.midpoint][:] = workspace[field.values.now]
+            workspace[field.values.previous][:] = workspace[field.values.now]
             rates[field.name] = workspace.layout.view(quotient).copy()
-        return dict(rates)
+        return rates
 
-    def _take_spectrum(self, field: BulkPlan, values: np.ndarray) -> None:
+    def _fill_from_spectrum(self, field: BulkPlan, values: np.ndarray) -> None:
         """Fill a field, and its halo, from its spectrum."""
-        spectrum, array = self.workspace[field.spectrum.now], self.workspace[field.values.now]
+        spectrum = self.workspace[field.spectrum.now]
+        array = self.workspace[field.values.now]
         self.transforms[field.name].make_real(spectrum)
         self.transforms[field.name].inverse(spectrum, array)
         self.executor.close(field.name, array, values)
 
     def _extremes(self, field: BulkPlan, spectrum: np.ndarray) -> tuple[float, float]:
-        """Of the field with this spectrum."""
-        self.transforms[field.name].inverse(spectrum, array := self.workspace.spare)
+        """The least and greatest value at a node, of an array given by a spectrum of this field."""
+        array = self.workspace.spare
+        self.transforms[field.name].inverse(spectrum, array)
         return self.workspace.extremes(array)

@@ -1,14 +1,20 @@
-"""Take the linear terms by which bulk fields act on each other implicitly.
+"""Treat implicitly the linear terms by which bulk fields act on each other.
 
-Each field's own step gives a change e0 = G defect, with its gain G on each wave. If C is the matrix
-of the cross terms, the change with those implicit too is e = (1 - h G C)^-1 e0. Growth has to stay
-explicit. So if the whole linear part makes a wave grow at the rate g, C - g stands in for C.
+On its own, each field's step gives the correction e0 = G r, where r is the step's residual and G
+the inverse of the field's implicit operator (see multistep.py). For each Fourier mode, let C be the
+matrix of the terms between the fields. With those implicit too, e = G (r + h C e), and so
+
+    e = (1 - h G C)^-1 e0.
+
+Growth has to stay explicit, or that matrix could be singular. So if the whole linear part makes a
+mode grow at the rate g, then C - g stands in for C. See docs/numerics/semi_implicit.md.
 """
 
 from __future__ import annotations
 
 import operator
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,49 +26,81 @@ from .damping import Damping
 from .feedback import Spectra
 
 
+class _CouplingInverse(NamedTuple):
+    """(1 - h G C)^-1 for each mode, with the G of each field from which it was made."""
+
+    implicit_inverses: list[np.ndarray]
+    matrices: np.ndarray
+
+
 class Coupling:
-    """A group of fields, given by their dampings. Their derivatives may be `spectral`."""
+    """The terms between the fields of one group, which are given by their dampings.
+
+    `spectral` says that derivatives are taken in Fourier space, and not by stencils.
+    """
 
     def __init__(self, dampings: Sequence[Damping], spectral: bool) -> None:
         self.dampings, self.spectral = dampings, spectral
         self.names = [damping.plan.name for damping in dampings]
-        self._state: list[float] = []
+        self._coefficients: list[float] = []
         self._matrix: np.ndarray = np.empty(0)
-        self._mixers: list[tuple[list[np.ndarray], np.ndarray]] = []
+        self._inverses: list[_CouplingInverse] = []
 
     def update(self, values: np.ndarray) -> None:
-        """Take the coefficients of the present state. The dampings must have taken them."""
+        """Find C - g for the present state. The dampings must have been updated first."""
         plans = [damping.plan for damping in self.dampings]
-        slots = (slot for one in plans for slot in (*one.implicit.values(), *one.coupled.values()))
-        if (state := [greatest(values, slot) for slot in slots]) == self._state:
+        coefficients = [
+            greatest(values, slot)
+            for plan in plans
+            for slot in (*plan.implicit.values(), *plan.coupled.values())
+        ]
+        if coefficients == self._coefficients:
             return
-        self._state, self._mixers, count = state, [], len(plans)
-        waves = self.dampings[0].transforms
-        matrix = np.zeros((count, count, waves.size), waves.dtype)
+        self._coefficients = coefficients
+        self._inverses = []
+        transforms = self.dampings[0].transforms
+        matrix = np.zeros((len(plans), len(plans), transforms.size), transforms.dtype)
         for row, plan in enumerate(plans):
             for (name, orders), slot in plan.coupled.items():
                 column = self.names.index(name)
-                matrix[row, column] += greatest(values, slot) * self._factor(
-                    self.dampings[column].transforms, orders
-                )
-        whole, diagonal = matrix.copy(), np.diag_indices(count)
-        whole[diagonal] = [one.written - np.maximum(one.written.real, 0) for one in self.dampings]
-        matrix[diagonal] = -np.maximum(fastest_growth(whole), 0) if np.isfinite(whole).all() else 0
+                factor = self._factor(self.dampings[column].transforms, orders)
+                matrix[row, column] += greatest(values, slot) * factor
+        # The whole linear part also has each field's own implicit terms, without their growth.
+        diagonal = np.diag_indices(len(plans))
+        linear = matrix.copy()
+        linear[diagonal] = [
+            damping.written - np.maximum(damping.written.real, 0) for damping in self.dampings
+        ]
+        if np.isfinite(linear).all():
+            matrix[diagonal] = -np.maximum(fastest_growth(linear), 0)
+        else:
+            matrix[diagonal] = 0
         self._matrix = matrix if matrix.imag.any() else matrix.real.copy()
 
-    def mixed(self, changes: Spectra, gains: Spectra, h: float) -> dict[str, np.ndarray]:
-        """The changes e of the group, from each e0. One that is missing counts as zero."""
-        own = [gains[name] for name in self.names]
-        mixer = next((m for known, m in self._mixers if all(map(operator.is_, known, own))), None)
-        if mixer is None:  # a gain belongs to one length of step
-            system = np.eye(len(own))[..., None] - h * np.array(own)[:, None] * self._matrix
-            self._mixers = [*self._mixers[-3:], (own, mixer := inverted(system))]
-        zero = np.zeros(mixer.shape[-1], self.dampings[0].transforms.dtype)
-        spectra = np.array([changes.get(name, zero) for name in self.names])
-        return dict(zip(self.names, multiplied(mixer, spectra), strict=True))
+    def coupled(
+        self, corrections: Spectra, implicit_inverses: Spectra, h: float
+    ) -> dict[str, np.ndarray]:
+        """The corrections e of the group's fields, from their e0 and G. A missing e0 is zero."""
+        inverse = self._inverse([implicit_inverses[name] for name in self.names], h)
+        zero = np.zeros(inverse.shape[-1], self.dampings[0].transforms.dtype)
+        spectra = np.array([corrections.get(name, zero) for name in self.names])
+        return dict(zip(self.names, multiplied(inverse, spectra), strict=True))
 
-    def _factor(self, waves: Transforms, orders: Orders) -> np.ndarray:
-        """A stencil's mixed derivative is far smaller than the true one on the shortest waves."""
+    def _inverse(self, implicit_inverses: list[np.ndarray], h: float) -> np.ndarray:
+        """(1 - h G C)^-1, of which the last four are kept. Each array G belongs to one h."""
+        for known in self._inverses:
+            if all(map(operator.is_, known.implicit_inverses, implicit_inverses)):
+                return known.matrices
+        identity = np.eye(len(implicit_inverses))[..., None]
+        matrices = inverted(identity - h * np.array(implicit_inverses)[:, None] * self._matrix)
+        self._inverses = [*self._inverses[-3:], _CouplingInverse(implicit_inverses, matrices)]
+        return matrices
+
+    def _factor(self, transforms: Transforms, orders: Orders) -> np.ndarray:
+        """The factor by which a derivative, taken as the rates take it, multiplies each mode.
+
+        For the highest modes, a stencil's mixed derivative is far smaller than the true one.
+        """
         if self.spectral:
-            return waves.derivative(orders)
-        return waves.differences(tuple((order % 2, order // 2, 0) for order in orders))
+            return transforms.derivative(orders)
+        return transforms.differences(tuple((order % 2, order // 2, 0) for order in orders))

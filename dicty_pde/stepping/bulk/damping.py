@@ -1,9 +1,25 @@
-"""How much of each wave of a bulk field is taken implicitly.
+"""Choose, for each Fourier mode of a bulk field, how much damping a step takes implicitly.
 
-The implicit part as written damps a wave at the rate W. The whole linearised rate damps it at a
-rate between A_least and A_greatest, depending on the place. A step h is stable if the implicit
-damping is at least share*A_greatest - 1/h, so where W is less than that, the difference is added.
-docs/numerics.md derives the formulas of this module.
+A mode has three rates of decay:
+
+- W comes from the *written* implicit part. That is the terms with a uniform coefficient, or else
+  those that the model states in `fields.NAME.implicit`.
+- A_min and A_max come from the whole rate, linearised about the present state. Its coefficients
+  vary over the grid, so their least and greatest values bound the true decay rate.
+
+A step h of the multistep schemes solves (a + T - M) e = r for each mode (see multistep.py). It is
+stable if the implicit damping T is above c h A_max - 1, where c is the scheme's
+`implicit_fraction`. So, unless the model states its implicit part,
+
+    T = max(h W, MARGIN c h A_max - 1).
+
+The excess T - h W is the *added* damping. It moves no steady state and vanishes as h shrinks. But
+slow motion, such as that of an interface, then obeys u' + T h u'' = f, and so *lags* by T steps. A
+mode that really decays, by at least P = h A_min in a step, lags by at most (1 + T)/(1 + P) - 1.
+Three things deal with the lag: the *memory* M cancels much of it, a limit on the step bounds it,
+and the error estimate is weighted by it.
+
+docs/numerics/damping.md derives these formulas.
 """
 
 from __future__ import annotations
@@ -18,212 +34,300 @@ import numpy as np
 from ...plan.bulk import BulkPlan, Decay
 from ...plan.ir.instructions import Orders
 from ..arrays.fourier import DerivativeSum, Transforms
-from ..arrays.slots import greatest as most
+from ..arrays.slots import greatest
 from ..execution.interface import Limit
 from ..schemes.tables import MARGIN, SemiImplicit
 
-# Added damping makes slow motion lag. It may lag by the two steps that the scheme spans anyway.
+# Slow motion may lag by this many steps, which the scheme spans anyway.
 LONGEST_LAG = 2
-# At most so much of the added damping acts on the change of the correction, and causes no lag.
-# More would leave the shortest waves too little margin against advection.
+# The greatest memory M. More would leave the highest modes too little margin against advection.
 MOST_MEMORY = 2.0
 # A limit that would divide time.dt by more than this is put down to a singular point, such as
 # sqrt(u) has at zero, and the step is left to the error estimate.
 MOST_DIVISION = 1024
-# A diffusivity may dip below zero by this share of its peak, as a computed density does.
+# A diffusivity may dip below zero by this fraction of its peak, as a computed density does.
 _UNDERSHOOT = 0.01
-_OFFSET = 1 / math.e  # keeps the rounded bounds off round numbers, where the last bit would decide
-# At this growth in a step, a wave needs 30,000 steps to rise from rounding to 0.1% of its field.
+_SHIFT = 1 / math.e  # keeps the rounded bounds off round numbers, where the last bit would decide
+# At this growth in a step, a mode needs 30,000 steps to rise from rounding to 0.1% of its field.
 _NEGLIGIBLE_GROWTH = 1e-3
 
 
-class Factors(NamedTuple):
-    """For each wave: the gain on the step's defect, the share of the last correction that joins
-    that defect, and two factors of the error estimate, with their product."""
+class StepFactors(NamedTuple):
+    """The factors by which one step of a multistep scheme multiplies each mode.
 
-    gain: np.ndarray
-    memory: np.ndarray
-    filter: np.ndarray
-    persistence: np.ndarray
-    weight: np.ndarray
+    The trapezoidal error estimate is weighted by (1 + T)/(1 + P)^2, since a wrong difference
+    quotient moves the field by 1/(1 + P) of itself and lasts for (1 + T)/(1 + P) steps. That weight
+    is also given as two factors, because the terms between fields are solved for between the two.
+    """
+
+    implicit_inverse: np.ndarray  # G = 1/(a + T - M), which turns the residual into the correction
+    memory: np.ndarray  # M, the coefficient of the last correction in the residual
+    error_filter: np.ndarray  # 1/(1 + T)
+    lag_weight: np.ndarray  # ((1 + T)/(1 + P))^2
+    error_weight: np.ndarray  # error_filter * lag_weight
+
+
+class _CoefficientRange(NamedTuple):
+    """The least and the greatest value of a coefficient over the grid."""
+
+    least: float
+    greatest: float
+
+
+class _BoundRounding(NamedTuple):
+    """How to read a bound from a slot: multiply by `sign`, and round down in a geometric series.
+
+    The series has `per_octave` terms for each factor of 2. Rounded so, the bounds seldom change,
+    and the factors of a step need not be computed anew each time.
+    """
+
+    sign: int
+    per_octave: int
+
+    def term(self, value: float) -> tuple[int, int]:
+        """The sign and the index of the term of the series that the bound is rounded to."""
+        if value == 0 or not math.isfinite(value):
+            return 0, 0
+        position = self.per_octave * math.log2(abs(value)) + _SHIFT
+        if self.sign * value > 0:
+            return 1, math.floor(position)
+        return -1, math.ceil(position)
+
+    def bound(self, value: float) -> float:
+        sign, index = self.term(value)
+        return sign * 2 ** min((index - _SHIFT) / self.per_octave, 1000)
 
 
 class Damping:
-    def __init__(self, plan: BulkPlan, scheme: SemiImplicit, waves: Transforms, dt: float) -> None:
-        self.plan, self.scheme, self.transforms, self.dt = plan, scheme, waves, dt
+    """The implicit damping of one bulk field. Call `update` for each new state.
+
+    - `written` is the Fourier symbol of the written implicit part. Its real part is -W.
+    - `limits` are the limits that lag and stability put on the step.
+    - `backward` says that the equation is ill-posed, as diffusion run backwards is.
+    - `most_memory` is the greatest M that the field may use.
+    """
+
+    def __init__(
+        self, plan: BulkPlan, scheme: SemiImplicit, transforms: Transforms, dt: float
+    ) -> None:
+        self.plan, self.scheme, self.transforms, self.dt = plan, scheme, transforms, dt
         self.limits: list[Limit] = []
         self.backward = False
-        # The last correction of a noisy field is mostly noise.
+        # A noisy field has no memory, since its last correction is mostly noise.
         self.most_memory = MOST_MEMORY if scheme.order == 2 and not plan.noise else 0.0
-        # Each bound is rounded down, to a series with this many terms in an octave. The sign
-        # turns a slot's value into the bound.
-        self._series = dict.fromkeys(plan.speeds.values(), (1, 4))
+        self._roundings = dict.fromkeys(plan.speeds.values(), _BoundRounding(sign=1, per_octave=4))
         for term in plan.decay:
-            self._series |= {term.negated_least: (-1, 4), term.greatest: (1, 16)}
+            self._roundings[term.negated_least] = _BoundRounding(sign=-1, per_octave=4)
+            self._roundings[term.greatest] = _BoundRounding(sign=1, per_octave=16)
         self._state: list[object] | None = None
-        self._factors: dict[tuple[float, float, bool], Factors] = {}
+        self._factors: dict[tuple[float, float, bool], StepFactors] = {}
         self._linear_parts: dict[float, tuple[np.ndarray, np.ndarray]] = {}
-        self.written = self._least = self._greatest = np.empty(0)
+        self.written = self._least_decay = self._greatest_decay = np.empty(0)
 
     def update(self, values: np.ndarray) -> None:
-        """Take the coefficients of the present state."""
-        plan = self.plan
-        state: list[object] = [most(values, slot) for slot in plan.implicit.values()]
-        state += [_position(most(values, slot), *series) for slot, series in self._series.items()]
+        """Read the coefficients of the present state, and recompute the rates if they changed."""
+        state: list[object] = [greatest(values, slot) for slot in self.plan.implicit.values()]
+        for slot, rounding in self._roundings.items():
+            state.append(rounding.term(greatest(values, slot)))
         if state != self._state:
             self._state = state
             self._recompute(values)
 
     def _recompute(self, values: np.ndarray) -> None:
-        plan = self.plan
-        ranges = [self._range(term, values) for term in plan.decay]
-        written = tuple((orders, most(values, slot)) for orders, slot in plan.implicit.items())
-        self.written = self.transforms.symbol(written)
-        self._least, self._greatest = (
-            self.transforms.symbol(self._operator(ends[side] for ends in ranges)) for side in (0, 1)
-        )
+        plan, symbol = self.plan, self.transforms.symbol
+        ranges = [self._rounded_range(term, values) for term in plan.decay]
+        written = tuple((orders, greatest(values, slot)) for orders, slot in plan.implicit.items())
+        self.written = symbol(written)
+        self._least_decay = symbol(self._decay_operator(ends.least for ends in ranges))
+        self._greatest_decay = symbol(self._decay_operator(ends.greatest for ends in ranges))
         self._factors, self._linear_parts = {}, {}
-        self.limits = [*self._limits(), *self._advection_limits(values)]
+        self.limits = [*self._decay_limits(), *self._advection_limits(values)]
         self.backward = self._is_backward(values)
 
     @property
     def reaction_rate(self) -> float:
-        """How fast the longest wave grows or decays, at the most."""
-        return max(abs(self._least[0]), abs(self._greatest[0]))
+        """The greatest rate at which the lowest mode grows or decays."""
+        return max(abs(self._least_decay[0]), abs(self._greatest_decay[0]))
 
-    def factors(self, h: float, ratio: float, steady: bool) -> Factors:
-        """A step is `steady` if it is as long as the last two."""
-        if (key := (h, ratio, steady)) not in self._factors:
+    def factors(self, h: float, ratio: float, steady: bool) -> StepFactors:
+        """The factors of a multistep step h that is `ratio` times as long as the last.
+
+        Only a `steady` step, which is as long as the last two, has a memory.
+        """
+        key = (h, ratio, steady)
+        if key not in self._factors:
             if len(self._factors) > 3:
                 self._factors.clear()
-            written = np.maximum(-h * self.written.real, 0)  # growth stays explicit
-            implicit, persistence = self._implicit(written, h)
-            memory = steady * np.minimum(memory_for(implicit - written), self.most_memory)
+            written = np.maximum(-h * self.written.real, 0)  # h W; growth stays explicit
+            implicit, duration = self._implicit_damping(written, h)
+            if steady:
+                memory = np.minimum(memory_for(implicit - written), self.most_memory)
+            else:
+                memory = np.zeros_like(implicit)
             denominator = (1 + 2 * ratio) / (1 + ratio) + implicit - memory
-            if np.iscomplexobj(self.written):
+            if np.iscomplexobj(self.written):  # written derivatives of odd order are implicit too
                 denominator = denominator - 1j * h * self.written.imag
-            damped = 1 / (1 + implicit)
-            self._factors[key] = Factors(
-                1 / denominator, memory, damped, persistence**2, damped * persistence**2
+            error_filter = 1 / (1 + implicit)
+            self._factors[key] = StepFactors(
+                implicit_inverse=1 / denominator,
+                memory=memory,
+                error_filter=error_filter,
+                lag_weight=duration**2,
+                error_weight=error_filter * duration**2,
             )
         return self._factors[key]
 
     def linear_part(self, h: float) -> tuple[np.ndarray, np.ndarray]:
-        """For each wave, the rate that an exponential step takes exactly, and its persistence."""
+        """For each mode, the rate L that an exponential step takes exactly, and its error weight.
+
+        L is the written implicit part with the added damping, and the weight is (1 + T)/(1 + P).
+        """
         if h not in self._linear_parts:
             if len(self._linear_parts) > 3:
                 self._linear_parts.clear()
             linear = self.written - self._countered_reaction()
-            implicit, persistence = self._implicit(written := -h * linear.real, h)
-            self._linear_parts[h] = linear - (implicit - written) / h, persistence
+            written = -h * linear.real
+            implicit, duration = self._implicit_damping(written, h)
+            self._linear_parts[h] = linear - (implicit - written) / h, duration
         return self._linear_parts[h]
 
     def _countered_reaction(self) -> float:
-        """The written growth or decay, if other terms work against it somewhere.
+        """The written growth or decay rate, if other terms undo over half of it somewhere, or 0.
 
-        Where they do, as at a front, taking it alone exactly would make the error larger.
+        Where they do, as at a front, integrating it alone exactly would make the error larger.
         """
         rate = float(self.written[0].real)
-        weakest = self._least[0] if rate < 0 else self._greatest[0]
-        return 0.0 if self.plan.stated or -weakest * rate >= rate**2 / 2 else rate
+        weakest = self._least_decay[0] if rate < 0 else self._greatest_decay[0]
+        if self.plan.stated or -weakest * rate >= rate**2 / 2:
+            return 0.0
+        return rate
 
-    def _implicit(self, written: np.ndarray, h: float) -> tuple[np.ndarray, np.ndarray]:
-        """The implicit damping in a step, and for how many steps a wrong slope then persists."""
-        implicit, fading = written, 1 + h * np.maximum(self._least, 0)
+    def _implicit_damping(self, written: np.ndarray, h: float) -> tuple[np.ndarray, np.ndarray]:
+        """From h W, find T, and the (1 + T)/(1 + P) steps for which an error in the rate lasts."""
+        implicit = written
+        true_damping = 1 + h * np.maximum(self._least_decay, 0)  # 1 + P
         if not self.plan.stated:
-            # The written derivatives act everywhere, whatever a thin layer does against them.
-            fading = np.maximum(fading, 1 + written - max(written[0], 0))
-            implicit = np.maximum(written, MARGIN * self.scheme.share * h * self._greatest - 1)
-        return implicit, (1 + np.maximum(implicit, 0)) / fading
+            # The written derivatives damp everywhere, whatever a thin layer does against them.
+            true_damping = np.maximum(true_damping, 1 + written - max(written[0], 0))
+            needed = MARGIN * self.scheme.implicit_fraction * h * self._greatest_decay - 1
+            implicit = np.maximum(written, needed)
+        return implicit, (1 + np.maximum(implicit, 0)) / true_damping
 
     def _bound(self, slot: int, values: np.ndarray) -> float:
-        sign, index = _position(most(values, slot), *self._series[slot])
-        return sign * 2 ** min((index - _OFFSET) / self._series[slot][1], 1000)
+        return self._roundings[slot].bound(greatest(values, slot))
 
-    def _range(self, term: Decay, values: np.ndarray) -> tuple[float, float]:
-        """The least and greatest coefficient. A singular reaction is left explicit."""
-        least, greatest = (
-            self._bound(term.negated_least, values),
-            self._bound(term.greatest, values),
+    def _rounded_range(self, term: Decay, values: np.ndarray) -> _CoefficientRange:
+        """The range of a term's coefficient. It is zero for a singular reaction, left explicit."""
+        ends = _CoefficientRange(
+            self._bound(term.negated_least, values), self._bound(term.greatest, values)
         )
-        singular = (
-            not any(term.orders) and self._lag_step(least, greatest) < self.dt / MOST_DIVISION
-        )
-        return (0.0, 0.0) if singular else (least, greatest)
+        is_reaction = not any(term.orders)
+        if is_reaction and self._lag_step(*ends) < self.dt / MOST_DIVISION:
+            return _CoefficientRange(0.0, 0.0)
+        return ends
 
-    def _lag_step(self, least: float, greatest: float) -> float:
-        """The step at which the damping that a wave needs passes LONGEST_LAG, or one more with
-        the memory."""
-        most = 1 + LONGEST_LAG + bool(self.most_memory)
-        excess = MARGIN * self.scheme.share * greatest - most * max(least, 0)
-        return most / excess if excess > 0 else math.inf
+    def _lag_step(self, least_decay: float, greatest_decay: float) -> float:
+        """The longest step at which a mode with this A_min and A_max does not lag too far.
 
-    def _operator(self, coefficients: Iterable[float]) -> DerivativeSum:
-        """The decay rate sum(coefficient * k^orders), as a sum of derivatives."""
+        A lag of at most n steps means (1 + T)/(1 + P) <= 1 + n, and so
+
+            h <= (1 + n)/(MARGIN c A_max - (1 + n) A_min).
+        """
+        lag = LONGEST_LAG + 1 if self.most_memory else LONGEST_LAG  # the memory cancels some
+        needed = MARGIN * self.scheme.implicit_fraction * greatest_decay
+        excess = needed - (1 + lag) * max(least_decay, 0)
+        return (1 + lag) / excess if excess > 0 else math.inf
+
+    def _decay_operator(self, coefficients: Iterable[float]) -> DerivativeSum:
+        """The sum of derivatives whose Fourier symbol is sum(coefficient * factor * k^orders)."""
         return tuple(
             (term.orders, (-1) ** (sum(term.orders) // 2) * term.factor * coefficient)
             for term, coefficient in zip(self.plan.decay, coefficients, strict=True)
         )
 
-    def _limits(self) -> Iterator[Limit]:
-        name, share = self.plan.name, self.scheme.share
+    def _decay_limits(self) -> Iterator[Limit]:
+        """The limit on the step from the decay that is not in the written implicit part.
+
+        If the model states that part, nothing is added, and stability needs h < 1/(c A_max - W) for
+        every mode. Otherwise damping is added, and the limit is that on its lag.
+        """
+        name, fraction = self.plan.name, self.scheme.implicit_fraction
         written = np.maximum(-self.written.real, 0)
         if self.plan.stated:
-            if (explicit := np.max(share * self._greatest - written)) > 0:
+            explicit = np.max(fraction * self._greatest_decay - written)
+            if explicit > 0:
                 yield Limit(name, 1 / (MARGIN * explicit), "stability")
             return
-        # The longest wave, the first of the spectrum, is the one that moves an interface.
-        if (added := MARGIN * share * self._greatest[0] - written[0]) > 0:
-            yield Limit(
-                name, max(1 / added, self._lag_step(self._least[0], self._greatest[0])), "lag"
-            )
+        # The lowest mode, the first of the spectrum, is the one that moves an interface.
+        excess = MARGIN * fraction * self._greatest_decay[0] - written[0]
+        if excess > 0:  # up to the step 1/excess, no damping is added
+            lag_step = self._lag_step(self._least_decay[0], self._greatest_decay[0])
+            yield Limit(name, max(1 / excess, lag_step), "lag")
 
     def _advection_limits(self, values: np.ndarray) -> Iterator[Limit]:
-        """Explicit advection makes a wave of frequency f grow by share*(f h)^(2 order) in a step.
+        """The limit on the step from explicit advection.
 
-        That must be less than its damping, or else negligible. Long waves hold the solution
-        itself, so the error estimate sees to them.
+        Advection at the speed v makes a mode oscillate at the frequency w = v k. In a multistep
+        scheme of order p it then grows by c (w h)^(2p) in a step, where c happens to equal the
+        `implicit_fraction`. That must be less than its damping h A_max, or else negligible. The
+        exponential scheme is stable up to its `imaginary_limit`.
+
+        Only the upper half of the frequencies count. The low modes hold the solution itself, so the
+        error estimate watches them.
         """
-        speeds = {axis: self._bound(slot, values) for axis, slot in self.plan.speeds.items()}
+        scheme = self.scheme
+        speeds = {orders: self._bound(slot, values) for orders, slot in self.plan.speeds.items()}
         if not any(speeds.values()):
             return
         frequency = sum(
-            speed * np.abs(self.transforms.derivative(k)) for k, speed in speeds.items()
+            speed * np.abs(self.transforms.derivative(orders)) for orders, speed in speeds.items()
         )
-        short = frequency > np.max(frequency) / 2
-        frequency, decay = np.compress(short, frequency), np.maximum(self._greatest[short], 0)
-        share, power = self.scheme.share, 2 * self.scheme.order
-        damped = (decay / (share * frequency**power)) ** (1 / (power - 1))
-        steps = np.maximum(damped, (_NEGLIGIBLE_GROWTH / share) ** (1 / power) / frequency)
-        if self.scheme.turn:
-            steps = self.scheme.turn / (MARGIN**4 * frequency)  # speeds are rounded down by 16%
-        # A wave that decays three times as fast as it turns is stable at any step.
-        if (step := np.min(steps, where=decay < 3 * frequency, initial=math.inf)) < math.inf:
+        high = frequency > np.max(frequency) / 2
+        frequency = np.compress(high, frequency)
+        decay = np.maximum(self._greatest_decay[high], 0)
+        if scheme.imaginary_limit:  # MARGIN^4 makes up for speeds that are rounded down by 16%
+            steps = scheme.imaginary_limit / (MARGIN**4 * frequency)
+        else:
+            c, power = scheme.implicit_fraction, 2 * scheme.order
+            damped = (decay / (c * frequency**power)) ** (1 / (power - 1))
+            steps = np.maximum(damped, (_NEGLIGIBLE_GROWTH / c) ** (1 / power) / frequency)
+        # A mode that decays three times as fast as it oscillates is stable at any step.
+        step = np.min(steps, where=decay < 3 * frequency, initial=math.inf)
+        if step < math.inf:
             yield Limit(self.plan.name, float(step), "stability")
 
     def _is_backward(self, values: np.ndarray) -> bool:
-        """Whether the highest derivatives make waves grow, the faster the shorter they are."""
-        ranges = (
-            (-most(values, t.negated_least), most(values, t.greatest)) for t in self.plan.decay
-        )
-        terms = [(t, ends) for t, ends in zip(self.plan.decay, ranges, strict=True) if any(ends)]
+        """Whether the highest derivatives make modes grow, the faster the higher the wavenumber."""
+        terms = []
+        for term in self.plan.decay:
+            least = -greatest(values, term.negated_least)
+            ends = _CoefficientRange(least, greatest(values, term.greatest))
+            if any(ends):
+                terms.append((term, ends))
         order = max((sum(term.orders) for term, _ in terms), default=0)
         if order == 0:
             return False
+        leading = [(term, ends) for term, ends in terms if sum(term.orders) == order]
+        # Growth at any one place is enough. But where the coefficient depends on the field, a local
+        # growth can limit itself, and so only growth everywhere counts. The same is asked if the
+        # equation has higher derivatives whose coefficients vanish at present.
         highest = max(sum(term.orders) for term in self.plan.decay)
-        # Where the coefficient depends on the field, a local excess can limit itself.
-        end = 0 if order == highest and not self.plan.quasilinear else 1
-        leading = [(t, ends) for t, ends in terms if sum(t.orders) == order]
-        decay = sum(t.factor * ends[end] * _monomial(t.orders) for t, ends in leading)
-        varies = any(least != greatest for _, (least, greatest) in leading)
+        anywhere = order == highest and not self.plan.quasilinear
+        decay = sum(
+            term.factor * (ends.least if anywhere else ends.greatest) * _monomial(term.orders)
+            for term, ends in leading
+        )
+        varies = any(ends.least != ends.greatest for _, ends in leading)
         peak = max(abs(number) for _, ends in leading for number in ends)
         return bool(np.min(decay) < -(_UNDERSHOOT if varies else 1e-9) * peak)
 
 
 def memory_for(added: np.ndarray) -> np.ndarray:
-    """Half of the added damping T would cancel its lag, but that is unstable from T = 4 on.
+    """The memory M = min(T'/2, 1/2 + T'/4) for the added damping T'.
 
-    Beyond T = 2 the memory grows half as fast, which keeps its margin of stability as it is there.
+    The memory leaves a lag of T - 2 M steps. So M = T'/2 would cancel the added lag, but that is
+    unstable from T' = 4 on. Beyond T' = 2, M grows half as fast, which keeps the margin of
+    stability as it is there.
     """
     return np.minimum(added / 2, 1 / 2 + added / 4)
 
@@ -234,14 +338,3 @@ def _monomial(orders: Orders) -> np.ndarray:
     count = len(orders)
     directions = np.vstack([np.eye(count), np.random.default_rng(0).normal(size=(200, count))])
     return np.prod((directions / np.linalg.norm(directions, axis=1)[:, None]) ** orders, axis=1)
-
-
-def _position(value: float, sign: int, per_octave: int) -> tuple[int, int]:
-    """The sign and index of the next term down from sign*value in a geometric series.
-
-    Rounded so, the bounds seldom change, and the factors need not be computed in every step.
-    """
-    if value == 0 or not math.isfinite(value):
-        return 0, 0
-    position = per_octave * math.log2(abs(value)) + _OFFSET
-    return (1, math.floor(position)) if sign * value > 0 else (-1, math.ceil(position))

@@ -1,23 +1,32 @@
-"""The semi-implicit step of the bulk fields, wave by wave.
+"""The semi-implicit multistep schemes for bulk fields, SBDF2 and SBDF1, in Fourier space.
 
-Let f be a field's drift, w the ratio of this step h to the last, and d the last step's slope.
-Backward differences of second order (SBDF2; Wang and Ruuth 2008) then read
+Write f for a field's drift, which is its rate without noise, and w for the ratio of this step h to
+the last. Let d = (u_n+1 - u_n)/h be the step's difference quotient, and e = d - d_last its
+*correction*. Semi-implicit backward differences of second order (Wang and Ruuth 2008) then read,
+for each Fourier mode,
 
-    (a - h L) e = (1 + w) f - w f_last - d,     d += e,     u += h d,     a = (1 + 2w)/(1 + w).
+    r = (1 + w) f_n - w f_n-1 - d_last + M e_last,      the residual
+    e = G r,     G = 1/(a + T - M),     a = (1 + 2 w)/(1 + w),
+    d = d_last + e,     u_n+1 = u_n + h d.
 
-With w = 0 and d = 0 this is the first-order SBDF1. The implicit operator L acts on the correction
-e alone, so it is never subtracted from the equation and no choice of it can move a steady state.
-Where L is more than the equation has, it makes slow motion lag. Between equal steps, up to half
-of that excess is taken off L, and as much times the last e is added on the right, against the lag.
+With w = 0 and d_last = 0 this is SBDF1, of first order, which also takes the step after a restart.
 
-Noise n is evaluated at the start of the step, which is Ito's rule. Adding a n - (a - 1) n_last on
-the right makes it contribute exactly h n.
+T is the implicit damping: for a linear term -W u that is taken implicitly, T = h W. It multiplies
+only e, so it is never subtracted from the equation, and no choice of it can move a steady state.
+damping.py chooses T. Where T is more than the equation has, it makes slow motion lag. The memory M
+cancels much of that lag; it is zero unless the step is as long as the last two.
+
+Noise n is evaluated at the start of the step, which is Ito's rule. Adding a n - (a - 1) n_last to
+the residual makes it contribute exactly h n.
+
+coupling.py and feedback.py make further terms implicit. See docs/numerics/semi_implicit.md.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,31 +41,58 @@ from ..execution.interface import Attempt, Breakdown, ErrorEstimate, History, Li
 from ..schemes.tables import SemiImplicit
 from .base import BulkScheme
 from .coupling import Coupling
-from .damping import Damping, Factors
+from .damping import Damping, StepFactors
 from .feedback import Feedback, Spectra
 
 _PEAK = 4  # standard deviations: the greatest of the 10^4 or so normal numbers on a grid
-# A damped wave shows the last three draws in its estimate, with the weights 3, -5/2 and 1/2.
-_ECHO = math.hypot(3, 5 / 2, 1 / 2)
+# The error estimate of a strongly damped mode holds its last three draws of noise, with the weights
+# 3, -5/2 and 1/2. This is their combined standard deviation.
+_NOISE_IN_ESTIMATE = math.hypot(3, 5 / 2, 1 / 2)
+
+
+class _MultistepSpectra(NamedTuple):
+    """The spectra of one field that a step reads and writes."""
+
+    old: np.ndarray  # u_n
+    new: np.ndarray  # u_n+1
+    last_quotient: np.ndarray  # d_last
+    quotient: np.ndarray  # d. Before a steady step it holds the quotient from before d_last
+    rate: np.ndarray  # f_n, with the noise
+    last_rate: np.ndarray  # f_n-1
+
+
+class _MeasuredError(NamedTuple):
+    """The last error of a field that was transformed to the nodes, and its greatest magnitude."""
+
+    spectrum: np.ndarray
+    largest: float
 
 
 class MultistepScheme(BulkScheme):
+    """SBDF2, or SBDF1 if the table's order is 1."""
+
     def __init__(
         self, table: SemiImplicit, executor: Executor, history: History, dt: float
     ) -> None:
         super().__init__(table, executor, dt)
-        self.needs_history, self.history, workspace = table.order > 1, history, self.workspace
+        workspace = self.workspace
+        self.history = history
+        self.needs_history = table.order > 1
         dampings = {damping.plan.name: damping for damping in self.dampings}
         self.couplings = [
             Coupling([dampings[name] for name in group], workspace.plan.spectral)
             for group in workspace.plan.coupled
         ]
         self.feedback = Feedback(executor, history, dt)
-        self._defects = {field.name: workspace.new_spectrum() for field in self.fields}
-        # The last defect that was transformed, and its greatest magnitude.
-        self._measured = {field.name: (workspace.new_spectrum(), 0.0) for field in self.fields}
-        self._factors: dict[str, Factors] = {}
-        self._changes: dict[str, tuple[float, float]] = {}
+        # The spectrum of each field's error against the trapezoidal rule, divided by h.
+        self._errors = {field.name: workspace.new_spectrum() for field in self.fields}
+        self._measured = {
+            field.name: _MeasuredError(workspace.new_spectrum(), 0.0) for field in self.fields
+        }
+        self._factors: dict[str, StepFactors] = {}
+        # Each field's greatest |e| and |u_n+1| at a node, in the last attempt.
+        self._largest_corrections: dict[str, float] = {}
+        self._sizes: dict[str, float] = {}
 
     def start(self, values: np.ndarray) -> Iterator[Limit]:
         yield from super().start(values)
@@ -65,58 +101,33 @@ class MultistepScheme(BulkScheme):
         self.feedback.start(values)
 
     def step(self, step: Attempt) -> None:
-        workspace, h = self.workspace, step.h
         ratio = step.ratio if self.order == 2 else 0.0
         for field, damping in zip(self.fields, self.dampings, strict=True):
-            steady = ratio == 1 and self.history.steady and damping.most_memory > 0
-            factors = self._factors[field.name] = damping.factors(h, ratio, steady)
-            rate = workspace[field.rate.now]
-            if field.noise:
-                noise, last_noise = (workspace[spectrum] for spectrum in field.noise.spectrum)
-                rate = rate + (noise + ratio / (1 + ratio) * (noise - last_noise)) / (1 + ratio)
-            spectra = (
-                *workspace.advance(field.spectrum),
-                *workspace.advance(field.quotient_spectrum),
-            )
-            arrays = (*spectra, rate, workspace[field.last_rate], factors.gain, factors.memory)
-            workspace.team.over(_update, arrays, h, ratio, steady)
+            self._step_spectrum(field, damping, step.h, ratio)
         if self.couplings or self.feedback.stiff:
-            self._couple(h, ratio)
+            self._couple(step.h, ratio)
         for field in self.fields:
-            old, new = workspace.advance(field.values)
-            self._take_spectrum(field, step.end)
-            workspace.advance(field.rate)
-            others = (
-                *workspace.advance(field.quotient),
-                workspace[field.midpoint],
-                workspace[workspace.plan.interior],
-            )
-            changes, sizes = zip(
-                *workspace.team.over(_compare, (old, new, *others), h), strict=True
-            )
-            change, size = max(changes), max(sizes)
-            if not math.isfinite(sum(sizes)):
-                raise Breakdown(field.name, "not finite")
-            self._changes[field.name] = change, size
+            self._step_nodes(field, step)
 
     def estimate(self, step: Attempt) -> Iterator[ErrorEstimate]:
-        """The greater of two distances: from the extrapolated field, and from the trapezoidal rule.
+        """Estimate each field's error as the greater of two, at the node where it is largest.
 
-        The first needs a history. The second sees the end of the step and the lag of the added
-        damping. It differs from the last one that was transformed by no more than the sum of the
-        differences in its waves, and that bound mostly spares a transform.
+        The first is the distance h |e| from the extrapolated field, and needs a last step. The
+        second is the distance h |(f_n + f_n+1)/2 - d| from the trapezoidal rule, with each mode
+        weighted as `StepFactors` says. It sees the end of the step, and the lag of the added
+        damping. It is transformed to the nodes only if a cheap bound on it is not negligible.
         """
         h = step.h
-        self._find_defects(h)
+        self._find_trapezoidal_errors(h)
         for field, damping in zip(self.fields, self.dampings, strict=True):
-            change, size = self._changes[field.name]
-            error = h * self._change_of_drift(field, step, change) if step.ratio else 0.0
-            bound = h * self._bound(field.name)
-            if not math.isfinite(bound):
+            size = self._sizes[field.name]
+            error = h * self._largest_correction(field, step) if step.ratio else 0.0
+            trapezoidal = h * self._error_bound(field.name)
+            if not math.isfinite(trapezoidal):
                 raise Breakdown(field.name, "not finite")
-            if bound > max(error, step.negligible(field.name, size)):
-                bound = h * self._measure(field)
-            error = max(error, bound)
+            if trapezoidal > max(error, step.negligible(field.name, size)):
+                trapezoidal = h * self._measure_error(field)
+            error = max(error, trapezoidal)
             if field.noise:
                 error = self._with_noise(field, field.noise, damping, step, error)
             yield ErrorEstimate(field.name, error, size)
@@ -127,104 +138,156 @@ class MultistepScheme(BulkScheme):
         self.feedback.accept()
 
     def remembered(self, field: BulkPlan) -> dict[str, Buffer]:
-        return super().remembered(field) | {
-            "slope": field.quotient.now,
+        buffers = super().remembered(field) | {
+            "slope": field.quotient.now,  # checkpoints call a difference quotient a slope
             "slope_spectrum": field.quotient_spectrum.now,
             "earlier_slope": field.quotient_spectrum.previous,
             "last_rate": field.last_rate,
-            **({"noise": field.noise.spectrum.now} if field.noise else {}),
         }
+        if field.noise:
+            buffers["noise"] = field.noise.spectrum.now
+        return buffers
+
+    def _step_spectrum(self, field: BulkPlan, damping: Damping, h: float, ratio: float) -> None:
+        """Step one field's spectrum, as if it were coupled to nothing."""
+        workspace = self.workspace
+        steady = ratio == 1 and self.history.steady and damping.most_memory > 0
+        factors = self._factors[field.name] = damping.factors(h, ratio, steady)
+        rate = workspace[field.rate.now]
+        if field.noise:  # the kernel multiplies the rate by 1 + w
+            noise, last_noise = (workspace[spectrum] for spectrum in field.noise.spectrum)
+            rate = rate + (noise + ratio / (1 + ratio) * (noise - last_noise)) / (1 + ratio)
+        old, new = workspace.advance(field.spectrum)
+        last_quotient, quotient = workspace.advance(field.quotient_spectrum)
+        last_rate = workspace[field.last_rate]
+        spectra = _MultistepSpectra(old, new, last_quotient, quotient, rate, last_rate)
+        arrays = (spectra, factors.implicit_inverse, factors.memory)
+        workspace.team.over(_update, arrays, h, ratio, steady)
+
+    def _step_nodes(self, field: BulkPlan, step: Attempt) -> None:
+        """From a field's new spectrum, find its values, difference quotient and midpoint."""
+        workspace = self.workspace
+        old, new = workspace.advance(field.values)
+        self._fill_from_spectrum(field, step.end)
+        workspace.advance(field.rate)  # to make room for f_n+1
+        last_quotient, quotient = workspace.advance(field.quotient)
+        midpoint, interior = workspace[field.midpoint], workspace[workspace.plan.interior]
+        arrays = (old, new, last_quotient, quotient, midpoint, interior)
+        corrections, sizes = zip(*workspace.team.over(_compare_ends, arrays, step.h), strict=True)
+        if not math.isfinite(sum(sizes)):
+            raise Breakdown(field.name, "not finite")
+        self._largest_corrections[field.name] = max(corrections)
+        self._sizes[field.name] = max(sizes)
 
     def _correction(self, field: BulkPlan, ratio: float) -> np.ndarray:
-        quotient, last_slope = (self.workspace[spectrum] for spectrum in field.quotient_spectrum)
-        return quotient - last_slope if ratio else quotient
+        """The spectrum of e = d - d_last. After a restart d_last counts as zero."""
+        quotient, last_quotient = (self.workspace[buffer] for buffer in field.quotient_spectrum)
+        return quotient - last_quotient if ratio else quotient
 
     def _couple(self, h: float, ratio: float) -> None:
-        """Correct each field's own step for the terms that it shares with others."""
-        own = {field.name: self._correction(field, ratio) for field in self.fields}
-        gains = {name: factors.gain for name, factors in self._factors.items()}
-        coupled = self._coupled(own, gains, h)
+        """Amend each field's step, so that the terms between fields and stiff integrals count."""
+        uncoupled = {field.name: self._correction(field, ratio) for field in self.fields}
+        inverses = {name: factors.implicit_inverse for name, factors in self._factors.items()}
+        coupled = self._coupled(uncoupled, inverses, h)
         for field in self.fields:
-            if (change := coupled[field.name]) is not own[field.name]:
-                addition = change - own[field.name]
+            if coupled[field.name] is not uncoupled[field.name]:
+                addition = coupled[field.name] - uncoupled[field.name]
                 self.workspace[field.quotient_spectrum.now] += addition
                 self.workspace[field.spectrum.now] += h * addition
 
-    def _coupled(self, changes: Spectra, gains: Spectra, h: float) -> dict[str, np.ndarray]:
-        """The changes with cross terms and stiff integrals implicit, from those without."""
+    def _coupled(self, corrections: Spectra, inverses: Spectra, h: float) -> dict[str, np.ndarray]:
+        """The corrections with the terms between fields and the stiff integrals implicit.
 
-        def mixed(spectra: Spectra) -> dict[str, np.ndarray]:
+        `corrections` are those without them, and `inverses` has each field's G.
+        """
+
+        def with_cross_terms(spectra: Spectra) -> dict[str, np.ndarray]:
             result = dict(spectra)
             for coupling in self.couplings:
-                result |= coupling.mixed(spectra, gains, h)
+                result |= coupling.coupled(spectra, inverses, h)
             return result
 
-        def response(defects: Spectra) -> Spectra:
-            return mixed({name: gains[name] * defect for name, defect in defects.items()})
+        def response(residuals: Spectra) -> Spectra:
+            return with_cross_terms({name: inverses[name] * r for name, r in residuals.items()})
 
-        result = mixed(changes)
-        additions = self.feedback.additions(result, response, h) if self.feedback.stiff else {}
-        return result | {name: result[name] + addition for name, addition in additions.items()}
+        result = with_cross_terms(corrections)
+        if self.feedback.stiff:
+            for name, addition in self.feedback.additions(result, response, h).items():
+                result[name] = result[name] + addition
+        return result
 
-    def _change_of_drift(self, field: BulkPlan, step: Attempt, change: float) -> float:
-        """The greatest change of slope, less the jump that the noise makes by itself."""
+    def _largest_correction(self, field: BulkPlan, step: Attempt) -> float:
+        """The greatest |e| at a node, without the part a G (n - n_last) that noise makes."""
         if not field.noise:
-            return change
+            return self._largest_corrections[field.name]
         noise, last_noise = (self.workspace[spectrum] for spectrum in field.noise.spectrum)
-        gain = self._factors[field.name].gain
+        inverse = self._factors[field.name].implicit_inverse
         ratio = step.ratio if self.order == 2 else 0.0
-        jump = (1 + 2 * ratio) / (1 + ratio) * gain * (noise - last_noise)
+        jump = (1 + 2 * ratio) / (1 + ratio) * inverse * (noise - last_noise)
         return self._largest(field, self._correction(field, step.ratio) - jump)
 
     def _with_noise(
         self, field: BulkPlan, noise: NoisePlan, damping: Damping, step: Attempt, error: float
     ) -> float:
-        """The error of a noisy field.
+        """The error of a noisy field, which is the greatest of three.
 
-        Noise stirs the shortest waves faster than any affordable step can follow, so only the
-        excess over what it makes of those counts. But the long waves must follow their reaction
-        to it, and the term that Ito's rule leaves out must be small.
+        1. Noise drives the highest modes faster than any affordable step can follow. So `error`
+           counts only in excess of what the noise in those damped modes makes of it.
+        2. The low modes must follow their reaction to the noise. That error is h A/2 times the
+           noise's increment, where A is the reaction's rate and h A is taken as at most 1.
+        3. The Milstein term h |g dg/du|/sqrt(2) of a noise g is left out, and so must be small.
         """
-        kept = self._factors[field.name].filter
-        increment = step.h * kept * self.workspace[noise.spectrum.now]
-        whole, damped = (
+        error_filter = self._factors[field.name].error_filter
+        increment = step.h * error_filter * self.workspace[noise.spectrum.now]
+        peak, damped_peak = (
             _PEAK * math.sqrt(np.max(damping.transforms.mean_product(part, part)))
-            for part in (increment, (1 - kept) * increment)
+            for part in (increment, (1 - error_filter) * increment)
         )
-        reaction = min(step.h * damping.reaction_rate, 1) * whole / 2
+        reaction = min(step.h * damping.reaction_rate, 1) * peak / 2
         milstein = step.h * greatest(step.start, noise.milstein) / math.sqrt(2)
-        return max(error - _ECHO * damped, reaction, milstein, 0.0)
+        return max(error - _NOISE_IN_ESTIMATE * damped_peak, reaction, milstein, 0.0)
 
-    def _find_defects(self, h: float) -> None:
-        """The trapezoidal rule's slope less the step's, weighted by how long each wave keeps it."""
-        workspace, coupled = self.workspace, bool(self.couplings or self.feedback.stiff)
+    def _find_trapezoidal_errors(self, h: float) -> None:
+        """Fill `_errors` with (f_n + f_n+1)/2 - d, without noise and with each mode weighted."""
+        workspace = self.workspace
+        coupled = bool(self.couplings or self.feedback.stiff)
         for field in self.fields:
-            factors, quotient = self._factors[field.name], workspace[field.quotient_spectrum.now]
+            factors = self._factors[field.name]
+            quotient = workspace[field.quotient_spectrum.now]
             if field.noise:
                 quotient = quotient - workspace[field.noise.spectrum.now]
             rates = workspace[field.rate.now], workspace[field.rate.previous]
-            weight = factors.filter if coupled else factors.weight
-            workspace.team.over(_defect, (*rates, quotient, weight, self._defects[field.name]))
+            weight = factors.error_filter if coupled else factors.error_weight
+            arrays = (*rates, quotient, weight, self._errors[field.name])
+            workspace.team.over(_trapezoidal_error, arrays)
         if coupled:
-            filters = {name: factors.filter for name, factors in self._factors.items()}
-            for name, defect in self._coupled(self._defects, filters, h).items():
-                np.multiply(defect, self._factors[name].persistence, out=self._defects[name])
+            filters = {name: factors.error_filter for name, factors in self._factors.items()}
+            for name, error in self._coupled(self._errors, filters, h).items():
+                np.multiply(error, self._factors[name].lag_weight, out=self._errors[name])
 
-    def _bound(self, name: str) -> float:
-        known, largest = self._measured[name]
-        defects = self._defects[name].view(float), known.view(float)
+    def _error_bound(self, name: str) -> float:
+        """Bound a field's trapezoidal error at the nodes, with no transform.
+
+        It differs from the last error that was measured by no more than the sum of the magnitudes
+        of the differences between their modes.
+        """
+        measured = self._measured[name]
+        spectra = self._errors[name].view(float), measured.spectrum.view(float)
         if cells := self.workspace.layout.cells:
-            gap = _greatest_distance(*defects, *cells)
+            distance = _greatest_distance(*spectra, *cells)
         else:
-            gap = sum(self.workspace.team.over(_distance, defects))
-        waves = self.transforms[name]
-        return float(largest + waves.greatest_multiplicity * gap / waves.nodes)
+            distance = sum(self.workspace.team.over(_distance, spectra))
+        transforms = self.transforms[name]
+        change = transforms.greatest_multiplicity * distance / transforms.nodes
+        return float(measured.largest + change)
 
-    def _measure(self, field: BulkPlan) -> float:
+    def _measure_error(self, field: BulkPlan) -> float:
+        """Find a field's greatest trapezoidal error at a node, and keep it for later bounds."""
         name = field.name
-        defect, self._defects[name] = self._defects[name], self._measured[name][0]
-        self._measured[name] = defect, self._largest(field, defect)
-        return self._measured[name][1]
+        error = self._errors[name]
+        self._errors[name] = self._measured[name].spectrum  # its array is free for the next step
+        self._measured[name] = _MeasuredError(error, self._largest(field, error))
+        return self._measured[name].largest
 
     def _largest(self, field: BulkPlan, spectrum: np.ndarray) -> float:
         return max(map(abs, self._extremes(field, spectrum)))
@@ -232,75 +295,78 @@ class MultistepScheme(BulkScheme):
 
 @kernel
 def _update(
-    old: np.ndarray,
-    new: np.ndarray,
-    old_slope: np.ndarray,
-    new_slope: np.ndarray,
-    rate: np.ndarray,
-    last_rate: np.ndarray,
-    gain: np.ndarray,
+    spectra: _MultistepSpectra,
+    implicit_inverse: np.ndarray,
     memory: np.ndarray,
     h: float,
     ratio: float,
     steady: bool,
 ) -> None:
-    """If `steady`, `new_slope` comes with the slope from before the old one."""
-    kept = 1.0 if ratio else 0.0
+    """Take the step of the module's formulas, which fills `new` and `quotient`."""
+    old, new, last_quotient, quotient, rate, last_rate = spectra
+    kept = 1.0 if ratio else 0.0  # after a restart d_last counts as zero
     for k in range(len(old)):
-        quotient = scaled(kept, old_slope[k])
-        defect = scaled(1 + ratio, rate[k]) - scaled(ratio, last_rate[k]) - quotient
+        d = scaled(kept, last_quotient[k])
+        residual = scaled(1 + ratio, rate[k]) - scaled(ratio, last_rate[k]) - d
         if steady:
-            defect += scaled(memory[k], quotient - new_slope[k])
-        quotient += gain[k] * defect
-        new_slope[k], new[k] = quotient, old[k] + scaled(h, quotient)
+            residual += scaled(memory[k], d - quotient[k])  # M e_last
+        d += implicit_inverse[k] * residual
+        quotient[k], new[k] = d, old[k] + scaled(h, d)
 
 
 @kernel
-def _defect(
-    end: np.ndarray, start: np.ndarray, quotient: np.ndarray, weight: np.ndarray, defect: np.ndarray
+def _trapezoidal_error(
+    end: np.ndarray, start: np.ndarray, quotient: np.ndarray, weight: np.ndarray, error: np.ndarray
 ) -> None:
-    for k in range(len(defect)):
-        defect[k] = scaled(weight[k], scaled(0.5, start[k] + end[k]) - quotient[k])
+    """`start` and `end` are the rates at the two ends of the step."""
+    for k in range(len(error)):
+        error[k] = scaled(weight[k], scaled(0.5, start[k] + end[k]) - quotient[k])
 
 
 @kernel
 def _greatest_distance(first: np.ndarray, second: np.ndarray, cells: int) -> float:
-    size, distance = len(first) // cells, 0.0
+    """The greatest `_distance` of any one cell, or NaN if that of some cell is."""
+    size = len(first) // cells
+    largest = 0.0
     for begin in range(0, len(first), size):
-        own = _distance(first[begin : begin + size], second[begin : begin + size])
-        distance = distance if own <= distance or math.isnan(distance) else own
-    return distance
+        distance = _distance(first[begin : begin + size], second[begin : begin + size])
+        if math.isnan(distance):
+            return distance
+        largest = max(largest, distance)
+    return largest
 
 
 @kernel
 def _distance(first: np.ndarray, second: np.ndarray) -> float:
-    total, whole = broadcast(0.0), len(first) - len(first) % LANES
-    for k in range(0, whole, LANES):
+    """sum(|first - second|)."""
+    total = broadcast(0.0)
+    in_lanes = len(first) - len(first) % LANES
+    for k in range(0, in_lanes, LANES):
         total = total + absolute(load(first, k) - load(second, k))
     rest = 0.0
-    for k in range(whole, len(first)):
+    for k in range(in_lanes, len(first)):
         rest += abs(first[k] - second[k])
     return lane_sum(total) + rest
 
 
 @kernel
-def _compare(
+def _compare_ends(
     old: np.ndarray,
     new: np.ndarray,
-    old_slope: np.ndarray,
-    new_slope: np.ndarray,
-    middle: np.ndarray,
+    last_quotient: np.ndarray,
+    quotient: np.ndarray,
+    midpoint: np.ndarray,
     interior: np.ndarray,
     h: float,
 ) -> tuple[float, float]:
-    """Fill the slope and midpoint. Returns the greatest change of slope and the greatest value."""
-    change, size = broadcast(0.0), broadcast(0.0)
+    """Fill `quotient` and `midpoint` at the nodes. Returns the greatest |e| and |u_n+1|."""
+    correction, size = broadcast(0.0), broadcast(0.0)
     for p in range(0, len(old), LANES):
         before, after = load(old, p), load(new, p)
-        quotient = (after - before) * (1 / h)
-        counts = load(interior, p)
-        change = maximum(change, select(counts, absolute(quotient - load(old_slope, p)), 0.0))
-        size = maximum(size, select(counts, absolute(after), 0.0))
-        store(new_slope, p, quotient)
-        store(middle, p, 0.5 * (before + after))
-    return lane_max(change), lane_max(size)
+        d = (after - before) * (1 / h)
+        is_node = load(interior, p)
+        correction = maximum(correction, select(is_node, absolute(d - load(last_quotient, p)), 0.0))
+        size = maximum(size, select(is_node, absolute(after), 0.0))
+        store(quotient, p, d)
+        store(midpoint, p, 0.5 * (before + after))
+    return lane_max(correction), lane_max(size)

@@ -1,4 +1,4 @@
-"""Add up derivatives of spectra, with few passes through memory."""
+"""Add up derivatives in Fourier space, with few passes through memory."""
 
 from __future__ import annotations
 
@@ -15,16 +15,21 @@ from ..arrays.workspace import Workspace
 
 
 class Combination:
-    """`numbers(values)` gives the step's constant, and then the coefficient of each term."""
+    """Carries out a `Combine` instruction: total = constant + sum(c_j D_j U_j).
+
+    Each term is a uniform coefficient c_j times a derivative D_j of a spectrum U_j. The function
+    `numbers(values)` gives the constant, and then each coefficient. With `dealias`, a spectrum that
+    was computed from a term at the nodes keeps only its lower two thirds of modes.
+    """
 
     def __init__(
         self,
-        step: Combine,
+        instruction: Combine,
         numbers: Callable[[np.ndarray], tuple[float, ...]],
         workspace: Workspace,
         dealias: bool,
     ) -> None:
-        self._step, self._numbers, self._workspace = step, numbers, workspace
+        self._instruction, self._numbers, self._workspace = instruction, numbers, workspace
         self._truncated = workspace.plan.scratch if dealias else ()
         self._coefficients: list[float] = []
         self._symbols: list[tuple[np.ndarray, Buffer]] = []
@@ -33,27 +38,32 @@ class Combination:
         workspace = self._workspace
         constant, *coefficients = self._numbers(values)
         if coefficients != self._coefficients:
-            self._take(coefficients)
-        total, over = workspace[self._step.spectrum], workspace.team.over
+            self._find_symbols(coefficients)
+        total = workspace[self._instruction.spectrum]
         terms = [(symbol, workspace[spectrum]) for symbol, spectrum in self._symbols]
-        paired = len(terms) > 1  # one pass serves the usual two terms
-        if paired:
-            over(_sum_of_products, (total, *terms[0], *terms[1]))
-        for term in terms[2 * paired :]:
-            over(_multiply_into, (total, *term), paired)
-        if constant:  # the first wave is the sum over the box; patches never get here
+        if len(terms) == 1:
+            workspace.team.over(_multiply_into, (total, *terms[0]), False)
+        elif terms:  # one pass serves the usual two terms
+            workspace.team.over(_sum_of_products, (total, *terms[0], *terms[1]))
+            for term in terms[2:]:
+                workspace.team.over(_multiply_into, (total, *term), True)
+        if constant:  # the mode k = 0 is the sum over the box; patches never get here
             total[0] += constant * workspace.transforms.nodes
 
-    def _take(self, coefficients: list[float]) -> None:
-        """Find the factor of each wave, for each spectrum that is read."""
-        waves, operators = self._workspace.transforms, dict[Buffer, DerivativeSum]()
-        for (_, orders, spectrum), number in zip(self._step.terms, coefficients, strict=True):
+    def _find_symbols(self, coefficients: list[float]) -> None:
+        """For each spectrum that is read, find the factor that multiplies each of its modes."""
+        transforms = self._workspace.transforms
+        operators: dict[Buffer, DerivativeSum] = {}
+        for (_, orders, spectrum), number in zip(
+            self._instruction.terms, coefficients, strict=True
+        ):
             operators[spectrum] = (*operators.get(spectrum, ()), (orders, number))
-        self._coefficients, self._symbols = coefficients, []
+        self._coefficients = coefficients
+        self._symbols = []
         for spectrum, operator in operators.items():
-            symbol = waves.symbol(operator)
+            symbol = transforms.symbol(operator)
             if spectrum in self._truncated:
-                symbol *= waves.unaliased
+                symbol *= transforms.unaliased
             self._symbols.append((symbol, spectrum))
 
 

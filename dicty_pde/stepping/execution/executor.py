@@ -1,4 +1,8 @@
-"""Run the programs of a plan on a workspace, handing each kernel its arguments."""
+"""Run the programs of a plan on a workspace, handing each kernel its arguments.
+
+A program is a list of instructions. When it first runs, each instruction is bound to an action: a
+function that knows its kernel and its buffers. Later runs only call those actions in order.
+"""
 
 from __future__ import annotations
 
@@ -24,15 +28,17 @@ from .noise import NoiseSource, node_keys
 from .walls import Boundaries, mirror
 
 ArgumentSource = Callable[..., Any]
-Action = Callable[[np.ndarray, Any], None]  # of the values, and of the band's nodes
-_LEAST_DRAWN = 2**12  # chunks that are worth a thread
+Action = Callable[[np.ndarray, Any], None]  # called with the values and the nodes to work on
+_MIN_CHUNKS_TO_DRAW = 2**12  # fewer chunks of random numbers are not worth a thread
 
 
 class Executor:
-    """`sources` has the caller's forcing, by canonical name: f(x, ..., t), or f(t) for a scalar.
+    """Runs programs on one workspace.
 
-    That of a condition at a wall has a name such as "u0 x-". With `dealias`, only the longer two
-    thirds of the waves are kept of each term that is computed at the nodes (Orszag 1971).
+    `sources` has the source terms that the caller adds to the equations, by canonical name. Each is
+    a function f(x, ..., t), or f(t) for a scalar. The source of a boundary condition has a name
+    such as "u0 x-". With `dealias`, each term that is computed at the nodes keeps only its lower
+    two thirds of Fourier modes (Orszag 1971).
     """
 
     def __init__(
@@ -52,6 +58,7 @@ class Executor:
         self._actions: dict[Program, list[Action]] = {}
 
     def run(self, program: Program, values: np.ndarray, band: Nodes | None = None) -> None:
+        """Run a program. Its loops over a band run over the nodes of `band`."""
         if program not in self._actions:
             self._bind_all(program)
         for action in self._actions[program]:
@@ -60,7 +67,7 @@ class Executor:
     def run_stages(
         self, program: Program, values: np.ndarray, band: BandNodes, table: np.ndarray
     ) -> None:
-        """`table` has the weights of each stage."""
+        """Run the loop of a band's stages, once for each row of weights in `table`."""
         if program not in self._actions:
             self._bind_all(program)
         cast(StageCall, self._actions[program][0]).run(values, band, table)
@@ -68,13 +75,13 @@ class Executor:
     def _bind_all(self, program: Program) -> None:
         module = self.kernels.get(program.name)
         actions = (
-            self._bind(step, getattr(module, function_name(index), None), program)
-            for index, step in enumerate(program.steps)
+            self._bind(instruction, getattr(module, function_name(index), None), program)
+            for index, instruction in enumerate(program.steps)
         )
         self._actions[program] = [action for action in actions if action]
 
     def close(self, field: str, array: np.ndarray, values: np.ndarray) -> None:
-        """Fill the halo of an array that holds a bulk field, by its conditions at this time."""
+        """Fill the halo of an array that holds a bulk field: periodic copies and ghost values."""
         if self.workspace.plan.reads_halos:
             self.boundaries.close(field, array, values, self.run_at)
 
@@ -88,116 +95,142 @@ class Executor:
         self.run(program, values, nodes)
 
     def _grid_unless_band(self, support: Support) -> Nodes | None:
+        """The grid's nodes, or None for a band, whose nodes are only known at each call."""
         return None if support == "band" else self._grid
 
     @singledispatchmethod
     def _bind(
-        self, step: instructions.Instruction, function: Any, program: Program
+        self, instruction: instructions.Instruction, function: Any, program: Program
     ) -> Action | None:
-        """None if the step has nothing to do."""
-        raise NotImplementedError(step)
+        """Make the action of an instruction, or return None if it has nothing to do."""
+        raise NotImplementedError(instruction)
 
     @_bind.register
     def _loop(self, loop: instructions.Loop, function: Any, program: Program) -> Action:
-        kind = StageCall if loop.swaps else LoopCall if program.compiled else UncompiledCall
-        return kind(loop, function, program, self.workspace, self._grid_unless_band(loop.over))
+        grid = self._grid_unless_band(loop.over)
+        if loop.swaps:
+            return StageCall(loop, function, program, self.workspace, grid)
+        if program.compiled:
+            return LoopCall(loop, function, program, self.workspace, grid)
+        return UncompiledCall(loop, function, program, self.workspace, grid)
 
     @_bind.register
-    def _assign(self, step: instructions.Assign, function: Any, program: Program) -> Action:
+    def _assign(self, instruction: instructions.Assign, function: Any, program: Program) -> Action:
         return lambda values, _: function(values)
 
     @_bind.register
-    def _wrap(self, step: instructions.Wrap, function: Any, program: Program) -> Action:
-        workspace, grid = self.workspace, self._grid_unless_band(step.over)
+    def _wrap(self, instruction: instructions.Wrap, function: Any, program: Program) -> Action:
+        workspace = self.workspace
 
-        def action(_: np.ndarray, band: BandNodes) -> None:
-            for buffer in step.buffers if grid or band.slot_halo.size else ():
-                if grid:
-                    workspace.wrap(workspace[buffer])
-                else:
-                    wrap(workspace[buffer], band.slot_halo)
+        def wrap_on_grid(*_: object) -> None:
+            for buffer in instruction.buffers:
+                workspace.wrap(workspace[buffer])
 
-        return action
+        def wrap_on_band(_: np.ndarray, band: BandNodes) -> None:
+            if band.offset_halo.size:
+                for buffer in instruction.buffers:
+                    wrap(workspace[buffer], band.offset_halo)
 
-    @_bind.register
-    def _forward(self, step: instructions.Forward, function: Any, program: Program) -> Action:
-        workspace, waves = self.workspace, self.workspace.transforms_for(step.signs)
-        return lambda *_: waves.forward(workspace[step.array], workspace[step.spectrum])
+        return wrap_on_band if instruction.over == "band" else wrap_on_grid
 
     @_bind.register
-    def _inverse(self, step: instructions.Inverse, function: Any, program: Program) -> Action:
-        workspace, waves = self.workspace, self.workspace.transforms_for(step.signs)
+    def _forward(
+        self, instruction: instructions.Forward, function: Any, program: Program
+    ) -> Action:
+        workspace = self.workspace
+        transforms = workspace.transforms_for(instruction.signs)
+        return lambda *_: transforms.forward(
+            workspace[instruction.array], workspace[instruction.spectrum]
+        )
+
+    @_bind.register
+    def _inverse(
+        self, instruction: instructions.Inverse, function: Any, program: Program
+    ) -> Action:
+        workspace = self.workspace
+        transforms = workspace.transforms_for(instruction.signs)
 
         def action(*_: object) -> None:
-            waves.inverse(workspace[step.spectrum], workspace[step.array])
-            mirror(workspace[step.array], workspace.layout, step.signs)
+            transforms.inverse(workspace[instruction.spectrum], workspace[instruction.array])
+            mirror(workspace[instruction.array], workspace.layout, instruction.signs)
 
         return action
 
     @_bind.register
-    def _mirror(self, step: instructions.Mirror, function: Any, program: Program) -> Action:
+    def _mirror(self, instruction: instructions.Mirror, function: Any, program: Program) -> Action:
         workspace = self.workspace
-        return lambda *_: mirror(workspace[step.buffer], workspace.layout, step.signs)
+        return lambda *_: mirror(workspace[instruction.buffer], workspace.layout, instruction.signs)
 
     @_bind.register
-    def _combine(self, step: instructions.Combine, function: Any, program: Program) -> Action:
-        return Combination(step, function, self.workspace, self.dealias)
+    def _combine(
+        self, instruction: instructions.Combine, function: Any, program: Program
+    ) -> Action:
+        return Combination(instruction, function, self.workspace, self.dealias)
 
     @_bind.register
-    def _force(self, step: instructions.Force, function: Any, program: Program) -> Action | None:
-        if step.field not in self.sources:
+    def _force(
+        self, instruction: instructions.Force, function: Any, program: Program
+    ) -> Action | None:
+        if instruction.field not in self.sources:
             return None
-        workspace, source = self.workspace, self.sources[step.field]
+        workspace = self.workspace
+        source = self.sources[instruction.field]
         array, spectrum = workspace.new_array(), workspace.new_spectrum()
 
         def action(values: np.ndarray, _: Nodes) -> None:
             axes = np.ix_(*workspace.box.coordinates(workspace.grid))
             workspace.layout.view(array)[...] = source(*axes, values.item(workspace.plan.time))
-            workspace.transforms_for(step.signs).forward(array, spectrum)
-            workspace[step.spectrum] += spectrum
+            workspace.transforms_for(instruction.signs).forward(array, spectrum)
+            workspace[instruction.spectrum] += spectrum
 
         return action
 
     @_bind.register
-    def _draw(self, step: instructions.Draw, function: Any, program: Program) -> Action:
-        workspace, noise, grid = self.workspace, self.noise, self._grid_unless_band(step.over)
+    def _draw(self, instruction: instructions.Draw, function: Any, program: Program) -> Action:
+        workspace, noise = self.workspace, self.noise
+        grid = self._grid_unless_band(instruction.over)
 
         def action(_: np.ndarray, band: BandNodes) -> None:
             if workspace.random_keys is None:
                 workspace.random_keys = node_keys(workspace.box, workspace.layout.depth)
-            keys, array = workspace.random_keys, workspace[step.array]
+            keys = workspace.random_keys
+            array = workspace[instruction.array]
             chunks = (grid or band).chunks
-            places = chunks if grid else band.own_slots.astype(np.int64)
+            places = chunks if grid else band.chunk_offsets.astype(np.int64)
             workspace.team.map(
                 lambda part: noise.draw(
-                    step.stream, step.kind, array, places[part], keys, chunks[part]
+                    instruction.stream, instruction.kind, array, places[part], keys, chunks[part]
                 ),
-                parts_of(len(chunks), _LEAST_DRAWN),
+                parts_of(len(chunks), _MIN_CHUNKS_TO_DRAW),
             )
 
         return action
 
     @_bind.register
     def _draw_number(
-        self, step: instructions.DrawNumber, function: Any, program: Program
+        self, instruction: instructions.DrawNumber, function: Any, program: Program
     ) -> Action:
-        noise, slot = self.noise, self.workspace.plan.slots[step.value.name]
+        noise = self.noise
+        slot = self.workspace.plan.slots[instruction.value.name]
+        # The box as a whole counts as cell number -1.
         cells = self.workspace.box.numbers if self.workspace.plan.by_cell else range(-1, 0)
 
         def action(values: np.ndarray, _: Nodes) -> None:
-            values[slot : slot + 1] = noise.number(step.stream, step.kind, cells)
+            values[slot : slot + 1] = noise.number(instruction.stream, instruction.kind, cells)
 
         return action
 
     @_bind.register
     def _contour_range(
-        self, step: instructions.ContourRange, function: Any, program: Program
+        self, instruction: instructions.ContourRange, function: Any, program: Program
     ) -> Action:
         workspace = self.workspace
-        least, greatest = (workspace.plan.slots[end.name] for end in (step.least, step.greatest))
+        least, greatest = (
+            workspace.plan.slots[end.name] for end in (instruction.least, instruction.greatest)
+        )
 
         def action(values: np.ndarray, _: Nodes) -> None:
-            arrays = workspace[step.array], workspace[step.carrier]
+            arrays = workspace[instruction.array], workspace[instruction.carrier]
             ranges = contour_ranges(*arrays, workspace.layout, workspace.team)
             values[least], values[greatest] = np.transpose(ranges) if values.ndim > 1 else ranges[0]
 

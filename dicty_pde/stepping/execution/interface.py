@@ -12,16 +12,22 @@ import numpy as np
 if TYPE_CHECKING:
     from .noise import Interval
 
-Rates = dict[str, np.ndarray | float]
+Rates = dict[str, np.ndarray | float]  # the time derivative of each unknown, by name
+# Given an unknown and its size, this returns an error too small to affect the choice of step.
+Negligible = Callable[[str, float], float]
 
 
 @dataclass
 class History:
-    """What the last steps leave for the next, beside arrays. Forgetting it restarts the schemes.
+    """The numbers that the last steps leave for the next. Setting `h` to 0 restarts the schemes.
 
-    `h` is the last step's length, or zero at a restart. `band_inputs` are the reductions at its
-    start. `steady` says that it was as long as the one before, and that the slopes of both are
-    still known. `feedback_wait` counts the steps until the integrals' stiffness is measured again.
+    - `h` is the length of the last step, or zero at a restart.
+    - `band_inputs` are the reductions that the bands read, at the start of the last step.
+    - `steady` says that the last step was as long as the one before, and that the difference
+      quotients of both are still stored.
+    - `feedback_wait` counts the steps until the stiffness of the integrals is measured again.
+
+    These names are keys in checkpoints.
     """
 
     h: float = 0.0
@@ -31,10 +37,12 @@ class History:
 
 
 class Attempt(NamedTuple):
-    """One attempt at a step of length `h`, which is `ratio` times the last or 0 at a restart.
+    """One attempt at a step of length `h`.
 
-    `start`, `middle` and `end` are the values for the whole box at those moments.
-    `negligible(unknown, size)` is an error so small that the controller needs only a bound on it.
+    `ratio` is h over the length of the last step, or 0 at a restart. `start`, `middle` and `end`
+    are the vectors of values (time, parameters, scalars and reductions) at those moments. If a
+    cheap upper bound on an error is below `negligible(unknown, size)`, a scheme may report that
+    bound in place of the error.
     """
 
     h: float
@@ -42,7 +50,7 @@ class Attempt(NamedTuple):
     start: np.ndarray
     middle: np.ndarray
     end: np.ndarray
-    negligible: Callable[[str, float], float]
+    negligible: Negligible
 
 
 class ErrorEstimate(NamedTuple):
@@ -54,14 +62,14 @@ class ErrorEstimate(NamedTuple):
 
 
 class Limit(NamedTuple):
-    """A step beyond which an unknown would be unstable, or would lag behind its rate."""
+    """The longest step at which an unknown is stable, or does not lag too far behind its rate."""
 
     unknown: str
     step: float
     cause: Literal["stability", "lag"]
 
 
-# A shorter step seldom cures the causes that a balance gives.
+# Why an attempt broke down. A shorter step seldom cures the causes that come from a balance.
 BalanceCause = Literal["singular", "net source", "unsolved"]
 Cause = (
     Literal["not finite", "too fast", "too stiff", "stalled", "backward", "unstable", "wall"]
@@ -70,50 +78,50 @@ Cause = (
 
 
 class Breakdown(Exception):  # noqa: N818
-    """An attempt that could not be completed."""
+    """Raised when an attempt cannot be completed, with the unknown at fault and the cause."""
 
     def __init__(self, unknown: str, cause: Cause) -> None:
         self.unknown, self.cause = unknown, cause
 
 
 class Scheme(ABC):
-    """Advances some of the unknowns.
+    """A method that advances some of the unknowns in time. The controller calls, in this order:
 
-    From each state the controller calls `start` once. It then calls `step` and `estimate`, and
-    after them `accept`, or else `reject` and both again with a shorter step. `estimate` comes when
-    all schemes have stepped and the rates at the end are known.
+    1. `start`, once for each state.
+    2. `step`, for an attempt of some length.
+    3. `estimate`, when all schemes have stepped and the rates at the end are known.
+    4. `accept`. Or else it calls `reject`, and goes back to 2 with a shorter step.
+
+    `order` is the scheme's order of accuracy.
     """
 
     order: int
     # Whether the first step after a restart has a lower order than the others.
     needs_history = False
-    # The power of the step that its error estimate goes as.
+    # The error estimate is proportional to h to this power.
     estimate_order = 2
 
     def start(self, values: np.ndarray) -> Iterable[Limit]:
-        """Get ready to step from the present state, whose rates are known."""
+        """Prepare to step from the present state, whose rates are known. Gives limits on h."""
         return ()
 
     @abstractmethod
     def step(self, step: Attempt) -> None:
-        """Advance. Raises Breakdown if there is no result to judge."""
+        """Advance the unknowns. Raises Breakdown if there is no result to judge."""
 
     @abstractmethod
     def estimate(self, step: Attempt) -> Iterable[ErrorEstimate]:
-        """The error that a step of lower order would have made."""
+        """Estimate each unknown's local error, as that of a step of lower order."""
 
     def accept(self) -> None:  # noqa: B027
         """Keep the step."""
 
     def reject(self) -> None:  # noqa: B027
-        """Clear up after a step, beyond what the workspace takes back."""
+        """Undo what a rejected step changed, other than the buffers that the workspace restores."""
 
     def rates(self, values: np.ndarray) -> Rates:
         """The rates of the scheme's unknowns in the present state, with no step taken."""
         return {}
-
-
-Negligible = Callable[[str, float], float]
 
 
 class Steppable(Protocol):
@@ -136,20 +144,28 @@ class Steppable(Protocol):
     @property
     def estimate_order(self) -> int: ...
 
-    def sizes(self) -> dict[str, float]: ...
+    def sizes(self) -> dict[str, float]:
+        """The greatest magnitude of each unknown."""
 
-    def settle(self) -> None: ...
+    def settle(self) -> None:
+        """Solve the balances and compute the rates of the present state, unless that is done."""
 
-    def restart(self) -> None: ...
+    def restart(self) -> None:
+        """Forget the rates and the last steps, because the rates have jumped."""
 
-    def remember(self) -> None: ...
+    def remember(self) -> None:
+        """Take the present state as the one to which ``initial(...)`` refers."""
 
-    def start_step(self) -> list[Limit]: ...
+    def start_step(self) -> list[Limit]:
+        """Prepare to step from the present state, and return the limits on that step."""
 
     def attempt(
         self, interval: Interval, h: float, end: float, negligible: Negligible
-    ) -> list[ErrorEstimate]: ...
+    ) -> list[ErrorEstimate]:
+        """Try a step h to the time `end`, with the noise of this interval."""
 
-    def accept(self) -> None: ...
+    def accept(self) -> None:
+        """Keep the last attempt."""
 
-    def reject(self) -> None: ...
+    def reject(self) -> None:
+        """Take the last attempt back."""

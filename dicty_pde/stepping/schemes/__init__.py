@@ -1,4 +1,5 @@
-"""The coefficients of every time scheme, and the parts that bulk and band schemes share.
+"""The coefficients of every time scheme, and the parts of a step that are neither bulk nor band.
 
-Start at `tables.py`.
+Those parts step the scalars, extrapolate the balanced fields and evaluate the rates. Start at
+`tables.py`. `scalars.py` has the simplest example of a `Scheme`.
 """

@@ -1,4 +1,4 @@
-"""Find all that follows from the unknowns at one instant."""
+"""Compute all that follows from the unknowns at one instant: balances, rates and reductions."""
 
 from __future__ import annotations
 
@@ -10,20 +10,25 @@ from .scalars import ScalarScheme
 
 
 class RateEvaluation:
-    """The `balances` are those to solve."""
+    """Evaluates the right-hand sides of all equations, after solving the given `balances`."""
 
     def __init__(self, executor: Executor, scalars: ScalarScheme, balances: list[Balance]) -> None:
         self.executor, self.scalars, self.balances = executor, scalars, balances
         self.workspace, self.plan = executor.workspace, executor.workspace.plan
 
     def close(self, values: np.ndarray) -> None:
-        """Give every bulk field its mirror images, which jump when a condition does."""
-        for name, field in self.plan.fields.items() if self.plan.walls else ():
+        """Fill every bulk field's ghost values, which jump when a boundary condition does."""
+        if not self.plan.walls:
+            return
+        for name, field in self.plan.fields.items():
             if name in self.plan.boundaries:
                 self.executor.close(name, self.workspace[field.now], values)
 
     def evaluate(self, values: np.ndarray, *, closed: bool = False) -> None:
-        """Solve the balances, and compute the drifts and reductions of the present state."""
+        """Solve the balances, and compute the drifts and reductions of the present state.
+
+        A drift is a rate without its noise. `closed` says that the ghost values are up to date.
+        """
         if not closed:
             self.close(values)
         self.scalars.force(values)

@@ -1,7 +1,11 @@
-"""Fields that are known only at the ends of steps: those of balances, and those that are given.
+"""Extrapolate the fields that are known only at the ends of steps: balanced and given fields.
 
-Within a step, the other unknowns see them extrapolated from their last two values. That keeps the
-whole step of second order, with one solve or one exchange at its end.
+Within a step, the other unknowns see such a field as
+
+    u(t_n + s) = u_n + s (u_n - u_n-1)/h_last,
+
+or as constant after a restart. That keeps the whole step of second order, with only one solve or
+one exchange between cells, at its end.
 """
 
 from __future__ import annotations
@@ -41,7 +45,7 @@ class TimeExtrapolation(Scheme):
                 workspace[field.midpoint][:] = (old + new) / 2
 
     def finish(self, step: Attempt) -> None:
-        """Note the slopes, once the end of the step is known."""
+        """Store the difference quotients (u_n+1 - u_n)/h, once the true end values are known."""
         workspace = self.workspace
         for field in self.fields:
             if field.quotient:
@@ -51,11 +55,11 @@ class TimeExtrapolation(Scheme):
                 ) / step.h
 
     def estimate(self, step: Attempt) -> Iterator[ErrorEstimate]:
-        """These fields make no error in time. Those who read them see how they change."""
+        """Give no estimate. Any error shows in those of the unknowns that read these fields."""
         yield from ()
 
     def rates(self, values: np.ndarray) -> Rates:
-        """These fields have no rates. They are left as by a step of no length, for the bands."""
+        """Give no rates, but leave the fields as a step of no length would, for the bands."""
         for field in self.fields:
             if field.quotient:
                 self.workspace[field.midpoint][:] = self.workspace[field.values.now]

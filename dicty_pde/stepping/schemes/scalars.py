@@ -1,7 +1,12 @@
-"""The Runge-Kutta step of the scalars, on plain floats, or on arrays over a population's cells.
+"""The explicit Runge-Kutta step of the scalars, on floats or on arrays over a population's cells.
 
-Reductions of the fields go linearly from one end of the step to the other. Noise is evaluated at
-the start and kept through the stages, which is Ito's rule.
+A scalar obeys s' = f + n, where f is its drift and n its noise. With the times c_i and the weights
+b_i of the scheme's table, a step is
+
+    k_i = f(t + c_i h, s + c_i h (k_i-1 + n)),     s_new = s + h (sum(b_i k_i) + n).
+
+The noise is evaluated at the start and kept through the stages, which is Ito's rule. Reductions of
+the fields are interpolated linearly between the two ends of the step.
 """
 
 from __future__ import annotations
@@ -16,18 +21,20 @@ from ..execution.executor import Executor
 from ..execution.interface import Attempt, Breakdown, ErrorEstimate, Limit, Rates, Scheme
 from .tables import MARGIN, RungeKutta
 
-_NUDGE = 1e-6  # of a scalar, to find the slope of its rate
+_PERTURBATION = 1e-6  # the relative change of a scalar in the finite difference for df/ds
 
 
 class ScalarScheme(Scheme):
     def __init__(self, table: RungeKutta, executor: Executor) -> None:
-        self.order, self.table, self.executor = table.order, table, executor
+        self.table, self.executor = table, executor
+        self.order = table.order
         self.plan = executor.workspace.plan
         self.scalars = self.plan.scalars
         self._forced = [scalar for scalar in self.scalars if scalar.name in executor.sources]
-        self._means: list[SlotValue] = []
+        self._mean_drifts: list[SlotValue] = []
 
     def force(self, values: np.ndarray) -> None:
+        """Put the caller's source terms, at the time of these values, among them."""
         for scalar in self._forced:
             values[scalar.forcing] = self.executor.sources[scalar.name](row(values, self.plan.time))
 
@@ -39,7 +46,10 @@ class ScalarScheme(Scheme):
     def move(
         self, start: np.ndarray, h: float, into: np.ndarray, drifts: list[SlotValue] | None = None
     ) -> None:
-        """Take Euler's step, along the drifts at the start unless others are given."""
+        """Write Euler's step from `start` to the vector `into`, with the time at its end.
+
+        It uses the drifts at the start, unless other `drifts` are given.
+        """
         for scalar, drift in zip(self.scalars, drifts or self.known_drifts(start), strict=True):
             noise = 0.0 if scalar.noise is None else row(start, scalar.noise)
             into[scalar.value] = row(start, scalar.value) + h * (drift + noise)
@@ -47,13 +57,17 @@ class ScalarScheme(Scheme):
         self.force(into)
 
     def start(self, values: np.ndarray) -> Iterator[Limit]:
+        """Limit the step by each scalar's decay rate A = -df/ds, from a finite difference."""
         for k, scalar in enumerate(self.scalars):
-            if magnitude(nudge := _NUDGE * row(values, scalar.value)):
-                nudged = values.copy()
-                nudged[scalar.value] += nudge
-                decays = np.divide(row(values, scalar.rate) - self.drifts(nudged)[k], nudge)
-                if (decay := float(np.fmax.reduce(decays, None))) > 0:
-                    yield Limit(scalar.name, self.table.reach / (MARGIN * decay), "stability")
+            change = _PERTURBATION * row(values, scalar.value)
+            if not magnitude(change):
+                continue
+            perturbed = values.copy()
+            perturbed[scalar.value] += change
+            decays = np.divide(row(values, scalar.rate) - self.drifts(perturbed)[k], change)
+            decay = float(np.fmax.reduce(decays, None))  # the greatest of all cells, NaN aside
+            if decay > 0:
+                yield Limit(scalar.name, self.table.real_limit / (MARGIN * decay), "stability")
 
     def step(self, step: Attempt) -> None:
         start, end, h = step.start, step.end, step.h
@@ -67,17 +81,21 @@ class ScalarScheme(Scheme):
                 stage[slot] = first + time * (last - first)
             self.move(start, time * h, stage, drifts[-1])
             drifts.append(self.drifts(stage))
-        self._means = [
-            sum(weight * drift for weight, drift in zip(self.table.weights, own, strict=True))
-            for own in zip(*drifts, strict=True)
+        self._mean_drifts = [
+            sum(weight * drift for weight, drift in zip(self.table.weights, stages, strict=True))
+            for stages in zip(*drifts, strict=True)
         ]
-        self.move(start, h, stage, self._means)
+        self.move(start, h, stage, self._mean_drifts)
         for scalar in self.scalars:
             end[scalar.value] = stage[scalar.value]
 
     def estimate(self, step: Attempt) -> Iterator[ErrorEstimate]:
-        """The greater distance from Euler's step: of this one, and of the trapezoidal rule."""
-        for scalar, mean in zip(self.scalars, self._means, strict=True):
+        """Estimate the error of Euler's step as the greatest of three.
+
+        They are its distance h |mean drift - f_n| from this step, its distance h |f_n+1 - f_n|/2
+        from the trapezoidal rule, and the Milstein term h |g dg/ds|/sqrt(2) of a noise g.
+        """
+        for scalar, mean in zip(self.scalars, self._mean_drifts, strict=True):
             first, last = row(step.start, scalar.rate), row(step.end, scalar.rate)
             size = magnitude(row(step.end, scalar.value))
             if not math.isfinite(size + magnitude(last)):
@@ -87,10 +105,12 @@ class ScalarScheme(Scheme):
             yield ErrorEstimate(scalar.name, step.h * gap, size)
 
     def rates(self, values: np.ndarray) -> Rates:
-        return {
-            s.name: row(values, s.rate) + (0.0 if s.noise is None else row(values, s.noise))
-            for s in self.scalars
-        }
+        rates: Rates = {}
+        for scalar in self.scalars:
+            noise = 0.0 if scalar.noise is None else row(values, scalar.noise)
+            rates[scalar.name] = row(values, scalar.rate) + noise
+        return rates
 
     def known_drifts(self, values: np.ndarray) -> list[SlotValue]:
+        """Read the drifts that are already among these values."""
         return [row(values, scalar.rate) for scalar in self.scalars]

@@ -9,38 +9,50 @@ from functools import cache
 
 import numpy as np
 
-# At the least stable share the shortest waves never decay, and the bounds are rounded down by up
-# to 4.4%. This factor covers both.
+# A safety factor on limits of stability. Right at a limit the highest modes would never decay, and
+# the bounds on decay rates are rounded down by up to 4.4%. This factor covers both.
 MARGIN = 16 / 15
 
 
 @dataclass(frozen=True)
 class SemiImplicit:
-    """A scheme for bulk fields.
+    """The order and the limits of stability of a scheme for bulk fields.
 
-    For a wave that decays at the rate A, of which L is implicit, a step h is stable if
-    L > share*A - 1/h. A wave that only turns, at the frequency f, is stable while f h < `turn`.
+    Let a Fourier mode decay at the rate A, and let the scheme take a damping at the rate L
+    implicitly. A step h is then stable if
+
+        L > implicit_fraction * A - 1/h.
+
+    So `implicit_fraction` is how much of a stiff decay must be implicit for any step to be stable.
+    A mode that oscillates at the frequency w, explicitly and with no decay, is stable while
+    w h < `imaginary_limit`. That is 0 for a scheme in which such a mode always grows a little.
+    See docs/numerics/damping.md.
     """
 
     order: int
-    share: float
-    turn: float = 0.0
+    implicit_fraction: float
+    imaginary_limit: float = 0.0
 
 
 BULK_SCHEMES = {
-    "sbdf1": SemiImplicit(order=1, share=1 / 2),
-    "sbdf2": SemiImplicit(order=2, share=3 / 4),
-    # As h grows, the stages damp a wave only while A < 1.678 L.
-    "etdrk4": SemiImplicit(order=4, share=3 / 5, turn=2 * math.sqrt(2)),
+    "sbdf1": SemiImplicit(order=1, implicit_fraction=1 / 2),
+    "sbdf2": SemiImplicit(order=2, implicit_fraction=3 / 4),
+    # As h grows, the stages damp a mode only while A < 1.678 L.
+    "etdrk4": SemiImplicit(order=4, implicit_fraction=3 / 5, imaginary_limit=2 * math.sqrt(2)),
 }
 
 
 @dataclass(frozen=True, eq=False)
 class Stabilised:
-    """Explicit stages, of which `count(h * spectral radius)` are stable.
+    """A stabilised explicit Runge-Kutta scheme, which takes more stages for a stiffer equation.
 
-    `table(stages)` has a row per stage, with the weights of the last stage, the one before, the
-    start, h times the rate of the last stage, and h times the rate at the start.
+    For u' = f(u), it starts from Y_0 = u, and stage j is
+
+        Y_j = a Y_j-1 + b Y_j-2 + c Y_0 + d h f(Y_j-1) + e h f(Y_0).
+
+    `table(stages)` has the row (a, b, c, d, e) of each stage. `count(z)` is a number of stages that
+    is stable if h times each eigenvalue lies in [-z, 0]. `covers_disc` says that they are stable in
+    the whole disc that has this interval as its diameter.
     """
 
     order: int
@@ -50,9 +62,10 @@ class Stabilised:
 
 
 def taylor_coefficients(table: np.ndarray) -> list[tuple[float, float]]:
-    """Applied to u' = z u, each stage gives 1 + a z + b z^2 + ... This lists (a, b) for each.
+    """For u' = z u with h = 1, each stage gives u (1 + a z + b z^2 + ...). List (a, b) for each.
 
-    So a is the stage's time as a share of the step, and b is 1/2 at the end of a second-order one.
+    So a is the stage's time as a fraction of the step. In a scheme of second order the last stage
+    has b = 1/2.
     """
     stages = [(0.0, 0.0), (0.0, 0.0)]
     for now, before, _, rate, start_rate in table:
@@ -68,12 +81,17 @@ def taylor_coefficients(table: np.ndarray) -> list[tuple[float, float]]:
 
 @cache
 def _euler(stages: int) -> np.ndarray:
+    """Equal substeps of Euler's method: Y_j = Y_j-1 + h f(Y_j-1)/s, stable for z <= 2 s."""
     return np.tile([1.0, 0.0, 0.0, 1 / stages, 0.0], (stages, 1))
 
 
 @cache
 def _legendre_1(stages: int) -> np.ndarray:
-    """Meyer, Balsara and Aslam 2014, J. Comput. Phys. 257: RKL1."""
+    """RKL1, the Runge-Kutta-Legendre scheme of first order (Meyer, Balsara and Aslam 2014).
+
+    With s stages it multiplies u by P_s(1 + 2 x/(s^2 + s)), where x is h times the eigenvalue and
+    P_s is the Legendre polynomial. That is stable for -x <= s^2 + s.
+    """
     j = np.arange(1, stages + 1)
     now = (2 * j - 1) / j
     return np.column_stack([now, (1 - j) / j, 0 * j, now * 2 / (stages**2 + stages), 0 * j])
@@ -81,7 +99,11 @@ def _legendre_1(stages: int) -> np.ndarray:
 
 @cache
 def _legendre_2(stages: int) -> np.ndarray:
-    """Meyer, Balsara and Aslam 2014, J. Comput. Phys. 257: RKL2."""
+    """RKL2, the Runge-Kutta-Legendre scheme of second order (Meyer, Balsara and Aslam 2014).
+
+    With s stages it multiplies u by 1 - b_s + b_s P_s(1 + w x), where x is h times the eigenvalue
+    and P_s is the Legendre polynomial. That is stable for -x <= (s^2 + s - 2)/2.
+    """
     b = [(j * j + j - 2) / (2 * j * (j + 1)) if j > 2 else 1 / 3 for j in range(stages + 1)]
     w = 4 / (stages**2 + stages - 2)
     rows = [[1.0, 0.0, 0.0, b[1] * w, 0.0]]
@@ -93,15 +115,21 @@ def _legendre_2(stages: int) -> np.ndarray:
 
 @cache
 def _chebyshev_2(stages: int) -> np.ndarray:
-    """Sommeijer, Shampine and Verwer 1998, J. Comput. Appl. Math. 88: RKC, damping 2/13."""
+    """RKC, the Runge-Kutta-Chebyshev scheme of second order (Sommeijer, Shampine and Verwer 1998).
+
+    With s stages it multiplies u by 1 - b_s T_s(w0) + b_s T_s(w0 + w1 x), where x is h times the
+    eigenvalue and T_s is the Chebyshev polynomial. The damping in w0 is 2/13. That is stable for
+    -x up to about 0.65 (s^2 - 1).
+    """
     w0 = 1 + 2 / 13 / stages**2
-    value, slope, bend = [1.0, w0], [0.0, 1.0], [0.0, 0.0]
+    # T_j(w0) with its first and second derivatives, by the recurrence T_j = 2 x T_j-1 - T_j-2.
+    value, first, second = [1.0, w0], [0.0, 1.0], [0.0, 0.0]
     for _ in range(2, stages + 1):
-        bend.append(2 * w0 * bend[-1] + 4 * slope[-1] - bend[-2])
-        slope.append(2 * w0 * slope[-1] + 2 * value[-1] - slope[-2])
+        second.append(2 * w0 * second[-1] + 4 * first[-1] - second[-2])
+        first.append(2 * w0 * first[-1] + 2 * value[-1] - first[-2])
         value.append(2 * w0 * value[-1] - value[-2])
-    b = [bend[max(j, 2)] / slope[max(j, 2)] ** 2 for j in range(stages + 1)]
-    w1 = slope[-1] / bend[-1]
+    b = [second[max(j, 2)] / first[max(j, 2)] ** 2 for j in range(stages + 1)]
+    w1 = first[-1] / second[-1]
     rows = [[1.0, 0.0, 0.0, b[1] * w1, 0.0]]
     for j in range(2, stages + 1):
         now, before, rate = 2 * w0 * b[j] / b[j - 1], -b[j] / b[j - 2], 2 * w1 * b[j] / b[j - 1]
@@ -120,13 +148,14 @@ BAND_SCHEMES = {
 
 @dataclass(frozen=True)
 class RungeKutta:
-    """An explicit scheme in which each stage steps from the start along the last stage's rate.
+    """An explicit Runge-Kutta scheme whose stages each go from the start along the last one's rate.
 
-    It damps a decay at the rate A for steps up to `reach`/A.
+    `times` are those of the stages, as fractions of the step, and `weights` combine their rates. A
+    decay at the rate A is stable while h A < `real_limit`.
     """
 
     order: int
-    reach: float
+    real_limit: float
     times: tuple[float, ...]
     weights: tuple[float, ...]
 

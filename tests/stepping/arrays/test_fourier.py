@@ -12,11 +12,11 @@ from dicty_pde.stepping.arrays.team import Team
 def test_a_transform_is_numpys_with_the_same_bits_for_any_threads(shape):
     values, spectra = np.random.default_rng(2).normal(size=shape), []
     for threads in (1, 3):
-        waves = Transforms(layout_of(shape), (1.0,) * len(shape), Team(threads))
-        array, spectrum = np.zeros(waves.layout.size), np.zeros(waves.size, complex)
-        waves.layout.view(array)[...] = values
-        waves.forward(array, spectrum)
+        transforms = Transforms(layout_of(shape), (1.0,) * len(shape), Team(threads))
+        array, spectrum = np.zeros(transforms.layout.size), np.zeros(transforms.size, complex)
+        transforms.layout.view(array)[...] = values
+        transforms.forward(array, spectrum)
         np.testing.assert_allclose(spectrum, np.fft.rfftn(values).ravel(), atol=1e-11)
-        waves.inverse(spectrum, array)
+        transforms.inverse(spectrum, array)
         spectra.append(np.concatenate([spectrum, array]))
     assert np.array_equal(*spectra)

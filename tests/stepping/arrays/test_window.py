@@ -23,20 +23,20 @@ y_center = "integral(y*phi)/integral(phi)"
 
 
 def test_a_window_follows_and_fits_a_cell_far_beyond_the_box(simulate):
-    whole, fitted = simulate(CARRIED), simulate(CARRIED, {"grid.fit": True})
+    unfitted, fitted = simulate(CARRIED), simulate(CARRIED, {"grid.fit": True})
     sizes = set()
     while not fitted.finished:
         fitted.advance(20)
         sizes.add(fitted.state.workspace.box.shape[0])
-    whole.advance(whole.total_steps)
+    unfitted.advance(unfitted.total_steps)
     assert len(sizes) > 2 and max(sizes) < 160
-    for simulation in (whole, fitted):
+    for simulation in (unfitted, fitted):
         seen, (x, y) = simulation.observables(), simulation.coordinates()
         assert (seen["x_center"], seen["y_center"]) == pytest.approx((24, -15), rel=5e-3)
         assert (x.mean(), y.mean()) == pytest.approx((24, -15), abs=1)
         phi = simulation.fields()["phi"]
         assert x @ phi.sum(axis=1) / phi.sum() == pytest.approx(seen["x_center"])
-    assert fitted.observables() == pytest.approx(whole.observables(), rel=1e-4)
+    assert fitted.observables() == pytest.approx(unfitted.observables(), rel=1e-4)
 
 
 def test_an_outgrown_box_is_freed_without_the_garbage_collector(simulate):

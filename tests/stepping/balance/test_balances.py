@@ -69,7 +69,7 @@ def test_poiseuille_flow(simulate):
     assert simulation.outputs()["u"] == pytest.approx(np.array([0 * x, x * (pi - x)]), abs=3e-3)
 
 
-def test_conditions_at_walls_are_met_at_second_order(simulate):
+def test_boundary_conditions_are_met_at_second_order(simulate):
     text = """definitions.exact = "exp(x/2)*sin(y)"
     [fields.u]
     equation = "div((2 + x)*grad(u)) = div((2 + x)*grad(exact))"

@@ -77,7 +77,7 @@ def test_a_uniform_species_that_is_carried_stays_uniform(finish, region, diffusi
     assert c.mean() == pytest.approx(1, abs=2e-4)
 
 
-def test_and_nearly_so_if_the_interface_relaxes_on_the_way(finish):
+def test_a_carried_species_stays_nearly_uniform_if_the_interface_relaxes(finish):
     relaxation = "laplace(phi) - diff(G, phi) - div(grad(phi)/norm(grad(phi)))*norm(grad(phi))"
     changes = {"fields.phi.equation": f"ddt(phi) + dot(v, grad(phi)) = {relaxation}"}
     simulation = finish(CELL, {**changes, "vx": 0.5, "R": 2, "time.end": 2})

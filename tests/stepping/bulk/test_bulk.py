@@ -8,7 +8,7 @@ from dicty_pde import InputError
 from dicty_pde.stepping import StepFailure
 from dicty_pde.stepping.bulk import damping
 
-WAVES = """
+SINES = """
 grid = { bounds = [[0, "2*pi"], [0, "2*pi"]], shape = [64, 64] }
 time = { end = 1, dt = 0.01 }
 parameters = { unit = 1, m = 0.5 }
@@ -41,7 +41,7 @@ c_max = "membrane_max(c, phi)"
 AREA = 9 * np.pi + np.pi**3 / 108  # of the circle, and what its tanh profile adds
 
 
-def exact_waves(m, biharmonic):
+def exact_solution(m, biharmonic):
     """With u = f(x) sin(y), the Fourier coefficients of f obey a small linear system."""
     k = np.arange(-40, 41)
     diffusivity = np.eye(81) + m * (np.eye(81, k=-1) - np.eye(81, k=1)) / 2j
@@ -55,21 +55,21 @@ def exact_waves(m, biharmonic):
 @pytest.mark.parametrize("biharmonic", [False, True])
 def test_a_varying_diffusivity_needs_no_stated_implicit_part(finish, unit, m, biharmonic):
     changes = {"fields.u.equation": "ddt(u) = -div(D*grad(laplace(u)))"} if biharmonic else {}
-    simulation = finish(WAVES, {"unit": unit, "m": m, **changes})
+    simulation = finish(SINES, {"unit": unit, "m": m, **changes})
     u = simulation.fields()["u"] / unit
-    np.testing.assert_allclose(u, exact_waves(m, biharmonic), atol=1e-3)
+    np.testing.assert_allclose(u, exact_solution(m, biharmonic), atol=1e-3)
     assert simulation.internal_steps < 2 * simulation.step
 
 
 def test_a_stated_implicit_part_that_is_too_small_costs_steps_but_not_the_answer(finish):
-    simulation = finish(WAVES, {"fields.u.implicit": "laplace(u)/2"})
-    np.testing.assert_allclose(simulation.fields()["u"], exact_waves(0.5, False), atol=1e-5)
+    simulation = finish(SINES, {"fields.u.implicit": "laplace(u)/2"})
+    np.testing.assert_allclose(simulation.fields()["u"], exact_solution(0.5, False), atol=1e-5)
 
 
 def test_explicit_advection_is_kept_stable(finish):
     """A shear carries each line along at its own speed."""
     changes = {"fields.u.equation": "ddt(u) = -3*cos(y)*diff(u, x)", "time": {"end": 3, "dt": 0.05}}
-    simulation = finish(WAVES, changes)
+    simulation = finish(SINES, changes)
     x, y = np.ix_(*simulation.coordinates())
     exact = np.sin(x - 9 * np.cos(y)) * np.sin(y)
     np.testing.assert_allclose(simulation.fields()["u"], exact, atol=1e-3)
@@ -80,12 +80,12 @@ def test_explicit_advection_is_kept_stable(finish):
 )
 def test_diffusion_that_runs_backwards_anywhere_is_refused(simulate, rate):
     with pytest.raises(InputError, match="fields.u.equation: .*diffusion run backwards"):
-        simulate(WAVES, {"fields.u.equation": f"ddt(u) = {rate}"})
+        simulate(SINES, {"fields.u.equation": f"ddt(u) = {rate}"})
 
 
 def test_diffusion_that_an_event_reverses_stops_the_run(finish):
     with pytest.raises(StepFailure, match="u is ill-posed at t = 0.5: .*backwards"):
-        finish(WAVES, {"events": [{"at": 0.5, "set": {"m": 2}}]})
+        finish(SINES, {"events": [{"at": 0.5, "set": {"m": 2}}]})
 
 
 @pytest.mark.parametrize(
@@ -120,7 +120,7 @@ def test_a_stiff_area_settles_without_shorter_steps(finish, stiffness):
     assert simulation.internal_steps < simulation.step + 25  # for the start
 
 
-def test_so_does_a_stiff_perimeter(finish):
+def test_a_stiff_perimeter_settles_without_shorter_steps(finish):
     equation = "ddt(phi) = mu - M*(P - initial(P))*norm(grad(phi))"
     simulation = finish(CIRCLE, {"fields.phi.equation": equation, "M": 1000, "time.end": 2})
     seen = simulation.observables()
@@ -129,10 +129,10 @@ def test_so_does_a_stiff_perimeter(finish):
     assert simulation.internal_steps < simulation.step + 25
 
 
-def test_and_a_stiff_total_that_two_fields_share(finish):
+def test_a_stiff_total_of_two_fields_settles_without_shorter_steps(finish):
     rates = {name: f"ddt({name}) = laplace({name}) - 100*(integral(u + w) - 1)" for name in "uw"}
     simulation = finish(
-        WAVES, {f"fields.{name}": {"equation": rate} for name, rate in rates.items()}
+        SINES, {f"fields.{name}": {"equation": rate} for name, rate in rates.items()}
     )
     for values in simulation.fields().values():
         assert values.mean() * 4 * np.pi**2 == pytest.approx(0.5, rel=1e-9)
@@ -142,7 +142,7 @@ def test_and_a_stiff_total_that_two_fields_share(finish):
 def test_the_memory_cancels_the_lag_of_the_added_damping(simulate, monkeypatch):
     """The front moves at its force, to sin(t)/2. A damping T that is added makes it T steps late.
 
-    Its waves have a mean k^2 of 196/5, so T = 0.8 dt (196 + k^2) - 1 - dt k^2 = 0.49.
+    Its Fourier modes have a mean k^2 of 196/5, so T = 0.8 dt (196 + k^2) - 1 - dt k^2 = 0.49.
     """
     text = """
     grid = { bounds = [[-4, 4]], shape = [256] }

@@ -9,7 +9,7 @@ from dicty_pde.stepping.bulk import exponential
 from dicty_pde.stepping.execution.noise import Interval
 
 BOX = 'grid = { bounds = [[0, "2*pi"]], shape = [64] }\ntime = { end = 1, dt = 1 }\n'
-# The Cole-Hopf transform of a decaying wave. The scalar integrates its energy.
+# The Cole-Hopf transform of a decaying Fourier mode. The scalar integrates its energy.
 BURGERS = f"""{BOX}
 numerics.bulk_scheme = "etdrk4"
 parameters.scale = 1
@@ -96,7 +96,7 @@ def test_balances_walls_and_functions_of_time_keep_the_order(finish):
     assert np.log2(errors[0] / errors[1]) == pytest.approx(4, abs=0.3)
 
 
-def test_a_field_that_is_read_only_through_its_slopes_keeps_the_order(finish):
+def test_a_field_that_is_read_only_through_its_derivatives_keeps_the_order(finish):
     """By the Cole-Hopf transform, exp(u) obeys the heat equation."""
     text = f"""{BOX}
     numerics = {{ bulk_scheme = "etdrk4", adaptive = false }}
@@ -162,7 +162,7 @@ def test_steps_grow_as_a_pattern_coarsens(simulate):
 
 
 def test_a_soliton_keeps_its_shape(finish):
-    """Korteweg-de Vries, whose linear part only turns the waves."""
+    """Korteweg-de Vries, whose linear part only makes the Fourier modes oscillate."""
     body = """
     grid = { bounds = [[-20, 20]], shape = [256] }
     time = { end = 2, dt = 0.5 }

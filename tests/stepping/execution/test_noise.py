@@ -132,7 +132,7 @@ def test_a_relaxation_faster_than_the_step_gets_its_variance(finish, place):
 def test_noise_under_fast_diffusion_does_not_stall_the_run(finish, place):
     changes = {**place, "fields.u.equation": "ddt(u) = 100*laplace(u) + 3*noise()"}
     simulation = finish(GEOMETRIC, changes)
-    assert simulation.internal_steps < 10 * simulation.step  # following every wave takes 1,000
+    assert simulation.internal_steps < 10 * simulation.step  # following every mode takes 1,000
 
 
 def test_noise_under_a_divergence_keeps_the_total(finish):

@@ -30,7 +30,7 @@ def nodes(simulation):
         ("cos(x/2)*sin(y/2)", "{ '*'.value = 0, 'x-'.flux = 0 }", False, 1 / 2),
     ],
 )
-def test_a_standing_wave_decays(simulate, start, boundary, periodic, decay, derivatives):
+def test_a_sine_or_cosine_mode_decays(simulate, start, boundary, periodic, decay, derivatives):
     field = f"initial = '{start}', equation = 'ddt(u) = laplace(u)', boundary = {boundary}"
     settings = {"grid.periodic": periodic, "numerics.derivatives": derivatives}
     simulation = simulate(BOX + f"fields.u = {{ {field} }}", settings)
@@ -41,7 +41,7 @@ def test_a_standing_wave_decays(simulate, start, boundary, periodic, decay, deri
 
 @pytest.mark.parametrize("scale", [1e-9, -1e9])
 def test_a_derivative_is_the_outward_one_and_may_vary_in_time(finish, scale):
-    # u = t*(x - 2)^2 has the slope -4t at x = 0 and -2t at x = 1.
+    # u = t*(x - 2)^2 has the derivative -4t at x = 0 and -2t at x = 1.
     text = f"""[fields.u]
     equation = "ddt(u) = laplace(u) + {scale}*((x - 2)^2 - 2*t)"
     boundary = {{ "x-".derivative = "4*t*{scale}", "x+".derivative = "-2*t*{scale}" }}"""
@@ -72,7 +72,7 @@ def test_an_equation_of_fourth_order_keeps_its_amount_in_a_field_of_force(finish
     assert simulation.fields()["c"].mean() == pytest.approx(1, abs=1e-11)
 
 
-def test_with_no_condition_a_vector_slides_along_a_wall(finish):
+def test_with_no_boundary_condition_a_vector_slides_along_a_wall(finish):
     text = "fields.u = { initial = '[sin(x), cos(x)]', equation = 'ddt(u) = laplace(u)' }"
     simulation = finish(BOX + text, {"grid.periodic": [False, True]})
     x, y = nodes(simulation)
@@ -111,17 +111,17 @@ def test_half_a_cell_on_a_wall_shrinks_as_a_whole_one_and_keeps_its_species(simu
         ("fields.u.boundary.x.value = '1/x'", "fields.u.boundary.*not finite"),
     ],
 )
-def test_a_wrong_condition_is_named(simulate, text, words):
+def test_a_wrong_boundary_condition_is_named(simulate, text, words):
     with pytest.raises(InputError, match=words):
         simulate(BOX + "fields.u.equation = 'ddt(u) = laplace(u)'\n" + text)
 
 
-def test_a_condition_needs_a_wall(simulate):
+def test_a_boundary_condition_needs_a_wall(simulate):
     with pytest.raises(InputError, match=r"grid.periodic = \[true, false\]"):
         simulate(BOX + "fields.u.boundary.y.value = 1", {"grid.periodic": True})
 
 
-def test_a_condition_that_loses_its_value_stops_the_run(finish):
+def test_a_boundary_condition_that_loses_its_value_stops_the_run(finish):
     text = "fields.u = { equation = 'ddt(u) = laplace(u)', boundary.x.value = 'sqrt(1 - t)' }"
     with pytest.raises(RunError, match="at a wall is not finite at t = 1"):
         finish(LINE + text)

@@ -31,10 +31,10 @@ def step(table, rate, start):
 
 
 @pytest.mark.parametrize("name", BAND_SCHEMES)
-@pytest.mark.parametrize("reach", [0.5, 2, 7, 30, 641, 5000])
-def test_the_counted_stages_are_stable(name, reach):
-    scheme, z = BAND_SCHEMES[name], -np.linspace(0, reach, 4001)
-    growth = step(scheme.table(scheme.count(reach)), lambda u: z * u, np.ones_like(z))
+@pytest.mark.parametrize("stiffness", [0.5, 2, 7, 30, 641, 5000])
+def test_the_counted_stages_are_stable(name, stiffness):
+    scheme, z = BAND_SCHEMES[name], -np.linspace(0, stiffness, 4001)
+    growth = step(scheme.table(scheme.count(stiffness)), lambda u: z * u, np.ones_like(z))
     assert np.abs(growth).max() <= 1 + 1e-9
 
 
