@@ -115,7 +115,7 @@ def _written(
 ) -> LinearForm:
     """The terms of one field's rate that are linear in another, and that a transform can invert."""
     form = implicit_part(drift(names.rate(row)), stated, column, names.declared.dimensions)
-    if names.system.population_terms:  # all cells are stepped with one implicit part
+    if names.structure.population_terms:  # all cells are stepped with one implicit part
         form = {o: c for o, c in form.items() if set(find(c, sp.Symbol)) <= names.common}
     return {o: c for o, c in form.items() if names.walls.keeps_signs(row, column, o)}
 

@@ -43,14 +43,15 @@ class ContributionPlan:
 
 
 def plan_given(names: Canonical) -> tuple[GivenField, ...]:
-    system = names.system
+    structure = names.structure
     within_step = sp.Tuple(*(names.law(u) for u in (*names.on_band, *names.scalars)))
-    levels = system.population_terms.contributions if system.population_terms else ()
-    written = [u.law for u in system.unknowns] + [*system.observables.values()]
+    levels = structure.population_terms.contributions if structure.population_terms else ()
+    unknowns = names.unknowns.values()
+    written = [u.law for u in unknowns] + [formula for _, formula in structure.observables]
     written += [
         entry for level in levels for contribution in level for entry in contribution.entries
     ]
-    written += [u.initial for u in system.unknowns if isinstance(u.initial, sp.Expr)]
+    written += [u.initial for u in unknowns if isinstance(u.initial, sp.Expr)]
     derivatives = sp.Tuple(*find(sp.Tuple(*map(names, written)), Partial))
     return tuple(
         GivenField(
@@ -65,7 +66,7 @@ def plan_given(names: Canonical) -> tuple[GivenField, ...]:
 
 
 def plan_contributions(names: Canonical) -> tuple[ContributionPlan, ...]:
-    plans, declared, population_terms = [], names.declared, names.system.population_terms
+    plans, declared, population_terms = [], names.declared, names.structure.population_terms
     for depth, level in enumerate(population_terms.contributions if population_terms else ()):
         lower, contributions = Lowering(names), {}
         for k, contribution in enumerate(level):

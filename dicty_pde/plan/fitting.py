@@ -5,27 +5,29 @@ from __future__ import annotations
 from ..symbolic.graph import find
 from ..symbolic.nodes import DomainIntegral
 from ..symbolic.outside import outside_cell
-from ..symbolic.system import System
 from .lower.calls import UnsoundError
+from .structure import Structure
 
 
-def check_fit(system: System) -> None:
-    if not system.grid.fit:
+def check_fit(structure: Structure) -> None:
+    if not structure.fit:
         return
-    cell = system.grid.follow
+    cell = structure.follow
     if cell is None:
         raise UnsoundError("a window can fit only a cell that it follows; set grid.follow")
-    if system.grid.walled:
+    if structure.walled:
         raise UnsoundError("a box with walls keeps its size; set grid.fit = false")
-    outside = outside_cell(field.symbol for field in system.fields)
+    outside = outside_cell(field.symbol for field in structure.fields)
     advice = "; set grid.fit = false"
-    for field in system.fields:
+    for field in structure.fields:
         if (field.carrier.name if field.carrier else field.name) != cell:
             raise UnsoundError(f"{field.name} is not confined to the cell {cell}{advice}")
         if field.name == cell and outside(field.rate) != 0:
             raise UnsoundError(f"{cell} does not stay 0 outside the cell{advice}")
-    rates = [field.rate for field in system.fields] + [scalar.rate for scalar in system.scalars]
-    for expression in (*rates, *system.observables.values()):
+    expressions = [field.rate for field in structure.fields]
+    expressions += [scalar.rate for scalar in structure.scalars]
+    expressions += [formula for _, formula in structure.observables]
+    for expression in expressions:
         for integral in find(expression, DomainIntegral):
             if outside(integral.args[0]) != 0:
                 raise UnsoundError(f"an integrand does not vanish outside the cell{advice}")

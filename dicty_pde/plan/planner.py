@@ -7,6 +7,7 @@ from graphlib import TopologicalSorter
 
 import sympy as sp
 
+from ..errors import InputError
 from ..notices import Concern, Notice
 from ..symbolic.graph import find, walk
 from ..symbolic.nodes import Partial, Reduction
@@ -20,11 +21,12 @@ from .fitting import check_fit
 from .ir.buffers import Buffer, Slot
 from .ir.instructions import Program, Wrap
 from .lower.calculus import pointwise_symbols
-from .lower.canonical import Canonical
+from .lower.canonical import Canonical, PlanningError
 from .lower.lowering import FrozenLowering, InitialLowering, Lowering
 from .lower.noise import NoiseParts, drift
 from .plan import Plan, ScalarPlan
 from .probes import plan_probes
+from .structure import Structure, structure_of
 
 _UNLOCATED = (
     "a condition reads t together with an unknown or the position, so the steps cannot land on "
@@ -40,12 +42,15 @@ _NONLINEAR_NOISE = (
 
 def make_plan(system: System) -> Plan:
     """Raises InputError for an equation that has no sound discretisation."""
-    return _Planner(system).plan()
+    try:
+        return _Planner(structure_of(system)).plan()
+    except PlanningError as error:
+        raise InputError(f"{system.origin}: {error}") from None
 
 
 class _Planner:
-    def __init__(self, system: System) -> None:
-        self.names = names = Canonical(system)
+    def __init__(self, structure: Structure) -> None:
+        self.names = names = Canonical(structure)
         self.declared = names.declared
         self.parts = NoiseParts(names)
         self.rates, self.noise = Lowering(names), Lowering(names, self.parts.held)
@@ -60,7 +65,7 @@ class _Planner:
         boundaries = {
             u.name: plan_boundary(u, names)
             for u, field in names.fields.items()
-            if not (field.carrier or (field.given and names.system.population_terms))
+            if not (field.carrier or (field.given and names.structure.population_terms))
         }
         carriers = dict.fromkeys(names(f.carrier) for f in names.fields.values() if f.carrier)
         bands = [BandPlanner(carrier, *lowerings).plan() for carrier in carriers]
@@ -69,7 +74,7 @@ class _Planner:
         outputs, deriving = self._outputs()
         start, given, contributions = self._start(), plan_given(names), plan_contributions(names)
         with names.blaming("grid.fit"):
-            check_fit(names.system)
+            check_fit(names.structure)
         feedback = plan_feedback(names)
         probes, probing = plan_probes(names)
         timing = names.switches.plan()
@@ -102,7 +107,7 @@ class _Planner:
             bulk=bulk,
             given=given,
             contributions=contributions,
-            by_cell=bool(names.system.population_terms),
+            by_cell=bool(names.structure.population_terms),
             scratch=frozenset(names.declared.scratch),
             coupled=tuple(tuple(field.name for field in group) for group in groups),
             vectors=self._vectors(),
@@ -150,7 +155,7 @@ class _Planner:
     def _observables(self) -> tuple[tuple[Slot, ...], Program]:
         lower = Lowering(self.names, self.parts.held, whole_rates=True)
         slots = []
-        for k, (name, expression) in enumerate(self.names.system.observables.items()):
+        for k, (name, expression) in enumerate(self.names.structure.observables):
             with self.names.blaming(f"observables.{name}"):
                 slots.append(lower.assign(f"o{k}", self.names(expression)))
         return tuple(slots), lower.program("observables")
@@ -158,7 +163,7 @@ class _Planner:
     def _outputs(self) -> tuple[dict[str, tuple[Buffer, ...]], Program]:
         names, outputs = self.names, {}
         lower = Lowering(names, self.parts.held, whole_rates=True)
-        for k, output in enumerate(names.system.outputs):
+        for k, output in enumerate(names.structure.outputs):
             with names.blaming(f"fields.{output.name}.equation"):
                 entries = [names(entry) for entry in output.entries]
                 if not output.derived:

@@ -43,7 +43,7 @@ def plan_probes(names: Canonical) -> tuple[tuple[Probe, ...], Program]:
     held = set(names.fields) - {*names.evolving, *names.balanced, *names.given, *names.on_band}
     axes_of: dict[tuple[sp.Expr, bool], set[int]] = {}
     keys: dict[tuple[sp.Expr, bool], str] = {}
-    for key, node in () if names.system.population_terms else _operators(names):
+    for key, node in () if names.structure.population_terms else _operators(names):
         operand, integrated = node.args[0], isinstance(node, DomainIntegral)
         symbols = pointwise_symbols(operand)
         placed = {axis for axis, coordinate in enumerate(COORDINATES) if coordinate in symbols}
@@ -52,7 +52,7 @@ def plan_probes(names: Canonical) -> tuple[tuple[Probe, ...], Program]:
         if not integrated:
             along = {axis for axis, order in enumerate(node.orders) if order}
             placed = along if symbols & held else along & placed
-        if placed := placed - set(names.system.grid.walled):
+        if placed := placed - set(names.structure.walled):
             axes_of.setdefault((operand, integrated), set()).update(placed)
             keys.setdefault((operand, integrated), key)
     probes = tuple(
@@ -77,6 +77,6 @@ def _operators(names: Canonical) -> Iterator[tuple[str, Partial | DomainIntegral
         on_grid = find(rate, DomainIntegral, Initial) if unknown in names.on_band else [rate]
         for part in on_grid:
             yield from ((key, node) for node in find(part, Partial | DomainIntegral, Initial))
-    for name, observable in names.system.observables.items():
+    for name, observable in names.structure.observables:
         nodes = find(names(observable), Partial | DomainIntegral)
         yield from ((f"observables.{name}", node) for node in nodes)

@@ -126,7 +126,7 @@ class BandPlanner:
         if written.region == "inside" and "membrane" in self.regions:
             mask = Read(self.regions["membrane"].nodes.now)
             rate = confine_membrane_terms(rate, weight, self.carrier, mask, splitter)
-        central = names.system.numerics.band_stencil == "central"
+        central = names.structure.band_stencil == "central"
         return splitter.split(rate, weight, central=central), conserves
 
     def _with_noise_held(self, rate: sp.Expr) -> sp.Expr:
@@ -223,7 +223,7 @@ class BandPlanner:
 
     def _noise_drift(self, field: sp.Symbol, transports: dict[sp.Symbol, SplitRate]) -> sp.Expr:
         """Stratonovich's drift, half the sum of g dg/du, which first-order stages lack."""
-        if self.names.system.numerics.band_scheme not in _FIRST_ORDER_SCHEMES:
+        if self.names.structure.band_scheme not in _FIRST_ORDER_SCHEMES:
             return sp.S.Zero
         own = transports[field].pointwise
         terms = (self.parts.milstein_term(transports[u].pointwise, u, own)[0] for u in self.fields)

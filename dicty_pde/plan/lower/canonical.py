@@ -12,17 +12,21 @@ from functools import cached_property
 
 import sympy as sp
 
-from ...errors import InputError
 from ...symbolic.algebra import Refusal
 from ...symbolic.derivatives import space_derivative
 from ...symbolic.graph import rewrite, substitute
 from ...symbolic.nodes import Ddt, Partial, SpatialSymbol, is_uniform
-from ...symbolic.system import Field, Scalar, System
+from ...symbolic.system import Field, Scalar
 from ..ir.buffers import Declarations
+from ..structure import Structure
 from .calculus import split_off_coordinates, split_off_rough
 from .calls import UnsoundError
 from .switches import Switches
 from .walls import Walls
+
+
+class PlanningError(Exception):
+    """A key of the model, and why it cannot be discretised. `make_plan` adds the file's name."""
 
 
 class Canonical:
@@ -32,12 +36,12 @@ class Canonical:
     the parameters that do not differ between the cells of a population.
     """
 
-    def __init__(self, system: System) -> None:
-        self.system = system
-        self.declared = declared = Declarations(len(system.grid.shape))
-        self.fields = {SpatialSymbol(f"u{k}", real=True): f for k, f in enumerate(system.fields)}
-        self.scalars = {self.number(f"s{k}"): s for k, s in enumerate(system.scalars)}
-        self.parameters = {self.number(f"p{k}"): p for k, p in enumerate(system.parameters)}
+    def __init__(self, structure: Structure) -> None:
+        self.structure = structure
+        self.declared = declared = Declarations(structure.dimensions)
+        self.fields = {SpatialSymbol(f"u{k}", real=True): f for k, f in enumerate(structure.fields)}
+        self.scalars = {self.number(f"s{k}"): s for k, s in enumerate(structure.scalars)}
+        self.parameters = {self.number(f"p{k}"): p for k, p in enumerate(structure.parameters)}
         self.unknowns: dict[sp.Symbol, Field | Scalar] = {**self.fields, **self.scalars}
         self.forcing = {scalar: self.number(f"{scalar}_force") for scalar in self.scalars}
         self.forced = self.number("forced")  # 1 if the caller adds any forcing, else 0
@@ -45,7 +49,7 @@ class Canonical:
         self.evolving = [u for u, f in self.fields.items() if not f.carrier and f.rate != 0]
         self.balanced = [u for u, f in self.fields.items() if f.balance is not None]
         self.given = [u for u, f in self.fields.items() if f.given]
-        self.walls = Walls(system.grid.walled, self.fields, declared)
+        self.walls = Walls(structure.walled, self.fields, declared)
         self.spacing = tuple(self.number(h.name) for h in declared.spacing)
         self.on_band = {u for u, field in self.fields.items() if field.carrier}
         self.spectra = {u: declared.stepped(f"{u}_spectrum", "spectrum") for u in self.evolving}
@@ -54,9 +58,9 @@ class Canonical:
             u: declared.buffer(f"{u}_midpoint")
             for u in (*self.evolving, *self.balanced, *self.given)
         }
-        varying = system.population_terms.varying if system.population_terms else ()
+        varying = structure.population_terms.varying if structure.population_terms else ()
         self.common = {p for p, name in self.parameters.items() if name not in varying}
-        self.switches = Switches(declared, self.common, by_cell=bool(system.population_terms))
+        self.switches = Switches(declared, self.common, by_cell=bool(structure.population_terms))
         self._symbols = {
             **{unknown.symbol: new for new, unknown in self.unknowns.items()},
             **{sp.Symbol(old, real=True): new for new, old in self.parameters.items()},
@@ -70,7 +74,7 @@ class Canonical:
         A cosine series suits only fields that are their own mirror images, and have no kink where
         they drift into a wall.
         """
-        if self.system.numerics.derivatives != "spectral" or not self.walls.all_even:
+        if self.structure.derivatives != "spectral" or not self.walls.all_even:
             return False
         for u in (*self.evolving, *self.balanced) if self.walls.all else ():
             with self.blaming(f"{self.key(u)}.equation"):
@@ -108,14 +112,12 @@ class Canonical:
 
     @contextmanager
     def blaming(self, key: str) -> Iterator[None]:
-        """Turn a reason for refusal into an error that names the file and this key."""
+        """Turn a reason for refusal into an error that names this key of the model."""
         try:
             yield
         except (UnsoundError, Refusal) as reason:
             cause = str(reason).removesuffix(".")
-            raise InputError(
-                f"{self.system.origin}: {key}: cannot be discretised: {cause}."
-            ) from None
+            raise PlanningError(f"{key}: cannot be discretised: {cause}.") from None
 
     def _rule(self, node: sp.Basic) -> sp.Basic | None:
         if isinstance(node, Ddt):
