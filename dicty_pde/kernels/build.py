@@ -1,4 +1,4 @@
-"""From a system to functions that the stepper can call."""
+"""Turn a system into its plan and the functions that the stepper calls, or take them from cache."""
 
 from __future__ import annotations
 
@@ -17,7 +17,10 @@ compiled: dict[str, Planned] = PlanCache(module_key(__name__, __file__))
 
 
 def generate_sources(plan: Plan) -> dict[str, str]:
-    """A module per program, so that a new start or observable leaves the rest compiled."""
+    """The source of each program, by name.
+
+    Each is a module of its own, so that a new start or observable leaves the rest compiled.
+    """
     return {p.name: write_source(p, plan) for p in plan.programs if p.steps}
 
 

@@ -49,10 +49,12 @@ def _write(name: str, content: bytes) -> None:
 
 
 def write_checked(name: str, content: bytes) -> None:
+    """Store a file in the cache, with a checksum. If it cannot be written, nothing happens."""
     _write(name, hashlib.sha256(content).digest() + content)
 
 
 def read_checked(name: str) -> bytes | None:
+    """What `write_checked` stored under this name, or None if it is missing or damaged."""
     try:
         stored = (cache_folder() / name).read_bytes()
     except OSError:
@@ -68,15 +70,15 @@ def _file_digest(path: str) -> str:
 
 @cache
 def _toolchain() -> str:
-    """The compiler and its settings.
+    """A hash of the compiler's versions and settings.
 
     All of this subpackage counts, since a module here can teach numba an operation that a kernel
     then uses without importing it.
     """
     libraries = [version(name) for name in ("numba", "llvmlite", "numpy", "rocket-fft")]
     settings = [os.environ.get(f"NUMBA_{name}") for name in ("BOUNDSCHECK", "OPT")]
-    own = [_file_digest(str(path)) for path in sorted(Path(__file__).parent.rglob("*.py"))]
-    return digest(sys.version, libraries, settings, own)
+    sources = [_file_digest(str(path)) for path in sorted(Path(__file__).parent.rglob("*.py"))]
+    return digest(sys.version, libraries, settings, sources)
 
 
 @cache
@@ -89,7 +91,7 @@ def module_key(module: str, filename: str) -> str:
 
 @contextlib.contextmanager
 def _or_no_cache() -> Iterator[None]:
-    """Guard a use of numba's private parts."""
+    """Guard a use of numba's private interface. If it fails, warn and go on without the cache."""
     try:
         yield
     except Exception as error:  # we cannot know how a private interface will break
@@ -107,10 +109,10 @@ def _warn_of_no_cache() -> None:
 
 
 class _MachineCode:
-    """The two methods through which a numba function loads and saves its compiled forms."""
+    """Stands in for the cache object through which a numba function loads and saves its code."""
 
     def __init__(self, function: Callable[..., Any], default: Any) -> None:
-        # The sources are read now, on import, lest a later edit give old code a new key.
+        # The sources are read now, on import, so that a later edit cannot give old code a new key.
         module = module_key(function.__module__, function.__code__.co_filename)
         self._identity = module, function.__qualname__
         self._default = default
@@ -140,7 +142,7 @@ class _MachineCode:
 
 @cache
 def _private_options(allocates: bool) -> dict[str, Any]:
-    """Leave out what a kernel does not need, if numba still lets us.
+    """The options of numba that leave out what a kernel does not need, if it still has them.
 
     Without the entry point for C there is less to compile. Without the runtime that counts
     references to arrays, a call costs half as much.
@@ -171,7 +173,7 @@ def kernel(function: Function, *, allocates: bool = False) -> Function:
 
 @cache
 def load_source(source: str) -> types.ModuleType:
-    """Import generated source. The copy on disk is for reading; the text in hand is what runs."""
+    """Import generated source. What runs is `source`; the copy on disk is for people to read."""
     name = f"dicty_pde_kernels_{digest(source)}"
     if name not in sys.modules:
         path = cache_folder() / f"{name}.py"

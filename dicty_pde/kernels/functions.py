@@ -1,6 +1,7 @@
-"""The functions that generated code may call, on lanes in numba and on numbers or arrays outside.
+"""The mathematical functions that generated code may call.
 
-A truth value is the number 0 or 1.
+Under numba each works on lanes (see `lanes.py`), and outside it on numbers or numpy arrays. A
+Boolean is the number 0 or 1.
 """
 
 from __future__ import annotations
@@ -20,7 +21,9 @@ _ZERO = VECTOR([0.0] * LANES)
 
 
 def _define(plain: Callable[..., Any], emit: Callable[..., Any]) -> Callable[..., Any]:
-    # A function of our own, since numba already has its meaning for numpy's.
+    """Make a function that calls `plain` in Python, and that `emit` writes in LLVM for numba."""
+
+    # It must be a new function, since numba already has a meaning for each of numpy's.
     def function(*arguments: Any) -> Any:
         return plain(*arguments)
 
@@ -28,6 +31,8 @@ def _define(plain: Callable[..., Any], emit: Callable[..., Any]) -> Callable[...
 
 
 def _from_c(name: str, plain: Callable[..., Any]) -> Callable[..., Any]:
+    """Make a function that calls the C library's function of this name for each lane."""
+
     def emit(builder: Any, *vectors: Any) -> Any:
         result = VECTOR(ir.Undefined)
         for lane in map(INT32, range(LANES)):
@@ -55,12 +60,12 @@ def _less_or_nan(builder: Any, a: Any, b: Any) -> Any:
 
 
 def _greater_number(builder: Any, a: Any, b: Any) -> Any:
-    """One instruction, which passes over a NaN in b."""
+    """The greater of a and b, or a if b is NaN. This takes the processor a single instruction."""
     return builder.select(builder.fcmp_ordered(">", b, a), b, a)
 
 
-def _select(builder: Any, condition: Any, a: Any, b: Any) -> Any:
-    return builder.select(builder.fcmp_unordered("!=", condition, _ZERO), a, b)
+def _select(builder: Any, test: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_unordered("!=", test, _ZERO), a, b)
 
 
 def _square(builder: Any, a: Any) -> Any:
@@ -99,7 +104,7 @@ erf = _from_c("erf", np.vectorize(math.erf, otypes=[float]))
 
 
 def scaled(factor: float, z: Any) -> Any:
-    """A product of numbers. numba would first make a real factor complex, if z is."""
+    """Return factor*z. If z is complex, numba's own product would make the factor complex too."""
     return factor * z
 
 

@@ -1,6 +1,7 @@
 """A numba type for four float64 numbers in one SIMD register.
 
-A band's rows are too short for an automatic vectoriser, so kernels say what they mean: they load,
+Each of the four numbers is a *lane*, and the processor works on all lanes with one instruction. A
+band's rows are too short for the compiler to arrange that by itself, so kernels explicitly load,
 compute and store four neighbouring nodes at a time. The same calls work outside numba, where the
 position is an array of all nodes, so a kernel that runs once need not be compiled.
 """
@@ -42,7 +43,11 @@ lanes = LanesType()
 
 
 def _declare(function: Any, result: Callable[..., Any], lower: Callable[..., Any]) -> None:
-    """Teach numba a function. `result` maps argument types to a type, or to None to decline."""
+    """Teach numba a function.
+
+    `result` maps the types of the arguments to that of the result, or to None if the function does
+    not take them. `lower` writes the function's LLVM code.
+    """
 
     class Template(AbstractTemplate):
         key = function
@@ -63,6 +68,7 @@ def _declare(function: Any, result: Callable[..., Any], lower: Callable[..., Any
 
 
 def _broadcast(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    """Copy a number into every lane. A value that is lanes already stays as it is."""
     if kind == lanes:
         return value
     single = builder.insert_element(
@@ -124,7 +130,7 @@ def _store(context: Any, builder: Any, call: Any, arguments: Sequence[Any]) -> A
 
 
 def load(array: np.ndarray, position: Any) -> Any:
-    """The lanes that start at a position of a flat float64 array or uint8 mask."""
+    """Read the lanes that start at a position of a flat float64 array or uint8 mask."""
     return array[position].astype(float)
 
 
@@ -147,6 +153,8 @@ def greater_or_nan(builder: Any, a: Any, b: Any) -> Any:
 
 
 def _fold(combine: Callable[..., Any]) -> Callable[..., Any]:
+    """Make the LLVM code that combines all lanes into one number, from the first to the last."""
+
     def lower(context: Any, builder: Any, call: Any, arguments: Sequence[Any]) -> Any:
         total, *others = (builder.extract_element(arguments[0], INT32(k)) for k in range(LANES))
         for other in others:

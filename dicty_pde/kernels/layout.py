@@ -2,7 +2,8 @@
 
 Each axis is padded at both ends by a halo, so that a stencil can read past the edge. A node is
 one position in the flat array, and its neighbours lie a fixed stride away along each axis. A few
-spare numbers at the end let the last lanes be read.
+spare numbers at the end let the last lanes be read. A *chunk* is as many neighbouring nodes along
+the last axis as there are lanes; kernels loop over a list of the chunks' first positions.
 """
 
 from __future__ import annotations
@@ -34,21 +35,26 @@ class Layout:
     def __init__(
         self, shape: tuple[int, ...], walled: tuple[int, ...], margin: int, cells: tuple[int, ...]
     ) -> None:
-        self.shape, self.walled, self.depth = shape, walled, HALO + margin
+        self.shape = shape
+        self.walled = walled
+        self.cells = cells
+        self.depth = HALO + margin
         self.padded = tuple(n + 2 * self.depth for n in shape)
         self.strides = tuple(math.prod(self.padded[axis + 1 :]) for axis in range(len(shape)))
-        self.cells, self.span = cells, math.prod(self.padded)
+        self.span = math.prod(self.padded)
         self._count = self.span * math.prod(cells)
-        # Whole words, since masks are scanned eight bytes at a time.
+        # The size is a multiple of 8, since masks are scanned eight bytes at a time.
         self.size = 8 * ((self._count + 2 * LANES) // 8 + 1)
-        self._whole, self._own = cells + self.padded, self._block(0, 0)
+        self._shape_with_halo = cells + self.padded
+        self._interior = self._block(0, 0)
 
         positions = np.arange(self.size, dtype=POSITION)
         # The first position of each line of nodes along the last axis, and of each chunk of lanes.
         self.lines = self.view(positions)[..., 0].ravel().astype(np.int64)
         computed = self.with_halo(positions)[self._block(margin, 0)]
         self.chunks = computed[..., ::LANES].ravel().astype(np.int64)
-        # The node that each position stands for, and for the periodic halo alone, both positions.
+        # `home` has the node that each position is a periodic copy of, or else the position itself.
+        # `halo` has two rows: the positions that are such copies, and their homes.
         self.home = positions.copy()
         widths = [(0, 0) if axis in walled else (self.depth,) * 2 for axis in range(len(shape))]
         unwrapped = self.with_halo(positions)[self._block(self.depth, 0)]
@@ -60,6 +66,7 @@ class Layout:
         self.no_halo = self.halo[:, :0].copy()
 
     def _block(self, beyond_walls: int, beyond_edges: int) -> tuple[slice, ...]:
+        """The slices that take the nodes, and so many layers beyond walls and periodic edges."""
         widths = [
             beyond_walls if k in self.walled else beyond_edges for k in range(len(self.shape))
         ]
@@ -68,11 +75,12 @@ class Layout:
         return (*[slice(None)] * len(self.cells), *within)
 
     def with_halo(self, array: np.ndarray) -> np.ndarray:
-        return array[: self._count].reshape(self._whole)
+        """A view of a flat array in the grid's shape, halo included."""
+        return array[: self._count].reshape(self._shape_with_halo)
 
     def view(self, array: np.ndarray) -> np.ndarray:
-        """An array's own nodes, in the grid's shape."""
-        return self.with_halo(array)[self._own]
+        """A view of a flat array in the grid's shape, without the halo."""
+        return self.with_halo(array)[self._interior]
 
     def starts(self, chunks: np.ndarray) -> np.ndarray:
         """The index of each cell's first chunk, and then the number of chunks."""

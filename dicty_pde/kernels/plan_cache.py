@@ -67,7 +67,7 @@ def fingerprint(value: object) -> str:
     """A hash of a value and of all that it holds, which is the same in every process.
 
     It takes in every field of a dataclass, so there is no list to keep up. A type that it does not
-    know is an error, since to pass over one would give two different values the same hash.
+    know is an error, since skipping one would give two different values the same hash.
     """
     if isinstance(value, sp.Basic):
         return digest("expression", _of_expression(value))

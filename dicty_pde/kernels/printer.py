@@ -4,26 +4,40 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 import sympy as sp
 
 from ..symbolic.nodes import SpatialSymbol
 
-_LONGEST_INLINE = 60
-_MOST_TERMS = 5
-_HIGHEST_PRODUCT = 16
+_LONGEST_INLINE = 60  # characters; longer code gets a line of its own
+_MOST_TERMS = 5  # in one group of a long sum
+_HIGHEST_PRODUCT = 16  # the highest power that is written as a product
+
+
+class UniformLine(NamedTuple):
+    """A line of code that goes before the loop, and the expression that it helps to compute."""
+
+    code: str
+    expression: sp.Expr
+
+
+class _Summand(NamedTuple):
+    negative: bool
+    code: str
 
 
 class Printer:
     """Prints the expressions of one kernel.
 
-    What is uniform goes into `before`, ahead of the loop, and the rest into `inside`. `fetch`
-    gives the code that reads a symbol.
+    Lines that compute something uniform go into `before`, ahead of the loop, and the rest into
+    `inside`. `functions` collects the names of the functions that they call. `fetch` gives the
+    code that reads a symbol.
     """
 
     def __init__(self, expressions: Iterable[sp.Expr], fetch: Callable[[sp.Symbol], str]) -> None:
-        self.before: list[str] = []
+        self.before: list[UniformLine] = []
         self.inside: list[str] = []
         self.functions: set[str] = set()
         self._fetch = fetch
@@ -36,14 +50,14 @@ class Printer:
             self._count(expression)
 
     def __call__(self, expression: sp.Expr) -> str:
-        """A name, or code that binds as tightly as one."""
+        """Return code for the expression that needs no further brackets, such as a name."""
         if expression not in self._printed:
             self._printed[expression] = self._print(expression)
         return self._printed[expression]
 
     def call(self, function: str, *arguments: str) -> str:
         self.functions.add(function)
-        return f"{function}({', '.join(map(bare, arguments))})"
+        return f"{function}({', '.join(map(unbracketed, arguments))})"
 
     def _count(self, expression: sp.Expr) -> None:
         self._uses[expression] += 1
@@ -78,11 +92,15 @@ class Printer:
         return code if once and len(code) <= _LONGEST_INLINE else self._bind(expression, code)
 
     def _bind(self, expression: sp.Expr, code: str, name: str = "") -> str:
+        """Add a line that assigns this code to a variable, and return the variable's name."""
         if code.isidentifier():
             return code
-        lines, prefix = (self.inside, "e") if self._is_varying(expression) else (self.before, "c")
-        name = name or f"{prefix}{len(lines)}"
-        lines.append(f"{name} = {bare(code)}")
+        if self._is_varying(expression):
+            name = name or f"e{len(self.inside)}"
+            self.inside.append(f"{name} = {unbracketed(code)}")
+        else:
+            name = name or f"c{len(self.before)}"
+            self.before.append(UniformLine(f"{name} = {unbracketed(code)}", expression))
         return name
 
     def _operands(self, expression: sp.Expr) -> list[sp.Expr]:
@@ -96,17 +114,17 @@ class Printer:
         return list(expression.args)
 
     def _sum(self, expression: sp.Expr) -> str:
-        """A long sum is added up in groups, which the processor can work on side by side."""
+        """Print a sum. A long one is split into groups, which the processor adds side by side."""
         terms = []
         for term in self._operands(expression):
             negative = term.as_coeff_Mul()[0].is_negative and self._uses[term] <= 1
-            terms.append(f" - {self(-term)}" if negative else f" + {self(term)}")
+            terms.append(_Summand(bool(negative), self(-term if negative else term)))
         while (count := math.ceil(len(terms) / _MOST_TERMS)) > 1:
             groups = (
                 terms[len(terms) * k // count : len(terms) * (k + 1) // count] for k in range(count)
             )
-            terms = [" + " + self._bind(expression, _lead("".join(group))) for group in groups]
-        return _lead("".join(terms))
+            terms = [_Summand(False, self._bind(expression, _added(group))) for group in groups]
+        return _added(terms)
 
     def _divisors(self, expression: sp.Expr) -> list[sp.Expr]:
         varying = self._is_varying(expression)
@@ -117,7 +135,8 @@ class Printer:
         return sp.Mul(*(f.base**-f.exp for f in self._divisors(expression)), evaluate=False)
 
     def _product(self, expression: sp.Expr) -> str:
-        divisors, denominator = self._divisors(expression), self._denominator(expression)
+        divisors = self._divisors(expression)
+        denominator = self._denominator(expression)
         above = [self(factor) for factor in self._operands(expression) if factor not in divisors]
         if not divisors:
             return f"({' * '.join(above)})"
@@ -138,22 +157,32 @@ class Printer:
         if exponent == 2:
             return self.call("square", self(base))
         name = self._printed[base] = self._bind(base, self(base))
-        factors = [name] * int(exponent) + [self.call("sqrt", name)] * (int(doubled) % 2)
+        factors = [name] * int(exponent)
+        root = self.call("sqrt", name)
+        if int(doubled) % 2:
+            factors.append(root)
         return f"({' * '.join(factors)})"
 
 
-def bare(code: str) -> str:
+def unbracketed(code: str) -> str:
     """Drop the brackets that enclose all of the code."""
     depth = 0
     for k, character in enumerate(code):
-        depth += (character == "(") - (character == ")")
+        if character == "(":
+            depth += 1
+        elif character == ")":
+            depth -= 1
         if depth == 0:
             return code[1:-1] if k and k == len(code) - 1 else code
     return code
 
 
-def _lead(signed_terms: str) -> str:
-    return f"({'-' if signed_terms.startswith(' - ') else ''}{signed_terms[3:]})"
+def _added(terms: Sequence[_Summand]) -> str:
+    first, *others = terms
+    code = f"-{first.code}" if first.negative else first.code
+    for term in others:
+        code += f" - {term.code}" if term.negative else f" + {term.code}"
+    return f"({code})"
 
 
 def _is_reciprocal(power: sp.Expr) -> bool:
@@ -165,5 +194,8 @@ def _number(expression: sp.Expr) -> str:
         value = float(expression)
     except (TypeError, OverflowError):
         value = math.nan
-    text = repr(value) if math.isfinite(value) else f"math.{abs(value)}"
-    return f"(-{text.lstrip('-')})" if value < 0 else text
+    return f"(-{_literal(-value)})" if value < 0 else _literal(value)
+
+
+def _literal(value: float) -> str:
+    return repr(value) if math.isfinite(value) else f"math.{value}"

@@ -1,10 +1,16 @@
-"""Write one program of a plan as a Python module, with a function for each step that computes."""
+"""Write one program of a plan as a Python module, with a function for each step that computes.
+
+`dicty-pde show MODEL --code` prints the result. In it, `values` is the vector of slots, and the
+loop runs over the chunks n. `p` is a chunk's position on the grid. On a band, `q0`, `q1`, ... are
+the offsets in the band's buffers of the chunk and of those in the lines beside it, and `k` is that
+of its row in the packed table.
+"""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable
 from functools import cache
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -13,15 +19,23 @@ from ..plan.ir import instructions
 from ..plan.ir.buffers import Buffer, Packed, Read
 from ..plan.ir.instructions import STAGE_WEIGHTS, Fold, Loop, Store
 from ..plan.ir.stencils import Offset
-from ..symbolic.graph import walk
+from ..symbolic.graph import uses, walk
 from .lanes import LANES
-from .printer import Printer, bare
+from .printer import Printer, UniformLine, unbracketed
 
-# For each kind: what a node off the grid counts as, how two lanes combine, and how all do.
+
+class _FoldCode(NamedTuple):
+    """The pieces of code for one kind of `Fold`."""
+
+    neutral: str  # what a position off the grid counts as
+    combine: str | None  # the function that takes a further chunk into the result; None for +
+    over_lanes: str  # the function that makes one number of the result's lanes
+
+
 _FOLDS = {
-    "sum": ("0.0", "", "lane_sum"),
-    "max": ("-math.inf", "maximum", "lane_max"),
-    "bound": ("-math.inf", "greater_number", "lane_max"),
+    "sum": _FoldCode("0.0", None, "lane_sum"),
+    "max": _FoldCode("-math.inf", "maximum", "lane_max"),
+    "bound": _FoldCode("-math.inf", "greater_number", "lane_max"),
 }
 
 
@@ -32,16 +46,18 @@ def function_name(index: int) -> str:
 
 @cache
 def buffers_of(loop: Loop, interior: Buffer) -> list[Buffer]:
-    """The arrays that a loop takes, after `values, chunks, strides`.
+    """The buffers that a loop's function takes as its last arguments, in order.
 
-    A loop over a band first takes `rows, packed`, and one of stages then `stages, blocks, wedge,
-    halo`. A compiled loop of a population takes `starts` before all, which has each cell's first
-    chunk, and has a column of values for each.
+    Before them it takes `values, chunks, strides`, then `rows, packed` if it is over a band, and
+    then `stages, blocks, wedge, halo` if it is a loop of stages. A compiled loop of a population
+    takes `starts` before all of these. That has the index of each cell's first chunk, and `values`
+    then has a column for each cell.
     """
-    read = {node.buffer for node in walk(*_expressions(loop)) if isinstance(node, Read)}
-    written = {output.target for output in loop.outputs if isinstance(output.target, Buffer)}
-    folds = any(isinstance(output, Fold) for output in loop.outputs)
-    return sorted(read | written | ({interior} if folds else set()))
+    buffers = {node.buffer for node in walk(*_expressions(loop)) if isinstance(node, Read)}
+    buffers |= {output.target for output in loop.outputs if isinstance(output.target, Buffer)}
+    if any(isinstance(output, Fold) for output in loop.outputs):
+        buffers.add(interior)
+    return sorted(buffers)
 
 
 def write_source(program: instructions.Program, plan: Plan) -> str:
@@ -52,16 +68,26 @@ def _expressions(loop: Loop) -> list[sp.Expr]:
     return [output.expression for output in loop.outputs]
 
 
+def _row_of(offset: Offset) -> int:
+    """The number of the line of nodes in which a neighbour lies, in the order of `Layout.rows`."""
+    return sum((step + 1) * 3**power for power, step in enumerate(reversed(offset[:-1])))
+
+
 def _indent(lines: Iterable[str]) -> list[str]:
     return ["    " + line for line in lines]
 
 
 class _Writer:
+    """Writes the module of one program, and collects the functions and stencils that it needs."""
+
     def __init__(self, program: instructions.Program, plan: Plan) -> None:
-        self.program, self.slots, self.interior = program, plan.slots, plan.interior
-        self.by_cell, self.dimensions = plan.by_cell and program.compiled, len(plan.spacing)
+        self.program = program
+        self.slots = plan.slots
+        self.interior = plan.interior
+        self.by_cell = plan.by_cell and program.compiled
+        self.centre: Offset = (0,) * len(plan.spacing)
         self.functions: set[str] = set()
-        self.stencils: dict[str, object] = {}
+        self.stencils: dict[str, tuple[tuple[Offset, float], ...]] = {}
 
     def module(self) -> str:
         blocks = [
@@ -85,66 +111,84 @@ class _Writer:
         return "\n\n\n".join(["\n".join([*header, "", *stencils]).strip(), *blocks]) + "\n"
 
     def _function(self, name: str, step: instructions.Instruction) -> list[str]:
+        """The lines of a step's function. There are none if the stepper needs no code for it."""
         if isinstance(step, Loop):
-            arrays = ", ".join(buffer.name for buffer in buffers_of(step, self.interior))
-            tables = "rows, packed, " * (step.over == "band")
-            tables += "stages, blocks, wedge, halo, " * bool(step.swaps)
-            arguments, body = f"values, chunks, strides, {tables}{arrays}", self._loop(step)
-            pairs = [f"{now.name}_pair = {now.name}, {old.name}" for now, old in step.swaps]
-            if self.by_cell:
-                arguments, body = self._for_each_cell(step, arguments, body)
-            heading = f"def {name}({arguments}):"
-            return [*["@kernel"] * self.program.compiled, heading, *_indent([*pairs, *body])]
+            return self._loop_function(name, step)
         if isinstance(step, instructions.Assign):
             body = []
             for value, expression in step.values:
                 lines, (code,) = self._uniform([expression])
                 body += [*lines, f"values[{self.slots[value.name]}] = {code}  # {value}"]
         elif isinstance(step, instructions.Combine):
-            lines, codes = self._uniform([step.constant, *(term[0] for term in step.terms)])
+            lines, codes = self._uniform(
+                [step.constant, *(term.coefficient for term in step.terms)]
+            )
             body = [*lines, f"return ({' '.join(f'float({code}),' for code in codes)})"]
         else:
             return []
         return [f"def {name}(values):", *_indent(body)]
 
-    def _for_each_cell(self, loop: Loop, arguments: str, body: list[str]) -> tuple[str, list[str]]:
-        own_chunks = "starts[cell] : starts[cell + 1]"
-        parts = {"values": ":, cell", "chunks": own_chunks}
+    def _loop_function(self, name: str, loop: Loop) -> list[str]:
+        arguments = ["values", "chunks", "strides"]
+        if loop.over == "band":
+            arguments += ["rows", "packed"]
+        if loop.swaps:
+            arguments += ["stages", "blocks", "wedge", "halo"]
+        arguments += [buffer.name for buffer in buffers_of(loop, self.interior)]
+        body = self._loop(loop)
+        if self.by_cell:
+            arguments, body = self._for_each_cell(loop, arguments, body)
+        pairs = [f"{now.name}_pair = {now.name}, {old.name}" for now, old in loop.swaps]
+        lines = [f"def {name}({', '.join(arguments)}):", *_indent([*pairs, *body])]
+        return ["@kernel", *lines] if self.program.compiled else lines
+
+    def _for_each_cell(
+        self, loop: Loop, arguments: list[str], body: list[str]
+    ) -> tuple[list[str], list[str]]:
+        """Put the body in a loop over a population's cells. Return the new arguments and body."""
+        chunks_of_cell = "starts[cell] : starts[cell + 1]"
+        slices = {"values": ":, cell", "chunks": chunks_of_cell}
         if loop.over == "band":
             width = self.program.packed_width * LANES
-            parts |= {"rows": own_chunks, "packed": f"starts[cell] * {width} :"}
+            slices |= {"rows": chunks_of_cell, "packed": f"starts[cell] * {width} :"}
         if loop.swaps:
-            parts["blocks"] = "2 * cell : 2 * cell + 2"
-        whole = re.sub(rf"\b({'|'.join(parts)})\b", r"all_\1", arguments)
-        own = [f"{name} = all_{name}[{part}]" for name, part in parts.items()]
-        return f"starts, {whole}", ["for cell in range(len(starts) - 1):", *_indent([*own, *body])]
+            slices["blocks"] = "2 * cell : 2 * cell + 2"
+        renamed = [f"all_{name}" if name in slices else name for name in arguments]
+        slicing = [f"{name} = all_{name}[{index}]" for name, index in slices.items()]
+        lines = ["for cell in range(len(starts) - 1):", *_indent([*slicing, *body])]
+        return ["starts", *renamed], lines
 
     def _uniform(self, expressions: list[sp.Expr]) -> tuple[list[str], list[str]]:
+        """Print expressions that read only slots. Return the lines they need, and their codes."""
         printer = Printer(expressions, lambda symbol: f"values[{self.slots[symbol.name]}]")
-        codes = [bare(printer(expression)) for expression in expressions]
+        codes = [unbracketed(printer(expression)) for expression in expressions]
         self.functions |= printer.functions
-        return printer.before, codes
+        return [line.code for line in printer.before], codes
 
     def _loop(self, loop: Loop) -> list[str]:
+        """The body of a loop's function."""
         printer = Printer(_expressions(loop), self._fetch)
-        ahead, writes, after = list[str](), list[str](), list[str]()
+        ahead: list[str] = []  # these lines start the folds, before the loop
+        writes: list[str] = []  # these store results at the end of each pass
+        after: list[str] = []  # these finish the folds, after the loop
         symbols = (node for node in walk(*_expressions(loop)) if isinstance(node, Read | Packed))
         read = {node.buffer if isinstance(node, Read) else node for node in symbols}
         for output in loop.outputs:
-            code, target = printer(output.expression), output.target
+            code = printer(output.expression)
+            target = output.target
             if isinstance(output, Store):
                 # Stored at once, a result frees its register. What is still to be read must wait.
                 lines = writes if target in read else printer.inside
-                lines.append(f"store({self._place(target)}, {bare(code)})")
+                lines.append(f"store({self._place(target)}, {unbracketed(code)})")
                 continue
-            neutral, combine, fold = _FOLDS[output.kind]
+            neutral, combine, over_lanes = _FOLDS[output.kind]
             ahead.append(f"{target} = {printer.call('broadcast', neutral)}")
             counted = printer.call("select", f"load({self.interior.name}, p)", code, neutral)
             folded = (
                 printer.call(combine, str(target), counted) if combine else f"{target} + {counted}"
             )
             printer.inside.append(f"{target} = {folded}")
-            after.append(f"values[{self.slots[str(target)]}] = {fold}({target})")
+            after.append(f"values[{self.slots[str(target)]}] = {over_lanes}({target})")
         self.functions |= printer.functions
 
         inside = ["p = chunks[n]"]
@@ -153,30 +197,23 @@ class _Writer:
             inside.append(
                 f"k = n * {stride}" if self.program.compiled else f"k = chunks.packed({stride})"
             )
-        rows = sorted(set(re.findall(r"\bq(\d)\b", " ".join([*printer.inside, *writes]))))
-        inside += [*(f"q{row} = rows[n, {row}]" for row in rows), *printer.inside, *writes]
-        if not loop.swaps:
-            return [
-                *printer.before,
-                *ahead,
-                "for n in range(len(chunks)):",
-                *_indent(inside),
-                *after,
-            ]
-        return self._stages(loop, printer.before, inside)
+        inside += [f"q{row} = rows[n, {row}]" for row in self._rows_used(loop)]
+        inside += [*printer.inside, *writes]
+        if loop.swaps:
+            return self._stages(loop, printer.before, inside)
+        before = [line.code for line in printer.before]
+        return [*before, *ahead, "for n in range(len(chunks)):", *_indent(inside), *after]
 
-    def _stages(self, loop: Loop, before: list[str], inside: list[str]) -> list[str]:
-        """Run all stages in one pass through memory, each a block of chunks behind the last.
+    def _stages(self, loop: Loop, before: list[UniformLine], inside: list[str]) -> list[str]:
+        """Write a loop that takes all stages in one pass through memory.
 
+        The chunks are grouped in blocks, and each stage runs one block behind the stage before it.
         A block's neighbours lie in the blocks beside it, so a stage finds them ready, while its
-        coefficients are still in the processor's cache.
+        coefficients are still in the processor's cache. Stage s takes only the blocks from
+        wedge[0] + wedge[1]*s up to wedge[2] + wedge[3]*s, so that threads can divide the work.
         """
-        by_stage: set[str] = set()
-        for line in before:
-            name, _, code = line.partition(" = ")
-            if by_stage.union({"stage"}).intersection(re.findall(r"\w+", code)):
-                by_stage.add(name)
-        weights = [line for line in before if line.partition(" = ")[0] in by_stage]
+        once = [line.code for line in before if not uses(line.expression, *STAGE_WEIGHTS)]
+        weights = [line.code for line in before if uses(line.expression, *STAGE_WEIGHTS)]
         pairs = [(now.name, old.name) for now, old in loop.swaps]
         stage = [
             "block = front - stage",
@@ -190,26 +227,42 @@ class _Writer:
             *_indent(f"wrap({old}, halo)" for _, old in pairs),
         ]
         return [
-            *(line for line in before if line not in weights),
+            *once,
             "for front in range(len(blocks) + len(stages) - 2):",
             "    for stage in range(max(0, front + 2 - len(blocks)), min(front + 1, len(stages))):",
             *_indent(_indent(stage)),
         ]
 
+    def _neighbour(self, read: Read) -> Offset:
+        """The node at which a band's buffer is read. Its stencils have one point each."""
+        if not read.stencil:
+            return self.centre
+        ((offset, _),) = read.stencil.points
+        return offset
+
+    def _rows_used(self, loop: Loop) -> list[int]:
+        """The columns of the table `rows` that a loop needs, to read and write band buffers."""
+        reads = (node for node in walk(*_expressions(loop)) if isinstance(node, Read))
+        offsets = {self._neighbour(read) for read in reads if read.buffer.support == "band"}
+        targets = (output.target for output in loop.outputs)
+        if any(isinstance(target, Buffer) and target.support == "band" for target in targets):
+            offsets.add(self.centre)
+        return sorted(set(map(_row_of, offsets)))
+
     def _place(self, storage: Buffer | Packed, offset: Offset | None = None) -> str:
-        """`offset` is that of a neighbour in a band's buffer."""
+        """The array and the index to load or store at. On a band, `offset` picks a neighbour."""
         if isinstance(storage, Packed):
             return f"packed, k + {storage.column * LANES}"
         if storage.support == "grid":
             return f"{storage.name}, p"
-        *across, along = offset or (0,) * self.dimensions
-        row = sum((step + 1) * 3**power for power, step in enumerate(reversed(across)))
-        return f"{storage.name}, q{row}" + (f" {along:+}" if along else "")
+        offset = offset or self.centre
+        place = f"{storage.name}, q{_row_of(offset)}"
+        return f"{place} {offset[-1]:+}" if offset[-1] else place
 
     def _fetch(self, symbol: sp.Symbol) -> str:
-        if isinstance(symbol, Read) and symbol.stencil and symbol.buffer.support == "band":
-            ((offset, _),) = symbol.stencil.points
-            return f"load({self._place(symbol.buffer, offset)})"
+        """The code that reads a symbol within a loop."""
+        if isinstance(symbol, Read) and symbol.buffer.support == "band":
+            return f"load({self._place(symbol.buffer, self._neighbour(symbol))})"
         if isinstance(symbol, Read) and symbol.stencil:
             self.stencils[symbol.stencil.name] = symbol.stencil.points
             return f"{symbol.stencil.name}({symbol.buffer.name}, p, strides)"

@@ -1,8 +1,8 @@
-"""Plan the fields whose equations hold no time derivative.
+"""Plan the fields whose equations contain no time derivative.
 
 Such a *balance* must be linear in its unknowns: A u + b = 0. Those that depend on each other form
 a group and are solved together. For each group one program computes b and the coefficients of A,
-and another applies A to a trial field.
+and another applies A to a trial field. docs/numerics/balances.md has the method.
 """
 
 from __future__ import annotations
@@ -22,20 +22,28 @@ from .ir.instructions import Differences, Fold, Force, Program, Signs, Store
 from .ir.stencils import centre_weight
 from .lower.calculus import is_linear, linked_groups, response, without
 from .lower.calls import UnsoundError, absolute, masked
-from .lower.canonical import Canonical
+from .lower.canonical import PlanContext
 from .lower.checkerboard import SixthDifference, checkerboard_damping
 from .lower.lowering import Lowering
 from .lower.packing import frozen
 from .lower.walls import Mirrored
 
+# The terms of a linear operator: a coefficient for each unknown and the differences taken of it.
+# None in place of the differences stands for the unknown's integral.
+_Form = dict[tuple[sp.Symbol, Differences | None], sp.Expr]
+
 
 class SymbolTerm(NamedTuple):
-    """One term of A with its coefficient averaged over the box, as a transform can invert it.
+    """One term of A with its coefficient averaged over the box, so that a transform can invert it.
 
-    It takes `differences` of the unknown in `column`, or its integral if those are None, and adds
-    to the equation in `row`. `total` is the coefficient's sum over the nodes, and `moments` has the
-    sums of its magnitude and of its square. With no `moments`, `total` is the coefficient itself. A
-    term that is not `diagonal` maps one wave to many, because it changes the images at walls.
+    ("Symbol" is the factor by which an operator multiplies each Fourier mode.) The term takes
+    `differences` of the unknown number `column`, or its integral if those are None, and adds the
+    result to the equation number `row`.
+
+    If the coefficient varies, `total` is its sum over the nodes, and `moments` has the sums of its
+    magnitude and of its square. If not, `total` is the coefficient itself and `moments` is empty.
+    A term that is not `diagonal` maps one mode to many, because it turns an even reflection at a
+    wall into an odd one or the reverse.
     """
 
     row: int
@@ -48,28 +56,31 @@ class SymbolTerm(NamedTuple):
 
 @dataclass(frozen=True)
 class BalancedField:
-    """`slope` is its change over the last step, divided by that step.
+    """The buffers and slots of one unknown of a balance A u + b = 0.
 
-    The programs read `trial`. They fill the spectrum `source`, and for an iteration also `result`
-    with A times the trial and `diagonal` with that of A. `turnover` is the sum over the nodes of
-    the magnitudes of the terms in b.
+    `result` and `diagonal` are filled only if the balance is solved by iteration.
     """
 
     name: str
     signs: Signs
     values: Stepped
-    quotient: Stepped
+    quotient: Stepped  # the difference quotient (u_n+1 - u_n)/h of the last step
     midpoint: Buffer
-    trial: Buffer
-    source: Buffer
-    result: Buffer
-    diagonal: Buffer
-    turnover: Slot
+    trial: Buffer  # what the programs read in place of the unknown
+    source: Buffer  # the spectrum of b
+    result: Buffer  # A times the trial
+    diagonal: Buffer  # the diagonal of A
+    turnover: Slot  # the sum, over the nodes, of the magnitudes of the terms in b
 
 
 @dataclass(frozen=True, eq=False)
 class BalancePlan:
-    """A group. It is `direct` if `terms` is exactly A, whose derivatives may then be `spectral`."""
+    """A group of balanced fields that are solved for together.
+
+    It is `direct` if `terms` is exactly A, so that one transform solves it. Only then may its
+    derivatives be `spectral`. The program `source` computes b and the coefficients of A, and
+    `apply` computes A times the trial.
+    """
 
     fields: tuple[BalancedField, ...]
     terms: tuple[SymbolTerm, ...]
@@ -79,40 +90,49 @@ class BalancePlan:
     apply: Program
 
 
-def plan_balances(names: Canonical) -> tuple[BalancePlan, ...]:
-    """The groups, each after those that it reads."""
+def plan_balances(context: PlanContext) -> tuple[BalancePlan, ...]:
+    """Plan the groups of balanced fields. Each comes after the groups that it reads."""
     equations = {}
-    for u in names.balanced:
-        with names.blaming(f"{names.key(u)}.equation"):
-            equations[u] = names.law(u)
-    needs = {u: _read(equation, names) & set(equations) for u, equation in equations.items()}
+    for u in context.balanced:
+        with context.blaming(f"{context.key(u)}.equation"):
+            equations[u] = context.rate_or_balance(u)
+    needs = {u: _read(equation, context) & set(equations) for u, equation in equations.items()}
     plans = []
     for group in linked_groups(needs):
-        with names.blaming(f"{names.key(group[0])}.equation"):
-            plans.append(_BalancePlanner({u: equations[u] for u in group}, names).plan())
+        with context.blaming(f"{context.key(group[0])}.equation"):
+            plans.append(_BalancePlanner({u: equations[u] for u in group}, context).plan())
     return tuple(plans)
 
 
-def _read(expression: sp.Expr, names: Canonical) -> set[sp.Symbol]:
+def _read(expression: sp.Expr, context: PlanContext) -> set[sp.Symbol]:
     """The symbols in an expression, and in the rates that it reads."""
-    through = (_read(names.rate(rate.args[0]), names) for rate in find(expression, Ddt))
+    through = (_read(context.rate(rate.args[0]), context) for rate in find(expression, Ddt))
     return set(find(expression, sp.Symbol)).union(*through)
 
 
 class _BalancePlanner:
-    def __init__(self, equations: Mapping[sp.Symbol, sp.Expr], names: Canonical) -> None:
-        self.equations, self.names, self.declared = equations, names, names.declared
-        self.unknowns, self.label = list(equations), next(iter(equations)).name
-        self.source, self.apply = Lowering(names), Lowering(names)
+    """Plans one group. `equations` has, for each of its unknowns, the expression to make zero."""
+
+    def __init__(self, equations: Mapping[sp.Symbol, sp.Expr], context: PlanContext) -> None:
+        self.equations = equations
+        self.context = context
+        self.declared = context.declared
+        self.unknowns = list(equations)
+        self.label = self.unknowns[0].name
+        self.source = Lowering(context)
+        self.apply = Lowering(context)
         self._form = cache(self._form_of)
         self._coefficients: dict[sp.Expr, sp.Expr] = {}
 
     def plan(self) -> BalancePlan:
-        names, walls = self.names, self.names.walls
+        context = self.context
+        walls = self.context.walls
         self._check()
         identity = {u: u for u in self.unknowns}
         operators = [
-            walls.sealed(u, response(equation, identity), equation, sp.S.One, bare=True)
+            walls.with_no_flux(
+                u, response(equation, identity), equation, sp.S.One, homogeneous=True
+            )
             for u, equation in self.equations.items()
         ]
         forms = [self._form(operator) for operator in operators]
@@ -123,23 +143,24 @@ class _BalancePlanner:
         )
         # A coefficient that varies may be tiny in places, where the ringing of a Fourier
         # derivative would drown it. So an iteration always uses stencils.
-        spectral = direct and names.spectral and not walls.all
-        self.source.spectral, self.apply.spectral = spectral, False
+        spectral = direct and context.spectral and not walls.all
+        self.source.spectral = spectral
+        self.apply.spectral = False
         if spectral:
             self._form = cache(lambda node: self._form_of(node, damped=False))
             forms = [self._form(operator) for operator in operators]
         fields = tuple(map(self._field, self.unknowns))
-        trials = {u: Read(own.trial) for u, own in zip(self.unknowns, fields, strict=True)}
+        trials = {u: Read(field.trial) for u, field in zip(self.unknowns, fields, strict=True)}
         done: dict[sp.Expr, sp.Expr] = {}
-        for u, own, operator, form in zip(self.unknowns, fields, operators, forms, strict=True):
-            self._plan_source(u, own, trials)
+        for u, field, operator, form in zip(self.unknowns, fields, operators, forms, strict=True):
+            self._plan_source(u, field, trials)
             if not direct:
                 fixed = frozen(operator, self.unknowns, self._coefficient, done, uniform_too=True)
                 result = masked(
                     Read(self.declared.interior), self.apply.by_stencils(substitute(fixed, trials))
                 )
-                self.apply.builder.output(Store(own.result, result))
-                self.source.store(own.diagonal, self._diagonal(u, form))
+                self.apply.builder.output(Store(field.result, result))
+                self.source.store(field.diagonal, self._diagonal(u, form))
         terms = tuple(term for row, form in enumerate(forms) for term in self._terms(row, form))
         programs = (
             self.source.program(f"source_{self.label}"),
@@ -151,7 +172,7 @@ class _BalancePlanner:
         """Whether the operator is the sum of the terms in its form, with nothing left out.
 
         The form has c u' for (c u)', and so nothing at all for (c u)' - c u'. It also lacks the
-        mirror images of a flux, and the derivatives within an integral.
+        reflection of a flux at a wall, and the derivatives within an integral.
         """
         integrals = sp.Tuple(*find(operator, DomainIntegral))
         if holds(operator, Mirrored) or uses(integrals, *self.unknowns):
@@ -160,31 +181,35 @@ class _BalancePlanner:
         return all(is_uniform(coefficient) for form in operands for coefficient in form.values())
 
     def _check(self) -> None:
-        own = " and ".join(dict.fromkeys(self.names.fields[u].whole for u in self.unknowns))
+        """Raise UnsoundError unless the equations are linear equations for these unknowns."""
+        name = " and ".join(dict.fromkeys(self.context.fields[u].whole for u in self.unknowns))
         for equation in self.equations.values():
-            rates = (self.names.rate(rate.args[0]) for rate in find(equation, Ddt))
-            if any(_read(rate, self.names) & set(self.unknowns) for rate in rates):
+            rates = (self.context.rate(rate.args[0]) for rate in find(equation, Ddt))
+            if any(_read(rate, self.context) & set(self.unknowns) for rate in rates):
                 raise UnsoundError(
-                    f"it reads a ddt(...) that itself depends on {own}. Write that rate out instead"
+                    f"it reads a ddt(...) that itself depends on {name}. "
+                    "Write that rate out instead"
                 )
             if not uses(equation, *self.unknowns):
                 raise UnsoundError(
-                    f"it holds neither {own} nor ddt({own}), so it cannot give {own}"
+                    f"it holds neither {name} nor ddt({name}), so it cannot give {name}"
                 )
             if not is_linear(equation, self.unknowns.__contains__):
                 raise UnsoundError(
-                    f"with no ddt({own}), it has to be linear in {own}. If it cannot be, let {own} "
-                    f"relax to the balance, as in tau*ddt({own}) = ... with a short time tau"
+                    f"with no ddt({name}), it has to be linear in {name}. If it cannot be, let "
+                    f"{name} relax to the balance, as in tau*ddt({name}) = ... "
+                    "with a short time tau"
                 )
 
     def _field(self, u: sp.Symbol) -> BalancedField:
-        names, declared = self.names, self.declared
+        context = self.context
+        declared = self.declared
         return BalancedField(
             u.name,
-            names.walls.signs[u],
-            names.storage[u],
-            declared.stepped(f"{u}_slope"),
-            names.midpoints[u],
+            context.walls.signs[u],
+            context.storage[u],
+            context.declare_quotient(u),
+            context.midpoints[u],
             declared.buffer(f"{u}_trial"),
             declared.buffer(f"{u}_source", "spectrum"),
             declared.buffer(f"{u}_result"),
@@ -195,42 +220,48 @@ class _BalancePlanner:
     def _plan_source(
         self, u: sp.Symbol, field: BalancedField, trials: Mapping[sp.Symbol, sp.Expr]
     ) -> None:
-        """b is the equation at u = 0. Conditions at walls enter through the images of that zero."""
-        names, lower, equation = self.names, self.source, self.equations[u]
+        """Compute b, which is the equation at u = 0.
+
+        Boundary conditions enter through the ghost values of a trial field that is zero inside.
+        """
+        context = self.context
+        lowering = self.source
+        equation = self.equations[u]
         plain = without(equation, self.unknowns.__contains__)
-        stated = any(names.fields[other].conditions for other in self.unknowns)
-        source = names.walls.sealed(u, equation if stated else plain, equation, sp.S.One)
-        lower.transform(substitute(source, trials), field.source, field.signs)
-        lower.builder.add(Force(u.name, field.source, field.signs), {field.source}, field.source)
-        magnitudes = sp.Add(*(absolute(lower(term)) for term in _pointwise_terms(plain)))
-        lower.builder.output(Fold(self.declared.value(f"{u}_turnover"), magnitudes, "sum"))
+        stated = any(context.fields[other].conditions for other in self.unknowns)
+        source = context.walls.with_no_flux(u, equation if stated else plain, equation, sp.S.One)
+        lowering.transform(substitute(source, trials), field.source, field.signs)
+        lowering.builder.add(Force(u.name, field.source, field.signs), {field.source}, field.source)
+        magnitudes = sp.Add(*(absolute(lowering(term)) for term in _pointwise_terms(plain)))
+        lowering.builder.output(Fold(self.declared.value(f"{u}_turnover"), magnitudes, "sum"))
 
     def _coefficient(self, expression: sp.Expr) -> sp.Expr:
-        """Have the source's program compute a coefficient, and return what reads it."""
+        """Have the program `source` compute a coefficient, and return the symbol that reads it."""
         if expression.is_Atom or not isinstance(expression, sp.Expr):
             return expression
         if expression not in self._coefficients:
             name = f"{self.label}_coefficient{len(self._coefficients)}"
             if is_uniform(expression):
                 self.source.assign(name, expression)
-                self._coefficients[expression] = self.names.number(name)
+                self._coefficients[expression] = self.context.number(name)
             else:
                 self.source.store(buffer := self.declared.buffer(name), expression)
                 self._coefficients[expression] = Read(buffer)
         return self._coefficients[expression]
 
     def _terms(self, row: int, form: _Form) -> Iterator[SymbolTerm]:
-        lower, declared = self.source, self.declared
+        lowering = self.source
+        declared = self.declared
         for k, ((u, differences), coefficient) in enumerate(form.items()):
-            name, sums = f"{self.unknowns[row]}_term{k}", []
+            name = f"{self.unknowns[row]}_term{k}"
+            sums = []
             if is_uniform(coefficient):
-                sums.append(lower.assign(name, coefficient))
+                sums.append(lowering.assign(name, coefficient))
             else:
-                lowered = lower(coefficient)
+                lowered = lowering(coefficient)
                 for n, summand in enumerate((lowered, absolute(lowered), lowered**2)):
-                    lower.builder.output(
-                        Fold(value := declared.value(f"{name}_{n}"), summand, "sum")
-                    )
+                    value = declared.value(f"{name}_{n}")
+                    lowering.builder.output(Fold(value, summand, "sum"))
                     sums.append(declared.slot(value))
             diagonal = self._is_diagonal(row, u, differences)
             yield SymbolTerm(
@@ -238,23 +269,31 @@ class _BalancePlanner:
             )
 
     def _diagonal(self, u: sp.Symbol, form: _Form) -> sp.Expr:
-        """What a node's own value adds to its equation, with the coefficients frozen there."""
+        """The diagonal of A: the weight of a node's own value, with coefficients frozen there."""
         terms = []
         for (column, differences), coefficient in form.items():
             if column == u and differences and not any(first % 2 for first, _, _ in differences):
-                axes = zip(differences, self.names.spacing, strict=True)
-                centres = (centre_weight(*own) / h ** (own[0] + 2 * own[1]) for own, h in axes)
+                axes = zip(differences, self.context.spacing, strict=True)
+                centres = (
+                    centre_weight(first, second, sixth) / h ** (first + 2 * second)
+                    for (first, second, sixth), h in axes
+                )
                 terms.append(product(coefficient, *centres))
         return sp.Add(*terms)
 
     def _is_diagonal(self, row: int, u: sp.Symbol, differences: Differences | None) -> bool:
-        walls, own = self.names.walls, self.unknowns[row]
+        """Whether a term maps each mode of u to the same mode of the equation number `row`."""
+        walls = self.context.walls
+        row_field = self.unknowns[row]
         if differences is None:
-            return walls.signs[own] == walls.signs[u] == walls.even
-        return walls.keeps_signs(own, u, tuple(first for first, _, _ in differences))
+            return walls.signs[row_field] == walls.signs[u] == walls.even
+        return walls.keeps_signs(row_field, u, tuple(first for first, _, _ in differences))
 
     def _form_of(self, node: sp.Expr, *, damped: bool = True) -> _Form:
-        """The terms of a linear expression, with its coefficients taken out of the derivatives."""
+        """The terms of a linear expression, with its coefficients taken out of the derivatives.
+
+        With `damped`, they include the checkerboard damping that derivatives by stencil get.
+        """
         dimensions = self.declared.dimensions
         if node in self.unknowns:
             return {(node, ((0, 0, 0),) * dimensions): sp.S.One}
@@ -266,10 +305,9 @@ class _BalancePlanner:
             return {key: product(others, c) for key, c in self._form(inner).items()}
         if isinstance(node, sp.Piecewise):
             cases = [(self._form(case.expr), case.cond) for case in node.args]
-            (first, condition), (second, _) = cases
+            (first, test), (second, _) = cases
             return {
-                key: where(condition, first.get(key, 0), second.get(key, 0))
-                for key in first | second
+                key: where(test, first.get(key, 0), second.get(key, 0)) for key in first | second
             }
         if node.is_Add:
             return _added(*map(self._form, node.args))
@@ -284,10 +322,7 @@ class _BalancePlanner:
         form = _differenced(inner, [(order % 2, order // 2, 0) for order in node.orders])
         if not damped:
             return form
-        return _added(form, self._form(checkerboard_damping(node, self.names.spacing)))
-
-
-_Form = dict[tuple[sp.Symbol, Differences | None], sp.Expr]
+        return _added(form, self._form(checkerboard_damping(node, self.context.spacing)))
 
 
 def _added(*forms: _Form) -> _Form:
@@ -299,6 +334,8 @@ def _added(*forms: _Form) -> _Form:
 
 
 def _differenced(form: _Form, more: list[tuple[int, int, int]]) -> _Form:
+    """The form with `more` differences taken along each axis. Those of an integral are zero."""
+
     def joined(taken: Differences) -> Differences:
         pairs = zip(taken, more, strict=True)
         return tuple((a + d, b + e, c + f) for (a, b, c), (d, e, f) in pairs)
@@ -307,7 +344,7 @@ def _differenced(form: _Form, more: list[tuple[int, int, int]]) -> _Form:
 
 
 def _pointwise_terms(expression: sp.Expr) -> list[sp.Expr]:
-    """The summands that are no derivative. Only they can add up to a net source by rounding."""
+    """The summands that are not derivatives. Only they can add up to a net source by rounding."""
     factor, core = split_uniform(expression)
     if core.is_Add:
         return [product(factor, part) for term in core.args for part in _pointwise_terms(term)]

@@ -1,4 +1,7 @@
-"""The plan of the bulk fields: their rates, their implicit parts, and how fast waves decay."""
+"""Plan the bulk fields: their rates, their implicit parts, and how fast Fourier modes decay.
+
+docs/numerics/semi_implicit.md and docs/numerics/damping.md say what the stepper does with these.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +21,7 @@ from .ir.buffers import Buffer, Slot, Stepped
 from .ir.instructions import Orders, Program, Signs
 from .lower.calculus import UNIFORM_OPERATORS, is_rough, linked_groups, pointwise_symbols, response
 from .lower.calls import absolute, finite_part, greatest, least
-from .lower.canonical import Canonical
+from .lower.canonical import PlanContext
 from .lower.linear import (
     LinearForm,
     add_forms,
@@ -32,14 +35,15 @@ from .lower.noise import NoiseParts, drift
 
 # The cosine of the greatest angle between a direction and the nearest axis or diagonal.
 _NEAREST_DIRECTION = {1: 1.0, 2: math.cos(math.pi / 8), 3: 0.886}
-_FLAT = 1e-6  # a squared gradient below this share of its peak is too small to linearise about
+_FLAT = 1e-6  # a squared gradient below this fraction of its peak is too small to linearise about
 
 
 @dataclass(frozen=True)
 class Decay:
-    """One term of the rate at which a wave decays: a coefficient times factor * k^orders.
+    """One term of the rate at which the Fourier mode k decays: coefficient * factor * k^orders.
 
-    Over the grid, the coefficient runs from minus the value of `negated_least` to `greatest`.
+    The coefficient may vary over the grid. The slot `greatest` holds its maximum, and
+    `negated_least` holds minus its minimum, since kernels find only maxima.
     """
 
     orders: Orders
@@ -58,30 +62,23 @@ class NoisePlan:
 
 @dataclass(frozen=True)
 class BulkPlan:
-    """An evolving bulk field.
-
-    `slope` is its change over the last step divided by that step, and `rate` the spectrum of its
-    drift. `implicit` has the coefficient of each implicit derivative, and `stated` says that the
-    file chose them. `coupled` has the same for the derivatives of other fields.
-    `speeds` has the greatest speed of its explicit advection along each axis. `quasilinear` says
-    that the coefficients of its highest derivatives depend on the field itself.
-    """
+    """The buffers and slots of a bulk field that has an equation in ``ddt``."""
 
     name: str
     values: Stepped
-    quotient: Stepped
-    midpoint: Buffer
+    quotient: Stepped  # the difference quotient (u_n+1 - u_n)/h of the last step
+    midpoint: Buffer  # the values at the middle of the step
     spectrum: Stepped
     quotient_spectrum: Stepped
-    rate: Stepped
+    rate: Stepped  # the spectrum of the drift, which is the rate without noise
     last_rate: Buffer
     signs: Signs
-    implicit: dict[Orders, Slot]
-    coupled: dict[tuple[str, Orders], Slot]
-    stated: bool
+    implicit: dict[Orders, Slot]  # the coefficient of each derivative that is taken implicitly
+    coupled: dict[tuple[str, Orders], Slot]  # the same for derivatives of other fields, by name
+    stated: bool  # whether the model file chose the implicit part
     decay: tuple[Decay, ...]
-    speeds: dict[Orders, Slot]
-    quasilinear: bool
+    speeds: dict[Orders, Slot]  # the greatest speed of explicit advection along each axis
+    quasilinear: bool  # whether the coefficients of the highest derivatives depend on the field
     noise: NoisePlan | None
 
 
@@ -89,8 +86,9 @@ class BulkPlan:
 class FeedbackPlan:
     """The integrals of bulk fields that act back on bulk fields.
 
-    `program` computes, by integral and field, the spectra of the `effects` (the derivative of the
-    field's rate by the integral) and the `variations` (that of the integral by the field).
+    There are `count` such integrals r. For a field u with the rate f, `effects` has the spectrum of
+    df/dr, and `variations` that of the functional derivative of r with respect to u. Their keys are
+    the integral's number and the field's name. `program` computes them.
     """
 
     count: int
@@ -99,25 +97,28 @@ class FeedbackPlan:
     program: Program
 
 
-def coupled_groups(names: Canonical) -> list[list[sp.Symbol]]:
+def coupled_groups(context: PlanContext) -> list[list[sp.Symbol]]:
     """The groups of bulk fields that act on each other through terms that could be implicit."""
-    free = [u for u in names.evolving if names.fields[u].implicit is None]
+    free = [u for u in context.evolving if context.fields[u].implicit is None]
     needs = {}
     for u in free:
-        with names.blaming(f"{names.key(u)}.equation"):
-            read = pointwise_symbols(names.rate(u))
-            needs[u] = [v for v in free if v in read and _written(u, v, None, names)]
+        with context.blaming(f"{context.key(u)}.equation"):
+            read = pointwise_symbols(context.rate(u))
+            needs[u] = [v for v in free if v in read and _written(u, v, None, context)]
     return [group for group in linked_groups(needs) if len(group) > 1]
 
 
 def _written(
-    row: sp.Symbol, column: sp.Symbol, stated: sp.Expr | None, names: Canonical
+    row: sp.Symbol, column: sp.Symbol, stated: sp.Expr | None, context: PlanContext
 ) -> LinearForm:
-    """The terms of one field's rate that are linear in another, and that a transform can invert."""
-    form = implicit_part(drift(names.rate(row)), stated, column, names.declared.dimensions)
-    if names.structure.population_terms:  # all cells are stepped with one implicit part
-        form = {o: c for o, c in form.items() if set(find(c, sp.Symbol)) <= names.common}
-    return {o: c for o, c in form.items() if names.walls.keeps_signs(row, column, o)}
+    """The terms in the rate of `row` that are linear in `column` and can be taken implicitly.
+
+    `stated` is the implicit part that the model file gives, if any.
+    """
+    form = implicit_part(drift(context.rate(row)), stated, column, context.declared.dimensions)
+    if context.structure.population_terms:  # all cells are stepped with one implicit part
+        form = {o: c for o, c in form.items() if set(find(c, sp.Symbol)) <= context.common}
+    return {o: c for o, c in form.items() if context.walls.keeps_signs(row, column, o)}
 
 
 def plan_bulk(
@@ -127,33 +128,35 @@ def plan_bulk(
     noise: Lowering,
     parts: NoiseParts,
 ) -> BulkPlan:
-    """Add the field's drift to the program `rates`, and its noise to the program `noise`.
+    """Plan one bulk field, which is stepped implicitly together with its `partners`.
 
-    It is stepped implicitly together with its `partners`.
+    Its drift is added to the program `rates`, and its noise to the program `noise`.
     """
-    names, declared = rates.names, rates.declared
-    key, stated = names.key(field), names.fields[field].implicit
-    with names.blaming(f"{key}.equation"):
+    context = rates.context
+    declared = rates.declared
+    key = context.key(field)
+    stated = context.fields[field].implicit
+    with context.blaming(f"{key}.equation"):
         rate = declared.stepped(f"{field}_rate", "spectrum")
         rates.rate_spectrum(field, rate.now)
-        quiet = drift(names.rate(field))
-        form = frozen_form(quiet, field, declared.dimensions)
+        form = frozen_form(drift(context.rate(field)), field, declared.dimensions)
         linearisation = {orders: c for orders, c in form.items() if sum(orders) != 1}
-        others = {v: _written(field, v, None, names) for v in partners if v != field}
+        others = {v: _written(field, v, None, context) for v in partners if v != field}
         decay = (*_decay(field, linearisation, rates), *_cross_decay(field, others, rates))
         noise_plan = None
         if (part := parts.of_unknown(field)) != 0:
             spectrum = declared.stepped(f"{field}_noise", "spectrum")
             noise.transform_rate(field, part, spectrum.now)
             noise_plan = NoisePlan(spectrum, milstein_size(field, noise, parts))
-    with names.blaming(f"{key}.implicit"):
-        given = None if stated is None else names.stepped(stated)
-        written = _written(field, field, given, names)
+    with context.blaming(f"{key}.implicit"):
+        given = None if stated is None else context.within_step(stated)
+        written = _written(field, field, given, context)
         implicit = {
             orders: rates.assign(f"{field}_implicit_{_label(orders)}", coefficient)
             for orders, coefficient in written.items()
         }
-    # A speed that depends on the field's own slope belongs to an interface, which has diffusion.
+    # A speed that depends on the field's own gradient is left out. It is that of an interface,
+    # which has diffusion to keep it stable.
     explicit = add_forms(form, scale_form(written, sp.S.NegativeOne))
     speeds = {
         orders: rates.maximum(f"{field}_speed_{_label(orders)}", absolute(rates(c)))
@@ -164,14 +167,15 @@ def plan_bulk(
     leading = (c for orders, c in linearisation.items() if sum(orders) == highest)
     return BulkPlan(
         name=field.name,
-        values=names.storage[field],
-        quotient=names.quotients[field],
-        midpoint=names.midpoints[field],
-        spectrum=names.spectra[field],
+        values=context.storage[field],
+        quotient=context.quotients[field],
+        midpoint=context.midpoints[field],
+        spectrum=context.spectra[field],
+        # "slope" in a buffer's name means the difference quotient. Checkpoints use these names.
         quotient_spectrum=declared.stepped(f"{field}_slope_spectrum", "spectrum"),
         rate=rate,
         last_rate=declared.buffer(f"{field}_last_rate", "spectrum"),
-        signs=names.walls.signs[field],
+        signs=context.walls.signs[field],
         implicit=implicit,
         coupled={
             (other.name, orders): rates.assign(f"{field}_from_{other}_{_label(orders)}", c)
@@ -186,40 +190,51 @@ def plan_bulk(
     )
 
 
-def milstein_size(unknown: sp.Symbol, lower: Lowering, parts: NoiseParts) -> Slot:
-    """The greatest |g dg/du|, where g multiplies a Wiener process of unit variance."""
+def milstein_size(unknown: sp.Symbol, lowering: Lowering, parts: NoiseParts) -> Slot:
+    """Compute the greatest |g dg/du| over the grid, and return its slot.
+
+    Here du = f dt + g dW, where W is a Wiener process of unit variance. This is the size of the
+    Milstein term, which the step leaves out and the error estimate therefore counts.
+    """
     part = parts.of_unknown(unknown)
     at_nodes, integrated = parts.milstein_term(part, unknown, part)
-    term = lower(at_nodes) / lower.declared.node_volume + lower(integrated)
-    return lower.maximum(f"{unknown}_milstein", finite_part(absolute(term)))
+    term = lowering(at_nodes) / lowering.declared.node_volume + lowering(integrated)
+    return lowering.maximum(f"{unknown}_milstein", finite_part(absolute(term)))
 
 
 def _label(orders: Orders) -> str:
     return "_".join(map(str, orders))
 
 
-def _decay(field: sp.Symbol, form: LinearForm, lower: Lowering) -> Iterator[Decay]:
-    """Bound the decay rate of each wave from above and below, over all nodes."""
-    dimensions = lower.declared.dimensions
+def _decay(field: sp.Symbol, form: LinearForm, lowering: Lowering) -> Iterator[Decay]:
+    """Bound the decay rate of each Fourier mode from above and below, over all nodes.
+
+    `form` is the linearised rate. Its term c d^n u/dx^n, with n even, makes the mode k decay at the
+    rate -(-1)^(n/2) c k^n.
+    """
+    dimensions = lowering.declared.dimensions
     ranges: dict[tuple[sp.Expr, ...], tuple[Slot, Slot]] = {}
     peaks: dict[sp.Expr, sp.Symbol] = {}
 
     def regularised(node: sp.Basic) -> sp.Basic | None:
-        """A unit normal stays bounded where its field is flat, but its linearisation does not."""
+        """Add a little to a denominator that is the length of a gradient.
+
+        A unit normal stays bounded where its field is flat, but its linearisation does not.
+        """
         if not (node.is_Pow and node.exp.is_negative and is_rough(node)):
             return node if isinstance(node, Operator) else None
         if node.base not in peaks:
-            peaks[node.base] = peak = lower.names.number(f"{field}_peak{len(peaks)}")
-            lower.maximum(peak.name, lower(node.base))
+            peaks[node.base] = peak = lowering.context.number(f"{field}_peak{len(peaks)}")
+            lowering.maximum(peak.name, lowering(node.base))
         return (rewrite(node.base, regularised) + _FLAT * peaks[node.base]) ** node.exp
 
     def range_of(*candidates: sp.Expr) -> tuple[Slot, Slot]:
         if candidates not in ranges:
             name = f"{field}_decay{len(ranges)}"
-            lowered = [lower(rewrite(candidate, regularised)) for candidate in candidates]
+            lowered = [lowering(rewrite(candidate, regularised)) for candidate in candidates]
             ranges[candidates] = (
-                lower.maximum(f"{name}_negated_least", -least(lowered)),
-                lower.maximum(f"{name}_greatest", greatest(lowered)),
+                lowering.maximum(f"{name}_negated_least", -least(lowered)),
+                lowering.maximum(f"{name}_greatest", greatest(lowered)),
             )
         return ranges[candidates]
 
@@ -240,31 +255,34 @@ def _decay(field: sp.Symbol, form: LinearForm, lower: Lowering) -> Iterator[Deca
 
 
 def _cross_decay(
-    field: sp.Symbol, implicit: Mapping[sp.Symbol, LinearForm], lower: Lowering
+    field: sp.Symbol, implicit: Mapping[sp.Symbol, LinearForm], lowering: Lowering
 ) -> Iterator[Decay]:
     """Bound what the explicit second derivatives of a vector's other components add to the decay.
 
     A term c k_i k_j is at most |c| (k_i^2 + k_j^2)/2.
     """
-    names, dimensions = lower.names, lower.declared.dimensions
+    context = lowering.context
+    dimensions = lowering.declared.dimensions
     sizes: dict[int, sp.Expr] = {}
-    for other in names.evolving:
-        if other == field or names.fields[other].whole != names.fields[field].whole:
+    for other in context.evolving:
+        if other == field or context.fields[other].whole != context.fields[field].whole:
             continue
-        form = frozen_form(drift(names.rate(field)), other, dimensions)
+        form = frozen_form(drift(context.rate(field)), other, dimensions)
         explicit = add_forms(form, scale_form(implicit.get(other, {}), sp.S.NegativeOne))
         for orders, c in explicit.items():
-            for axis in range(dimensions) if sum(orders) == 2 and not is_rough(c) else ():
-                sizes[axis] = sizes.get(axis, 0) + orders[axis] * absolute(lower(c)) / 2
+            if sum(orders) != 2 or is_rough(c):
+                continue
+            for axis in range(dimensions):
+                sizes[axis] = sizes.get(axis, 0) + orders[axis] * absolute(lowering(c)) / 2
     for axis, size in sizes.items():
         if size != 0:
-            least_slot = lower.maximum(f"{field}_no_decay", sp.S.Zero)
-            orders = tuple(2 * (k == axis) for k in range(dimensions))
-            yield Decay(orders, 1.0, least_slot, lower.maximum(f"{field}_cross{axis}", size))
+            least_slot = lowering.maximum(f"{field}_no_decay", sp.S.Zero)
+            orders = tuple(2 if k == axis else 0 for k in range(dimensions))
+            yield Decay(orders, 1.0, least_slot, lowering.maximum(f"{field}_cross{axis}", size))
 
 
 def _directions(dimensions: int) -> list[tuple[int, ...]]:
-    """One of each pair of opposite axes and diagonals."""
+    """The directions of the axes and diagonals, with only one of each opposite pair."""
     return [d for d in product((1, 0, -1), repeat=dimensions) if d > (0,) * dimensions]
 
 
@@ -282,10 +300,11 @@ def _along(terms: LinearForm, direction: tuple[int, ...]) -> sp.Expr:
     )
 
 
-def plan_feedback(names: Canonical) -> FeedbackPlan:
+def plan_feedback(context: PlanContext) -> FeedbackPlan:
     """Linearise each bulk rate in the integrals that it reads."""
-    declared, lower = names.declared, Lowering(names)
-    rates = {field: drift(names.rate(field)) for field in names.evolving}
+    declared = context.declared
+    lowering = Lowering(context)
+    rates = {field: drift(context.rate(field)) for field in context.evolving}
     integrals = dict.fromkeys(
         integral
         for rate in rates.values()
@@ -295,7 +314,7 @@ def plan_feedback(names: Canonical) -> FeedbackPlan:
     variations: dict[tuple[int, str], Buffer] = {}
     count = 0
     for integral in integrals:
-        # An integral that has no variation on the grid stays explicit, under error control.
+        # An integral with no functional derivative on the grid stays explicit, under error control.
         with suppress(Refusal):
             by_field = {u: variation(integral, u) for u in rates if uses(integral, u)}
             on_rate = {
@@ -303,7 +322,7 @@ def plan_feedback(names: Canonical) -> FeedbackPlan:
                 for u, rate in rates.items()
             }
             derivatives = [d for e in by_field.values() for d in find(e, Partial)]
-            if not by_field or any(pointwise_symbols(d) & names.on_band for d in derivatives):
+            if not by_field or any(pointwise_symbols(d) & context.on_band for d in derivatives):
                 continue
             for role, spectra, terms in (
                 ("effect", effects, on_rate),
@@ -313,6 +332,6 @@ def plan_feedback(names: Canonical) -> FeedbackPlan:
                     if term != 0:
                         spectrum = declared.buffer(f"{u}_{role}{count}", "spectrum")
                         spectra[count, u.name] = spectrum
-                        lower.transform(term, spectrum, names.walls.signs[u])
+                        lowering.transform(term, spectrum, context.walls.signs[u])
             count += 1
-    return FeedbackPlan(count, effects, variations, lower.program("feedback"))
+    return FeedbackPlan(count, effects, variations, lowering.program("feedback"))

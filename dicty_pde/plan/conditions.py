@@ -1,4 +1,4 @@
-"""The programs that compute the values and derivatives that fields are given at walls."""
+"""Plan the boundary conditions: the value or the outward derivative of a field at a wall."""
 
 from __future__ import annotations
 
@@ -12,15 +12,17 @@ from ..symbolic.graph import find, substitute
 from ..symbolic.nodes import COORDINATES
 from .ir.buffers import Buffer, Read, Slot
 from .ir.instructions import ContourRange, Fold, Instruction, Loop, Program, Signs, Store, inputs_of
-from .lower.canonical import Canonical
+from .lower.canonical import PlanContext
 from .lower.lowering import Lowering
 
 
 @dataclass(frozen=True, eq=False)
 class ConditionPlan:
-    """`program` fills `buffer` at the nodes beside a wall, whose coordinate is put in `position`.
+    """One boundary condition of one field.
 
-    It reads the values in `inputs`.
+    `program` evaluates the condition's formula into `buffer`, at the nodes beside the wall. The
+    stepper first puts the wall's coordinate into the slot `position`. `inputs` has the slots that
+    the program reads.
     """
 
     name: str
@@ -33,22 +35,25 @@ class ConditionPlan:
 
 @dataclass(frozen=True, eq=False)
 class BoundaryPlan:
-    """The sign of a field's mirror image in each wall, and its conditions."""
+    """Whether a field is reflected evenly or oddly in each wall, and its boundary conditions."""
 
     signs: Signs
     conditions: tuple[ConditionPlan, ...]
 
 
-def plan_boundary(field: sp.Symbol, names: Canonical) -> BoundaryPlan:
-    declared, plans = names.declared, []
-    for condition in names.fields[field].conditions:
-        position, buffer = names.number("wall"), declared.buffer("wall_data")
+def plan_boundary(field: sp.Symbol, context: PlanContext) -> BoundaryPlan:
+    declared = context.declared
+    plans = []
+    for condition in context.fields[field].conditions:
+        position = context.number("wall")
+        buffer = declared.buffer("wall_data")
         axis, end = condition.wall
-        with names.blaming(condition.key):
-            data = substitute(names.stepped(condition.data), {COORDINATES[axis]: position})
-            lowered = Lowering(names)(data)
+        with context.blaming(condition.key):
+            data = substitute(context.within_step(condition.data), {COORDINATES[axis]: position})
+            lowered = Lowering(context)(data)
+        # A loop over a "band" takes any list of nodes. This one is given those beside the wall.
         loop = Loop("band", (Store(buffer, lowered),))
-        values = (one for one in inputs_of(lowered) if isinstance(one, sp.Symbol))
+        values = (datum for datum in inputs_of(lowered) if isinstance(datum, sp.Symbol))
         plans.append(
             ConditionPlan(
                 f"{field} {wall_name(condition.wall)}",
@@ -59,12 +64,16 @@ def plan_boundary(field: sp.Symbol, names: Canonical) -> BoundaryPlan:
                 tuple(sorted(map(declared.slot, values))),
             )
         )
-    return BoundaryPlan(names.walls.signs[field], tuple(plans))
+    return BoundaryPlan(context.walls.signs[field], tuple(plans))
 
 
 def margin_of(steps: Iterable[Instruction], walled: tuple[int, ...]) -> int:
-    """How many nodes beyond a wall the loops must compute, for the stencils that follow them."""
-    needed: dict[object, int] = {}
+    """How many layers of ghost nodes beyond a wall these steps must compute.
+
+    A stencil reads its input some nodes away, so the loop that makes that input must compute as
+    many layers more. The steps are gone through backwards, to add up such chains.
+    """
+    needed: dict[object, int] = {}  # for each buffer, the layers that later steps read
     margin = 0
     for step in reversed(list(steps)):
         if isinstance(step, ContourRange):
@@ -73,10 +82,10 @@ def margin_of(steps: Iterable[Instruction], walled: tuple[int, ...]) -> int:
             continue
         for output in step.outputs:
             at_nodes_only = isinstance(output, Fold) or step.over == "band"
-            own = 0 if at_nodes_only else needed.pop(output.target, 0)
-            margin = max(margin, own)
+            layers = 0 if at_nodes_only else needed.pop(output.target, 0)
+            margin = max(margin, layers)
             for read in find(output.expression, Read):
                 points = read.stencil.points if read.stencil else ()
                 reach = max((abs(at[axis]) for at, _ in points for axis in walled), default=0)
-                needed[read.buffer] = max(needed.get(read.buffer, 0), own + reach)
+                needed[read.buffer] = max(needed.get(read.buffer, 0), layers + reach)
     return margin

@@ -1,4 +1,4 @@
-"""The expanded equations and their discretisation, in the model's own names, for people to read."""
+"""Write out the expanded equations and their discretisation, as `dicty-pde show` prints them."""
 
 from __future__ import annotations
 
@@ -20,7 +20,8 @@ from .lower.linear import implicit_part
 from .plan import Plan
 from .schemes import bulk_scheme_of
 
-_LONGEST_WHOLE, _LONGEST_PART = 3000, 20  # operations
+# An expression with more nodes than the first is written in named parts of about the second.
+_LONGEST_WHOLE, _LONGEST_PART = 3000, 20
 _NAMES = {
     "Ddt": "ddt",
     "DomainIntegral": "integral",
@@ -76,16 +77,17 @@ def as_text(expression: sp.Expr) -> str:
         return name, 1
 
     text = _Text().doprint
-    whole = text(shortened(expression)[0])
+    main = text(shortened(expression)[0])
     named = "".join(f"; {name} = {text(part)}" for name, part in reversed(parts.items()))
-    return f"{whole}{named}".replace("**", "^")
+    return f"{main}{named}".replace("**", "^")
 
 
 def _implicit(field: Field, system: System, plan: Plan) -> sp.Expr:
+    """The terms of a field's rate that the plan takes implicitly, in the model's own names."""
     symbols = {other.name: other.symbol for other in system.fields}
-    (own,) = (bulk for bulk in plan.bulk if plan.names[bulk.name] == field.name)
+    (bulk,) = (bulk for bulk in plan.bulk if plan.names[bulk.name] == field.name)
     terms = []
-    for name, orders in (*((own.name, orders) for orders in own.implicit), *own.coupled):
+    for name, orders in (*((bulk.name, orders) for orders in bulk.implicit), *bulk.coupled):
         symbol = symbols[plan.names[name]]
         c = implicit_part(field.rate, field.implicit, symbol, len(orders)).get(orders, sp.S.Zero)
         terms.append((sp.factor_terms(c) if are_small(c) else c) * partial(symbol, orders))
@@ -97,16 +99,19 @@ def _moving_bulk(system: System) -> list[Field]:
 
 
 def implicit_latex(system: System, plan: Plan) -> Iterator[tuple[str, str]]:
+    """A label and a LaTeX formula for the implicit part of each bulk field."""
     for field in _moving_bulk(system):
         yield f"implicit in ddt({field.name})", _Latex().doprint(_implicit(field, system, plan))
 
 
 def describe(system: System, plan: Plan) -> Iterator[list[str]]:
-    """Some lines for each unknown."""
+    """For each unknown and each derived field, a heading and then the lines that go under it."""
     numerics = system.numerics
     stencils = {plan.names[u.name]: u.stencil for band in plan.bands for u in band.species}
-    direct = {plan.names[u.name]: one.direct for one in plan.balances for u in one.fields}
-    for field in (field for field in system.fields if not field.given):
+    direct = {plan.names[u.name]: group.direct for group in plan.balances for u in group.fields}
+    for field in system.fields:
+        if field.given:
+            continue
         equation = f"ddt({field.name}) = {as_text(field.rate)}"
         if field.carrier:
             scheme = f"explicit ({numerics.band_scheme}), {stencils[field.name]} stencil"
@@ -129,13 +134,19 @@ def describe(system: System, plan: Plan) -> Iterator[list[str]]:
     for output in system.outputs:
         if output.derived:
             yield [f"{output.name}: derived field", *map(as_text, output.entries)]
-    for scalar in (scalar for scalar in system.scalars if not scalar.given):
+    for scalar in system.scalars:
+        if scalar.given:
+            continue
         heading = f"{scalar.name}: scalar; explicit ({numerics.scalar_scheme})"
         yield [heading, f"ddt({scalar.name}) = {as_text(scalar.rate)}"]
 
 
 def _conditions(field: Field, plan: Plan) -> Iterator[str]:
-    stated = {one.wall: f"{one.kind} = {as_text(one.data)}" for one in field.conditions}
+    """A line for the field's boundary condition at each wall."""
+    stated = {
+        condition.wall: f"{condition.kind} = {as_text(condition.data)}"
+        for condition in field.conditions
+    }
     for wall in plan.walls:
         default = "value = 0" if field.index.count(wall[0]) % 2 else "no flux"
         yield f"at {wall_name(wall)}: {stated.get(wall, default)}"

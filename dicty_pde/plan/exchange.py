@@ -8,19 +8,20 @@ import sympy as sp
 
 from ..symbolic.graph import find, uses
 from ..symbolic.nodes import Partial
+from ..symbolic.system import Output
 from .ir.buffers import Buffer, Read, Stepped
 from .ir.instructions import Program, Signs, Store
 from .lower.calls import masked
-from .lower.canonical import Canonical
+from .lower.canonical import PlanContext
 from .lower.lowering import Lowering
 
 
 @dataclass(frozen=True)
 class GivenField:
-    """A field that is filled from outside at the end of each step.
+    """A field that another system of the tissue fills at the end of each step.
 
-    If a band or a scalar reads it within a step, it has a `quotient` to be extrapolated by.
-    `with_halo` says that a stencil may read it.
+    If a band or a scalar reads it within a step, the stepper extrapolates it with its difference
+    `quotient`; otherwise that is None. `with_halo` says that a stencil may read it.
     """
 
     name: str
@@ -32,54 +33,65 @@ class GivenField:
 
 @dataclass(frozen=True)
 class ContributionPlan:
-    """`program` computes a cell's shares in one level of sums.
+    """What a cell contributes to one level of sums over cells. A level may read earlier ones.
 
     `contributions` has, by the model's name, the buffer of each component and the signs of its
-    ghost values beyond walls. The buffers are zero in their halos.
+    ghost values beyond walls. `program` fills the buffers, and leaves zeros in their halos.
     """
 
     program: Program
     contributions: dict[str, tuple[tuple[Buffer, Signs], ...]]
 
 
-def plan_given(names: Canonical) -> tuple[GivenField, ...]:
-    structure = names.structure
-    within_step = sp.Tuple(*(names.law(u) for u in (*names.on_band, *names.scalars)))
-    levels = structure.population_terms.contributions if structure.population_terms else ()
-    unknowns = names.unknowns.values()
+def _levels(context: PlanContext) -> tuple[tuple[Output, ...], ...]:
+    """A cell's contributions, level by level. Only the system of a population has any."""
+    population_terms = context.structure.population_terms
+    return population_terms.contributions if population_terms else ()
+
+
+def plan_given(context: PlanContext) -> tuple[GivenField, ...]:
+    structure = context.structure
+    read_in_step = sp.Tuple(
+        *(context.rate_or_balance(u) for u in (*context.on_band, *context.scalars))
+    )
+    levels = _levels(context)
+    unknowns = context.unknowns.values()
     written = [u.law for u in unknowns] + [formula for _, formula in structure.observables]
     written += [
         entry for level in levels for contribution in level for entry in contribution.entries
     ]
     written += [u.initial for u in unknowns if isinstance(u.initial, sp.Expr)]
-    derivatives = sp.Tuple(*find(sp.Tuple(*map(names, written)), Partial))
+    derivatives = sp.Tuple(*find(sp.Tuple(*map(context.canonical, written)), Partial))
     return tuple(
         GivenField(
             u.name,
-            names.storage[u],
-            names.declared.stepped(f"{u}_slope") if uses(within_step, u) else None,
-            names.midpoints[u],
-            uses(derivatives, u) or uses(within_step, u),
+            context.storage[u],
+            context.declare_quotient(u) if uses(read_in_step, u) else None,
+            context.midpoints[u],
+            uses(derivatives, u) or uses(read_in_step, u),
         )
-        for u in names.given
+        for u in context.given
     )
 
 
-def plan_contributions(names: Canonical) -> tuple[ContributionPlan, ...]:
-    plans, declared, population_terms = [], names.declared, names.structure.population_terms
-    for depth, level in enumerate(population_terms.contributions if population_terms else ()):
-        lower, contributions = Lowering(names), {}
+def plan_contributions(context: PlanContext) -> tuple[ContributionPlan, ...]:
+    declared = context.declared
+    plans = []
+    # "share" in the name of a buffer, a program or an output means a contribution.
+    for depth, level in enumerate(_levels(context)):
+        lowering = Lowering(context)
+        contributions = {}
         for k, contribution in enumerate(level):
-            own = []
+            components = []
             for n, entry in enumerate(contribution.entries):
                 buffer = declared.buffer(f"share{depth}_{k}_{n}")
-                with names.blaming(contribution.name.replace("share", "all_cells", 1)):
-                    lowered = lower(names.stepped(entry))
-                lower.builder.output(Store(buffer, masked(Read(declared.interior), lowered)))
+                with context.blaming(contribution.name.replace("share", "all_cells", 1)):
+                    lowered = lowering(context.within_step(entry))
+                lowering.builder.output(Store(buffer, masked(Read(declared.interior), lowered)))
+                # A component changes sign in a wall once for each of its indices along that axis.
                 index = divmod(n, declared.dimensions)[2 - contribution.rank :]
-                own.append(
-                    (buffer, tuple((-1) ** index.count(axis) for axis, _ in names.walls.all))
-                )
-            contributions[contribution.name] = tuple(own)
-        plans.append(ContributionPlan(lower.program(f"shares{depth}"), contributions))
+                signs = tuple((-1) ** index.count(axis) for axis, _ in context.walls.all)
+                components.append((buffer, signs))
+            contributions[contribution.name] = tuple(components)
+        plans.append(ContributionPlan(lowering.program(f"shares{depth}"), contributions))
     return tuple(plans)

@@ -10,6 +10,7 @@ from .structure import Structure
 
 
 def check_fit(structure: Structure) -> None:
+    """Raise UnsoundError if `grid.fit` is set and a smaller box could change the result."""
     if not structure.fit:
         return
     cell = structure.follow

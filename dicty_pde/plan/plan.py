@@ -1,4 +1,4 @@
-"""The frozen value that the planning stage hands on."""
+"""The `Plan`: the result of planning, which tells the stepper what to store and what to run."""
 
 from __future__ import annotations
 
@@ -23,7 +23,11 @@ from .probes import Probe
 
 @dataclass(frozen=True)
 class ScalarPlan:
-    """The slots of a scalar, its drift and its forcing, and of its noise if it has any."""
+    """The slots of one scalar unknown.
+
+    `rate` is its drift, which is its rate without noise. `noise` is what noise adds to the rate,
+    and `milstein` the size of its Milstein term; both are None if it has no noise.
+    """
 
     name: str
     value: Slot
@@ -35,67 +39,67 @@ class ScalarPlan:
 
 @dataclass(frozen=True)
 class Plan:
-    """Everything that the stepper runs, under canonical names, which `names` translates back.
+    """Everything that the stepper stores and runs for one system.
 
-    `buffers` and `slots` declare all storage. `start` sets each unknown's initial value, in order,
-    and `remember` then fills the slots `initials`. `rates` gives the bulk drifts and every
-    reduction of a state, and `noise` what noise adds in a step from it. The stepper extrapolates
-    the reductions `band_inputs` to a step's midpoint, and has `scalar_inputs` computed again by
-    `scalar_ends` at its end. `differentiated` lists the bulk fields of which a derivative is
-    taken, and `cautions` has what cannot be guaranteed of an equation.
-
-    `coupled` has the groups of bulk fields with one implicit part, and `vectors` the components of
-    each vector or tensor. `outputs` has the buffers of each field that is saved, by the model's
-    name; `deriving` fills those of derived fields. `sealed` has each field and axis for which a
-    flux has to be stopped at a wall.
-
-    A plan that is run `by_cell` is a population's. `fields` leaves out those that are `given`.
+    A plan uses canonical names, such as u0 for the first field and p3 for the fourth parameter,
+    except where a comment says "by the model's name". A slot is an index into the vector of numbers
+    that every kernel receives.
     """
 
-    names: Mapping[str, str]
+    names: Mapping[str, str]  # the model's name for each canonical one
+
+    # Storage. `buffers` and `slots` declare all of it; the others pick out some by their role.
     buffers: frozenset[Buffer]
     slots: Mapping[str, Slot]
     time: Slot
     spacing: tuple[Slot, ...]
-    forced: Slot
-    parameters: Mapping[str, Slot]
-    initials: tuple[Slot, ...]
+    forced: Slot  # 1 if the caller adds a forcing to any equation, else 0
+    parameters: Mapping[str, Slot]  # by the model's name
+    initials: tuple[Slot, ...]  # the value of each initial(...) in the equations
     coordinates: tuple[Buffer, ...]
-    interior: Buffer
-    fields: Mapping[str, Stepped]
+    interior: Buffer  # the mask of the grid's nodes, without the halo
+    fields: Mapping[str, Stepped]  # all but those that are `given`
+
+    # Walls.
     walls: tuple[Wall, ...]
-    sealed: frozenset[tuple[str, int]]
+    sealed: frozenset[tuple[str, int]]  # each field and axis whose flux is set to zero at a wall
     tapers: Mapping[Buffer, Taper]
     boundaries: Mapping[str, BoundaryPlan]
-    spectral: bool
+
+    # The unknowns, kind by kind.
+    spectral: bool  # whether derivatives in the bulk are taken by transform, not by stencil
     balances: tuple[BalancePlan, ...]
     bulk: tuple[BulkPlan, ...]
     given: tuple[GivenField, ...]
     contributions: tuple[ContributionPlan, ...]
-    by_cell: bool
-    scratch: frozenset[Buffer]  # those that no program expects to keep their contents
-    coupled: tuple[tuple[str, ...], ...]
-    vectors: tuple[tuple[str, ...], ...]
+    by_cell: bool  # whether this is the plan of a population, which is run for each of its cells
+    scratch: frozenset[Buffer]  # the buffers that no program expects to keep their contents
+    coupled: tuple[tuple[str, ...], ...]  # the groups of bulk fields that share an implicit part
+    vectors: tuple[tuple[str, ...], ...]  # the components of each vector or tensor
     feedback: FeedbackPlan
     bands: tuple[BandPlan, ...]
-    band_inputs: tuple[Slot, ...]
+    band_inputs: tuple[Slot, ...]  # reductions that the stepper extrapolates to a step's midpoint
     scalars: tuple[ScalarPlan, ...]
-    scalar_inputs: tuple[Slot, ...]
-    observed: tuple[Slot, ...]
-    outputs: Mapping[str, tuple[Buffer, ...]]
+    scalar_inputs: tuple[Slot, ...]  # reductions that the rates of the scalars read
+
+    # What is recorded and checked.
+    observed: tuple[Slot, ...]  # the value of each observable
+    outputs: Mapping[str, tuple[Buffer, ...]]  # each saved field's components, by the model's name
     timing: TimePlan
     probes: tuple[Probe, ...]
-    differentiated: frozenset[str]
-    cautions: tuple[Notice, ...]
-    start: Mapping[str, Program]
-    remember: Program
-    rates: Program
-    noise: Program
-    scalar_ends: Program
-    scalar_rates: Program
-    observables: Program
-    deriving: Program
-    probing: Program
+    differentiated: frozenset[str]  # the bulk fields of which a derivative in space is taken
+    cautions: tuple[Notice, ...]  # warnings of what cannot be guaranteed of an equation
+
+    # Programs.
+    start: Mapping[str, Program]  # each sets an unknown's initial value; run them in this order
+    remember: Program  # fills the slots `initials`, after `start`
+    rates: Program  # computes the drifts of the bulk fields, and every reduction of a state
+    noise: Program  # computes what noise adds in a step from that state
+    scalar_ends: Program  # computes `scalar_inputs` again at the end of a step
+    scalar_rates: Program  # computes the drifts of the scalars
+    observables: Program  # fills the slots `observed`
+    deriving: Program  # fills the `outputs` of derived fields
+    probing: Program  # fills the buffers of the `probes`
 
     @property
     def programs(self) -> tuple[Program, ...]:
@@ -105,10 +109,14 @@ class Plan:
             self.noise,
             self.feedback.program,
             *on_bands,
-            *(one.program for one in self.contributions),
+            *(level.program for level in self.contributions),
         )
-        balancing = (program for one in self.balances for program in (one.source, one.apply))
-        at_walls = (one.program for own in self.boundaries.values() for one in own.conditions)
+        balancing = (program for group in self.balances for program in (group.source, group.apply))
+        at_walls = (
+            condition.program
+            for boundary in self.boundaries.values()
+            for condition in boundary.conditions
+        )
         others = (
             self.scalar_ends,
             self.scalar_rates,
@@ -120,9 +128,10 @@ class Plan:
 
     @cached_property
     def reads_halos(self) -> bool:
-        """Whether anything looks beyond the edge of the box. Spectral derivatives do not."""
+        """Whether any program reads beyond the edge of the box. Spectral derivatives do not."""
         steps = [step for program in self.programs for step in program.steps]
-        results = (one.expression for s in steps if isinstance(s, Loop) for one in s.outputs)
+        loops = (step for step in steps if isinstance(step, Loop))
+        results = (output.expression for loop in loops for output in loop.outputs)
         stencils = any(isinstance(node, Read) and node.stencil for node in walk(*results))
         contours = any(isinstance(step, ContourRange) for step in steps)
         return stencils or contours or bool(self.bands or self.walls or self.given)
@@ -134,8 +143,10 @@ class Plan:
 
     @cached_property
     def margin(self) -> int:
-        """The nodes beyond a wall that loops compute."""
+        """The number of layers of ghost nodes beyond a wall at which loops compute."""
         walled = tuple(axis for axis, _ in self.walls)
+        if not walled:
+            return 0
         chains = [program.steps for program in self.programs]
-        chains += [one.source.steps + one.apply.steps for one in self.balances]
-        return max(margin_of(steps, walled) for steps in chains) if walled else 0
+        chains += [group.source.steps + group.apply.steps for group in self.balances]
+        return max(margin_of(steps, walled) for steps in chains)

@@ -21,7 +21,7 @@ from .fitting import check_fit
 from .ir.buffers import Buffer, Slot
 from .ir.instructions import Program, Wrap
 from .lower.calculus import pointwise_symbols
-from .lower.canonical import Canonical, PlanningError
+from .lower.canonical import PlanContext, PlanningError
 from .lower.lowering import FrozenLowering, InitialLowering, Lowering
 from .lower.noise import NoiseParts, drift
 from .plan import Plan, ScalarPlan
@@ -41,7 +41,7 @@ _NONLINEAR_NOISE = (
 
 
 def make_plan(system: System) -> Plan:
-    """Raises InputError for an equation that has no sound discretisation."""
+    """Plan a system. Raises InputError for an equation that has no sound discretisation."""
     try:
         return _Planner(structure_of(system)).plan()
     except PlanningError as error:
@@ -49,66 +49,79 @@ def make_plan(system: System) -> Plan:
 
 
 class _Planner:
+    """Makes one plan. Slots and scratch buffers are numbered in the order that they are asked for.
+
+    Several kinds of unknown add to the same programs, so the `Lowering` of each is kept here.
+    """
+
     def __init__(self, structure: Structure) -> None:
-        self.names = names = Canonical(structure)
-        self.declared = names.declared
-        self.parts = NoiseParts(names)
-        self.rates, self.noise = Lowering(names), Lowering(names, self.parts.held)
-        self.scalar_rates, self.scalar_ends = FrozenLowering(names), Lowering(names)
+        self.context = context = PlanContext(structure)
+        self.declared = context.declared
+        self.parts = NoiseParts(context)
+        self.rates = Lowering(context)
+        self.noise = Lowering(context, self.parts.held)
+        self.scalar_rates = FrozenLowering(context)
+        self.scalar_ends = Lowering(context)
 
     def plan(self) -> Plan:
-        names, declared = self.names, self.declared
+        context = self.context
+        declared = self.declared
         lowerings = (self.rates, self.noise, self.parts)
-        balances, groups = plan_balances(names), coupled_groups(names)
+        balances = plan_balances(context)
+        groups = coupled_groups(context)
         partners = {field: group for group in groups for field in group}
-        bulk = tuple(plan_bulk(u, partners.get(u, ()), *lowerings) for u in names.evolving)
+        bulk = tuple(plan_bulk(u, partners.get(u, ()), *lowerings) for u in context.evolving)
         boundaries = {
-            u.name: plan_boundary(u, names)
-            for u, field in names.fields.items()
-            if not (field.carrier or (field.given and names.structure.population_terms))
+            u.name: plan_boundary(u, context)
+            for u, field in context.fields.items()
+            if not (field.carrier or (field.given and context.structure.population_terms))
         }
-        carriers = dict.fromkeys(names(f.carrier) for f in names.fields.values() if f.carrier)
+        carriers = dict.fromkeys(
+            context.canonical(f.carrier) for f in context.fields.values() if f.carrier
+        )
         bands = [BandPlanner(carrier, *lowerings).plan() for carrier in carriers]
-        scalars = tuple(map(self._scalar, names.scalars))
+        scalars = tuple(map(self._scalar, context.scalars))
         observed, observables = self._observables()
         outputs, deriving = self._outputs()
-        start, given, contributions = self._start(), plan_given(names), plan_contributions(names)
-        with names.blaming("grid.fit"):
-            check_fit(names.structure)
-        feedback = plan_feedback(names)
-        probes, probing = plan_probes(names)
-        timing = names.switches.plan()
+        start = self._start()
+        given = plan_given(context)
+        contributions = plan_contributions(context)
+        with context.blaming("grid.fit"):
+            check_fit(context.structure)
+        feedback = plan_feedback(context)
+        probes, probing = plan_probes(context)
+        timing = context.switches.plan()
         remember = self._remember()
         return Plan(
             names={
-                **{symbol.name: unknown.name for symbol, unknown in names.unknowns.items()},
-                **{symbol.name: name for symbol, name in names.parameters.items()},
+                **{symbol.name: unknown.name for symbol, unknown in context.unknowns.items()},
+                **{symbol.name: name for symbol, name in context.parameters.items()},
             },
             buffers=frozenset(declared.buffers.values()),
             slots=declared.slots,
             time=declared.slot(declared.time),
             spacing=tuple(map(declared.slot, declared.spacing)),
-            forced=declared.slot(names.forced),
-            parameters={name: declared.slot(p) for p, name in names.parameters.items()},
+            forced=declared.slot(context.forced),
+            parameters={name: declared.slot(p) for p, name in context.parameters.items()},
             initials=tuple(map(declared.slot, declared.initials.values())),
             coordinates=declared.coordinates,
             interior=declared.interior,
             fields={
                 field.name: storage
-                for field, storage in names.storage.items()
-                if field not in names.given
+                for field, storage in context.storage.items()
+                if field not in context.given
             },
-            walls=tuple(names.walls.all),
-            sealed=frozenset(names.walls.sealed_at),
-            tapers=names.walls.tapers,
+            walls=tuple(context.walls.all),
+            sealed=frozenset(context.walls.no_flux_at),
+            tapers=context.walls.tapers,
             boundaries=boundaries,
-            spectral=names.spectral,
+            spectral=context.spectral,
             balances=balances,
             bulk=bulk,
             given=given,
             contributions=contributions,
-            by_cell=bool(names.structure.population_terms),
-            scratch=frozenset(names.declared.scratch),
+            by_cell=bool(context.structure.population_terms),
+            scratch=frozenset(context.declared.scratch),
             coupled=tuple(tuple(field.name for field in group) for group in groups),
             vectors=self._vectors(),
             feedback=feedback,
@@ -138,9 +151,10 @@ class _Planner:
         return tuple(dict.fromkeys(declared.slot(declared.reduction(r)) for r in reductions))
 
     def _scalar(self, scalar: sp.Symbol) -> ScalarPlan:
-        names, slot = self.names, self.declared.slot
-        with names.blaming(f"{names.key(scalar)}.equation"):
-            rate = self.scalar_rates.assign(f"{scalar}_rate", drift(names.rate(scalar)))
+        context = self.context
+        slot = self.declared.slot
+        with context.blaming(f"{context.key(scalar)}.equation"):
+            rate = self.scalar_rates.assign(f"{scalar}_rate", drift(context.rate(scalar)))
             for reduction in self.scalar_rates.reductions:
                 self.rates(reduction)
                 self.scalar_ends(reduction)
@@ -149,86 +163,93 @@ class _Planner:
                 noise = self.noise.assign(f"{scalar}_noise", part)
                 milstein = milstein_size(scalar, self.noise, self.parts)
         return ScalarPlan(
-            scalar.name, slot(scalar), rate, slot(names.forcing[scalar]), noise, milstein
+            scalar.name, slot(scalar), rate, slot(context.forcing[scalar]), noise, milstein
         )
 
     def _observables(self) -> tuple[tuple[Slot, ...], Program]:
-        lower = Lowering(self.names, self.parts.held, whole_rates=True)
+        lowering = Lowering(self.context, self.parts.held, rates_with_noise=True)
         slots = []
-        for k, (name, expression) in enumerate(self.names.structure.observables):
-            with self.names.blaming(f"observables.{name}"):
-                slots.append(lower.assign(f"o{k}", self.names(expression)))
-        return tuple(slots), lower.program("observables")
+        for k, (name, expression) in enumerate(self.context.structure.observables):
+            with self.context.blaming(f"observables.{name}"):
+                slots.append(lowering.assign(f"o{k}", self.context.canonical(expression)))
+        return tuple(slots), lowering.program("observables")
 
     def _outputs(self) -> tuple[dict[str, tuple[Buffer, ...]], Program]:
-        names, outputs = self.names, {}
-        lower = Lowering(names, self.parts.held, whole_rates=True)
-        for k, output in enumerate(names.structure.outputs):
-            with names.blaming(f"fields.{output.name}.equation"):
-                entries = [names(entry) for entry in output.entries]
+        """The buffers of each saved field, and the program that computes the derived ones."""
+        context = self.context
+        outputs = {}
+        lowering = Lowering(context, self.parts.held, rates_with_noise=True)
+        for k, output in enumerate(context.structure.outputs):
+            with context.blaming(f"fields.{output.name}.equation"):
+                entries = [context.canonical(entry) for entry in output.entries]
                 if not output.derived:
-                    outputs[output.name] = tuple(names.storage[u].now for u in entries)
+                    outputs[output.name] = tuple(context.storage[u].now for u in entries)
                     continue
                 buffers = (self.declared.buffer(f"derived{k}_{n}") for n in range(len(entries)))
                 outputs[output.name] = tuple(buffers)
                 for buffer, entry in zip(outputs[output.name], entries, strict=True):
-                    lower.store(buffer, entry)
-        return outputs, lower.program("deriving", compiled=False)
+                    lowering.store(buffer, entry)
+        return outputs, lowering.program("deriving", compiled=False)
 
     def _vectors(self) -> tuple[tuple[str, ...], ...]:
         components: dict[str, list[str]] = {}
-        for symbol, field in self.names.fields.items():
-            own = components.setdefault(field.whole, [])
+        for symbol, field in self.context.fields.items():
+            group = components.setdefault(field.whole, [])
             if not field.given:
-                own.append(symbol.name)
-        return tuple(tuple(own) for own in components.values() if len(own) > 1)
+                group.append(symbol.name)
+        return tuple(tuple(group) for group in components.values() if len(group) > 1)
 
     def _start(self) -> dict[str, Program]:
-        """A program per unknown, each after those that it reads. Given data needs no steps."""
-        names = self.names
+        """The program that sets each unknown's initial value, each after those that it reads.
+
+        The stepper copies in a start that is an array of data, so its program only fills the halo.
+        """
+        context = self.context
         programs: dict[str, Program] = {}
         order: TopologicalSorter[str] = TopologicalSorter()
-        for symbol, unknown in names.unknowns.items():
+        for symbol, unknown in context.unknowns.items():
             if unknown.given:
                 continue
-            lower, needs = InitialLowering(names), []
+            lowering = InitialLowering(context)
+            needs = []
             if isinstance(unknown.initial, sp.Expr):
-                with names.blaming(f"{names.key(symbol)}.initial"):
-                    value = names(unknown.initial)
-                    if symbol in names.scalars:
-                        lower.assign(symbol.name, value)
+                with context.blaming(f"{context.key(symbol)}.initial"):
+                    value = context.canonical(unknown.initial)
+                    if symbol in context.scalars:
+                        lowering.assign(symbol.name, value)
                     else:
-                        lower.store(names.storage[symbol].now, value)
-                needs = [node.name for node in walk(value) if node in names.unknowns]
-            steps = lower.builder.ordered()
-            if symbol in names.fields:
-                steps += (Wrap((names.storage[symbol].now,)),)
-                if carrier := names.fields[symbol].carrier:
-                    needs.append(names(carrier).name)
+                        lowering.store(context.storage[symbol].now, value)
+                needs = [node.name for node in walk(value) if node in context.unknowns]
+            steps = lowering.builder.ordered()
+            if symbol in context.fields:
+                steps += (Wrap((context.storage[symbol].now,)),)
+                if carrier := context.fields[symbol].carrier:
+                    needs.append(context.canonical(carrier).name)
             programs[symbol.name] = Program(f"start_{symbol}", steps, compiled=False)
             order.add(symbol.name, *sorted(needs))
         return {name: programs[name] for name in order.static_order() if name in programs}
 
     def _remember(self) -> Program:
-        lower = InitialLowering(self.names)
-        with self.names.blaming("initial(...)"):
+        """The program that computes each ``initial(...)`` of the equations, at t = 0."""
+        lowering = InitialLowering(self.context)
+        with self.context.blaming("initial(...)"):
             for expression, value in self.declared.initials.items():
-                lower.assign(value.name, expression)
-        return lower.program("remember", compiled=False)
+                lowering.assign(value.name, expression)
+        return lowering.program("remember", compiled=False)
 
     def _differentiated(self) -> frozenset[str]:
-        names = self.names
-        rates = (names.law(unknown) for unknown in names.unknowns)
+        context = self.context
+        rates = (context.rate_or_balance(unknown) for unknown in context.unknowns)
         operands = (node.args[0] for rate in rates for node in find(rate, Partial))
         read = {symbol for operand in operands for symbol in pointwise_symbols(operand)}
-        others = {*names.on_band, *names.balanced, *names.given}
-        return frozenset(field.name for field in read & set(names.fields) - others)
+        others = {*context.on_band, *context.balanced, *context.given}
+        return frozenset(field.name for field in read & set(context.fields) - others)
 
     def _cautions(self) -> Iterator[Notice]:
-        for unknown in self.names.unknowns:
-            name = self.names.unknowns[unknown].name
-            key = f"{self.names.key(unknown)}.equation"
-            if self.names.switches.unlocated(self.names.law(unknown)):
+        for unknown in self.context.unknowns:
+            name = self.context.unknowns[unknown].name
+            key = f"{self.context.key(unknown)}.equation"
+            if self.context.switches.unlocated(self.context.rate_or_balance(unknown)):
                 yield Notice(Concern.NO_GUARANTEE, name, _UNLOCATED, place=key)
             if unknown in self.parts.nonlinear:
                 yield Notice(Concern.NO_GUARANTEE, name, _NONLINEAR_NOISE, place=key)

@@ -1,4 +1,7 @@
-"""The terms that make sense on a periodic box only if they join up across its edges."""
+"""Find the terms that may jump across the edge of a periodic box, so that a run can check them.
+
+The derivative of a term such as x*u makes sense only if the term joins up across the edges.
+"""
 
 from __future__ import annotations
 
@@ -12,71 +15,81 @@ from ..symbolic.nodes import COORDINATES, Ddt, DomainIntegral, Initial, Noise, P
 from .ir.buffers import Buffer
 from .ir.instructions import Program
 from .lower.calculus import JUMPS, is_rough, pointwise_symbols
-from .lower.canonical import Canonical
+from .lower.canonical import PlanContext
 from .lower.lowering import Lowering
 
 
 @dataclass(frozen=True)
 class Probe:
-    """A term, in the model's own names, that the key differentiates or integrates.
+    """A term that an equation or observable differentiates or integrates, and that may jump."""
 
-    `axes` are those along which it may fail to be periodic. `spectral` says that a Fourier
-    derivative is taken of it, which spreads a jump over the whole box. `by_values` says that
-    the term is no smooth formula in the coordinates, so that only its values can show a jump.
-    """
-
-    key: str
-    term: sp.Expr
-    buffer: Buffer
-    axes: tuple[int, ...]
+    key: str  # where the model file has it
+    term: sp.Expr  # in the model's own names
+    buffer: Buffer  # which the program `Plan.probing` fills with it
+    axes: tuple[int, ...]  # along which it may fail to be periodic
     integrated: bool
-    spectral: bool
-    by_values: bool
+    spectral: bool  # a Fourier derivative is taken of it, which spreads a jump over the whole box
+    by_values: bool  # it is no smooth formula in the coordinates, so only its values show a jump
 
     @property
     def fields(self) -> set[str]:
         return {symbol.name for symbol in pointwise_symbols(self.term)}
 
 
-def plan_probes(names: Canonical) -> tuple[tuple[Probe, ...], Program]:
-    lower = Lowering(names)
-    held = set(names.fields) - {*names.evolving, *names.balanced, *names.given, *names.on_band}
+def plan_probes(context: PlanContext) -> tuple[tuple[Probe, ...], Program]:
+    """Return the probes, and the program that computes their terms."""
+    lowering = Lowering(context)
+    if context.structure.population_terms:
+        return (), lowering.program("probes", compiled=False)
+    held = set(context.fields) - {
+        *context.evolving,
+        *context.balanced,
+        *context.given,
+        *context.on_band,
+    }
+    # Both are by the operand, and whether it is integrated.
     axes_of: dict[tuple[sp.Expr, bool], set[int]] = {}
     keys: dict[tuple[sp.Expr, bool], str] = {}
-    for key, node in () if names.structure.population_terms else _operators(names):
-        operand, integrated = node.args[0], isinstance(node, DomainIntegral)
+    for key, node in _operators(context):
+        operand = node.args[0]
+        integrated = isinstance(node, DomainIntegral)
         symbols = pointwise_symbols(operand)
-        placed = {axis for axis, coordinate in enumerate(COORDINATES) if coordinate in symbols}
-        if holds(operand, Noise | Ddt) or (not integrated and symbols & names.on_band):
+        if holds(operand, Noise | Ddt) or (not integrated and symbols & context.on_band):
             continue
+        axes = {axis for axis, coordinate in enumerate(COORDINATES) if coordinate in symbols}
         if not integrated:
             along = {axis for axis, order in enumerate(node.orders) if order}
-            placed = along if symbols & held else along & placed
-        if placed := placed - set(names.structure.walled):
-            axes_of.setdefault((operand, integrated), set()).update(placed)
+            axes = along if symbols & held else along & axes
+        axes -= set(context.structure.walled)
+        if axes:
+            axes_of.setdefault((operand, integrated), set()).update(axes)
             keys.setdefault((operand, integrated), key)
     probes = tuple(
         Probe(
             key=keys[operand, integrated],
-            term=names.original(operand),
-            buffer=lower.builder.array(lower(operand)),
+            term=context.original(operand),
+            buffer=lowering.builder.array(lowering(operand)),
             axes=tuple(sorted(axes)),
             integrated=integrated,
-            spectral=lower.spectral and not integrated and not is_rough(operand),
+            spectral=lowering.spectral and not integrated and not is_rough(operand),
             by_values=not integrated and (holds(operand, JUMPS) or uses(operand, *held)),
         )
         for (operand, integrated), axes in axes_of.items()
     )
-    return probes, lower.program("probes", compiled=False)
+    return probes, lowering.program("probes", compiled=False)
 
 
-def _operators(names: Canonical) -> Iterator[tuple[str, Partial | DomainIntegral]]:
-    """The derivatives and integrals over the whole grid. A band's own derivatives are local."""
-    for unknown in names.unknowns:
-        rate, key = names.law(unknown), f"{names.key(unknown)}.equation"
-        on_grid = find(rate, DomainIntegral, Initial) if unknown in names.on_band else [rate]
+def _operators(context: PlanContext) -> Iterator[tuple[str, Partial | DomainIntegral]]:
+    """Each derivative and integral over the whole grid, with the key of the model that has it.
+
+    The derivatives in a band's equations are left out, since they are taken on the band alone.
+    """
+    for unknown in context.unknowns:
+        rate = context.rate_or_balance(unknown)
+        key = f"{context.key(unknown)}.equation"
+        on_grid = find(rate, DomainIntegral, Initial) if unknown in context.on_band else [rate]
         for part in on_grid:
             yield from ((key, node) for node in find(part, Partial | DomainIntegral, Initial))
-    for name, observable in names.structure.observables:
-        nodes = find(names(observable), Partial | DomainIntegral)
+    for name, observable in context.structure.observables:
+        nodes = find(context.canonical(observable), Partial | DomainIntegral)
         yield from ((f"observables.{name}", node) for node in nodes)

@@ -11,8 +11,12 @@ HIGH_ORDER_PAYS = 1e-3
 
 
 def bulk_scheme_of(system: System, plan: Plan) -> str:
-    """Raises InputError if the scheme that the file states cannot step this model."""
-    numerics, obstacle = system.numerics, _obstacle_to_stages(system, plan)
+    """The name of the scheme for the bulk fields, with "auto" resolved.
+
+    Raises InputError if the scheme that the file states cannot step this model.
+    """
+    numerics = system.numerics
+    obstacle = _obstacle_to_etdrk4(system, plan)
     if numerics.bulk_scheme == "etdrk4" and obstacle:
         raise InputError(
             f"{system.origin}: numerics.bulk_scheme: etdrk4 cannot step a model with {obstacle}, "
@@ -20,13 +24,16 @@ def bulk_scheme_of(system: System, plan: Plan) -> str:
         )
     if numerics.bulk_scheme != "auto":
         return numerics.bulk_scheme
-    # Only sbdf2 takes these implicitly, or without solving four times a step.
-    costly = plan.coupled or plan.feedback.count or not all(one.direct for one in plan.balances)
+    # Only sbdf2 takes coupled fields and integrals implicitly, and it solves the balances once a
+    # step where etdrk4 would iterate four times.
+    iterates = not all(group.direct for group in plan.balances)
+    costly = plan.coupled or plan.feedback.count or iterates
     suited = plan.bulk and not (obstacle or costly) and numerics.scalar_scheme == "rk4"
     return "etdrk4" if suited and numerics.tolerance <= HIGH_ORDER_PAYS else "sbdf2"
 
 
-def _obstacle_to_stages(system: System, plan: Plan) -> str | None:
+def _obstacle_to_etdrk4(system: System, plan: Plan) -> str | None:
+    """What the model has that etdrk4 cannot step, in words for a message, or None."""
     if system.populations or system.population_terms:
         return "populations"
     if plan.bands:

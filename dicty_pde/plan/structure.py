@@ -39,7 +39,8 @@ class Structure:
 
 
 def structure_of(system: System) -> Structure:
-    grid, numerics = system.grid, system.numerics
+    grid = system.grid
+    numerics = system.numerics
     return Structure(
         fields=tuple(map(_without_numbers, system.fields)),
         scalars=tuple(replace(scalar, absolute_tolerance=None) for scalar in system.scalars),

@@ -68,8 +68,10 @@ def test_a_second_start_compiles_nothing_even_with_new_numbers(simulate):
     simulation = simulate("dicty")
     simulation.advance(2)
     simulation.observables()
-    work = simulation.state.workspace
-    work.extremes(work.spare)  # only a step whose error nears the tolerance needs this kernel
+    workspace = simulation.state.workspace
+    workspace.extremes(
+        workspace.spare
+    )  # only a step whose error nears the tolerance needs this kernel
     assert printed(launch(FLAGSHIP)) == ["0"]
 
 

@@ -7,7 +7,7 @@ from dicty_pde.kernels import functions as f
 from dicty_pde.kernels.lanes import lane_max, lane_sum, load, stencil, store
 from dicty_pde.kernels.layout import HALO, layout_of, wrap
 
-slope = stencil((((1, 0), 0.5), ((-1, 0), -0.5), ((0, 1), 2.0)))
+difference = stencil((((1, 0), 0.5), ((-1, 0), -0.5), ((0, 1), 2.0)))
 
 
 def formulas(a, b, out, p, row):
@@ -15,7 +15,7 @@ def formulas(a, b, out, p, row):
     store(out[0], p, f.select(f.less(u, v), f.exp(u) / v, -f.sqrt(v) + 2))
     store(out[1], p, f.atan2(u, v) * f.erf(u) - f.power(v, 0.3) + f.floor(3 * u))
     store(out[2], p, f.minimum(u, 0.25) + f.maximum(f.tanh(u), f.log(v)))
-    store(out[3], p, slope(a, p, (row, 1)))
+    store(out[3], p, difference(a, p, (row, 1)))
     return lane_sum(u), lane_max(f.absolute(u))
 
 

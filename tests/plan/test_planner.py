@@ -70,8 +70,8 @@ def test_the_rates_need_one_forward_transform(name):
 
 
 def test_the_appendix_gets_central_differences_and_the_flagship_the_symmetric_stencil():
-    assert {one.stencil for one in plan_of("dicty").bands[0].species} == {"symmetric"}
-    assert {one.stencil for one in plan_of("dicty_appendix").bands[0].species} == {"central"}
+    assert {field.stencil for field in plan_of("dicty").bands[0].species} == {"symmetric"}
+    assert {field.stencil for field in plan_of("dicty_appendix").bands[0].species} == {"central"}
 
 
 def test_renaming_every_symbol_leaves_the_generated_source_as_it_was():
@@ -110,8 +110,8 @@ def test_nested_definitions_cost_code_in_proportion_to_their_text(link):
 
 
 def test_an_undeclared_buffer_is_an_error(simulate):
-    work = simulate("allen_cahn").state.workspace
+    workspace = simulate("allen_cahn").state.workspace
     with pytest.raises(KeyError, match="declares no"):
-        work[Buffer("u0_hat", "spectrum")]
+        workspace[Buffer("u0_hat", "spectrum")]
     with pytest.raises(KeyError, match="declares no"):
-        work[Buffer("u0", "mask")]
+        workspace[Buffer("u0", "mask")]

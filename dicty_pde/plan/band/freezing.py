@@ -14,18 +14,35 @@ from ...symbolic.algebra import product, quotient
 from ...symbolic.derivatives import space_derivative
 from ...symbolic.graph import find, rewrite
 from ...symbolic.nodes import Partial
-from ..lower.calculus import UNIFORM_OPERATORS, expand_derivatives, pointwise_symbols, slope_along
+from ..ir.stencils import without_one_derivative
+from ..lower.calculus import (
+    UNIFORM_OPERATORS,
+    derivative_along,
+    expand_derivatives,
+    pointwise_symbols,
+)
 from ..lower.calls import UnsoundError
 
 
 class Freezer:
-    """`twins` has the symbol that stands for each field of the band when it is frozen."""
+    """Makes the transport terms of one `field` linear in it.
 
-    def __init__(self, field: sp.Symbol, twins: Mapping[sp.Symbol, sp.Symbol], name: str) -> None:
-        self.field, self.twins, self.name = field, twins, name
+    `frozen_fields` has, for each field of the band, the symbol that stands for it when frozen.
+    `name` is the model's name for the field, for messages.
+    """
+
+    def __init__(
+        self, field: sp.Symbol, frozen_fields: Mapping[sp.Symbol, sp.Symbol], name: str
+    ) -> None:
+        self.field = field
+        self.frozen_fields = frozen_fields
+        self.name = name
 
     def linearised(self, rate: sp.Expr) -> sp.Expr:
-        """The rate, in which each term with a derivative holds this field once and no other."""
+        """Rewrite the rate so that each term with a derivative is linear in this field.
+
+        All else that such a term reads of the band's fields is frozen.
+        """
         if not self._differentiates(rate):
             return rate
         if rate.is_Add:
@@ -45,12 +62,13 @@ class Freezer:
         return self._flux(rate)
 
     def _derivative(self, derivative: Partial) -> sp.Expr:
-        operand, orders = derivative.args[0], derivative.orders
+        operand = derivative.args[0]
+        orders = derivative.orders
         if sum(orders) == 2 and not self._is_plain(operand):
             # laplace(u^2) is div(2 u grad u).
             axis = next(axis for axis, order in enumerate(orders) if order)
-            operand = slope_along(operand, axis, len(orders))
-            orders = tuple(n - (k == axis) for k, n in enumerate(orders))
+            operand = derivative_along(operand, axis, len(orders))
+            orders = without_one_derivative(orders, axis)
         return space_derivative(self._flux(operand), orders)
 
     def _flux(self, expression: sp.Expr) -> sp.Expr:
@@ -59,31 +77,34 @@ class Freezer:
         return sp.Add(*map(self._one_term, self._terms(self._chain_rule(expression))))
 
     def _one_term(self, term: sp.Expr) -> sp.Expr:
-        """Keep a derivative of the field if there is one, or else the field itself."""
+        """Freeze all of a product but one factor: a derivative of the field, or else the field."""
         powers = [factor.as_base_exp() for factor in sp.Mul.make_args(term)]
         bases = [base for base, exponent in powers if exponent.is_Number and exponent >= 1]
-        slopes = [b for b in bases if isinstance(b, Partial) and b.args[0] == self.field]
-        if not slopes and any(node.args[0] == self.field for node in self._derivatives(term)):
+        derivatives = [b for b in bases if isinstance(b, Partial) and b.args[0] == self.field]
+        if not derivatives and any(node.args[0] == self.field for node in self._derivatives(term)):
             raise UnsoundError(
                 f"on a band, a derivative of {self.name} has to be a factor of its term, as in "
                 f"D*grad({self.name}), where D may depend on anything"
             )
-        if not slopes and self.field not in bases:
+        if not derivatives and self.field not in bases:
             return self._frozen(term)
-        kept = max(slopes, key=lambda slope: sum(slope.orders), default=self.field)
+        kept = max(derivatives, key=lambda derivative: sum(derivative.orders), default=self.field)
         return product(kept, self._frozen(quotient(term, kept)))
 
     def _terms(self, expression: sp.Expr) -> Iterator[sp.Expr]:
-        """Multiply out the sums that hold this field as a summand, or a derivative of any."""
+        """Split an expression into products that `_one_term` can take.
+
+        A factor that is a sum is multiplied out if it differentiates a field of the band, or if it
+        is linear in this field and no better factor is there to keep.
+        """
         if expression.is_Add and self._holds(expression):
             for term in expression.args:
                 yield from self._terms(term)
             return
         factors = sp.Mul.make_args(expression)
         sums = [f for f in factors if f.is_Add and self._differentiates(f)]
-        if not sums and not self._differentiates(expression):
+        if not sums and not self._differentiates(expression) and self.field not in factors:
             sums = [f for f in factors if f.is_Add and self._is_plain(f) and self._holds(f)]
-            sums = [] if self.field in factors else sums
         if not sums:
             yield expression
             return
@@ -92,11 +113,11 @@ class Freezer:
             yield from self._terms(product(*others, term))
 
     def _chain_rule(self, expression: sp.Expr) -> sp.Expr:
-        """Leave derivatives of the fields themselves only."""
+        """Expand derivatives until they act on the band's fields, not on functions of them."""
         return expand_derivatives(expression, self._holds)
 
     def _is_plain(self, expression: sp.Expr) -> bool:
-        """Whether it is linear in this field as it stands, and free of the band's others."""
+        """Whether the expression is already linear in this field, and has no other of the band."""
         if not self._holds(expression) or expression == self.field:
             return True
         holders = [part for part in expression.args if self._holds(part)]
@@ -106,16 +127,19 @@ class Freezer:
 
     def _frozen(self, expression: sp.Expr) -> sp.Expr:
         def rule(node: sp.Basic) -> sp.Basic | None:
-            return node if isinstance(node, UNIFORM_OPERATORS) else self.twins.get(node)
+            return node if isinstance(node, UNIFORM_OPERATORS) else self.frozen_fields.get(node)
 
         return rewrite(self._chain_rule(expression), rule)
 
     def _holds(self, expression: sp.Basic) -> bool:
-        return not pointwise_symbols(expression).isdisjoint(self.twins)
+        return not pointwise_symbols(expression).isdisjoint(self.frozen_fields)
 
     def _derivatives(self, expression: sp.Expr) -> list[Partial]:
         return find(expression, Partial, stop_at=(Partial, *UNIFORM_OPERATORS))
 
     def _differentiates(self, expression: sp.Expr, *, frozen_too: bool = False) -> bool:
-        fields = {*self.twins, *(self.twins.values() if frozen_too else ())}
+        """Whether the expression has a derivative of any of the band's fields."""
+        fields = set(self.frozen_fields)
+        if frozen_too:
+            fields.update(self.frozen_fields.values())
         return any(pointwise_symbols(node) & fields for node in self._derivatives(expression))

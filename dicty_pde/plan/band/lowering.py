@@ -16,7 +16,7 @@ from ..ir.stencils import neighbour
 from ..lower.builder import Builder
 from ..lower.calculus import expand_derivatives
 from ..lower.calls import UnsoundError, translated
-from ..lower.canonical import Canonical
+from ..lower.canonical import PlanContext
 from ..lower.lowering import FrozenLowering
 from .stencil import central_weights
 
@@ -24,7 +24,9 @@ Moment = Literal["start", "middle", "end"]
 
 
 class BandLowering(FrozenLowering):
-    """Reads the bulk fields at one moment of a step that they have already taken.
+    """A lowering for a band, which reads the bulk fields at the start, middle or end of a step.
+
+    The bulk fields take each step before the band does, so all three moments are known.
 
     It uses local stencils only. A transform would spread what is undefined far from the
     interface, such as its normal.
@@ -32,39 +34,44 @@ class BandLowering(FrozenLowering):
 
     def __init__(
         self,
-        names: Canonical,
+        context: PlanContext,
         held: Collection[Noise],
         moment: Moment,
         builder: Builder | None = None,
     ) -> None:
-        super().__init__(names, held, builder)
-        self.spectral, self._moment = False, moment
+        super().__init__(context, held, builder)
+        self.spectral = False
+        self._moment = moment
         self._draws: dict[int, Draw] = {}
         self._at_corner: dict[sp.Basic, sp.Expr] = {}
         self._corners: dict[sp.Expr, Buffer] = {}
 
     def at(self, moment: Moment) -> BandLowering:
-        """Reads another moment within the same program."""
-        return BandLowering(self.names, self.held, moment, self.builder)
+        """A lowering that adds to the same program, but reads another moment."""
+        return BandLowering(self.context, self.held, moment, self.builder)
 
     def at_corner(self, expression: sp.Basic) -> sp.Expr:
-        """Interpolate an expression's inputs, not its result, so that projections stay exact."""
+        """Lower an expression at the corner half a spacing above each node.
+
+        Its inputs are interpolated and not its result, so that a projection stays exactly one.
+        """
         if expression not in self._at_corner:
             self._at_corner[expression] = self._interpolate(expression)
         return self._at_corner[expression]
 
     def corner_array(self, lowered: sp.Expr) -> Buffer:
-        """A buffer with this value at the corner that each node of the band stores."""
+        """A buffer that holds this value for the upper corner of each node of the band."""
         if lowered not in self._corners:
             name = f"corner{len(self._corners)}"
             self._corners[lowered] = self.declared.buffer(name, support="band")
         return self._corners[lowered]
 
-    def corner_share(self, axis: int) -> Buffer:
+    def path_width(self, axis: int) -> Buffer:
+        """The buffer of `BandPlan.path_widths` for an axis. Its stored name says "share"."""
         return self.declared.buffer(f"corner_share{axis}")
 
     def steps(self, *outputs: Store | Fold) -> tuple[Instruction, ...]:
-        """All that these results of a loop over the band need, and then that loop."""
+        """The steps of the program: all that these outputs need, and then a loop that has them."""
         steps: list[Instruction] = [*self.builder.ordered(), *self._draws.values()]
         if self._corners:
             corners = tuple(Store(array, entry) for entry, array in self._corners.items())
@@ -72,7 +79,8 @@ class BandLowering(FrozenLowering):
         return (*steps, Loop("band", outputs))
 
     def _interpolate(self, expression: sp.Basic) -> sp.Expr:
-        dimensions, spacing = self.declared.dimensions, self.declared.spacing
+        dimensions = self.declared.dimensions
+        spacing = self.declared.spacing
         if is_uniform(expression) or isinstance(expression, Noise):
             return self(expression)
         if expression in COORDINATES:
@@ -85,8 +93,8 @@ class BandLowering(FrozenLowering):
                     "on a band, a flux may hold first derivatives of its fields only"
                 )
             axis = expression.orders.index(1)
-            slope = Read(expression.args[0].buffer, stencils.within_cell(dimensions, axis))
-            return slope / spacing[axis]
+            difference = Read(expression.args[0].buffer, stencils.within_cell(dimensions, axis))
+            return difference / spacing[axis]
         if isinstance(expression, Partial) and sum(expression.orders) == 1:
             axis = expression.orders.index(1)
             array = self.builder.wrapped(self(expression.args[0]))
@@ -96,7 +104,8 @@ class BandLowering(FrozenLowering):
         return translated(expression, self.at_corner)
 
     def _by_stencil(self, derivative: Partial) -> sp.Expr:
-        field, orders = derivative.args[0], derivative.orders
+        field = derivative.args[0]
+        orders = derivative.orders
         if not holds(field, FrozenField):
             return super()._by_stencil(derivative)
         if not isinstance(field, FrozenField):
@@ -111,16 +120,16 @@ class BandLowering(FrozenLowering):
     def _field(self, field: sp.Symbol) -> sp.Expr:
         if isinstance(field, FrozenField):
             return Read(field.buffer)
-        storage = self.names.storage[field]
-        if field not in self.names.midpoints or self._moment == "end":
+        storage = self.context.storage[field]
+        if field not in self.context.midpoints or self._moment == "end":
             return Read(storage.now)
-        return Read(self.names.midpoints[field] if self._moment == "middle" else storage.previous)
+        return Read(self.context.midpoints[field] if self._moment == "middle" else storage.previous)
 
     def _reciprocal(self, power: sp.Pow) -> sp.Expr:
         return translated(power, self)  # a band with no normal has no meaning, and must fail
 
     def _time_derivative(self, field: sp.Symbol) -> sp.Expr:
-        return Read(self.names.quotients[field].now)
+        return Read(self.context.quotients[field].now)
 
     def _draw(self, stream: int, kind: DrawKind) -> sp.Expr:
         array = self.declared.buffer(f"noise{stream}", support="band")

@@ -1,4 +1,4 @@
-"""What the stepper is told about the fields on one carrier's band."""
+"""The plan of the fields on one carrier's band: their buffers, slots and programs."""
 
 from __future__ import annotations
 
@@ -20,110 +20,90 @@ class RegionPlan:
 
 @dataclass(frozen=True, eq=False)
 class Budget:
-    """The weight w and the flow of a field whose amount is w*u. Fields may share one.
+    """The weight w and the flow w*v of a field whose amount is w*u. Fields may share one budget.
 
-    The band's programs fill `start` and `middle` with w, `change` with its change over the step
-    divided by the step, `outflow` with the discrete divergence of the flow, and `spurious` with
-    the share of change + outflow that is truncation error. For each axis, `faces` has the flow
-    through the upper face of each node and `velocity` the velocity at it, both over the spacing.
-    The stepper fills `dilution` and `gain`, and `ends` with the weights that a substep passes
-    through. Nodes that leave the band need `start` too, so that alone is kept on the grid.
-
-    The flow carries the cell if the value of `slip` is small beside that of `sweep`; both are None
-    where the equations settle it, and `carries` then says which way. `conserves` says that the
-    equation is one for ddt(w*u), and `divergence_form` that all of its advection is a divergence.
+    The flow *carries* the cell if the carrier phi moves with it, that is, if the value of `slip` is
+    small beside that of `sweep`. Both are None where the equations settle the question, and
+    `carries` then has the answer.
     """
 
-    start: Buffer
-    middle: Buffer
-    change: Buffer
-    outflow: Buffer
-    spurious: Buffer
-    faces: tuple[Buffer, ...]
-    velocity: tuple[Buffer, ...]
-    dilution: Buffer
-    gain: Buffer
-    ends: tuple[Buffer, ...]
-    slip: Slot | None
-    sweep: Slot | None
+    # The band's programs fill these.
+    start: Buffer  # w at the start of the step; on the grid, as nodes that leave the band need it
+    middle: Buffer  # w at the middle of the step
+    change: Buffer  # the difference quotient of w over the step
+    outflow: Buffer  # the discrete divergence of the flow
+    spurious: Buffer  # the part of change + outflow that is truncation error
+    faces: tuple[Buffer, ...]  # by axis, the flow through each node's upper face, over the spacing
+    velocity: tuple[Buffer, ...]  # by axis, the velocity at each node, over the spacing
+    # The stepper fills these for each substep.
+    dilution: Buffer  # the stages get the constant source -dilution*u
+    gain: Buffer  # the factor by which the change of u over the stages is scaled afterwards
+    ends: tuple[Buffer, ...]  # the weights that the substep passes through
+
+    slip: Slot | None  # the greatest |ddt(phi) + v.grad(phi)|
+    sweep: Slot | None  # the greatest |v.grad(phi)|
     carries: bool
-    conserves: bool
-    divergence_form: bool
+    conserves: bool  # whether the equation is one for ddt(w*u)
+    divergence_form: bool  # whether all of its advection is a divergence
 
 
 @dataclass(frozen=True, eq=False)
 class SpeciesPlan:
-    """One field on a band.
+    """The buffers and slots of one field on a band.
 
-    `stages` are the last two stages and `halfway` one near the middle of the step. If any
-    transport depends on the field, it reads it from `frozen`. The stepper fills that, and
-    sets `nudge`, a small number in the field's units. The programs give the other values:
-
-    - `radius` bounds the eigenvalues of its rate, and `speed` is in nodes per unit of time.
-    - `peclet` is positive if central differences would not keep it positive.
-    - `backward` is positive if it diffuses backwards.
-    - `deficit` is positive if it is negative somewhere, or its reaction would make it so.
-    - `noise` and `size` are the greatest magnitudes of its noise and of itself.
-    - `bend` and `change` serve the error estimate.
+    The stepper fills `frozen` and `nudge`. The band's programs compute the slots after `nudge`.
     """
 
     name: str
     values: Stepped
     region: RegionPlan
-    stencil: str
+    stencil: str  # "symmetric" or "central"
     budget: Budget | None
     forcing: Buffer
     rate: Buffer
-    stages: tuple[Buffer, Buffer]
-    halfway: Buffer
-    frozen: Buffer | None
-    nudge: Slot
-    radius: Slot
-    speed: Slot
-    peclet: Slot
-    backward: Slot
-    noise: Slot
-    deficit: Slot
-    bend: Slot
-    size: Slot
-    change: Slot
+    stages: tuple[Buffer, Buffer]  # the last two stages
+    halfway: Buffer  # a stage near the middle of the substep
+    frozen: Buffer | None  # from which transport terms read the field, if any depend on it
+    nudge: Slot  # a small number in the field's units
+    radius: Slot  # a bound on the magnitudes of the eigenvalues of its rate
+    speed: Slot  # its greatest speed, in nodes per unit of time
+    peclet: Slot  # positive if advection by central differences would not keep it positive
+    backward: Slot  # positive if it diffuses backwards
+    noise: Slot  # the greatest magnitude of its noise
+    deficit: Slot  # positive if it is negative somewhere, or if its reaction would make it so
+    bend: Slot  # for the error estimate: h^2 |u''|/2, from how far `halfway` is off a straight line
+    size: Slot  # its greatest magnitude
+    change: Slot  # for the error estimate: the greatest change of its reaction over the step
 
 
 @dataclass(frozen=True, eq=False)
 class BandPlan:
-    """The fields on one carrier. The last of its `regions` holds all the others.
-
-    `carrier` has the carrier at the start, middle and end of a step. `weigh` finds the weights at
-    the start, and `prepare` freezes all coefficients at the middle; `begin`, `stages` and `finish`
-    take a substep; `reaction_before` and `reaction_after` compare the two ends. `faces` serves
-    upwind advection, and `rates` gives the rates with no step taken. In a box with walls,
-    `path_widths` has for each axis the width of the path along it that each corner stands for, in
-    spacings.
-
-    The stepper sets the values `step` (its length), `centred` (1 if advection is in the stencil,
-    else 0), `first_stage` (that stage's step), `halfway_time` (as a share of the substep) and
-    `missing_drift` (the share of Stratonovich's drift that the stages do not produce).
-    """
+    """The plan of all the fields on one carrier."""
 
     name: str
-    carrier: tuple[Buffer, Buffer, Buffer]
-    regions: tuple[RegionPlan, ...]
+    carrier: tuple[Buffer, Buffer, Buffer]  # at the start, the middle and the end of a step
+    regions: tuple[RegionPlan, ...]  # the last one contains all the others
     species: tuple[SpeciesPlan, ...]
+    # In a box with walls, for each axis: the width, in spacings, of the path along that axis whose
+    # flux each corner stands for.
     path_widths: tuple[Buffer, ...]
-    weigh: Program
-    prepare: Program
-    begin: Program
-    stages: Program
-    finish: Program
-    reaction_before: Program
-    reaction_after: Program
-    faces: Program
-    rates: Program
-    step: Slot
-    centred: Slot
-    first_stage: Slot
-    halfway_time: Slot
-    missing_drift: Slot
+
+    weigh: Program  # finds the weights at the start of a step
+    prepare: Program  # freezes all coefficients at the middle of the step
+    begin: Program  # takes the first stage of a substep
+    stages: Program  # takes its further stages
+    finish: Program  # stores its result
+    reaction_before: Program  # keeps the reactions at the start of the step
+    reaction_after: Program  # compares them with those at its end
+    faces: Program  # finds the flows for upwind advection
+    rates: Program  # gives the rates with no step taken
+
+    # The stepper sets these.
+    step: Slot  # the length of the step
+    centred: Slot  # 1 if advection is in the stencil, and 0 if it is taken upwind
+    first_stage: Slot  # the length of the first stage
+    halfway_time: Slot  # the time of `SpeciesPlan.halfway`, as a fraction of the substep
+    missing_drift: Slot  # the fraction of Stratonovich's drift that the stages do not produce
 
     @property
     def programs(self) -> tuple[Program, ...]:

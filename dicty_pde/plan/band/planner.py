@@ -1,19 +1,19 @@
 """Plan the fields on one carrier's band.
 
-`prepare` freezes, at the step's midpoint, the stencil's weights and the reaction's coefficients
-into a packed table. The stages then touch nothing else.
+The program `prepare` freezes, at the step's midpoint, the stencil's weights and the reaction's
+coefficients into a packed table. The stages then read only that table and the fields themselves.
 """
 
 from __future__ import annotations
 
-from typing import Any
+from typing import NamedTuple
 
 import sympy as sp
 
 from ...symbolic.derivatives import pointwise_derivative
 from ...symbolic.graph import find, holds, substitute, uses
 from ...symbolic.nodes import Noise, Partial, Reduction
-from ..ir.buffers import Buffer, FrozenField, Read
+from ..ir.buffers import Buffer, FrozenField, Read, Slot
 from ..ir.instructions import Fold, Program, Store
 from ..lower.calculus import UNIFORM_OPERATORS, pointwise_symbols
 from ..lower.calls import UnsoundError, absolute, finite_part
@@ -26,9 +26,19 @@ from .lowering import BandLowering
 from .plan import BandPlan, Budget, RegionPlan, SpeciesPlan
 from .programs import BandPrograms, FrozenSpecies
 from .terms import BandTerms
-from .transport import SplitRate, TransportSplitter
+from .transport import SplitRate, TransportSplitter, Vector
 
 _FIRST_ORDER_SCHEMES = ("euler", "rkl1")
+
+
+class _BudgetKey(NamedTuple):
+    """What fields must have in common to use the same budget."""
+
+    weight: sp.Expr
+    flow: Vector
+    velocity: Vector
+    region: RegionPlan
+    conserves: bool
 
 
 class BandPlanner:
@@ -41,11 +51,16 @@ class BandPlanner:
     def __init__(
         self, carrier: sp.Symbol, rates: Lowering, noise: Lowering, parts: NoiseParts
     ) -> None:
-        self.names = names = rates.names
-        self.declared = declared = names.declared
-        self.carrier, self.rates, self.noise, self.parts = carrier, rates, noise, parts
+        self.context = context = rates.context
+        self.declared = declared = context.declared
+        self.carrier = carrier
+        self.rates = rates
+        self.noise = noise
+        self.parts = parts
         self.fields = [
-            u for u, f in names.fields.items() if f.carrier and names(f.carrier) == carrier
+            u
+            for u, f in context.fields.items()
+            if f.carrier and context.canonical(f.carrier) == carrier
         ]
         self.regions = {
             region: RegionPlan(
@@ -54,105 +69,134 @@ class BandPlanner:
                 declared.buffer(f"{carrier}_{region}_corners", "mask"),
             )
             for region in ("membrane", "inside")
-            if any(names.fields[u].region == region for u in self.fields)
+            if any(context.fields[u].region == region for u in self.fields)
         }
-        self.twins = {
+        self.frozen_fields = {
             u: FrozenField(
                 declared.buffer(f"{u}_frozen"),
-                self.regions[names.fields[u].region].nodes.now,
+                self.regions[context.fields[u].region].nodes.now,
             )
             for u in self.fields
         }
         self._frozen: set[sp.Symbol] = set()
-        self.lower = BandLowering(names, parts.held, "middle")
-        self.step, self.centred = declared.value("step"), declared.value("centred")
-        self.table = PackedTable({Read(names.storage[u].now) for u in self.fields})
+        self.lowering = BandLowering(context, parts.held, "middle")
+        self.step = declared.value("step")
+        self.centred = declared.value("centred")
+        self.table = PackedTable({Read(context.storage[u].now) for u in self.fields})
         self._prepared: list[Store | Fold] = []
-        self._budgets: dict[tuple[object, ...], tuple[Budget, sp.Expr]] = {}
+        self._budgets: dict[_BudgetKey, tuple[Budget, sp.Expr]] = {}
 
     def plan(self) -> tuple[BandPlan, list[Reduction]]:
-        """Also returns the reductions that the stepper has to provide at the midpoint."""
-        names, declared = self.names, self.declared
-        transports, conserves, species = {}, {}, []
+        """Return the plan, and the reductions that the stepper has to provide at the midpoint."""
+        context = self.context
+        declared = self.declared
+        transports: dict[sp.Symbol, SplitRate] = {}
+        conserves: dict[sp.Symbol, bool] = {}
+        species: list[FrozenSpecies] = []
         for u in self.fields:
-            with names.blaming(f"{names.key(u)}.equation"):
+            with context.blaming(f"{context.key(u)}.equation"):
                 transports[u], conserves[u] = self._split(u)
         for u in self.fields:
-            with names.blaming(f"{names.key(u)}.equation"):
+            with context.blaming(f"{context.key(u)}.equation"):
                 species.append(self._species(u, transports, conserves[u]))
-                for reduction in self.lower.reductions:
+                for reduction in self.lowering.reductions:
                     self.rates(reduction)
-        steps = {"prepare": self.lower.steps(*self._prepared, *self.table.stores)}
-        steps |= BandPrograms(self.carrier, species, self.lower, self.table).steps()
-        stored = names.storage[self.carrier]
+        steps = {"prepare": self.lowering.steps(*self._prepared, *self.table.stores)}
+        steps |= BandPrograms(self.carrier, species, self.lowering, self.table).steps()
+        stored = context.storage[self.carrier]
         moments = (stored.now, stored.now, stored.now)
-        if self.carrier in names.midpoints:
-            moments = (stored.previous, names.midpoints[self.carrier], stored.now)
-        members: dict[str, Any] = {
-            role: Program(f"{role}_{self.carrier}", own, role != "rates", self.table.width)
-            for role, own in steps.items()
-        }
-        for setting in ("step", "centred", "first_stage", "halfway_time", "missing_drift"):
-            members[setting] = declared.slot(declared.value(setting))
-        regions, plans = tuple(self.regions.values()), tuple(one.plan for one in species)
-        shares = (
-            tuple(map(self.lower.corner_share, range(declared.dimensions)))
-            if names.walls.all
-            else ()
+        if self.carrier in context.midpoints:
+            moments = (stored.previous, context.midpoints[self.carrier], stored.now)
+        path_widths: tuple[Buffer, ...] = ()
+        if context.walls.all:
+            path_widths = tuple(map(self.lowering.path_width, range(declared.dimensions)))
+
+        def program(role: str, *, compiled: bool = True) -> Program:
+            return Program(f"{role}_{self.carrier}", steps[role], compiled, self.table.width)
+
+        def slot(name: str) -> Slot:
+            return declared.slot(declared.value(name))
+
+        plan = BandPlan(
+            name=self.carrier.name,
+            carrier=moments,
+            regions=tuple(self.regions.values()),
+            species=tuple(frozen.plan for frozen in species),
+            path_widths=path_widths,
+            weigh=program("weigh"),
+            prepare=program("prepare"),
+            begin=program("begin"),
+            stages=program("stages"),
+            finish=program("finish"),
+            reaction_before=program("reaction_before"),
+            reaction_after=program("reaction_after"),
+            faces=program("faces"),
+            rates=program("rates", compiled=False),
+            step=slot("step"),
+            centred=slot("centred"),
+            first_stage=slot("first_stage"),
+            halfway_time=slot("halfway_time"),
+            missing_drift=slot("missing_drift"),
         )
-        plan = BandPlan(self.carrier.name, moments, regions, plans, shares, **members)
-        return plan, self.lower.reductions
+        return plan, self.lowering.reductions
 
     def _split(self, field: sp.Symbol) -> tuple[SplitRate, bool]:
         """The terms of a field's rate, and whether its equation is one for its amount."""
-        names, written = self.names, self.names.fields[field]
-        rate = self._with_noise_held(names.rate(field))
-        for other in pointwise_symbols(rate) & names.on_band - set(self.fields):
+        context = self.context
+        written = context.fields[field]
+        rate = self._with_noise_held(context.rate(field))
+        foreign = pointwise_symbols(rate) & (context.on_band - set(self.fields))
+        if foreign:
             raise UnsoundError(
-                f"it reads {names.fields[other].name}, which lives on the band of "
+                f"it reads {context.fields[foreign.pop()].name}, which lives on the band of "
                 "another field; couple the two through a bulk field or an integral"
             )
         if any(holds(term, Noise) for term in find(rate, Partial)):
             raise UnsoundError("on a band, noise cannot stand inside a derivative")
-        rate = Freezer(field, self.twins, written.name).linearised(rate)
+        rate = Freezer(field, self.frozen_fields, written.name).linearised(rate)
         self._frozen |= pointwise_symbols(rate)
         splitter = TransportSplitter(
             field, set(self.fields), written.name, self.declared.dimensions
         )
-        weight = splitter.weight(rate, names.stepped(written.weight))
-        undiluted = without_dilution(rate, weight, splitter, names)
-        conserves = undiluted is not None or not uses(weight * self.carrier, *names.evolving)
+        weight = splitter.weight(rate, context.within_step(written.weight))
+        undiluted = without_dilution(rate, weight, splitter, context)
+        conserves = undiluted is not None or not uses(weight * self.carrier, *context.evolving)
         rate = rate if undiluted is None else undiluted
         if written.region == "inside" and "membrane" in self.regions:
             mask = Read(self.regions["membrane"].nodes.now)
             rate = confine_membrane_terms(rate, weight, self.carrier, mask, splitter)
-        central = names.structure.band_stencil == "central"
+        central = context.structure.band_stencil == "central"
         return splitter.split(rate, weight, central=central), conserves
 
     def _with_noise_held(self, rate: sp.Expr) -> sp.Expr:
-        """A reduction's drift is extrapolated to the midpoint, and its noise must not be."""
+        """Split each reduction in a rate into its drift and a slot for its noise.
+
+        The stepper extrapolates the drift to the midpoint, which would be wrong for the noise.
+        """
         changes = {}
         for reduction in find(rate, Reduction, stop_at=UNIFORM_OPERATORS):
             if (part := self.parts.of(reduction)) != 0:
                 name = f"{self.declared.reduction(reduction)}_noise"
                 self.noise.assign(name, part)
-                changes[reduction] = drift(reduction) + self.names.number(name)
+                changes[reduction] = drift(reduction) + self.context.number(name)
         return substitute(rate, changes)
 
     def _species(
         self, field: sp.Symbol, transports: dict[sp.Symbol, SplitRate], conserves: bool
     ) -> FrozenSpecies:
-        declared, transport = self.declared, transports[field]
-        region = self.regions[self.names.fields[field].region]
-        terms = BandTerms(transport, region, self.lower, self.centred)
+        """Plan one field, and add its coefficients and bounds to the program `prepare`."""
+        declared = self.declared
+        transport = transports[field]
+        region = self.regions[self.context.fields[field].region]
+        terms = BandTerms(transport, region, self.lowering, self.centred)
         weights = terms.weights()
-        budget, crowding = self._budget(terms, conserves)
+        budget, depletion_rate = self._budget(terms, conserves)
         bounds = {
             "radius": sp.Add(*map(absolute, weights.values()), self._stiffness(field, transports)),
-            "speed": sp.Add(*terms.speeds(), crowding),
+            "speed": sp.Add(*terms.speeds(), depletion_rate),
             "peclet": terms.peclet(),
             "backward": terms.backward(self.carrier),
-            "noise": absolute(self.lower(direct_noise(transport.pointwise))),
+            "noise": absolute(self.lowering(direct_noise(transport.pointwise))),
         }
         for role, bound in bounds.items():
             value = declared.value(f"{field}_{role}")
@@ -165,7 +209,7 @@ class BandPlanner:
 
         plan = SpeciesPlan(
             name=field.name,
-            values=self.names.storage[field],
+            values=self.context.storage[field],
             region=region,
             stencil="central" if transport.central else "symmetric",
             budget=budget,
@@ -173,16 +217,18 @@ class BandPlanner:
             rate=declared.buffer(f"{field}_rate"),
             stages=(band_buffer("stage"), band_buffer("stage_before")),
             halfway=band_buffer("halfway"),
-            frozen=self.twins[field].buffer if self.twins[field] in self._frozen else None,
+            frozen=self.frozen_fields[field].buffer
+            if self.frozen_fields[field] in self._frozen
+            else None,
             **{
                 role: declared.slot(declared.value(f"{field}_{role}"))
                 for role in (*bounds, "nudge", "deficit", "bend", "size", "change")
             },
         )
-        parts = sp.Add.make_args(self.lower(transport.reaction))
+        parts = sp.Add.make_args(self.lowering(transport.reaction))
         varying = [part for part in parts if uses(part, *self.table.fields)]
         constant = sp.Add(*(part for part in parts if part not in varying), Read(plan.forcing))
-        constant += terms.driven()
+        constant += terms.frozen_flux_term()
         return FrozenSpecies(
             plan,
             transport,
@@ -193,39 +239,45 @@ class BandPlanner:
         )
 
     def _budget(self, terms: BandTerms, conserves: bool) -> tuple[Budget | None, sp.Expr]:
+        """The field's budget, if it needs one, and how fast its flow could empty a node."""
         transport = terms.transport
-        diluted = conserves and uses(transport.weight, *self.names.evolving)
+        diluted = conserves and uses(transport.weight, *self.context.evolving)
         if not (diluted or terms.advects):
             return None, sp.S.Zero
-        key = (transport.weight, transport.flow, transport.velocity, terms.region, conserves)
+        key = _BudgetKey(
+            transport.weight, transport.flow, transport.velocity, terms.region, conserves
+        )
         if key not in self._budgets:
             name = f"{self.carrier}_weight{len(self._budgets)}"
             budget, outputs = terms.budget(name, self.carrier, self.step, conserves=conserves)
             self._prepared += outputs
-            self._budgets[key] = budget, terms.crowding(outputs, budget, self.step)
+            self._budgets[key] = budget, terms.depletion_rate(outputs, budget, self.step)
         return self._budgets[key]
 
     def _stiffness(self, field: sp.Symbol, transports: dict[sp.Symbol, SplitRate]) -> sp.Expr:
-        """The reaction's share in a row sum of the Jacobian J.
+        """What the reaction adds to a row sum of the Jacobian J, for Gershgorin's bound.
 
         J_ij has the units of u_i/u_j, so it enters as sqrt(|J_ij J_ji|), which is what it becomes
         in the units that balance the pair. It is taken a little off the present state, since a
-        root has an infinite slope at zero.
+        square root has an infinite derivative at zero.
         """
-        nudged = {u: u + self.names.number(f"{u}_nudge") for u in self.fields}
+        nudged = {u: u + self.context.number(f"{u}_nudge") for u in self.fields}
 
         def entry(row: sp.Symbol, column: sp.Symbol) -> sp.Expr:
-            slope = pointwise_derivative(transports[row].reaction, column)
-            return self.lower(substitute(slope, nudged)) if slope != 0 else slope
+            derivative = pointwise_derivative(transports[row].reaction, column)
+            return self.lowering(substitute(derivative, nudged)) if derivative != 0 else derivative
 
         pairs = (absolute(entry(field, u) * entry(u, field)) for u in self.fields if u != field)
         return finite_part(absolute(entry(field, field)) + sp.Add(*map(sp.sqrt, pairs)))
 
     def _noise_drift(self, field: sp.Symbol, transports: dict[sp.Symbol, SplitRate]) -> sp.Expr:
         """Stratonovich's drift, half the sum of g dg/du, which first-order stages lack."""
-        if self.names.structure.band_scheme not in _FIRST_ORDER_SCHEMES:
+        if self.context.structure.band_scheme not in _FIRST_ORDER_SCHEMES:
             return sp.S.Zero
-        own = transports[field].pointwise
-        terms = (self.parts.milstein_term(transports[u].pointwise, u, own)[0] for u in self.fields)
-        total = self.lower(sp.Add(*terms)) / (2 * self.declared.node_volume)
+        target = transports[field].pointwise
+        terms = (
+            self.parts.milstein_term(transports[u].pointwise, u, target).at_nodes
+            for u in self.fields
+        )
+        total = self.lowering(sp.Add(*terms)) / (2 * self.declared.node_volume)
         return self.table.pack(finite_part(total)) if total != 0 else total

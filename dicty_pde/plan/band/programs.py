@@ -29,13 +29,17 @@ from .plan import Budget, SpeciesPlan
 from .terms import BandTerms
 from .transport import SplitRate
 
-TAIL = 0.25  # errors count in full where the carrier is at least this far from its limits
+TAIL = 0.25  # errors count in full where the carrier is at least this far from 0 and from 1
 
 
 @dataclass(frozen=True)
 class FrozenSpecies:
-    """A field with its frozen rate: the sum of `weights` times its neighbours, `reaction`, which
-    depends on the band's fields, and `constant`, which does not."""
+    """A field whose coefficients are frozen for one step.
+
+    Its rate is the sum of `weights` times its values at the neighbours, of `reaction`, which
+    depends on the band's fields, and of `constant`, which does not. `noise_drift` is Stratonovich's
+    drift, for the schemes that need it added.
+    """
 
     plan: SpeciesPlan
     transport: SplitRate
@@ -46,17 +50,21 @@ class FrozenSpecies:
 
 
 class BandPrograms:
-    """`lower` is that of the program which freezes the coefficients."""
+    """Writes all of a band's programs but `prepare`, whose `lowering` and `table` it is given."""
 
     def __init__(
         self,
         carrier: sp.Symbol,
         species: list[FrozenSpecies],
-        lower: BandLowering,
+        lowering: BandLowering,
         table: PackedTable,
     ) -> None:
-        self.carrier, self.species, self.lower, self.table = carrier, species, lower, table
-        self.names, self.declared = lower.names, lower.declared
+        self.carrier = carrier
+        self.species = species
+        self.lowering = lowering
+        self.table = table
+        self.context = lowering.context
+        self.declared = lowering.declared
 
     def steps(self) -> dict[str, tuple[Instruction, ...]]:
         """The steps of each program, by its name in a BandPlan."""
@@ -64,19 +72,23 @@ class BandPrograms:
         return self._substep() | self._reaction_at_ends() | others
 
     def _substep(self) -> dict[str, tuple[Instruction, ...]]:
+        """The steps of the programs `begin`, `stages` and `finish`."""
         value = self.declared.value
         begin: list[Store | Fold] = []
         stage: list[Store] = []
         finish: list[Store | Fold] = []
-        for one in self.species:
-            plan, u = one.plan, Read(one.plan.values.now)
-            mask, (now, before) = Read(plan.region.nodes.now), map(Read, plan.stages)
+        for species in self.species:
+            plan = species.plan
+            u = Read(plan.values.now)
+            mask = Read(plan.region.nodes.now)
+            now, before = map(Read, plan.stages)
             start, start_rate, source = (
                 self.table.column(plan.name, role) for role in ("start", "start_rate", "source")
             )
-            constant = one.constant + value("missing_drift") * one.noise_drift
-            constant -= Read(plan.budget.dilution) * u if plan.budget else 0
-            rate = self._rate(one, in_stage=False) + constant
+            constant = species.constant + value("missing_drift") * species.noise_drift
+            if plan.budget:
+                constant -= Read(plan.budget.dilution) * u
+            rate = self._rate(species, in_stage=False) + constant
             begin += [
                 Store(start, u),
                 Store(start_rate, rate),
@@ -85,90 +97,92 @@ class BandPrograms:
                 Store(now.buffer, masked(mask, u + value("first_stage") * rate)),
             ]
             if plan.budget:
-                lowest = least([u, u + value("step") * (one.reaction + one.constant)])
+                lowest = least([u, u + value("step") * (species.reaction + species.constant)])
                 begin.append(Fold(value(f"{plan.name}_deficit"), masked(mask, -lowest), "bound"))
             combined = NOW * now + BEFORE * before + START * start + START_RATE * start_rate
-            rate = self._rate(one, in_stage=True) + source
+            rate = self._rate(species, in_stage=True) + source
             stage.append(Store(before.buffer, masked(mask, combined + RATE * rate)))
 
             new = u + Read(plan.budget.gain) * (now - u) if plan.budget else now
             time = value("halfway_time")
-            bend = (Read(plan.halfway) - u - time * (now - u)) / (time * (1 - time))
+            # The distance of a stage from the straight line between the ends gives h^2 u''/2.
+            curvature = (Read(plan.halfway) - u - time * (now - u)) / (time * (1 - time))
+            error = self._weighted_error(plan, absolute(curvature))
             finish += [
                 Store(u.buffer, masked(mask, new)),
-                Fold(value(f"{plan.name}_bend"), self._counted(plan, absolute(bend)), "bound"),
+                Fold(value(f"{plan.name}_bend"), error, "bound"),
                 Fold(value(f"{plan.name}_size"), masked(mask, absolute(new)), "max"),
             ]
-        swaps = tuple(one.plan.stages for one in self.species)
+        swaps = tuple(species.plan.stages for species in self.species)
         return {
             "begin": (Loop("band", tuple(begin)), Wrap(tuple(now for now, _ in swaps), "band")),
             "stages": (Loop("band", tuple(stage), swaps),),
             "finish": (Loop("band", tuple(finish)),),
         }
 
-    def _rate(self, one: FrozenSpecies, *, in_stage: bool) -> sp.Expr:
+    def _rate(self, species: FrozenSpecies, *, in_stage: bool) -> sp.Expr:
         """The part of a frozen rate that depends on the fields, or on their latest stages."""
-        latest = {Read(s.plan.values.now): Read(s.plan.stages[0]) for s in self.species if in_stage}
-        array = one.plan.stages[0] if in_stage else one.plan.values.now
+        array = species.plan.values.now
+        latest = {}
+        if in_stage:
+            array = species.plan.stages[0]
+            latest = {Read(s.plan.values.now): Read(s.plan.stages[0]) for s in self.species}
         linear = sp.Add(
-            *(weight * Read(array, neighbour(at)) for at, weight in one.weights.items())
+            *(weight * Read(array, neighbour(at)) for at, weight in species.weights.items())
         )
-        return linear + substitute(one.reaction, latest)
+        return linear + substitute(species.reaction, latest)
 
     def _reaction_at_ends(self) -> dict[str, tuple[Instruction, ...]]:
-        start, end = (BandLowering(self.names, (), moment) for moment in ("start", "end"))
+        """The steps of the two programs that find how much each reaction changes over a step."""
+        start, end = (BandLowering(self.context, (), moment) for moment in ("start", "end"))
         before: list[Store] = []
         after: list[Fold] = []
-        for one in self.species:
-            reaction = drift(one.transport.pointwise)
-            kept = self.table.column(one.plan.name, "reaction_at_start")
+        for species in self.species:
+            reaction = drift(species.transport.pointwise)
+            kept = self.table.column(species.plan.name, "reaction_at_start")
             before.append(Store(kept, start(reaction)))
-            change = self._counted(one.plan, absolute(end(reaction) - kept))
-            after.append(Fold(self.declared.value(f"{one.plan.name}_change"), change, "max"))
+            change = self._weighted_error(species.plan, absolute(end(reaction) - kept))
+            after.append(Fold(self.declared.value(f"{species.plan.name}_change"), change, "max"))
         return {"reaction_before": start.steps(*before), "reaction_after": end.steps(*after)}
 
-    def _counted(self, species: SpeciesPlan, error: sp.Expr) -> sp.Expr:
-        """The band's edge moves by jumps, which no shorter step would smooth, so it counts less."""
-        phase = self.lower(self.carrier)
+    def _weighted_error(self, species: SpeciesPlan, error: sp.Expr) -> sp.Expr:
+        """Scale an error down near the edge of the band.
+
+        The edge moves by jumps of a node, which no shorter step would smooth.
+        """
+        phase = self.lowering(self.carrier)
         depth = phase if species.region.region == "inside" else least([phase, 1 - phase])
         return masked(Read(species.region.nodes.now), error * least([depth / TAIL, 1]) ** 2)
 
     def _budgeted(self) -> tuple[BandLowering, list[tuple[BandTerms, Budget]]]:
-        """A new program, and for each budget its terms in that program."""
-        lower = BandLowering(self.names, self.lower.held, "middle")
-        holders = {one.plan.budget: one for one in self.species}
-        return lower, [
-            (
-                BandTerms(one.transport, one.plan.region, lower, self.declared.value("centred")),
-                budget,
-            )
-            for budget, one in holders.items()
+        """Start a new program. Return its lowering, and each budget with its terms there."""
+        lowering = BandLowering(self.context, self.lowering.held, "middle")
+        centred = self.declared.value("centred")
+        holders = {species.plan.budget: species for species in self.species}
+        return lowering, [
+            (BandTerms(species.transport, species.plan.region, lowering, centred), budget)
+            for budget, species in holders.items()
             if budget
         ]
 
     def _weigh(self) -> tuple[Instruction, ...]:
-        lower, budgeted = self._budgeted()
-        stores = [
-            Store(
-                budget.start,
-                absolute(
-                    lower.at("start" if budget.conserves else "middle")(terms.transport.weight)
-                ),
-            )
-            for terms, budget in budgeted
-        ]
-        return lower.steps(*stores) if stores else ()
+        lowering, budgeted = self._budgeted()
+        stores = []
+        for terms, budget in budgeted:
+            at_moment = lowering.at("start" if budget.conserves else "middle")
+            stores.append(Store(budget.start, absolute(at_moment(terms.transport.weight))))
+        return lowering.steps(*stores) if stores else ()
 
     def _faces(self) -> tuple[Instruction, ...]:
-        lower, budgeted = self._budgeted()
+        lowering, budgeted = self._budgeted()
         stores = [store for terms, budget in budgeted for store in terms.faces(budget)]
         faces = tuple(b for _, budget in budgeted for b in (*budget.faces, *budget.velocity))
-        return (*lower.steps(*stores), Wrap(faces, "band")) if stores else ()
+        return (*lowering.steps(*stores), Wrap(faces, "band")) if stores else ()
 
     def _rates(self) -> tuple[Instruction, ...]:
-        lower, budgeted = self._budgeted()
+        lowering, budgeted = self._budgeted()
         stores = [store for terms, budget in budgeted for store in terms.instant(budget)]
-        for one in self.species:
-            rate = self._rate(one, in_stage=False) + one.constant
-            stores.append(Store(one.plan.rate, rate))
-        return lower.steps(*stores)
+        for species in self.species:
+            rate = self._rate(species, in_stage=False) + species.constant
+            stores.append(Store(species.plan.rate, rate))
+        return lowering.steps(*stores)

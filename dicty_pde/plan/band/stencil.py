@@ -22,9 +22,9 @@ from .transport import Tensor
 
 StencilWeights = dict[Offset, sp.Expr]
 Corner = Callable[[Offset], sp.Expr]
-# What a wave keeps of its energy for each further axis along which it alternates. With this
-# share, uniform diffusion in a plane gets the isotropic nine-point Laplacian.
-_ALTERNATING_SHARE = sp.Rational(2, 3)
+# A mode's damping is multiplied by this for each further axis along which it alternates. With this
+# factor, uniform diffusion in a plane gets the isotropic nine-point Laplacian.
+_ALTERNATING_FACTOR = sp.Rational(2, 3)
 
 
 def corners_of_node(dimensions: int) -> list[tuple[Offset, tuple[int, ...]]]:
@@ -71,7 +71,7 @@ def least_eigenvalue(tensor: Tensor) -> sp.Expr:
 
 @cache
 def _root_series() -> list[float]:
-    """z/s as a polynomial in s = z sqrt(6 + 4z), highest power first. It is good to 1e-10."""
+    """Fit z/s, to 1e-10, by a polynomial in s = z sqrt(6 + 4z). The highest power comes first."""
     z = (1 + np.cos(np.linspace(0, np.pi, 100))) / 4
     return np.polyfit(z * np.sqrt(6 + 4 * z), 1 / np.sqrt(6 + 4 * z), 10).round(12).tolist()  # type: ignore[no-any-return]
 
@@ -79,43 +79,46 @@ def _root_series() -> list[float]:
 def diffusion_weights(
     tensor: Sequence[Sequence[Corner]], smallest: Corner, spacing: Sequence[sp.Expr]
 ) -> StencilWeights:
-    """Minus the adjoint of the gradient, applied to the flux at each corner of a node.
+    """The symmetric stencil for div(K grad u), where K is the diffusion tensor.
 
-    `tensor` has each entry over its two spacings. The values round a corner are a sum of waves,
-    each of which alternates along some axes. Those along one axis make up the gradient. It
-    cannot see the others, so each of them is damped by a term of its own. That term takes the
-    `smallest` eigenvalue of the tensor: a strong normal diffusion must not leak into the tangent.
+    The gradient G is taken at the corners, and the divergence is minus its adjoint, so that the
+    operator is -G^T K G. `tensor` has each entry K_ij over the spacings h_i h_j.
+
+    The values round a corner are a sum of modes, each of which alternates in sign along some axes.
+    Those that alternate along one axis make up the gradient. It is zero on the checkerboard modes,
+    which alternate along more, so each of those is damped by a term of its own. That term takes the
+    `smallest` eigenvalue of K, so that a strong normal diffusion does not leak into the tangent.
     """
     dimensions = len(spacing)
     weights: dict[Offset, list[sp.Expr]] = {}
     for at, sides in corners_of_node(dimensions):
-        waves = {}
-        for wave in product((0, 1), repeat=dimensions):
-            axes = [axis for axis in range(dimensions) if wave[axis]]
+        modes = {}
+        for mode in product((0, 1), repeat=dimensions):
+            axes = [axis for axis in range(dimensions) if mode[axis]]
             if len(axes) == 1:
                 flux = (side * row[axes[0]](at) for side, row in zip(sides, tensor, strict=True))
-                waves[wave] = grouped(sp.Add(*flux))
+                modes[mode] = grouped(sp.Add(*flux))
             else:
                 sign = -math.prod(-sides[axis] for axis in axes)
                 stiffness = sp.Add(*(spacing[axis] ** -2 for axis in axes))
-                damping = greatest([smallest(at), 0]) * _ALTERNATING_SHARE ** (len(axes) - 1)
-                waves[wave] = sign * stiffness * damping
-        for other, weight in _at_nodes(waves).items():
+                damping = greatest([smallest(at), 0]) * _ALTERNATING_FACTOR ** (len(axes) - 1)
+                modes[mode] = sign * stiffness * damping
+        for other, weight in _at_nodes(modes).items():
             weights.setdefault(add_offsets(at, other), []).append(weight)
     return {at: grouped(sp.Add(*terms)) / 4 ** (dimensions - 1) for at, terms in weights.items()}
 
 
-def _at_nodes(waves: StencilWeights) -> StencilWeights:
-    """The sum of these waves at each node round a corner: the fast Walsh-Hadamard transform."""
-    for axis in range(len(next(iter(waves)))):
-        waves = {
+def _at_nodes(modes: StencilWeights) -> StencilWeights:
+    """Add up these modes at each node round a corner, by the fast Walsh-Hadamard transform."""
+    for axis in range(len(next(iter(modes)))):
+        modes = {
             at: grouped(
-                waves[(*at[:axis], 0, *at[axis + 1 :])]
-                + (2 * at[axis] - 1) * waves[(*at[:axis], 1, *at[axis + 1 :])]
+                modes[(*at[:axis], 0, *at[axis + 1 :])]
+                + (2 * at[axis] - 1) * modes[(*at[:axis], 1, *at[axis + 1 :])]
             )
-            for at in waves
+            for at in modes
         }
-    return waves
+    return modes
 
 
 def outflow(flow: Sequence[Corner], at: Offset, sides: Sequence[int]) -> sp.Expr:
@@ -125,7 +128,7 @@ def outflow(flow: Sequence[Corner], at: Offset, sides: Sequence[int]) -> sp.Expr
 
 
 def advection_weights(flow: Sequence[Corner]) -> StencilWeights:
-    """-div(flow*u), with u at a corner taken as the mean of the nodes round it."""
+    """The stencil for -div(flow*u), with u at a corner taken as the mean of the nodes round it."""
     dimensions = len(flow)
     weights: dict[Offset, list[sp.Expr]] = {}
     for at, sides in corners_of_node(dimensions):
@@ -137,7 +140,10 @@ def advection_weights(flow: Sequence[Corner]) -> StencilWeights:
 def central_weights(
     form: LinearForm, spacing: Sequence[sp.Expr], on_band: Callable[[Offset], sp.Expr]
 ) -> StencilWeights:
-    """Central differences. A neighbour off the band counts as having the node's own value."""
+    """The stencil for a linear form, by central differences of second order.
+
+    A neighbour that is off the band counts as having the node's own value.
+    """
     weights: StencilWeights = {}
     for orders, coefficient in form.items():
         scaled = coefficient / sp.Mul(*map(pow, spacing, orders))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -14,7 +15,7 @@ from ...symbolic.nodes import Partial, is_uniform, split_uniform
 from ...symbolic.vectors import Vector
 from ..ir.buffers import FrozenField
 from ..ir.instructions import Orders
-from ..ir.stencils import add_offsets, unit
+from ..ir.stencils import add_offsets, unit, without_one_derivative
 from ..lower.calculus import UNIFORM_OPERATORS, expand_derivatives, pointwise_symbols
 from ..lower.calls import UnsoundError
 from ..lower.linear import LinearForm, add_forms, scale_form
@@ -26,13 +27,13 @@ Tensor = tuple[Vector, ...]
 class SplitRate:
     """The rate of a field u, as the sum
 
-        multiplier*div(tensor grad u) + central - div(flow*u - drive)/weight - velocity.grad u
-        + local*u + reaction.
+        multiplier*div(tensor grad u) + central - div(flow*u - frozen_flux)/weight
+        - velocity.grad u + local*u + reaction.
 
-    `central` is a linear form in the derivatives of u, for diffusion that is no divergence. Only
-    `reaction` may hold the band's fields, unless they are frozen. `drive` is the flux that frozen
-    fields cause by themselves, as in cross-diffusion. `pointwise` repeats all the terms without a
-    derivative.
+    `central` is a linear form in the derivatives of u, for diffusion that is not a divergence. Only
+    `reaction` may contain the band's fields, unless they are frozen. `frozen_flux` is the flux that
+    frozen fields cause by themselves, as in cross-diffusion. `pointwise` is no further term, but
+    repeats all those that have no derivative of the band's fields.
     """
 
     multiplier: sp.Expr
@@ -40,11 +41,19 @@ class SplitRate:
     central: LinearForm
     weight: sp.Expr
     flow: Vector
-    drive: Vector
+    frozen_flux: Vector
     velocity: Vector
     local: sp.Expr
     reaction: sp.Expr
     pointwise: sp.Expr
+
+
+class _DiffusiveFlux(NamedTuple):
+    """The term multiplier * d(flux)/dx along one axis. `flux` is linear in the gradient of u."""
+
+    multiplier: sp.Expr
+    axis: int
+    flux: LinearForm
 
 
 class TransportSplitter:
@@ -53,12 +62,17 @@ class TransportSplitter:
     def __init__(
         self, field: sp.Symbol, species: set[sp.Symbol], name: str, dimensions: int
     ) -> None:
-        self.field, self.species, self.name = field, species, name
+        self.field = field
+        self.species = species
+        self.name = name
         self.axes = [unit(axis, dimensions) for axis in range(dimensions)]
         self.no_derivative = (0,) * dimensions
 
     def terms(self, expression: sp.Expr, factor: sp.Expr) -> Iterator[tuple[sp.Expr, sp.Expr]]:
-        """Multiply out as far as the derivatives of band fields, and no further."""
+        """Write factor*expression as a sum of products, and yield each as (multiplier, core).
+
+        It is multiplied out as far as the derivatives of the band's fields, and no further.
+        """
         if isinstance(expression, Partial) or not self.has_derivative(expression):
             yield factor, expression
         elif expression.is_Add:
@@ -66,7 +80,8 @@ class TransportSplitter:
                 yield from self.terms(term, factor)
         else:
             holders = [f for f in sp.Mul.make_args(expression) if self.has_derivative(f)]
-            inner = next(filter(self._has_species, holders), holders[0])
+            with_species = [holder for holder in holders if self._has_species(holder)]
+            inner = with_species[0] if with_species else holders[0]
             if inner is expression:  # a function of frozen derivatives
                 yield factor, expression
                 return
@@ -74,8 +89,9 @@ class TransportSplitter:
             yield from self.terms(inner, factor * coefficient)
 
     def has_derivative(self, expression: sp.Expr) -> bool:
+        """Whether the expression differentiates a field of the band, frozen or not."""
         derivatives = find(expression, Partial, stop_at=(Partial, *UNIFORM_OPERATORS))
-        return any(self._has_species(one) or holds(one, FrozenField) for one in derivatives)
+        return any(self._has_species(node) or holds(node, FrozenField) for node in derivatives)
 
     def weight(self, rate: sp.Expr, written: sp.Expr) -> sp.Expr:
         """The weight w of the amount w*u: what multiplies ddt(u), or divides the divergences."""
@@ -93,21 +109,25 @@ class TransportSplitter:
         return sp.S.One
 
     def split(self, rate: sp.Expr, weight: sp.Expr, *, central: bool) -> SplitRate:
+        """Sort the terms of a rate by kind. `central` asks for the central stencil throughout."""
         zeros = [sp.S.Zero] * len(self.axes)
-        flow, drive, velocity = zeros.copy(), zeros.copy(), zeros.copy()
-        diffusion: list[tuple[sp.Expr, int, LinearForm]] = []
+        flow, frozen_flux, velocity = zeros.copy(), zeros.copy(), zeros.copy()
+        diffusion: list[_DiffusiveFlux] = []
         local = reaction = pointwise = sp.S.Zero
         for multiplier, core in self.terms(rate, sp.S.One):
             if not (isinstance(core, Partial) and self.has_derivative(core)):
                 coefficient, rest = self._pointwise(multiplier * core)
-                local, reaction = local + coefficient, reaction + rest
-                pointwise += 0 if holds(multiplier * core, FrozenField) else multiplier * core
+                local += coefficient
+                reaction += rest
+                if not holds(multiplier * core, FrozenField):
+                    pointwise += multiplier * core
                 continue
             form, rest = self._linear(core.args[0])
-            frozen = holds(multiplier * rest, FrozenField)
-            drives = holds(rest, FrozenField) and split_uniform(multiplier)[1] * weight == 1
-            reaction += 0 if drives else multiplier * space_derivative(rest, core.orders)
-            pointwise += 0 if frozen else multiplier * space_derivative(rest, core.orders)
+            is_frozen_flux = holds(rest, FrozenField) and split_uniform(multiplier)[1] * weight == 1
+            if not is_frozen_flux:
+                reaction += multiplier * space_derivative(rest, core.orders)
+            if not holds(multiplier * rest, FrozenField):
+                pointwise += multiplier * space_derivative(rest, core.orders)
             if max(map(sum, form), default=0) + sum(core.orders) > 2:
                 raise UnsoundError(
                     f"it differentiates {self.name} more than twice, which explicit stages on "
@@ -116,10 +136,10 @@ class TransportSplitter:
             factor, multiplier = split_uniform(multiplier)
             axes = [axis for axis, order in enumerate(core.orders) if order]
             for axis in axes:
-                inner = tuple(n - (a == axis) for a, n in enumerate(core.orders))
-                if drives:
+                inner = without_one_derivative(core.orders, axis)
+                if is_frozen_flux:
                     part = space_derivative(rest, inner) if any(inner) else rest
-                    drive[axis] += factor / len(axes) * expand_derivatives(part)
+                    frozen_flux[axis] += factor / len(axes) * expand_derivatives(part)
                 flux = scale_form(self._differentiate(form, inner), factor / len(axes))
                 carried = flux.pop(self.no_derivative, sp.S.Zero)
                 if multiplier * weight == 1:
@@ -128,12 +148,12 @@ class TransportSplitter:
                     velocity[axis] -= multiplier * carried
                     local += multiplier * space_derivative(carried, self.axes[axis])
                 if flux:
-                    diffusion.append((multiplier, axis, flux))
+                    diffusion.append(_DiffusiveFlux(multiplier, axis, flux))
         return SplitRate(
             *self._diffusion(diffusion, central=central),
             weight=weight,
             flow=tuple(flow),
-            drive=tuple(drive),
+            frozen_flux=tuple(frozen_flux),
             velocity=tuple(velocity),
             local=local,
             reaction=reaction,
@@ -141,11 +161,12 @@ class TransportSplitter:
         )
 
     def _diffusion(
-        self, fluxes: list[tuple[sp.Expr, int, LinearForm]], *, central: bool
+        self, fluxes: list[_DiffusiveFlux], *, central: bool
     ) -> tuple[sp.Expr, Tensor, LinearForm]:
-        # Components with multipliers of their own, as in a projected divergence, are no
-        # gradient's adjoint, so the symmetric stencil has nothing to offer them.
-        multipliers = {multiplier for multiplier, _, _ in fluxes}
+        """Gather the fluxes into the `multiplier`, `tensor` and `central` of a SplitRate."""
+        # If the components have multipliers of their own, as in a projected divergence, the sum is
+        # not the adjoint of a gradient, and the symmetric stencil does not apply.
+        multipliers = {term.multiplier for term in fluxes}
         if central or len(multipliers) != 1:
             forms = (scale_form(self._differentiate(f, self.axes[a]), m) for m, a, f in fluxes)
             return sp.S.Zero, (), add_forms(*forms)
@@ -154,7 +175,10 @@ class TransportSplitter:
         return multipliers.pop(), tensor, {}
 
     def _pointwise(self, term: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-        """A term c(x)*u joins the centre of the stencil, where the stages get it for free."""
+        """Split a term with no derivative as c(x)*u + rest, and return c and the rest.
+
+        c joins the centre of the stencil, where it costs the stages nothing.
+        """
         with suppress(UnsoundError):
             form, rest = self._linear(term)
             if not all(map(is_uniform, form.values())):
@@ -165,7 +189,7 @@ class TransportSplitter:
         return bool(pointwise_symbols(expression) & self.species)
 
     def _linear(self, expression: sp.Expr) -> tuple[LinearForm, sp.Expr]:
-        """The part that is linear in the field, and the part free of all band fields."""
+        """Split an expression into a linear form in the field, and a part with no band field."""
         if not self._has_species(expression):
             return {}, expression
         if expression == self.field:
@@ -188,7 +212,7 @@ class TransportSplitter:
         return sp.Mul(*(f for f in expression.args if f != factors[0])), factors[0]
 
     def _differentiate(self, form: LinearForm, orders: Orders) -> LinearForm:
-        """The product rule."""
+        """Differentiate a linear form by the product rule."""
         for step, times in zip(self.axes, orders, strict=True):
             for _ in range(times):
                 form = add_forms(

@@ -1,9 +1,14 @@
 """The storage that a plan declares, and the symbols with which kernels read it.
 
-Every value has a support. One that belongs to the whole *box* is a single number, kept in a slot
-of the vector that every kernel receives. One on the *grid* is an array with a number for each
-node. One on a *band* has numbers only for the band's nodes and their neighbours, and lasts for one
-step. The fields of a band are kept on the grid, where they are zero off it.
+There are three kinds of storage:
+
+- A number for the whole *box* is kept in a *slot*: an index into the vector that every kernel gets.
+- A buffer on the *grid* is an array with a number for each node.
+- A buffer on a *band* has numbers only for the band's nodes and their neighbours, and lasts for one
+  step. The fields of a band are themselves kept on the grid, where they are zero off the band.
+
+The names of buffers and slots become the names of sympy symbols, by which sympy orders the terms of
+a sum. Renaming one may therefore change the rounding of a result. Checkpoints use them as keys.
 """
 
 from __future__ import annotations
@@ -21,7 +26,10 @@ Slot = int
 
 
 class Buffer(NamedTuple):
-    """An array: real numbers or a mask with a halo, or the spectrum of real numbers."""
+    """The name and kind of an array.
+
+    It holds real numbers or a mask, each with a halo, or else the spectrum of real numbers.
+    """
 
     name: str
     kind: BufferKind = "real"
@@ -36,14 +44,15 @@ class Stepped(NamedTuple):
 
 
 class Read(SpatialSymbol):
-    """A buffer's value at a node, or a stencil applied to the buffer there."""
+    """A symbol for a buffer's value at a node, or for a stencil applied to the buffer there."""
 
     buffer: Buffer
     stencil: Stencil | None
 
     def __new__(cls, buffer: Buffer, stencil: Stencil | None = None) -> Read:
         symbol = sp.Symbol.__xnew__(cls, buffer.name + (f"_{stencil.name}" if stencil else ""))
-        symbol.buffer, symbol.stencil = buffer, stencil
+        symbol.buffer = buffer
+        symbol.stencil = stencil
         symbol._identity = repr((buffer, stencil))
         return symbol
 
@@ -55,19 +64,23 @@ class Read(SpatialSymbol):
 
 
 class FrozenField(SpatialSymbol):
-    """A field on a band, as the transport of a step sees it. It has values at its `nodes` alone."""
+    """A symbol for a band's field where it is held fixed through a step, as in a diffusivity D(u).
+
+    `buffer` has values only where the mask `nodes` is set. See `band/freezing.py`.
+    """
 
     buffer: Buffer
     nodes: Buffer
 
     def __new__(cls, buffer: Buffer, nodes: Buffer) -> FrozenField:
         symbol = sp.Symbol.__xnew__(cls, f"{buffer.name}_on_{nodes.name}", real=True)
-        symbol.buffer, symbol.nodes = buffer, nodes
+        symbol.buffer = buffer
+        symbol.nodes = nodes
         return symbol
 
 
 class Packed(SpatialSymbol):
-    """One column of the table that holds a band's coefficients, node after node."""
+    """A symbol for one column of the table of a band's coefficients, which has a row per node."""
 
     column: int
 
@@ -107,7 +120,7 @@ class Declarations:
         return Stepped(*(self.buffer(name + end, kind) for end in ("", "_previous")))
 
     def value(self, name: str) -> sp.Symbol:
-        """The symbol of one number for the whole box."""
+        """Declare a slot of this name, if there is none yet, and return its symbol."""
         self.slots.setdefault(name, len(self.slots))
         return sp.Symbol(name)
 
@@ -115,11 +128,13 @@ class Declarations:
         return self.slots[value.name]
 
     def reduction(self, reduction: Reduction) -> sp.Symbol:
+        """The symbol of the slot that holds this integral or extreme."""
         if reduction not in self._reductions:
             self._reductions[reduction] = self.value(f"r{len(self._reductions)}")
         return self._reductions[reduction]
 
     def initial(self, expression: Initial) -> sp.Symbol:
+        """The symbol of the slot that holds this ``initial(...)``."""
         if expression not in self.initials:
             self.initials[expression] = self.value(f"i{len(self.initials)}")
         return self.initials[expression]

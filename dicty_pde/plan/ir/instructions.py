@@ -1,9 +1,9 @@
-"""What a program is made of: loops over nodes, transforms and reductions."""
+"""The instructions that a program is made of: loops over nodes, transforms and reductions."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal, TypeAlias, assert_never
+from typing import Literal, NamedTuple, TypeAlias, assert_never
 
 import sympy as sp
 
@@ -11,20 +11,23 @@ from ...symbolic.graph import walk
 from .buffers import Buffer, Packed, Read, Support
 
 Orders = tuple[int, ...]  # how often a derivative is taken along each axis
-Datum: TypeAlias = Buffer | sp.Symbol
+Datum: TypeAlias = Buffer | sp.Symbol  # what an instruction reads or writes: an array or a slot
 # For each axis, how many first, second and sixth differences are taken along it.
 Differences = tuple[tuple[int, int, int], ...]
-# For each wall, the sign of an array's mirror image in it. They choose the waves of its spectrum.
+# For each wall, 1 if an array is reflected evenly in it and -1 if oddly. The signs decide whether
+# its spectrum is one of cosines or of sines.
 Signs = tuple[int, ...]
 DrawKind = Literal["white", "held", "standard"]
 
-# A stage is now*NOW + before*BEFORE + start*START + rate(now)*RATE + rate(start)*START_RATE.
+# The weights of a Runge-Kutta stage on a band. With `now` and `before` for the last two stages, the
+# next is now*NOW + before*BEFORE + start*START + rate(now)*RATE + rate(start)*START_RATE.
 STAGE_WEIGHTS = NOW, BEFORE, START, RATE, START_RATE = sp.symbols(
     "of_now of_before of_start of_rate of_start_rate"
 )
 
 
 def inputs_of(*expressions: sp.Expr) -> frozenset[Datum]:
+    """The buffers and slots that these lowered expressions read."""
     symbols = (node for node in walk(*expressions) if node.is_Symbol)
     return frozenset(s.buffer if isinstance(s, Read) else s for s in symbols)
 
@@ -72,7 +75,7 @@ class Wrap:
 
 @dataclass(frozen=True)
 class Mirror:
-    """Put a buffer's mirror image beyond each wall whose sign is not 0."""
+    """Fill a buffer's ghost nodes by even (1) or odd (-1) reflection. A sign of 0 skips a wall."""
 
     buffer: Buffer
     signs: Signs
@@ -80,6 +83,8 @@ class Mirror:
 
 @dataclass(frozen=True)
 class Forward:
+    """Transform an array into its spectrum."""
+
     array: Buffer
     spectrum: Buffer
     signs: Signs
@@ -87,16 +92,26 @@ class Forward:
 
 @dataclass(frozen=True)
 class Inverse:
+    """Transform a spectrum back into an array."""
+
     spectrum: Buffer
     array: Buffer
     signs: Signs
 
 
+class SpectralTerm(NamedTuple):
+    """A uniform coefficient times a derivative of the array that has this spectrum."""
+
+    coefficient: sp.Expr
+    orders: Orders
+    spectrum: Buffer
+
+
 @dataclass(frozen=True)
 class Combine:
-    """A sum of (uniform coefficient) x (derivative) x (spectrum), and of a uniform constant."""
+    """Add up the `terms` and a uniform `constant` in Fourier space, into `spectrum`."""
 
-    terms: tuple[tuple[sp.Expr, Orders, Buffer], ...]
+    terms: tuple[SpectralTerm, ...]
     constant: sp.Expr
     spectrum: Buffer
 
@@ -112,7 +127,7 @@ class Force:
 
 @dataclass(frozen=True)
 class ContourRange:
-    """The least and greatest value of an array on the contour carrier = 1/2."""
+    """Find the least and greatest value of an array on the contour carrier = 1/2."""
 
     array: Buffer
     carrier: Buffer
@@ -124,8 +139,8 @@ class ContourRange:
 class Draw:
     """Fill an array with random numbers.
 
-    `white` gives the mean of white noise over the step in hand, `held` its mean over the whole
-    step of time.dt, and `standard` numbers of unit variance.
+    The kind "white" gives the mean of white noise over the current step, which may be a part of
+    time.dt. "held" gives its mean over all of time.dt, and "standard" numbers of unit variance.
     """
 
     stream: int
@@ -166,7 +181,7 @@ Instruction = (
 
 
 def nodes_read(step: Instruction) -> frozenset[Datum]:
-    """What a step computes from, other than spectra. Filling a halo computes nothing."""
+    """The inputs of a step that reads values at the nodes. Filling a halo does not count."""
     match step:
         case Loop():
             return inputs_of(*(output.expression for output in step.outputs))
@@ -181,8 +196,9 @@ def nodes_read(step: Instruction) -> frozenset[Datum]:
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """Steps in order. One that seldom runs is left to numpy, which costs no compilation.
+    """A list of instructions, its `steps`, that the stepper runs in order.
 
+    A program that seldom runs is not `compiled` but left to numpy, which saves time at the start.
     `packed_width` is the number of columns in the table of the band that it works on.
     """
 

@@ -19,12 +19,13 @@ CENTRAL: dict[int, AxisWeights] = {
     1: {sign * n: sign * w for n, w in enumerate(_FIRST, 1) for sign in (1, -1)},
     2: {sign * n: w for n, w in enumerate(_SECOND) for sign in (1, -1)},
 }
-REACH = len(_FIRST)
+REACH = len(_FIRST)  # the most nodes that a stencil reads to either side
+# The sixth difference: 1, -6, 15, -20, 15, -6, 1.
 SIXTH: AxisWeights = {n: (-1.0) ** (n + 1) * math.comb(6, n + 3) for n in range(-3, 4)}
 
-# Fourth-order value and slope half a cell above node 0.
+# The value and the first derivative halfway between nodes 0 and 1, to fourth order.
 _HALFWAY: AxisWeights = {-1: -1 / 16, 0: 9 / 16, 1: 9 / 16, 2: -1 / 16}
-_HALFWAY_SLOPE: AxisWeights = {-1: 1 / 24, 0: -27 / 24, 1: 27 / 24, 2: -1 / 24}
+_HALFWAY_DERIVATIVE: AxisWeights = {-1: 1 / 24, 0: -27 / 24, 1: 27 / 24, 2: -1 / 24}
 
 # Second-order central differences, by the order of the derivative.
 THREE_POINT: tuple[AxisWeights, ...] = ({0: 1.0}, {-1: -0.5, 1: 0.5}, {-1: 1.0, 0: -2.0, 1: 1.0})
@@ -61,36 +62,48 @@ def sixth_difference(axis: int, dimensions: int) -> Stencil:
 def centre_weight(first: int, second: int, sixth: int) -> float:
     """The weight of a node itself, after so many first, second and sixth differences."""
     weights = np.ones(1)
-    for line in [CENTRAL[1]] * first + [CENTRAL[2]] * second + [SIXTH] * sixth:
-        weights = np.convolve(weights, [line.get(n, 0.0) for n in range(-REACH, REACH + 1)])
+    for line, times in ((CENTRAL[1], first), (CENTRAL[2], second), (SIXTH, sixth)):
+        for _ in range(times):
+            weights = np.convolve(weights, [line.get(n, 0.0) for n in range(-REACH, REACH + 1)])
     return float(weights[len(weights) // 2])
 
 
-def within_cell(dimensions: int, slope_along: int | None = None) -> Stencil:
-    """As `at_corner`, but to second order, from the nodes round the corner alone."""
-    lines = [{0: -1.0, 1: 1.0} if k == slope_along else {0: 0.5, 1: 0.5} for k in range(dimensions)]
-    name = "cell" if slope_along is None else f"cell_{AXIS_NAMES[slope_along]}"
+def within_cell(dimensions: int, axis: int | None = None) -> Stencil:
+    """The same as `at_corner`, but of second order: it reads only the nodes round the corner."""
+    lines = [{0: -1.0, 1: 1.0} if k == axis else {0: 0.5, 1: 0.5} for k in range(dimensions)]
+    name = "cell" if axis is None else f"cell_{AXIS_NAMES[axis]}"
     return Stencil(name, tensor_product(lines))
 
 
-def at_corner(dimensions: int, slope_along: int | None = None) -> Stencil:
-    """The value, or the slope along an axis, half a cell above a node on every axis."""
-    lines = [_HALFWAY_SLOPE if k == slope_along else _HALFWAY for k in range(dimensions)]
-    name = "corner" if slope_along is None else f"corner_{AXIS_NAMES[slope_along]}"
+def at_corner(dimensions: int, axis: int | None = None) -> Stencil:
+    """The value at a node's upper corner, or the derivative there along `axis`, to fourth order.
+
+    That corner lies half a spacing above the node on every axis.
+    """
+    lines = [_HALFWAY_DERIVATIVE if k == axis else _HALFWAY for k in range(dimensions)]
+    name = "corner" if axis is None else f"corner_{AXIS_NAMES[axis]}"
     return Stencil(name, tensor_product(lines))
 
 
 def neighbour(offset: Offset) -> Stencil | None:
-    """The value of the node at an offset of at most one along each axis; None for its own."""
+    """The stencil that reads one node, at most one step away along each axis.
+
+    It is None for an offset of zero, since a node's own value is read without a stencil.
+    """
     name = "at_" + "".join("m0p"[step + 1] for step in offset)
     return Stencil(name, ((offset, 1.0),)) if any(offset) else None
 
 
 def add_offsets(first: Offset, second: Offset) -> Offset:
-    """The sum, axis by axis. As derivative orders, it is one derivative taken of the other."""
+    """Add two offsets, axis by axis. For orders, this takes one derivative of the other."""
     return tuple(a + b for a, b in zip(first, second, strict=True))
 
 
+def without_one_derivative(orders: Offset, axis: int) -> Offset:
+    """These orders of a derivative, with one less along an axis."""
+    return tuple(order - 1 if k == axis else order for k, order in enumerate(orders))
+
+
 def unit(axis: int, dimensions: int) -> Offset:
-    """One step along an axis. As derivative orders, it is the first derivative along it."""
+    """The offset of one step along an axis, and also the orders of the first derivative."""
     return tuple(int(k == axis) for k in range(dimensions))

@@ -31,9 +31,10 @@ class _PendingInstruction:
 
 
 class Builder:
-    """Steps must be added after those that they need. Equal expressions are stored once.
+    """Collects the steps of one program. Equal expressions are stored once.
 
-    `with_halo` lists the buffers whose halos the stepper keeps filled.
+    A step must be added after the steps whose results it needs. `with_halo` lists the buffers whose
+    halos the stepper keeps filled.
     """
 
     def __init__(self, declared: Declarations, with_halo: Iterable[Buffer]) -> None:
@@ -44,6 +45,7 @@ class Builder:
         self._wrapped = set(with_halo)
 
     def add(self, step: Instruction, needs: Iterable[Datum], *provides: Datum) -> None:
+        """Add a step that reads the data in `needs` and writes those in `provides`."""
         self._tasks.setdefault(step, _PendingInstruction(step, frozenset(needs), provides))
 
     def output(self, output: Store | Fold) -> None:
@@ -71,7 +73,7 @@ class Builder:
         return self._arrays[lowered]
 
     def wrapped(self, lowered: sp.Expr) -> Buffer:
-        """A buffer that holds the expression, halo included."""
+        """A buffer that holds the expression, and whose periodic halo is filled."""
         array = self.array(lowered)
         if array not in self._wrapped:
             self._wrapped.add(array)
@@ -79,14 +81,17 @@ class Builder:
         return array
 
     def mirrored(self, lowered: sp.Expr, signs: Signs) -> Buffer:
-        """A buffer of its own that holds the expression, and its mirror images beyond walls."""
+        """A new buffer that holds the expression, with ghost values by reflection in the walls."""
         array = self.scratch()
         self.output(Store(array, lowered))
         self.add(Mirror(array, signs), {array}, array)
         return array
 
     def ordered(self) -> tuple[Instruction, ...]:
-        """All steps so far, in as few loops as possible."""
+        """Return all steps so far in an order that can be run, with as few loops as possible.
+
+        A step's level is the number of loops that must run before it. Loops of one level are fused.
+        """
         ready_at: dict[Datum, int] = {}
         others: dict[int, list[Instruction]] = {}
         loops: dict[int, list[Store | Fold]] = {}

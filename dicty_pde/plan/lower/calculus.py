@@ -57,7 +57,7 @@ def response(
 
 
 def is_linear(expression: sp.Expr, counts: Callable[[sp.Basic], bool]) -> bool:
-    """Whether the expression is linear, or constant, in the nodes that count."""
+    """Whether the expression is linear, or constant, in the nodes for which `counts` is true."""
 
     @cache
     def degree(node: sp.Basic) -> int:
@@ -68,13 +68,13 @@ def is_linear(expression: sp.Expr, counts: Callable[[sp.Basic], bool]) -> bool:
             return sum(degrees)
         if node.is_Add or isinstance(node, Partial | DomainIntegral | sp.Piecewise | sp.Tuple):
             return max(degrees)
-        return 2 * any(degrees)
+        return 2 if any(degrees) else 0  # 2 stands for anything that is not linear
 
     return degree(expression) <= 1
 
 
 def without(expression: sp.Expr, counts: Callable[[sp.Basic], bool]) -> sp.Expr:
-    """The expression with zero for the nodes that count."""
+    """The expression with zero in place of the nodes for which `counts` is true."""
     done: dict[sp.Basic, sp.Basic] = {}
 
     def rule(node: sp.Basic) -> sp.Basic | None:
@@ -86,12 +86,16 @@ def without(expression: sp.Expr, counts: Callable[[sp.Basic], bool]) -> sp.Expr:
 
 
 def linked_groups(needs: Mapping[sp.Symbol, Collection[sp.Symbol]]) -> list[list[sp.Symbol]]:
-    """The groups of those that need each other, each group after all that it needs."""
+    """Group the symbols that need each other, and put each group after all that it needs.
+
+    These are the strongly connected components of the graph `needs`, in topological order.
+    """
     reach = {u: {u} for u in needs}
     for u, reached in reach.items():
         waiting = [u]
         while waiting:
-            waiting += (new := set(needs[waiting.pop()]) - reached)
+            new = set(needs[waiting.pop()]) - reached
+            waiting += new
             reached |= new
     groups = {
         frozenset(reached): [v for v in needs if reach[v] == reached] for reached in reach.values()
@@ -99,10 +103,11 @@ def linked_groups(needs: Mapping[sp.Symbol, Collection[sp.Symbol]]) -> list[list
     return [groups[reached] for reached in sorted(groups, key=len)]
 
 
-def slope_along(expression: sp.Expr, axis: int, dimensions: int) -> sp.Expr:
+def derivative_along(expression: sp.Expr, axis: int, dimensions: int) -> sp.Expr:
     """The derivative along an axis by the chain rule, so that only fields are differentiated.
 
-    A function of a field can be far steeper than the field, as phi^2 is in the tail of phi.
+    A function of a field can be far steeper than the field. Where phi falls off exponentially
+    outside a cell, phi^2 falls twice as fast.
     """
     orders = unit(axis, dimensions)
     return chain_rule(expression, lambda leaf: space_derivative(leaf, orders))
@@ -121,14 +126,14 @@ def expand_derivatives(
         result = rewrite(node.args[0], rule)
         for axis, order in enumerate(node.orders):
             for _ in range(order):
-                result = slope_along(result, axis, len(node.orders))
+                result = derivative_along(result, axis, len(node.orders))
         return result
 
     return rewrite(expression, rule)
 
 
 def split_off_coordinates(expression: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-    """The terms that are smooth functions of the coordinates alone, and the others."""
+    """Split a sum into its smooth functions of the coordinates alone, and its other terms."""
     varying = [
         node
         for node in walk(expression, stop_at=UNIFORM_OPERATORS)
@@ -159,7 +164,7 @@ def is_rough(operand: sp.Expr) -> bool:
 
 
 def split_off_rough(expression: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-    """The rough terms of a sum, and the others, which need not share their way of derivative."""
+    """Split a sum into its rough terms and the others, which can then keep Fourier derivatives."""
     factor, core = split_uniform(expression)
     rough = [term for term in sp.Add.make_args(core) if is_rough(term)]
     if not rough or not core.is_Add:
@@ -172,7 +177,7 @@ def vanishes(expression: sp.Expr, given: Callable[[sp.Basic], float | None] | No
     """Whether the expression is zero whatever the values of its symbols and functions.
 
     Expanding it could take very long. A rational function that is not zero is zero at a random
-    point with probability nil, so it is evaluated at such a point instead, and compared with the
+    point with probability zero, so it is evaluated at such a point instead, and compared with the
     size of its terms. `given` may fix the values of some nodes.
     """
     generator = random.Random(0)
@@ -200,3 +205,16 @@ def vanishes(expression: sp.Expr, given: Callable[[sp.Basic], float | None] | No
     except (ArithmeticError, ValueError):
         return False
     return abs(value) <= 1e-12 * size < math.inf
+
+
+def vanishes_where_flat(expression: sp.Expr, carrier: sp.Symbol, level: float) -> bool:
+    """Whether the expression is zero wherever the carrier is constant at this level."""
+
+    def given(node: sp.Basic) -> float | None:
+        if node == carrier:
+            return level
+        if isinstance(node, Partial) and node.args[0] == carrier:
+            return 0.0
+        return None
+
+    return vanishes(expression, given)

@@ -1,4 +1,4 @@
-"""Calls of the kernel library, in which a truth value is the number 0 or 1."""
+"""Write sympy's operations as calls of `kernels/functions.py`, where a Boolean is 0 or 1."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ class UnsoundError(Exception):
 
 
 def call(function: str, *arguments: sp.Expr | float) -> sp.Expr:
-    """A function of the kernel library, which sympy neither evaluates nor rewrites."""
+    """A call of one of the kernels' functions, which sympy neither evaluates nor rewrites."""
     return shared(sp.Function(function)(*arguments))
 
 
@@ -47,17 +47,17 @@ def least(values: Iterable[sp.Expr]) -> sp.Expr:
 
 
 def masked(mask: sp.Expr, expression: sp.Expr) -> sp.Expr:
-    """Zero off the mask, even where the expression is not finite."""
+    """The expression where the mask is set, and zero elsewhere, even if it is not finite there."""
     return expression if expression == 0 else call("select", mask, expression, 0)
 
 
 def grouped(expression: sp.Expr) -> sp.Expr:
-    """A sum that sympy does not merge into those round it, so that it is computed once."""
+    """Wrap a sum so that sympy does not merge it into the sums round it. It is computed once."""
     return call("broadcast", expression) if expression.is_Add else expression
 
 
 def finite_part(expression: sp.Expr) -> sp.Expr:
-    """Zero where the expression is not finite."""
+    """The expression where it is finite, and zero elsewhere."""
     return masked(call("less", absolute(expression), sp.oo), expression)
 
 
@@ -85,7 +85,7 @@ _REWRITES: dict[type, Callable[..., sp.Expr]] = {
 
 
 def applied(node: sp.Basic, arguments: Sequence[sp.Expr]) -> sp.Expr:
-    """The operation of a sympy node, on arguments that are already in the library's terms."""
+    """Apply the operation of a sympy node to arguments that are already lowered."""
     kind = node.func
     if node.is_Relational:
         return _COMPARISONS[node.rel_op](*arguments)
@@ -102,7 +102,7 @@ def applied(node: sp.Basic, arguments: Sequence[sp.Expr]) -> sp.Expr:
 
 
 def translated(node: sp.Basic, translate: Callable[[sp.Basic], sp.Expr]) -> sp.Expr:
-    """A node that is no symbol or operator, with `translate` applied to its arguments."""
+    """Lower a node that is neither a symbol nor an operator. `translate` lowers its arguments."""
     if isinstance(node, sp.logic.boolalg.BooleanAtom):
         return sp.Integer(bool(node))
     if not node.args:
@@ -110,8 +110,7 @@ def translated(node: sp.Basic, translate: Callable[[sp.Basic], sp.Expr]) -> sp.E
     if not isinstance(node, sp.Piecewise):
         return applied(node, [translate(argument) for argument in node.args])
     result = sp.nan
-    for value, condition in reversed([branch.args for branch in node.args]):
+    for value, test in reversed([branch.args for branch in node.args]):
         chosen = translate(value)
-        always = condition == sp.true
-        result = chosen if always else call("select", translate(condition), chosen, result)
+        result = chosen if test == sp.true else call("select", translate(test), chosen, result)
     return result

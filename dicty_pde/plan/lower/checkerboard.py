@@ -1,8 +1,8 @@
-"""Damp the shortest waves in a derivative of a derivative, which central differences cannot see.
+"""Damp the checkerboard, the mode that alternates from node to node, in nested derivatives.
 
-A central first difference is zero on a wave that alternates from node to node. So d(c du/dx)/dx,
-taken as two of them, would leave that wave alone. The term -K S(c S u)/h^2 is added, where S is the
-sixth difference. It is symmetric and conservative, and of order 10 for a smooth field.
+A central first difference is zero on that mode. So d(c du/dx)/dx, taken as two of them, would never
+damp it. The term -K S(c S u)/h^2 is added, where S is the sixth difference, h the spacing and K is
+`STRENGTH`. The term is symmetric and conservative, and of order 10 for a smooth field.
 """
 
 from __future__ import annotations
@@ -15,30 +15,35 @@ from ...symbolic.algebra import product
 from ...symbolic.derivatives import pointwise_derivative, space_derivative
 from ...symbolic.graph import find
 from ...symbolic.nodes import Operator, Partial
+from ..ir.instructions import Signs
+from ..ir.stencils import without_one_derivative
 from .calculus import is_rough
 from .walls import Mirrored
 
-# S multiplies the shortest wave by -64. It then decays at the rate 6 c/h^2, beside 6.5 c/h^2 under
-# the stencil for a second derivative.
+# S multiplies the checkerboard by -64. That then decays at the rate 6 c/h^2, close to the 6.5 c/h^2
+# of the stencil for a second derivative.
 STRENGTH = sp.Rational(6, 64**2)
 
 
 class SixthDifference(Operator):
-    """``SixthDifference(e, axis)``, for unit spacing."""
+    """``SixthDifference(e, axis)``: the sixth difference of e along an axis, for unit spacing."""
 
 
 def checkerboard_damping(derivative: Partial, spacing: Sequence[sp.Expr]) -> sp.Expr:
-    """What to add to a derivative that is taken by the stencil."""
-    operand, signs = derivative.args[0], ()
+    """The term to add to a derivative that is taken by stencil. It is zero if none is needed."""
+    operand = derivative.args[0]
+    signs: Signs = ()
     if isinstance(operand, Mirrored):
-        operand, signs = operand.args[0], operand.signs
+        signs = operand.signs
+        operand = operand.args[0]
     if sum(derivative.orders) != 1 or is_rough(operand):
         return sp.S.Zero
-    axis, terms = derivative.orders.index(1), []
+    axis = derivative.orders.index(1)
+    terms = []
     for inner in find(operand, Partial, stop_at=Operator):
         if inner.orders[axis] % 2:
-            lower = tuple(n - (k == axis) for k, n in enumerate(inner.orders))
-            field = space_derivative(inner.args[0], lower) if any(lower) else inner.args[0]
+            rest = without_one_derivative(inner.orders, axis)
+            field = space_derivative(inner.args[0], rest) if any(rest) else inner.args[0]
             terms.append(
                 product(pointwise_derivative(operand, inner), SixthDifference(field, axis))
             )

@@ -1,9 +1,14 @@
-"""Linear forms in a field and its derivatives: those that are written, and the linearisation."""
+"""Find the linear part of an expression: the terms that are written so, or its linearisation.
+
+A *linear form* is a sum of coefficients times derivatives of one field. For example, D*u_xx - k*u
+on two axes is ``{(2, 0): D, (0, 0): -k}``.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -14,7 +19,14 @@ from ..ir.stencils import add_offsets
 from .calls import UnsoundError
 
 LinearForm = dict[Orders, sp.Expr]  # the coefficient of each derivative
-LinearTerm = tuple[sp.Expr, Orders, sp.Expr]
+
+
+class LinearTerm(NamedTuple):
+    """A uniform coefficient times a derivative of an operand, which may be any expression."""
+
+    coefficient: sp.Expr
+    orders: Orders
+    operand: sp.Expr
 
 
 def add_forms(*forms: LinearForm) -> LinearForm:
@@ -32,31 +44,33 @@ def scale_form(form: LinearForm, factor: sp.Expr) -> LinearForm:
 def split_derivatives(
     expression: sp.Expr, dimensions: int, is_taken: Callable[[sp.Expr], bool]
 ) -> list[LinearTerm]:
-    """Write an expression as a sum of (uniform coefficient, derivative orders, operand).
+    """Write an expression as a sum of `LinearTerm`s. The part with no derivative, if any, is last.
 
     A derivative for which `is_taken` is false stays inside an operand.
     """
 
     @cache
     def peel(node: sp.Expr) -> tuple[list[LinearTerm], sp.Expr]:
+        """Return the node's terms that are derivatives, and the sum of the rest."""
         factor, core = split_uniform(node)
         if is_taken(core):
             inner = split_derivatives(core.args[0], dimensions, is_taken)
-            return [(factor * c, add_offsets(o, core.orders), e) for c, o, e in inner], sp.S.Zero
+            terms = [LinearTerm(factor * c, add_offsets(o, core.orders), e) for c, o, e in inner]
+            return terms, sp.S.Zero
         parts = [peel(term) for term in core.args] if core.is_Add else []
         derivatives: dict[tuple[Orders, sp.Expr], sp.Expr] = {}
         for coefficient, orders, operand in (term for terms, _ in parts for term in terms):
             derivatives[orders, operand] = derivatives.get((orders, operand), 0) + coefficient
         if not derivatives:
             return [], node
-        terms = [(factor * c, orders, operand) for (orders, operand), c in derivatives.items()]
+        terms = [LinearTerm(factor * c, o, operand) for (o, operand), c in derivatives.items()]
         return terms, factor * sp.Add(*(rest for _, rest in parts))
 
     derivatives, rest = peel(expression)
     if rest == 0:
         return derivatives
     factor, operand = split_uniform(rest)
-    return [*derivatives, (factor, (0,) * dimensions, operand)]
+    return [*derivatives, LinearTerm(factor, (0,) * dimensions, operand)]
 
 
 def implicit_part(
@@ -69,20 +83,20 @@ def implicit_part(
 
     @cache
     def written(node: sp.Expr) -> tuple[LinearForm, bool]:
-        """Also says whether these terms are the whole of the node."""
+        """Return such terms of the node, and whether it has no others."""
         factor, core = split_uniform(node)
         if core == field:
             return {(0,) * dimensions: factor}, True
         if isinstance(core, Partial):
-            form, whole = written(core.args[0])
-            return {add_offsets(o, core.orders): factor * c for o, c in form.items()}, whole
+            form, complete = written(core.args[0])
+            return {add_offsets(o, core.orders): factor * c for o, c in form.items()}, complete
         if core.is_Add:
-            forms, wholes = zip(*map(written, core.args), strict=True)
-            return scale_form(add_forms(*forms), factor), all(wholes)
+            forms, are_complete = zip(*map(written, core.args), strict=True)
+            return scale_form(add_forms(*forms), factor), all(are_complete)
         return {}, node == 0
 
-    form, whole = written(rate if stated is None else stated)
-    if stated is not None and not whole:
+    form, complete = written(rate if stated is None else stated)
+    if stated is not None and not complete:
         raise UnsoundError(
             "an FFT can invert only a sum of the field's own derivatives, with coefficients that "
             "do not depend on position"
@@ -107,10 +121,11 @@ def derivatives_of(field: sp.Symbol, expression: sp.Expr, dimensions: int) -> fr
 
 
 def frozen_form(expression: sp.Expr, field: sp.Symbol, dimensions: int) -> LinearForm:
-    """The linearisation about the present state, in its first derivatives and those of even order.
+    """Linearise an expression in a field, about the present state.
 
-    Its coefficients are frozen: a derivative acts on the change of the field and not on them.
-    That is exact for short waves, which are the ones that limit a step.
+    Only the first derivatives and those of even order are kept. The coefficients are frozen: a
+    derivative acts on the change of the field and not on them. That is exact in the limit of high
+    wavenumbers, which are the ones that limit a step.
     """
 
     @cache

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from functools import cached_property
 
 import sympy as sp
@@ -30,12 +30,12 @@ from ...symbolic.nodes import (
 )
 from ..ir import instructions
 from ..ir.buffers import Buffer, Read, Slot
-from ..ir.instructions import Orders, Program, Signs, inputs_of
+from ..ir.instructions import Program, Signs, SpectralTerm, inputs_of
 from ..ir.stencils import central_difference, sixth_difference
 from .builder import Builder
-from .calculus import UNIFORM_OPERATORS, is_rough, pointwise_symbols, vanishes
+from .calculus import UNIFORM_OPERATORS, is_rough, pointwise_symbols, vanishes_where_flat
 from .calls import UnsoundError, call, masked, translated
-from .canonical import Canonical
+from .canonical import PlanContext
 from .checkerboard import SixthDifference, checkerboard_damping
 from .linear import LinearTerm, split_derivatives
 from .noise import drift
@@ -49,34 +49,39 @@ _FLAT = 1e-150
 class Lowering:
     """Writes the steps of one program. Equal expressions are computed once.
 
-    Ddt stands for the drift of a field, unless `whole_rates` asks for its noise too. The streams
-    in `held` keep one value through a step of time.dt.
+    Call it on a continuous expression to get the lowered one. Whatever must be computed before
+    that, such as a transform or the array under a stencil, is added to `builder` on the way.
+
+    Ddt stands for the drift of a field, unless `rates_with_noise` asks for its noise too. The
+    streams of noise in `held` keep one value through a step of time.dt.
     """
 
     def __init__(
         self,
-        names: Canonical,
+        context: PlanContext,
         held: Collection[Noise] = (),
         *,
-        whole_rates: bool = False,
+        rates_with_noise: bool = False,
         builder: Builder | None = None,
     ) -> None:
-        self.names, self.declared = names, names.declared
-        stepped = (*names.storage.values(), *names.quotients.values())
-        with_halo = (*(buffer for pair in stepped for buffer in pair), *names.midpoints.values())
+        self.context = context
+        self.declared = context.declared
+        stepped = (*context.storage.values(), *context.quotients.values())
+        with_halo = (*(buffer for pair in stepped for buffer in pair), *context.midpoints.values())
         self.builder = builder or Builder(self.declared, with_halo)
-        self.spectral = names.spectral
-        self.held, self._whole_rates = held, whole_rates
+        self.spectral = context.spectral
+        self.held = held
+        self._rates_with_noise = rates_with_noise
         self._lowered: dict[sp.Basic, sp.Expr] = {}
         self._differentiated: set[sp.Expr] = set()
         self._rates: dict[sp.Symbol, Buffer] = {}
-        self._spectra = {names.storage[u].now: pair.now for u, pair in names.spectra.items()}
+        self._spectra = {context.storage[u].now: pair.now for u, pair in context.spectra.items()}
 
     def program(self, name: str, *, compiled: bool = True) -> Program:
         return Program(name, self.builder.ordered(), compiled)
 
     def __call__(self, expression: sp.Basic) -> sp.Expr:
-        """The expression in terms of reads and values."""
+        """Lower an expression: write it in terms of buffers and slots."""
         if expression not in self._lowered:
             lowered = shared(self._lower(expression))
             if expression in self._differentiated:
@@ -106,20 +111,21 @@ class Lowering:
         """Compute the spectrum of a bulk field's rate, forcing included."""
         if field not in self._rates:
             spectrum = self._rates[field] = spectrum or self.builder.scratch("spectrum")
-            rate = self.names.rate(field)
-            self.transform_rate(field, rate if self._whole_rates else drift(rate), spectrum)
-            force = instructions.Force(field.name, spectrum, self.names.walls.signs[field])
+            rate = self.context.rate(field)
+            self.transform_rate(field, rate if self._rates_with_noise else drift(rate), spectrum)
+            force = instructions.Force(field.name, spectrum, self.context.walls.signs[field])
             self.builder.add(force, {spectrum}, spectrum)
         return self._rates[field]
 
     def transform_rate(self, field: sp.Symbol, part: sp.Expr, spectrum: Buffer) -> None:
         """Transform a part of a field's rate, with no flux through the walls that are closed."""
-        names = self.names
-        weight = names.stepped(names.fields[field].weight)
-        sealed = names.walls.sealed(field, part, names.rate(field), weight)
-        self.transform(sealed, spectrum, names.walls.signs[field])
+        context = self.context
+        weight = context.within_step(context.fields[field].weight)
+        no_flux = context.walls.with_no_flux(field, part, context.rate(field), weight)
+        self.transform(no_flux, spectrum, context.walls.signs[field])
 
     def transform(self, expression: sp.Expr, spectrum: Buffer, signs: Signs) -> None:
+        """Compute the spectrum of an expression into `spectrum`."""
         if self.spectral and expression != 0:
             self._combine(expression, spectrum)
             return
@@ -127,7 +133,10 @@ class Lowering:
         self.builder.add(instructions.Forward(array, spectrum, signs), {array}, spectrum)
 
     def by_stencils(self, expression: sp.Expr) -> sp.Expr:
-        """What is differentiated has to be stored, so its other uses are made to read it too."""
+        """Lower an expression whose derivatives are taken by stencil.
+
+        The operand of a stencil has to be stored in an array, so its other uses read that too.
+        """
         self._differentiated |= {term.args[0] for term in find(expression, Partial)}
         return self(expression)
 
@@ -162,15 +171,7 @@ class Lowering:
         if isinstance(expression, Ddt):
             return self._time_derivative(expression.args[0])
         if isinstance(expression, Noise):
-            kind: instructions.DrawKind = "held" if expression in self.held else "white"
-            if isinstance(expression, TimeNoise):
-                value = self.declared.value(f"time_noise{expression.args[0]}")
-                self.builder.add(
-                    instructions.DrawNumber(int(expression.args[0]), kind, value), (), value
-                )
-                return value
-            noise = self._draw(2 * int(expression.args[0]), kind)
-            return noise / sp.sqrt(self.declared.node_volume)
+            return self._noise(expression)
         if isinstance(expression, ScalarDeviate):
             stream = int(expression.args[0])
             value = self.declared.value(f"deviate{stream}")
@@ -188,21 +189,31 @@ class Lowering:
             return self._reciprocal(expression)
         return translated(expression, self)
 
+    def _noise(self, noise: Noise) -> sp.Expr:
+        kind: instructions.DrawKind = "held" if noise in self.held else "white"
+        stream = int(noise.args[0])
+        if isinstance(noise, TimeNoise):
+            value = self.declared.value(f"time_noise{stream}")
+            self.builder.add(instructions.DrawNumber(stream, kind, value), (), value)
+            return value
+        # At the nodes, noise has the even streams and random initial values have the odd ones.
+        return self._draw(2 * stream, kind) / sp.sqrt(self.declared.node_volume)
+
     def _reciprocal(self, power: sp.Pow) -> sp.Expr:
-        """A quotient by the length of a gradient is zero where there is no gradient."""
+        """Lower a negative power. That of the length of a gradient is 0 where the field is flat."""
         lowered = translated(power, self)
         if not _is_length_of_gradient(power.base):
             return lowered
         return masked(1 - call("less_equal", self(power.base), _FLAT), lowered)
 
     def _field(self, field: sp.Symbol) -> sp.Expr:
-        return Read(self.names.storage[field].now)
+        return Read(self.context.storage[field].now)
 
     def _initial(self, expression: Initial) -> sp.Expr:
         return self.declared.initial(expression)
 
     def _time_derivative(self, field: sp.Symbol) -> sp.Expr:
-        return self._inverse(self.rate_spectrum(field), self.names.walls.signs[field])
+        return self._inverse(self.rate_spectrum(field), self.context.walls.signs[field])
 
     def _draw(self, stream: int, kind: instructions.DrawKind) -> sp.Expr:
         array = self.builder.scratch()
@@ -210,8 +221,12 @@ class Lowering:
         return Read(array)
 
     def _reduction(self, reduction: Reduction) -> sp.Symbol:
-        """The value of an extreme, or of an integral before it is multiplied by a node's volume."""
-        value, operand = self.declared.reduction(reduction), self(reduction.args[0])
+        """Compute a reduction, and return the symbol of its slot.
+
+        For an integral that is the sum over the nodes, not yet multiplied by a node's volume.
+        """
+        value = self.declared.reduction(reduction)
+        operand = self(reduction.args[0])
         if isinstance(reduction, DomainIntegral | BoxMax):
             self.builder.output(
                 instructions.Fold(value, operand, "max" if isinstance(reduction, BoxMax) else "sum")
@@ -224,30 +239,35 @@ class Lowering:
         return value
 
     def _is_spectral(self, node: sp.Expr) -> bool:
+        """Whether the node is a derivative that is to be taken by transform."""
         if not (self.spectral and isinstance(node, Partial)):
             return False
-        operand, walls = node.args[0], self.names.walls
-        if is_rough(operand) or pointwise_symbols(operand) & self.names.on_band:
+        operand = node.args[0]
+        walls = self.context.walls
+        if is_rough(operand) or pointwise_symbols(operand) & self.context.on_band:
             return False
         return not any(node.orders[axis] % 2 for axis, _ in walls.all) and walls.is_even(operand)
 
     def _by_stencil(self, derivative: Partial) -> sp.Expr:
-        result, scale = self._beyond_bands(derivative.args[0]), sp.S.One
+        result = self._beyond_bands(derivative.args[0])
+        scale = sp.S.One
         for axis, order in enumerate(derivative.orders):
-            for part in [2] * (order // 2) + [1] * (order % 2):
+            # Take second derivatives, and then a first one if the order is odd.
+            for remaining in range(order, 0, -2):
+                part = min(remaining, 2)
                 stencil = central_difference(axis, part, self.declared.dimensions)
                 result = Read(self.builder.wrapped(result), stencil)
             scale /= self.declared.spacing[axis] ** order
-        return scale * result + self(checkerboard_damping(derivative, self.names.spacing))
+        return scale * result + self(checkerboard_damping(derivative, self.context.spacing))
 
     def _by_transform(self, expression: sp.Expr) -> sp.Expr:
         spectrum = self.builder.scratch("spectrum")
         self._combine(expression, spectrum)
-        return self._inverse(spectrum, self.names.walls.even)
+        return self._inverse(spectrum, self.context.walls.even)
 
     def _combine(self, expression: sp.Expr, spectrum: Buffer) -> None:
         """Sum in Fourier space, so that each operand is transformed once at most."""
-        terms: list[tuple[sp.Expr, Orders, Buffer]] = []
+        terms: list[SpectralTerm] = []
         constant = sp.S.Zero
         for coefficient, orders, operand in self._terms(expression):
             if operand == 1 and terms:  # a Combine needs at least one spectrum to start from
@@ -255,12 +275,12 @@ class Lowering:
                 continue
             array = self.builder.array(self(operand))
             if array not in self._spectra:
-                own = self._spectra[array] = self.builder.scratch("spectrum")
-                self.builder.add(
-                    instructions.Forward(array, own, self.names.walls.even), {array}, own
-                )
-            terms.append((self(coefficient), orders, self._spectra[array]))
-        needs = inputs_of(constant, *(term[0] for term in terms)) | {term[2] for term in terms}
+                transformed = self._spectra[array] = self.builder.scratch("spectrum")
+                forward = instructions.Forward(array, transformed, self.context.walls.even)
+                self.builder.add(forward, {array}, transformed)
+            terms.append(SpectralTerm(self(coefficient), orders, self._spectra[array]))
+        needs = inputs_of(constant, *(term.coefficient for term in terms))
+        needs |= {term.spectrum for term in terms}
         self.builder.add(instructions.Combine(tuple(terms), constant, spectrum), needs, spectrum)
 
     def _terms(self, expression: sp.Expr) -> Iterator[LinearTerm]:
@@ -268,7 +288,7 @@ class Lowering:
         for coefficient, orders, operand in terms:
             form = None if any(orders) else self._reactions.get(operand)
             for factor, part in form or [(sp.S.One, operand)]:
-                yield factor * coefficient, orders, part
+                yield LinearTerm(factor * coefficient, orders, part)
 
     @cached_property
     def _reactions(self) -> dict[sp.Expr, list[Multiple]]:
@@ -277,13 +297,14 @@ class Lowering:
         Only rates that are summed in Fourier space anyway count: those with a derivative, in which
         the reaction is not the first term.
         """
-        names, found = self.names, []
-        for field in names.evolving:
-            with names.blaming(f"{names.key(field)}.equation"):
-                rate = drift(names.rate(field))
+        context = self.context
+        found = []
+        for field in context.evolving:
+            with context.blaming(f"{context.key(field)}.equation"):
+                rate = drift(context.rate(field))
             terms = split_derivatives(rate, self.declared.dimensions, self._is_spectral)
             found += [operand for _, orders, operand in terms[1:] if not any(orders)]
-        return cheaper_forms(found, names.evolving)
+        return cheaper_forms(found, context.evolving)
 
     def _inverse(self, spectrum: Buffer, signs: Signs) -> sp.Expr:
         array = self.builder.scratch()
@@ -291,11 +312,16 @@ class Lowering:
         return Read(array)
 
     def _beyond_bands(self, operand: sp.Expr) -> sp.Expr:
-        """Lower what is to be differentiated. A band's field needs a weight that hides its edge."""
-        names, mirrored = self.names, {}
-        for symbol in sorted(pointwise_symbols(operand) & names.on_band, key=str):
-            if not _hides_edge(operand, symbol, names):
-                field = names.fields[symbol]
+        """Lower the operand of a derivative.
+
+        A band's field jumps to zero at the band's edge, so it is refused here unless it is
+        multiplied by a weight that vanishes there.
+        """
+        context = self.context
+        mirrored = {}
+        for symbol in sorted(pointwise_symbols(operand) & context.on_band, key=str):
+            if not _hides_edge(operand, symbol, context):
+                field = context.fields[symbol]
                 carrier = field.carrier
                 weight = carrier if field.region == "inside" else f"{carrier}*(1 - {carrier})"
                 raise UnsoundError(
@@ -303,25 +329,19 @@ class Lowering:
                     "the equations of that band it needs a weight that vanishes there, inside the "
                     f"derivative, as in grad({weight}*{field.whole})"
                 )
-            if names.walls.all and not holds(operand, Mirrored):
-                mirrored[symbol] = Mirrored(symbol, *names.walls.even)
+            if context.walls.all and not holds(operand, Mirrored):
+                mirrored[symbol] = Mirrored(symbol, *context.walls.even)
         return self(substitute(operand, mirrored))
 
 
-def _hides_edge(operand: sp.Expr, field: sp.Symbol, names: Canonical) -> bool:
+def _hides_edge(operand: sp.Expr, field: sp.Symbol, context: PlanContext) -> bool:
     """Whether the operand does not depend on a band's field where its carrier is flat."""
-    carrier = names(names.fields[field].carrier)
-    inner = find(operand, Partial, stop_at=UNIFORM_OPERATORS)
-
-    def flat_at(level: float) -> Callable[[sp.Basic], float | None]:
-        slopes = {node for node in inner if node.args[0] == carrier}
-        return lambda node: level if node == carrier else 0.0 if node in slopes else None
-
+    carrier = context.canonical(context.fields[field].carrier)
     while isinstance(operand, Mirrored):
         operand = operand.args[0]
-    levels = (0.0,) if names.fields[field].region == "inside" else (0.0, 1.0)
-    slope = pointwise_derivative(operand, field)
-    return all(vanishes(slope, flat_at(level)) for level in levels)
+    levels = (0.0,) if context.fields[field].region == "inside" else (0.0, 1.0)
+    derivative = pointwise_derivative(operand, field)
+    return all(vanishes_where_flat(derivative, carrier, level) for level in levels)
 
 
 def _is_length_of_gradient(base: sp.Expr) -> bool:
@@ -339,12 +359,15 @@ def _is_length_of_gradient(base: sp.Expr) -> bool:
 
 
 class FrozenLowering(Lowering):
-    """For use within a step, where reductions are not computed but given by the stepper."""
+    """A lowering for use within a step, where the stepper supplies the values of reductions.
+
+    It does not compute them, but lists in `reductions` those that it reads.
+    """
 
     def __init__(
-        self, names: Canonical, held: Collection[Noise] = (), builder: Builder | None = None
+        self, context: PlanContext, held: Collection[Noise] = (), builder: Builder | None = None
     ) -> None:
-        super().__init__(names, held, builder=builder)
+        super().__init__(context, held, builder=builder)
         self.reductions: list[Reduction] = []
 
     def _reduction(self, reduction: Reduction) -> sp.Symbol:
@@ -353,10 +376,10 @@ class FrozenLowering(Lowering):
 
 
 class InitialLowering(Lowering):
-    """For t = 0, where initial(e) is e itself and the fields have no spectra yet."""
+    """A lowering for t = 0, where initial(e) is e itself and the fields have no spectra yet."""
 
-    def __init__(self, names: Canonical) -> None:
-        super().__init__(names)
+    def __init__(self, context: PlanContext) -> None:
+        super().__init__(context)
         self._spectra = {}
 
     def _initial(self, expression: Initial) -> sp.Expr:

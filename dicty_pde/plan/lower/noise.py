@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import sympy as sp
 
 from ...symbolic.algebra import negative, product
@@ -9,7 +11,7 @@ from ...symbolic.derivatives import integral, pointwise_derivative
 from ...symbolic.graph import find, holds, substitute, uses
 from ...symbolic.nodes import Ddt, DomainIntegral, Noise, Operator, Partial, TimeNoise
 from .calculus import is_linear, response, without
-from .canonical import Canonical
+from .canonical import PlanContext
 
 
 def _is_noise(node: sp.Basic) -> bool:
@@ -22,7 +24,7 @@ def drift(expression: sp.Expr) -> sp.Expr:
 
 
 def is_linear_in_noise(expression: sp.Expr) -> bool:
-    """White noise has no square, sign or size, so only a linear use of it has a meaning."""
+    """Whether noise enters only linearly. Its square, sign or magnitude would have no meaning."""
     return is_linear(expression, _is_noise)
 
 
@@ -35,17 +37,27 @@ def direct_noise(expression: sp.Expr) -> sp.Expr:
     return expression + negative(drift(expression))
 
 
-class NoiseParts:
-    """The noise of one system. `held` lists the streams that some equation uses nonlinearly."""
+class MilsteinTerm(NamedTuple):
+    at_nodes: sp.Expr  # from noise at each node; it has yet to be divided by a node's volume
+    integrated: sp.Expr  # from noise that is one number for the box
 
-    def __init__(self, names: Canonical) -> None:
-        self._names = names
+
+class NoiseParts:
+    """Finds what noise adds to the rate of each unknown.
+
+    A *stream* is one independent source of noise. `nonlinear` lists the unknowns whose equations
+    use noise nonlinearly, and `held` the streams in those equations, which keep one value through
+    each time.dt.
+    """
+
+    def __init__(self, context: PlanContext) -> None:
+        self._names = context
         self._of_unknown: dict[sp.Symbol, sp.Expr] = {}
         self.held: set[Noise] = set()
         self.nonlinear: list[sp.Symbol] = []
-        for unknown in names.unknowns:
-            with names.blaming(f"{names.key(unknown)}.equation"):
-                rate = names.rate(unknown)
+        for unknown in context.unknowns:
+            with context.blaming(f"{context.key(unknown)}.equation"):
+                rate = context.rate(unknown)
             if not is_linear_in_noise(rate):
                 self.held.update(find(rate, Noise))
                 self.nonlinear.append(unknown)
@@ -56,27 +68,25 @@ class NoiseParts:
         return self._of_unknown[unknown]
 
     def of(self, expression: sp.Expr) -> sp.Expr:
-        """What noise adds, directly or through the time derivative of another field."""
+        """What noise adds to an expression, directly or through the ddt of another field."""
         inherited = {term: self.of_unknown(term.args[0]) for term in find(expression, Ddt)}
         inherited = {term: part for term, part in inherited.items() if part != 0}
         noisy = substitute(expression, {term: term + part for term, part in inherited.items()})
         return direct_noise(noisy)
 
-    def milstein_term(
-        self, source: sp.Expr, unknown: sp.Symbol, of: sp.Expr
-    ) -> tuple[sp.Expr, ...]:
-        """The sum of g dh/du over the streams, where `source` holds g and `of` holds h.
+    def milstein_term(self, source: sp.Expr, unknown: sp.Symbol, target: sp.Expr) -> MilsteinTerm:
+        """The sum over the streams of g dh/du, where u is the unknown.
 
-        The first result is for noise at each node and has yet to be divided by a node's volume.
-        The second is for noise that is one number for the box.
+        g is what multiplies a stream in `source`, the noise of u. h is what multiplies it in
+        `target`, the noise of the equation whose term this is.
         """
         at_nodes, integrated = [], []
-        for stream in find(of, Operator, stop_at=Operator):
+        for stream in find(target, Operator, stop_at=Operator):
             streams = [] if isinstance(stream, Partial) else find(stream, Noise)
-            if not streams or self.held.intersection(streams) or not uses(of, unknown):
+            if not streams or self.held.intersection(streams) or not uses(target, unknown):
                 continue
-            slope = pointwise_derivative(pointwise_derivative(of, stream), unknown)
-            term = product(pointwise_derivative(source, stream), slope)
+            derivative = pointwise_derivative(pointwise_derivative(target, stream), unknown)
+            term = product(pointwise_derivative(source, stream), derivative)
             if isinstance(stream, TimeNoise):
                 integrated.append(term)
             elif isinstance(stream, Noise):
@@ -84,4 +94,4 @@ class NoiseParts:
             elif isinstance(stream, DomainIntegral):
                 squares = (pointwise_derivative(stream.args[0], s) ** 2 for s in streams)
                 integrated.append(product(term, integral(sp.Add(*squares))))
-        return sp.Add(*at_nodes), sp.Add(*integrated)
+        return MilsteinTerm(sp.Add(*at_nodes), sp.Add(*integrated))

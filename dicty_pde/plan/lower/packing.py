@@ -1,4 +1,7 @@
-"""The table in which a band keeps what stays the same from stage to stage."""
+"""Take out of an expression the parts that do not change, so that they are computed only once.
+
+A band keeps them in a *packed table* through the stages of a step, with a row for each node.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +16,7 @@ from ..ir.instructions import Store
 
 
 class PackedTable:
-    """Gives out the columns of the table.
+    """Gives out the columns of a band's packed table.
 
     `fields` are the reads that change from stage to stage. `stores` fills the columns that `pack`
     has given out.
@@ -29,9 +32,11 @@ class PackedTable:
         return len(self._columns)
 
     def column(self, *key: object) -> Packed:
+        """The column for this key, which the caller has to fill."""
         return self._columns.setdefault(key, Packed(len(self._columns)))
 
     def pack(self, value: sp.Expr) -> Packed:
+        """The column that holds this value. `stores` fills it."""
         if (value,) not in self._columns:
             self.stores.append(Store(self.column(value), value))
         return self.column(value)
@@ -49,7 +54,10 @@ def frozen(
     *,
     uniform_too: bool = False,
 ) -> sp.Expr:
-    """The expression with `keep` applied to its greatest parts that hold nothing `changing`."""
+    """Replace each largest part that reads none of the `changing` symbols by ``keep(part)``.
+
+    Uniform parts stay as they are, unless `uniform_too`. `done` remembers results between calls.
+    """
     if expression in changing or not (uniform_too or holds(expression, SpatialSymbol)):
         return expression
     if not uses(expression, *changing):

@@ -1,4 +1,4 @@
-"""Spare transforms of the reactions, the terms of a rate that have no derivative.
+"""Save transforms of the reactions, which are the terms of a rate that have no derivative.
 
 Terms that are linear in bulk fields can be taken from the fields' spectra. What remains is often
 nothing, or by mass action the same for several fields: u*v^2 leaves u and joins v.
@@ -19,7 +19,7 @@ Multiple = tuple[sp.Expr, sp.Expr]  # a uniform coefficient, and what it multipl
 
 
 class Reaction(NamedTuple):
-    """`linear` has multiples of fields and of the number 1, and `rest` all else."""
+    """A reaction in two parts: `linear` has multiples of fields and of 1, and `rest` all else."""
 
     linear: tuple[Multiple, ...]
     rest: sp.Expr
@@ -60,4 +60,8 @@ def cheaper_forms(
             forms[reaction].append((factor, core))
             rests[reaction] = core
     uses = Counter(rests.values())
-    return {one: form for one, form in forms.items() if one not in rests or uses[rests[one]] > 1}
+    return {
+        reaction: form
+        for reaction, form in forms.items()
+        if reaction not in rests or uses[rests[reaction]] > 1
+    }

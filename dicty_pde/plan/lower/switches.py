@@ -1,9 +1,10 @@
-"""Find what depends on time alone, so that the steps can be laid out to suit it."""
+"""Find what depends on time alone, so that steps can end at its jumps and resolve the rest."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from itertools import combinations
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -17,10 +18,11 @@ _STEPWISE = (sp.core.relational.Relational, sp.sign, sp.floor, sp.ceiling)
 
 @dataclass(frozen=True)
 class TimePlan:
-    """Functions of t, whose other symbols are values that only an event can change.
+    """The functions of t in the equations. Their other symbols can change only at an event.
 
-    A `switch` is constant between its jumps, and the kernels read it from its slot. Each of the
-    `kinks` jumps where the slope of some term does. The `signals` are the smooth functions.
+    Each of the `switches`, such as t > 1, is constant between its jumps, and the kernels read it
+    from its slot. Each of the `kinks` jumps where the derivative of some term does, as sign(t - 1)
+    for abs(t - 1). The `signals` are the smooth functions.
     """
 
     switches: tuple[tuple[Slot, sp.Basic], ...]
@@ -28,8 +30,13 @@ class TimePlan:
     signals: tuple[sp.Expr, ...]
 
 
+class _Dependence(NamedTuple):
+    on_time: bool
+    on_state: bool  # on unknowns, position or noise
+
+
 class Switches:
-    """Collects the functions of time in the expressions that pass through `held`.
+    """Collects the functions of time in the expressions that pass through `replace`.
 
     `by_cell` says that each cell of a population has its own values of ``initial(...)``.
     """
@@ -37,23 +44,25 @@ class Switches:
     def __init__(
         self, declared: Declarations, parameters: set[sp.Symbol], *, by_cell: bool
     ) -> None:
-        self._declared, self._by_cell = declared, by_cell
+        self._declared = declared
+        self._by_cell = by_cell
         self._known = {TIME, *parameters}
         self._switches: dict[sp.Basic, sp.Symbol] = {}
         self._kinks: dict[sp.Expr, None] = {}
         self._signals: dict[sp.Expr, None] = {}
         self._done: dict[sp.Basic, sp.Basic] = {}
-        self._reads: dict[sp.Basic, tuple[bool, bool]] = {}
+        self._dependences: dict[sp.Basic, _Dependence] = {}
 
-    def held(self, node: sp.Basic) -> sp.Expr:
-        """The expression with a value in place of each switch."""
+    def replace(self, node: sp.Basic) -> sp.Expr:
+        """Return the expression with the symbol of a slot in place of each switch."""
         if node not in self._done:
-            self._done[node] = self._hold(node)
+            self._done[node] = self._replaced(node)
         return self._done[node]
 
-    def unlocated(self, held: sp.Expr) -> list[sp.Basic]:
-        """The conditions that are left because they read t together with something else."""
-        return [node for node in find(held, _STEPWISE, Initial) if self._dependence(node)[0]]
+    def unlocated(self, replaced: sp.Expr) -> list[sp.Basic]:
+        """The comparisons and other jumps in t that `replace` left, because they read the state."""
+        jumps = find(replaced, _STEPWISE, Initial)
+        return [node for node in jumps if self._dependence(node).on_time]
 
     def plan(self) -> TimePlan:
         def in_values(node: sp.Basic) -> sp.Basic:
@@ -66,7 +75,7 @@ class Switches:
             tuple(map(in_values, self._signals)),
         )
 
-    def _hold(self, node: sp.Basic) -> sp.Basic:
+    def _replaced(self, node: sp.Basic) -> sp.Basic:
         reads_time, reads_state = self._dependence(node)
         if not reads_time:
             return node
@@ -75,25 +84,30 @@ class Switches:
             value = self._switches[node] = sp.Symbol(name, real=True)
             return sp.Gt(value, 0, evaluate=False) if node.is_Relational else value
         if isinstance(node, sp.Abs | sp.Min | sp.Max):
-            sides = [a for a in node.args if not self._dependence(a)[1]]
-            sides += [sp.S.Zero] * isinstance(node, sp.Abs)
+            sides = [a for a in node.args if not self._dependence(a).on_state]
+            if isinstance(node, sp.Abs):
+                sides.append(sp.S.Zero)
             for first, second in combinations(sides, 2):
-                if self._dependence(gap := first + negative(second))[0]:
+                gap = first + negative(second)
+                if self._dependence(gap).on_time:
                     self._kinks[elementary("sign", gap)] = None
-        result = rebuilt(node, [self.held(argument) for argument in node.args])
+        result = rebuilt(node, [self.replace(argument) for argument in node.args])
         smooth = isinstance(node, sp.Function | sp.Pow) and not isinstance(node, sp.Piecewise)
-        if smooth and not reads_state and self._dependence(result)[0]:
+        if smooth and not reads_state and self._dependence(result).on_time:
             self._signals[result] = None
         return result
 
-    def _dependence(self, node: sp.Basic) -> tuple[bool, bool]:
-        """Whether the node reads the time, and whether it reads unknowns, position or noise."""
-        if node not in self._reads:
-            parts = [] if isinstance(node, Initial) else list(map(self._dependence, node.args))
-            foreign = node.is_Symbol and node not in self._known
-            own = foreign or (
-                isinstance(node, Operator) and (self._by_cell or not isinstance(node, Initial))
-            )
-            time = node == TIME or any(part[0] for part in parts)
-            self._reads[node] = time, own or any(part[1] for part in parts)
-        return self._reads[node]
+    def _dependence(self, node: sp.Basic) -> _Dependence:
+        if node not in self._dependences:
+            if isinstance(node, Initial):  # a constant, unless each cell has its own
+                dependence = _Dependence(on_time=False, on_state=self._by_cell)
+            else:
+                parts = [self._dependence(argument) for argument in node.args]
+                foreign = node.is_Symbol and node not in self._known
+                is_state = foreign or isinstance(node, Operator)
+                dependence = _Dependence(
+                    on_time=node == TIME or any(part.on_time for part in parts),
+                    on_state=is_state or any(part.on_state for part in parts),
+                )
+            self._dependences[node] = dependence
+        return self._dependences[node]

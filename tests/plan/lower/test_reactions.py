@@ -44,7 +44,7 @@ def test_a_shared_reaction_reaches_each_field_with_its_own_sign_and_factor(simul
 
 @pytest.mark.parametrize("periodic", PERIODIC)
 def test_linear_reactions_need_no_transform(finish, periodic):
-    # The pair turns about (1, 2) while its wave decays.
+    # The pair oscillates about (1, 2) while its Fourier mode decays.
     text = """fields.u = { initial = "1 + cos(x)", equation = "ddt(u) = laplace(u) - k*(v - 2)" }
     fields.v = { initial = 2, equation = "ddt(v) = laplace(v) + k*(u - 1)" }
     """
