@@ -1,4 +1,8 @@
-"""Measurements on tracked cells: motion, kymographs, pseudopods and means over seeds."""
+"""Measurements on tracked cells: motion, kymographs, pseudopods and means over seeds.
+
+Start at `analyse` in `cell.py`. `tissue.py` measures the cells of populations instead, and
+`summary.py` reduces either to the statistics in summary.json.
+"""
 
 from .cell import CellHistory, analyse
 from .ensemble import estimate

@@ -18,7 +18,7 @@ class HasHeight(Protocol):
 
 
 AnyPeak = TypeVar("AnyPeak", bound=HasHeight)
-# How far a new peak lies from an old one. It is infinite if it cannot be that one's successor.
+# The distance of a new peak from an old one. It is infinite if the new cannot be the successor.
 PeakDistance = Callable[[AnyPeak, AnyPeak], float]
 
 
@@ -37,40 +37,51 @@ class Branch(Generic[AnyPeak]):
 
 
 def link_peaks(
-    samples: list[list[AnyPeak]], jump: PeakDistance[AnyPeak], levels: Levels
+    samples: list[list[AnyPeak]], distance_of: PeakDistance[AnyPeak], levels: Levels
 ) -> list[Branch[AnyPeak]]:
-    """Branches in order of birth. At a split the parent ends and all its children begin."""
-    chains = _follow(samples, jump)
-    real = {
+    """Link the peaks of each sample into branches, and return these in order of birth.
+
+    First each peak is followed for as long as it lasts, as a *chain*. Chains that are too brief or
+    too low are dropped. Where a side chain starts from a trunk, the trunk is then cut in two. So at
+    a split the parent ends, and all its children begin.
+    """
+    chains = _follow(samples, distance_of)
+    kept_chains = {
         chain
         for chain in chains
         if len(chain.peaks) >= LEAST_SAMPLES
         and max(peak.height for peak in chain.peaks) >= levels.threshold
     }
     branches: list[Branch] = []
-    # The branch that now carries the far end of each chain, after the cuts made so far.
-    tails: dict[Branch, Branch] = {}
+    # For each chain, the branch that holds its last peak after the cuts made so far.
+    last_branch: dict[Branch, Branch] = {}
     for chain in chains:
-        if chain not in real:
+        if chain not in kept_chains:
             continue
         trunk = chain.parent
-        while trunk is not None and trunk not in real:
+        while trunk is not None and trunk not in kept_chains:
             trunk = trunk.parent
-        branch = tails[chain] = Branch(chain.first, chain.peaks)
+        branch = Branch(chain.first, chain.peaks)
+        last_branch[chain] = branch
         branches.append(branch)
         if trunk is None or trunk.last < chain.first:
             continue
-        if tails[trunk].first < chain.first:
-            tails[trunk] = _cut(tails[trunk], chain.first)
-            branches.append(tails[trunk])
-        parent = branch.parent = tails[trunk].parent
+        if last_branch[trunk].first < chain.first:
+            last_branch[trunk] = _cut(last_branch[trunk], chain.first)
+            branches.append(last_branch[trunk])
+        parent = branch.parent = last_branch[trunk].parent
         assert parent is not None
         parent.children.append(branch)
     return branches
 
 
-def _follow(samples: list[list[AnyPeak]], jump: PeakDistance[AnyPeak]) -> list[Branch[AnyPeak]]:
-    """Each peak goes on as its nearest successor; any other successor starts a side chain."""
+def _follow(
+    samples: list[list[AnyPeak]], distance_of: PeakDistance[AnyPeak]
+) -> list[Branch[AnyPeak]]:
+    """Follow each peak from sample to sample, and return the chains in order of birth.
+
+    A chain goes on with its nearest successor. Any other successor starts a side chain.
+    """
     chains: list[Branch] = []
     alive: list[Branch] = []
     for sample, peaks in enumerate(samples):
@@ -78,7 +89,7 @@ def _follow(samples: list[list[AnyPeak]], jump: PeakDistance[AnyPeak]) -> list[B
             (distance, new, old)
             for new, peak in enumerate(peaks)
             for old, chain in enumerate(alive)
-            if (distance := jump(peak, chain.peaks[-1])) < math.inf
+            if (distance := distance_of(peak, chain.peaks[-1])) < math.inf
         )
         continued: dict[int, Branch] = {}
         nearest: dict[int, Branch] = {}

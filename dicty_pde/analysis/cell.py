@@ -24,9 +24,9 @@ if TYPE_CHECKING:
     from ..runs.formats.surface_files import StoredSurfaces
     from ..symbolic.system import System
 
-# Rounding moves the centroid of a cell at rest by far less than this share of its size.
+# Rounding moves the centroid of a cell at rest by far less than this fraction of its size.
 RESOLUTION = 1e-7
-# The same for a surface, whose field is read in single precision.
+# The fraction is larger for a surface, whose field is read in single precision.
 SURFACE_RESOLUTION = 1e-4
 
 AnyMembrane = TypeVar("AnyMembrane", Membrane, SurfaceHistory)
@@ -91,7 +91,7 @@ def tracked_histories(run: Run) -> list[CellHistory[Any]]:
 
 
 def centroid_motion(run: Run, cell: str) -> Motion:
-    """The motion alone, for which the run's model need not be read."""
+    """Measure only the motion of a cell. Unlike `analyse`, this does not read the run's model."""
     if has_surfaces(run):
         return _surface_motion(run.surfaces(cell))
     return _outline_motion(run.outlines(cell))
@@ -113,11 +113,13 @@ def _outline_motion(outlines: Sequence[Outline]) -> Motion:
 
 
 def driving_signal(system: System, cell: str) -> str:
-    """The first field that the cell both carries and has in its own equation.
+    """Return the name of the signal that marks a cell's pseudopods.
 
-    Failing that it is the first field that the cell carries, and then the normal velocity.
+    It is the first field that the cell both carries and has in its own equation. Failing that it is
+    the first field that the cell carries, and failing that the normal velocity.
     """
     body = next(field for field in system.fields if field.name == cell)
     carried = [field for field in system.fields if field.carrier == body.symbol]
     driving = [field for field in carried if uses(body.rate, field.symbol)]
-    return next((field.name for field in driving + carried), NORMAL_VELOCITY)
+    candidates = driving or carried
+    return candidates[0].name if candidates else NORMAL_VELOCITY

@@ -26,7 +26,7 @@ class Estimate:
 
 
 def estimate(samples: ArrayLike) -> Estimate:
-    """Estimate a mean from samples, such as one figure of several seeds.
+    """Estimate a mean from samples, such as one statistic of several seeds.
 
     Args:
         samples: The samples, along the first axis. None and NaN are left out.
@@ -41,8 +41,8 @@ def estimate(samples: ArrayLike) -> Estimate:
     count = known.sum(axis=0)
     with np.errstate(invalid="ignore", divide="ignore"):
         mean = np.sum(values, axis=0, where=known) / count
-        freedom = np.where(count > 1, count - 1, np.nan)
-        deviation = np.sqrt(np.sum((values - mean) ** 2, axis=0, where=known) / freedom)
-        return Estimate(
-            count, mean, deviation, stdtrit(freedom, 0.975) * deviation / np.sqrt(count)
-        )
+        degrees_of_freedom = np.where(count > 1, count - 1, np.nan)
+        deviation = np.sqrt(np.sum((values - mean) ** 2, axis=0, where=known) / degrees_of_freedom)
+        # stdtrit gives a quantile of Student's t distribution.
+        margin = stdtrit(degrees_of_freedom, 0.975) * deviation / np.sqrt(count)
+    return Estimate(count, mean, deviation, margin)

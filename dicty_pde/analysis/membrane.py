@@ -19,7 +19,7 @@ from .motion import unit_vectors
 if TYPE_CHECKING:
     from ..runs import Outline
 
-# The space keeps it apart from every name that a model can give to a field.
+# This name has a space in it, so it differs from every name that a model can give to a field.
 NORMAL_VELOCITY = "normal velocity"
 
 
@@ -65,7 +65,7 @@ class Membrane:
         if len(self.t) < 2:
             return velocity
         rows = np.arange(len(self.t))[:, None]
-        # In sectors, so that a long run needs little memory beyond the result.
+        # One sector is done at a time, so that a long run needs little memory beyond the result.
         for columns in np.array_split(np.arange(len(self.angles)), 8):
             motion = np.gradient(self.points[:, columns], self.t, axis=0)
             velocity[:, columns] = np.sum(motion * self.normals(rows, columns), axis=-1)
@@ -94,12 +94,12 @@ def align_outlines(outlines: Sequence[Outline]) -> Membrane:
     points = np.empty((len(outlines), count, 2))
     fields = {name: np.empty(points.shape[:2]) for name in outlines[0].values}
     for row, outline in enumerate(outlines):
-        curve = outline.points @ (1, 1j)
-        turns = np.linspace(0, 2 * np.pi, len(curve), endpoint=False)
+        curve = outline.points @ (1, 1j)  # x + iy
+        phases = np.linspace(0, 2 * np.pi, len(curve), endpoint=False)
         # The phase of the first Fourier mode is the angle of point 0 on the best-fitting circle.
-        start = np.angle(curve @ np.exp(-1j * turns))
+        start = np.angle(curve @ np.exp(-1j * phases))
         position = (angles - start) * len(curve) / (2 * np.pi)
-        points[row] = np.column_stack([_periodic_cubic(own, position) for own in outline.points.T])
+        points[row] = np.column_stack([_periodic_cubic(x, position) for x in outline.points.T])
         for name, values in fields.items():
             values[row] = _periodic_cubic(outline.values[name], position)
     times = np.array([outline.t for outline in outlines])
@@ -107,7 +107,10 @@ def align_outlines(outlines: Sequence[Outline]) -> Membrane:
 
 
 def _periodic_cubic(values: np.ndarray, position: np.ndarray) -> np.ndarray:
-    """A cubic spline round a ring: chords would cut corners, and the velocity would flicker."""
+    """Interpolate values round a closed outline at fractional indices, by a periodic cubic spline.
+
+    Linear interpolation would cut corners, which makes the normal velocity flicker.
+    """
     from scipy.ndimage import map_coordinates
 
     return np.asarray(map_coordinates(values, [position], order=3, mode="grid-wrap"))

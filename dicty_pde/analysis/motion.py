@@ -1,4 +1,4 @@
-"""What the path of a cell's centroid says: speed, persistence and chemotaxis."""
+"""The speed, persistence and chemotaxis of a cell, measured on the path of its centroid."""
 
 from __future__ import annotations
 
@@ -71,12 +71,17 @@ class Motion:
         return float(self.displacement / self._resolved_path[-1])
 
     def direction_correlation(self) -> tuple[np.ndarray, np.ndarray]:
-        """Lags up to half the run, and the mean cosine between headings that far apart."""
+        """Return lags up to half the run, and the mean cosine between headings that far apart.
+
+        With the unit vectors e_n of the steps, that at lag k is the mean over n of e_n · e_(n+k).
+        """
         heading = unit_vectors(self._steps)
         count = len(heading)
         if count < 2 or np.isnan(self._resolved_path[-1]):
             return np.zeros(0), np.zeros(0)
         lags = np.arange(count // 2 + 1)
+        # The sums for all lags are the inverse FFT of the power spectrum. Padding with zeros to
+        # twice the length keeps them from wrapping round.
         power = np.sum(np.abs(np.fft.rfft(heading, 2 * count, axis=0)) ** 2, axis=1)
         sums = np.fft.irfft(power)
         return self.t[lags] - self.t[0], sums[lags] / (count - lags)
@@ -92,7 +97,7 @@ class Motion:
         return float(np.interp(1 / np.e, correlation[crossing], lags[crossing]))
 
     def legs(self) -> list[Motion]:
-        """The path cut wherever the source moves. Each leg starts where the last one ends."""
+        """Cut the path wherever the source moves. Each leg starts where the last one ends."""
         if self.source is None:
             return [self]
         moves = 1 + np.flatnonzero(np.any(np.diff(self.source[:-1], axis=0), axis=1))
@@ -116,11 +121,12 @@ class Motion:
 
     @property
     def _resolved_path(self) -> np.ndarray:
+        """The path length, with NaN for as long as it is only rounding error."""
         return np.where(self.path_length > self.resolution, self.path_length, np.nan)
 
 
 def unit_vectors(vectors: np.ndarray) -> np.ndarray:
-    """Vectors along the last axis scaled to length 1; a zero vector stays zero."""
+    """Scale the vectors along the last axis to length 1. A zero vector stays zero."""
     length = np.linalg.norm(vectors, axis=-1, keepdims=True)
     return vectors / np.where(length > 0, length, 1)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 THRESHOLD_FRACTION = 0.4
-# A signal that varies by no more than this share of its size is flat, and has no peaks.
+# A signal that varies by no more than this fraction of its size is flat, and has no peaks.
 FLAT_FRACTION = 0.05
 
 
@@ -15,7 +15,7 @@ FLAT_FRACTION = 0.05
 class Levels:
     """A signal's resting value, and the height that a peak must reach to count.
 
-    `relative_error` is the share of its height above rest by which the signal may ripple.
+    `relative_error` is the error of the signal, as a fraction of its height above rest.
     """
 
     rest: float
@@ -24,22 +24,25 @@ class Levels:
 
     @property
     def foot(self) -> float:
-        """A peak is followed while above this, so that a passing dip does not end it."""
+        """The height above which a peak is followed, so that a passing dip does not end it."""
         return (self.rest + self.threshold) / 2
 
     @property
     def prominence(self) -> float:
-        """The least depth of the valleys that make a peak more than a ripple."""
+        """The least depth that the valleys beside a maximum must have for it to be a peak."""
         return (self.threshold - self.rest) / 4
 
     def is_prominent(self, top: float, valley: float) -> bool:
-        """Whether a maximum stands out from a valley by more than a ripple."""
+        """Whether a maximum lies above a valley by the `prominence`, and by the signal's error."""
         return top - valley >= max(self.prominence, self.relative_error * (top - self.rest))
 
 
 @dataclass(frozen=True)
 class Peak:
-    """Positions are in columns; the peak's flanks run `before` and `after` columns from it."""
+    """A peak in one row of a kymograph.
+
+    Its top is at `column`. Its flanks reach `before` columns back and `after` columns on.
+    """
 
     column: int
     height: float
@@ -48,10 +51,11 @@ class Peak:
 
 
 def typical_levels(extremes: np.ndarray, rest: float | None = None) -> Levels:
-    """A threshold 40% of the way from rest to a typical tallest peak; infinite if all is flat.
+    """Choose levels, with the threshold 40% of the way from rest to a typical tallest peak.
 
     `extremes` has the least and the greatest value at each time. Quantiles over time keep a brief
-    burst from setting the scale. A signal that rises or falls everywhere at once is flat too.
+    burst from setting the scale. A flat signal gets an infinite threshold, and so does one that
+    rises or falls everywhere at once.
     """
     lows, highs = extremes.T
     if rest is None:
@@ -64,7 +68,10 @@ def typical_levels(extremes: np.ndarray, rest: float | None = None) -> Levels:
 
 
 def find_peaks(profile: np.ndarray, levels: Levels) -> list[Peak]:
-    """The prominent maxima above the foot. Flanks end at the foot or in the valley between two."""
+    """Return the prominent maxima above the foot, in a signal round a closed outline.
+
+    A peak's flanks end at the foot, or in the valley between it and the next peak.
+    """
     if not profile.max() > levels.foot:
         return []
     # Cut open at its lowest point, the ring becomes a line with no peak at either end.
@@ -85,12 +92,14 @@ def find_peaks(profile: np.ndarray, levels: Levels) -> list[Peak]:
 
 
 def _prominent_maxima(line: np.ndarray, levels: Levels) -> list[int]:
-    """A maximum's prominence is its height above the valleys that part it from higher ground.
+    """Return the indices of the prominent maxima above the foot.
 
-    Of two equal maxima the first counts as the higher, so a ripple between them leaves one peak.
+    A maximum's prominence is its height above the valleys that part it from higher ground.
+    Of two equal maxima the first counts as the higher, so a small dip between them leaves one peak.
     scipy.signal.find_peaks would keep both, and importing it would add 0.7 s to every run.
     """
-    inner, tops = line[1:-1], []
+    inner = line[1:-1]
+    tops = []
     is_maximum = (inner > line[:-2]) & (inner >= line[2:])
     for top in 1 + np.flatnonzero(is_maximum & (inner > levels.foot)):
         first = np.flatnonzero(line[:top] >= line[top]).max(initial=0)

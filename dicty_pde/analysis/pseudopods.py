@@ -16,12 +16,12 @@ from .peaks import Levels, typical_levels
 from .signals import OutlineSignal, Signal, SurfaceSignal
 from .surface_history import SurfaceHistory
 
-# An edge that would not move this share of the cell's radius in the whole run is at rest.
+# An edge that would not move this fraction of the cell's radius in the whole run is at rest.
 LEAST_ADVANCE = 0.01
 # An edge seems to speed up and slow down as it passes the nodes of the grid, by up to 14% of its
-# speed in soft_cell. Valleys in the normal velocity that are shallower than this share of the
-# speed are such ripples, so a cell that only swells has no peaks.
-VELOCITY_RIPPLE = 0.15
+# speed in soft_cell. Valleys in the normal velocity that are shallower than this fraction of the
+# speed are put down to that error, so a cell that only swells has no peaks.
+VELOCITY_ERROR = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +114,7 @@ class PseudopodHistory:
         return [(first, second) for first, second in pairs if first.winner and first.birth >= since]
 
     def statistics(self, since: float = -np.inf) -> dict[str, float]:
-        """Return the figures of `summary.json`, with NaN where there is nothing to average.
+        """Return the statistics of `summary.json`, with NaN where there is nothing to average.
 
         Args:
             since: What begins before this time is left out.
@@ -125,14 +125,14 @@ class PseudopodHistory:
         de_novo = sum(pod.origin == "de novo" for pod in born)
         births = len(splits) + de_novo
         pairs = self.successive_winners(since)
-        turns = [_angle_between(first.normal, second.normal) for first, second in pairs]
+        split_angles = [_angle_between(first.normal, second.normal) for first, second in pairs]
         late = self.t >= since
         return {
             "splits": len(splits),
             "de_novo": de_novo,
             "split_fraction": len(splits) / births if births else np.nan,
             "split_interval": _mean(np.diff(splits)),
-            "split_angle": _mean(turns),
+            "split_angle": _mean(split_angles),
             "alternation": _mean([a.side != b.side for a, b in pairs if a.side]),
             "pseudopod_lifetime": _mean([pod.lifetime for pod in ended]),
             "pseudopod_length": _mean([pod.length for pod in ended]),
@@ -168,7 +168,7 @@ def track_pseudopods(
     return PseudopodHistory(
         signal=signal,
         threshold=levels.threshold,
-        pseudopods=_describe(link_peaks(peaks, reader.jump, levels), reader, membrane.t),
+        pseudopods=_describe(link_peaks(peaks, reader.distance, levels), reader, membrane.t),
         t=membrane.t,
         tallest=reader.extremes[:, 1],
         peak_count=np.array([sum(p.height >= levels.threshold for p in row) for row in peaks]),
@@ -181,29 +181,33 @@ def _levels(
     is_velocity = signal == NORMAL_VELOCITY
     levels = typical_levels(extremes, rest=0.0 if is_velocity else None)
     if threshold is None:
-        threshold, duration = levels.threshold, float(np.ptp(membrane.t))
+        threshold = levels.threshold
+        duration = float(np.ptp(membrane.t))
         if is_velocity and not threshold * duration > LEAST_ADVANCE * membrane.radius:
             threshold = np.inf
     elif not threshold > levels.rest:
         raise ValueError(f"threshold must be above {levels.rest:g}, where {signal} rests")
-    return Levels(levels.rest, threshold, VELOCITY_RIPPLE if is_velocity else 0.0)
+    return Levels(levels.rest, threshold, VELOCITY_ERROR if is_velocity else 0.0)
 
 
 def _describe(branches: list[Branch], reader: Signal, times: np.ndarray) -> tuple[Pseudopod, ...]:
+    """Make a `Pseudopod` of each branch."""
     numbers: dict[Branch | None, int] = {branch: index for index, branch in enumerate(branches)}
+    # For each branch, the last sample that it or any of its descendants reaches.
     line_ends: dict[Branch, int] = {}
     for branch in reversed(branches):
         line_ends[branch] = max([branch.last, *(line_ends[child] for child in branch.children)])
     pseudopods = []
     for branch in branches:
-        t, tips = times[branch.first : branch.last + 1].copy(), reader.tips(branch)
-        outward, at_end = tips.normals.sum(axis=0), branch.last == len(times) - 1
+        t = times[branch.first : branch.last + 1].copy()
+        tips = reader.tips(branch)
+        outward = tips.normals.sum(axis=0)
         pseudopods.append(
             Pseudopod(
                 number=numbers[branch],
                 parent=numbers.get(branch.parent),
-                origin="split" if branch.parent else "de novo" if branch.first else "initial",
-                fate="split" if branch.children else "alive" if at_end else "retracted",
+                origin=_origin(branch),
+                fate=_fate(branch, last_sample=len(times) - 1),
                 side=reader.side(branch),
                 winner=_wins(branch, line_ends),
                 t=t,
@@ -218,12 +222,28 @@ def _describe(branches: list[Branch], reader: Signal, times: np.ndarray) -> tupl
     return tuple(pseudopods)
 
 
+def _origin(branch: Branch) -> Literal["initial", "de novo", "split"]:
+    if branch.parent:
+        return "split"
+    return "initial" if branch.first == 0 else "de novo"
+
+
+def _fate(branch: Branch, last_sample: int) -> Literal["split", "retracted", "alive"]:
+    if branch.children:
+        return "split"
+    return "alive" if branch.last == last_sample else "retracted"
+
+
 def _angle_between(first: np.ndarray, second: np.ndarray) -> float:
-    """Of two unit vectors, in degrees. Unlike the arc cosine, this is exact for small angles."""
+    """Return the angle between two unit vectors a and b in degrees, as 2 atan(|a - b|/|a + b|).
+
+    Unlike the arc cosine of a · b, this is accurate for small angles.
+    """
     return 2 * math.degrees(math.atan2(math.dist(first, second), math.dist(first, -second)))
 
 
 def _wins(branch: Branch, line_ends: dict[Branch, int]) -> bool | None:
+    """Whether a branch's line of descent outlasts its siblings'. None for a tie, or no parent."""
     if branch.parent is None:
         return None
     rival = max(line_ends[other] for other in branch.parent.children if other is not branch)

@@ -16,7 +16,7 @@ from .peaks import Levels, Peak, find_peaks
 from .surface_history import SurfaceHistory
 from .surface_peaks import find_surface_peaks
 
-# A peak may also jump this share of the way round a cell beyond its flanks between two samples.
+# A peak's successor lies on its flanks, or beyond them by up to this fraction of the circumference.
 REACH = 10 / 360
 _SMOOTHINGS = 3  # so many averages over neighbours reach a little farther than one spacing
 
@@ -31,57 +31,70 @@ class Tips(NamedTuple):
 
 
 class Signal(Protocol[AnyPeak]):
-    """`extremes` has the signal's least and greatest value at each time."""
+    """What the tracker of pseudopods needs to know of a signal on a membrane.
+
+    `extremes` has the signal's least and greatest value at each time.
+    """
 
     extremes: np.ndarray
 
     def peaks(self, levels: Levels) -> list[list[AnyPeak]]:
-        """The peaks at each time."""
+        """Return the peaks at each time."""
 
-    def jump(self, new: AnyPeak, old: AnyPeak) -> float:
-        """How far a peak has moved if `new` is its successor. It is infinite if it cannot be."""
+    def distance(self, new: AnyPeak, old: AnyPeak) -> float:
+        """Return how far `new` lies from `old`, or infinity if it cannot be its successor."""
 
-    def tips(self, branch: Branch[AnyPeak]) -> Tips: ...
+    def tips(self, branch: Branch[AnyPeak]) -> Tips:
+        """Return the tip of a branch at each time of its life."""
 
-    def side(self, branch: Branch[AnyPeak]) -> Literal["left", "right"] | None: ...
+    def side(self, branch: Branch[AnyPeak]) -> Literal["left", "right"] | None:
+        """Return where a branch begins beside its siblings, looking outwards."""
 
 
 class OutlineSignal:
     """A `Signal` on two axes, which is read from its kymograph."""
 
     def __init__(self, membrane: Membrane, signal: str) -> None:
-        self._membrane, self._kymograph = membrane, membrane.kymograph(signal)
+        self._membrane = membrane
+        self._kymograph = membrane.kymograph(signal)
         self._columns = self._kymograph.shape[1]
         self.extremes = np.column_stack([self._kymograph.min(axis=1), self._kymograph.max(axis=1)])
 
     def peaks(self, levels: Levels) -> list[list[Peak]]:
         return [find_peaks(profile, levels) for profile in self._kymograph]
 
-    def jump(self, new: Peak, old: Peak) -> float:
+    def distance(self, new: Peak, old: Peak) -> float:
         reach = REACH * self._columns
         from_flank = (new.column - old.column + old.before + reach) % self._columns
         is_near = from_flank <= old.before + old.after + 2 * reach
         return abs(self._offset(new, old)) if is_near else math.inf
 
     def tips(self, branch: Branch[Peak]) -> Tips:
-        own, columns = self._membrane, np.array([peak.column for peak in branch.peaks])
+        membrane = self._membrane
+        columns = np.array([peak.column for peak in branch.peaks])
         at = np.arange(branch.first, branch.last + 1), columns
-        return Tips(own.angles[columns], own.points[at], own.normals(*at), own.normal_velocity[at])
+        return Tips(
+            angles=membrane.angles[columns],
+            points=membrane.points[at],
+            normals=membrane.normals(*at),
+            velocities=membrane.normal_velocity[at],
+        )
 
     def side(self, branch: Branch[Peak]) -> Literal["left", "right"] | None:
         if branch.parent is None:
             return None
-        offsets = (self._offset(branch.peaks[0], one.peaks[0]) for one in branch.parent.children)
+        siblings = branch.parent.children
+        offsets = (self._offset(branch.peaks[0], sibling.peaks[0]) for sibling in siblings)
         return "left" if sum(offsets) > 0 else "right"
 
     def _offset(self, peak: Peak, origin: Peak) -> float:
-        """The shortest signed way from `origin` to `peak`, positive anticlockwise."""
+        """Return the columns from `origin` to `peak` by the shorter way, positive anticlockwise."""
         return (peak.column - origin.column + self._columns / 2) % self._columns - self._columns / 2
 
 
 @dataclass(frozen=True, eq=False)
 class SurfacePeak:
-    """Its `tip` and the points of its `flanks` are measured from the cell's centroid."""
+    """A peak on a surface. Its `tip` and its `flanks` are points, relative to the centroid."""
 
     height: float
     tip: np.ndarray
@@ -106,7 +119,7 @@ class SurfaceSignal:
             return [[] for _ in self.extremes]
         return [self._peaks_at(row, levels) for row in range(len(self.extremes))]
 
-    def jump(self, new: SurfacePeak, old: SurfacePeak) -> float:
+    def distance(self, new: SurfacePeak, old: SurfacePeak) -> float:
         reach = REACH * 2 * math.pi * self._membrane.radius
         is_near = np.sum((old.flanks - new.tip) ** 2, axis=1).min() <= reach**2
         return math.dist(new.tip, old.tip) if is_near else math.inf
@@ -121,13 +134,15 @@ class SurfaceSignal:
         )
 
     def side(self, branch: Branch[SurfacePeak]) -> None:
-        """A surface has no left and right."""
+        """Return None, as a surface has no left and right."""
 
     def _peaks_at(self, row: int, levels: Levels) -> list[SurfacePeak]:
-        surface, values = self._membrane.surface(row), self._values(row)
+        surface = self._membrane.surface(row)
+        values = self._values(row)
         if not (found := find_surface_peaks(values, surface.triangles, levels)):
             return []
-        offsets, tops = surface.points - surface.centroid, np.array([top for top, _ in found])
+        offsets = surface.points - surface.centroid
+        tops = np.array([top for top, _ in found])
         normals = surface.normals[tops]
         velocities = self._membrane.values(NORMAL_VELOCITY, row, tops).tolist()
         return [
@@ -137,8 +152,12 @@ class SurfaceSignal:
 
 
 def _smooth_velocity(membrane: SurfaceHistory, row: int) -> np.ndarray:
-    """Averaged over neighbouring points, or the jagged rim at a wall would count as peaks."""
-    values, triangles = membrane.values(NORMAL_VELOCITY, row), membrane.surface(row).triangles
+    """Return the normal velocity, averaged over neighbouring points.
+
+    Without that, the jagged rim where a cell meets a wall would count as peaks.
+    """
+    values = membrane.values(NORMAL_VELOCITY, row)
+    triangles = membrane.surface(row).triangles
     corners = triangles.ravel()
     triangles_at_point = np.bincount(corners)
     for _ in range(_SMOOTHINGS):

@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from ..runs.formats.surface_files import StoredSurfaces
 
 _KEPT_ROWS = 3  # a velocity reads a row and those on either side
-_NEAR_ENOUGH = 0.5  # a point may be this share farther than the nearest, which is quicker to find
+# The search for a nearest point may return one that is farther by this fraction. That is quicker.
+_NEAR_ENOUGH = 0.5
 
 
 class SurfaceHistory:
@@ -71,26 +72,32 @@ class SurfaceHistory:
         return self.surface(row).values[signal][chosen]
 
     def _normal_velocity(self, row: int, chosen: np.ndarray | slice) -> np.ndarray:
-        """The central difference of how far the surfaces before and after lie outside a point.
+        """Return the normal velocity at the chosen points of one row.
 
-        Each is first moved on to the present centroid, and that shift is counted along the normal.
-        What remains is small. It is the step from a point p with normal n to the nearest point q
-        with normal m, along the mean normal, which is zero for any two points of one sphere.
+        It is the central difference in time of d, the distance by which the surface before or after
+        lies outside a point. That surface is first shifted back by s, so that its centroid is the
+        present one. If the point p has the normal n, and the nearest shifted point q the normal m,
+
+            d = (q - p) · (n + m)/|n + m| + s · n.
+
+        The first term is small. It uses the mean normal because it is then zero for any two points
+        of one sphere, so it does not matter that q is not exactly opposite p.
         """
         rows = range(max(row - 1, 0), min(row + 2, len(self.t)))
         here = self.surface(row)
         offsets, normals = here.points[chosen] - here.centroid, here.normals[chosen]
-        heights = np.zeros((len(rows), len(offsets)))
+        distances = np.zeros((len(rows), len(offsets)))
         if len(rows) < 2:
-            return heights[0]
-        for height, other in zip(heights, rows, strict=True):
+            return distances[0]
+        for distance, other in zip(distances, rows, strict=True):
             if other != row:
-                there, tree = self.surface(other), self._tree(other)
+                there = self.surface(other)
+                tree = self._tree(other)
                 nearest = tree.query(offsets, eps=_NEAR_ENOUGH)[1]
-                across = unit_vectors(normals + there.normals[nearest])
-                height += np.sum((tree.data[nearest] - offsets) * across, axis=1)
-                height += np.sum(normals * (there.centroid - here.centroid), axis=1)
-        return np.asarray(np.gradient(heights, self.t[rows], axis=0)[rows.index(row)])
+                mean_normals = unit_vectors(normals + there.normals[nearest])
+                distance += np.sum((tree.data[nearest] - offsets) * mean_normals, axis=1)
+                distance += np.sum(normals * (there.centroid - here.centroid), axis=1)
+        return np.asarray(np.gradient(distances, self.t[rows], axis=0)[rows.index(row)])
 
 
 def _tree_of(surface_at: Callable[[int], Surface], row: int) -> KDTree:

@@ -1,4 +1,4 @@
-"""Drawing a run or a sweep."""
+"""Write the report of a run or a sweep: its page, and on request its figures and its movie."""
 
 from __future__ import annotations
 
@@ -44,24 +44,20 @@ def write_report(
         raise InputError(f"{results.path} is a sweep, and only a run has snapshots at given times.")
     content = gather_run(results, times) if isinstance(results, Run) else gather_sweep(results)
     try:
-        return _write(content, results.path, movie, figures, times)
+        return _write(content, results.path, movie, figures)
     except OSError as error:
         raise RunError(f"Cannot write the report into {results.path}: {error}") from None
 
 
 def _write(
-    content: RunContent | SweepContent,
-    folder: Path,
-    movie: str | None,
-    figures: bool,
-    times: Sequence[float],
+    content: RunContent | SweepContent, folder: Path, movie: str | None, figures: bool
 ) -> Path:
     page = write_run_page(content) if isinstance(content, RunContent) else write_sweep_page(content)
     # These two import matplotlib's plotting half, which takes longer than the whole page.
     if figures:
         from .figures.files import save_figures
 
-        save_figures(content, folder, times)
+        save_figures(content, folder)
     if movie:
         from .figures.movie import write_movie
 

@@ -8,7 +8,7 @@ from dicty_pde.analysis.membrane import align_outlines
 from dicty_pde.runs import Outline
 
 TIMES = np.linspace(0, 2, 21)
-TURN = np.linspace(0, 2 * np.pi, 256, endpoint=False)
+PHASES = np.linspace(0, 2 * np.pi, 256, endpoint=False)
 
 
 def outline(t, curve, **values):
@@ -20,14 +20,16 @@ def evenly_spaced(shape, start):
     """256 points at equal arc lengths on shape(parameter), from the parameter `start`."""
     fine = start + np.linspace(0, 2 * np.pi, 20001)
     arc = np.concatenate([[0], np.cumsum(np.abs(np.diff(shape(fine))))])
-    return shape(np.interp(TURN / (2 * np.pi) * arc[-1], arc, fine))
+    return shape(np.interp(PHASES / (2 * np.pi) * arc[-1], arc, fine))
 
 
 def test_on_a_circle_the_membrane_angle_is_the_polar_angle_wherever_the_outline_starts():
     starts = np.random.default_rng(0).uniform(0, 7, len(TIMES))
     membrane = align_outlines(
         [
-            outline(t, 30 + 5j + 4 * np.exp(1j * (TURN + start)), u=np.cos(3 * (TURN + start) - t))
+            outline(
+                t, 30 + 5j + 4 * np.exp(1j * (PHASES + start)), u=np.cos(3 * (PHASES + start) - t)
+            )
             for t, start in zip(TIMES, starts, strict=True)
         ]
     )
@@ -39,9 +41,9 @@ def test_on_a_circle_the_membrane_angle_is_the_polar_angle_wherever_the_outline_
 def test_normal_velocity_of_a_circle_that_grows_and_drifts():
     times = TIMES**2
     membrane = align_outlines(
-        [outline(t, 0.5j * t + (4 + 0.2 * t) * np.exp(1j * (TURN + 9 * t))) for t in times]
+        [outline(t, 0.5j * t + (4 + 0.2 * t) * np.exp(1j * (PHASES + 9 * t))) for t in times]
     )
-    expected = np.broadcast_to(0.2 + 0.5 * np.sin(TURN), (len(times), 256))
+    expected = np.broadcast_to(0.2 + 0.5 * np.sin(PHASES), (len(times), 256))
     assert membrane.kymograph(NORMAL_VELOCITY) == pytest.approx(expected, abs=1e-4)
 
 
@@ -71,6 +73,6 @@ def test_a_shape_that_curls_round_its_centroid_keeps_its_whole_outline():
 
 
 def test_an_unknown_signal_lists_the_choices():
-    membrane = align_outlines([outline(0, np.exp(1j * TURN), u=TURN)])
+    membrane = align_outlines([outline(0, np.exp(1j * PHASES), u=PHASES)])
     with pytest.raises(KeyError, match="'u', 'normal velocity'"):
         membrane.kymograph("w")

@@ -16,7 +16,7 @@ LEVELS = Levels(rest=0, threshold=4)  # the foot is at 2, and a valley must be 1
         ([6, 3, 0, 2, 0, 3], [0]),
         ([3, 3, 3, 3, 3, 3], []),
     ],
-    ids=["equal twins", "a deep valley", "a ripple", "plateaus", "across the seam", "flat"],
+    ids=["equal twins", "a deep valley", "a shallow valley", "plateaus", "across the seam", "flat"],
 )
 def test_only_prominent_maxima_are_peaks(profile, columns):
     assert [peak.column for peak in find_peaks(np.array(profile, float), LEVELS)] == columns

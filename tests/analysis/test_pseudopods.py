@@ -49,13 +49,13 @@ def test_a_zigzag_is_found_anywhere_on_the_ring_and_through_noise(heading, noise
     assert [pod.side for pod in pods if pod.winner] == ["left", "right"] * 3
     assert {pod.fate for pod in pods if pod.winner is False} == {"retracted"}
     assert history.split_times() == pytest.approx(3 * np.arange(1, 7) + 0.1, abs=0.11)
-    figures = history.statistics()
-    assert (figures["splits"], figures["de_novo"], figures["split_fraction"]) == (6, 0, 1)
-    assert figures["alternation"] == 1
-    assert figures["split_interval"] == pytest.approx(3, abs=0.03)
+    statistics = history.statistics()
+    assert (statistics["splits"], statistics["de_novo"], statistics["split_fraction"]) == (6, 0, 1)
+    assert statistics["alternation"] == 1
+    assert statistics["split_interval"] == pytest.approx(3, abs=0.03)
     # A winner is seen at 4.5°, 9°, ... 45° and 20 times more at 45°: on average at 38.25°.
     # The next goes the same way back from 45°, and so is at 6.75°.
-    assert figures["split_angle"] == pytest.approx(38.25 - 6.75, abs=1)
+    assert statistics["split_angle"] == pytest.approx(38.25 - 6.75, abs=1)
 
 
 def test_winners_on_one_side_do_not_alternate():
@@ -72,10 +72,10 @@ def test_a_peak_far_from_any_other_is_de_novo():
     assert (second.origin, second.fate, second.parent) == ("de novo", "retracted", None)
     assert (second.birth, second.lifetime) == pytest.approx((4, 2.4))
     assert second.tip == pytest.approx(np.tile([-4, 0], (25, 1)))
-    figures = history.statistics()
-    assert (figures["split_fraction"], figures["de_novo"]) == (0, 1)
-    assert figures["multiple_peak_fraction"] == pytest.approx(25 / 101)
-    assert figures["tallest_peak"] == pytest.approx(20.5)
+    statistics = history.statistics()
+    assert (statistics["split_fraction"], statistics["de_novo"]) == (0, 1)
+    assert statistics["multiple_peak_fraction"] == pytest.approx(25 / 101)
+    assert statistics["tallest_peak"] == pytest.approx(20.5)
     assert history.statistics(since=5)["de_novo"] == 0
 
 
@@ -162,7 +162,7 @@ def test_a_round_cell_has_no_protrusions(growth):
 
 @pytest.mark.parametrize(("length", "time"), [(1, 1), (1e-6, 1e3)])
 @pytest.mark.parametrize(("depth", "count"), [(0.12, 0), (0.2, 4)])
-def test_a_cell_that_swells_and_comes_to_rest_has_peaks_only_beyond_the_ripple(
+def test_a_cell_that_swells_and_comes_to_rest_has_peaks_only_beyond_the_error(
     depth, count, length, time
 ):
     """The speed is exp(-t) (1 - depth sin² 2θ), whose four valleys are `depth` of its height."""

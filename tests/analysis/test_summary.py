@@ -1,4 +1,4 @@
-"""The figures of real runs whose motion is known."""
+"""The statistics of real runs whose motion is known."""
 
 import json
 from pathlib import Path

@@ -34,8 +34,14 @@ class Stored(list):
 
 
 def towards(longitude, latitude=0):
-    turn, tilt = np.radians([longitude, latitude])
-    return np.array([np.cos(tilt) * np.cos(turn), np.cos(tilt) * np.sin(turn), np.sin(tilt)])
+    azimuth, elevation = np.radians([longitude, latitude])
+    return np.array(
+        [
+            np.cos(elevation) * np.cos(azimuth),
+            np.cos(elevation) * np.sin(azimuth),
+            np.sin(elevation),
+        ]
+    )
 
 
 def spot(direction, height=20.0):
@@ -64,19 +70,19 @@ def track(times, spots_at, noise=0.0):
         (20 * np.exp(-((OUTWARD[:, 2] / 0.3) ** 2)), 1),
         (np.full(len(OUTWARD), 9.0), 0),
     ],
-    ids=["a low one is none", "a ripple", "a deep valley", "a plateau", "a ridge", "flat"],
+    ids=["a low one is none", "a shallow valley", "a deep valley", "a plateau", "a ridge", "flat"],
 )
 def test_only_prominent_maxima_are_peaks(values, count):
     peaks = find_surface_peaks(values, BALL.triangles, Levels(rest=0, threshold=8))
     assert len(peaks) == count
     if peaks:
         assert values[peaks[0][0]] == values.max()
-        flanks = np.sort(np.concatenate([own for _, own in peaks]))
+        flanks = np.sort(np.concatenate([points for _, points in peaks]))
         assert np.array_equal(flanks, np.flatnonzero(values > 4))
 
 
 @pytest.mark.parametrize(("floor", "depth", "count"), [(0, 0.1, 1), (0, 0.2, 2), (1, 0.1, 0)])
-def test_a_valley_within_the_relative_error_is_a_ripple(floor, depth, count):
+def test_a_valley_within_the_relative_error_parts_no_peaks(floor, depth, count):
     """A ridge round the equator, or the whole ball, dips by `depth` of its height at x = 0."""
     x, _, z = OUTWARD.T
     values = 100 * (1 - depth * (1 - x**2)) * np.maximum(floor, 1 - z**2)
@@ -98,8 +104,8 @@ def test_splits_and_a_birth_are_told_apart(noise):
         ]
 
     history = track(np.arange(56) / 10, spots_at, noise)
-    figures, pods = history.statistics(), history.pseudopods
-    assert (figures["splits"], figures["de_novo"], len(pods)) == (2, 1, 6)
+    statistics, pods = history.statistics(), history.pseudopods
+    assert (statistics["splits"], statistics["de_novo"], len(pods)) == (2, 1, 6)
     assert history.split_times() == pytest.approx([1.15, 3.15], abs=0.06)
     assert history.peak_count[[5, 18, 22, 28, 38, 43, 50]].tolist() == [1, 2, 3, 2, 3, 2, 1]
     (born,) = (pod for pod in pods if pod.origin == "de novo")
@@ -109,8 +115,8 @@ def test_splits_and_a_birth_are_told_apart(noise):
     assert born.length == pytest.approx(400 * np.sin(np.pi / 4), rel=0.06)
     # The winners spend their first few samples on the way out, and so lie at about (37°, 0°) and
     # (40°, 38°) on average.
-    assert figures["split_angle"] == pytest.approx(38, abs=3)
-    assert np.isnan(figures["alternation"]) and {pod.side for pod in pods} == {None}
+    assert statistics["split_angle"] == pytest.approx(38, abs=3)
+    assert np.isnan(statistics["alternation"]) and {pod.side for pod in pods} == {None}
 
 
 @pytest.mark.parametrize("step", [0.01, 0.5])

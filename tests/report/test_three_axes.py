@@ -16,8 +16,8 @@ from PIL import Image
 from dicty_pde import open_run, parse_model, solve, write_report
 from dicty_pde.report.content.gather import gather_run
 from dicty_pde.report.content.slices import read_slice_films
-from dicty_pde.report.figures.draw_solids import solids_figure
 from dicty_pde.report.figures.live import LiveView
+from dicty_pde.report.figures.scenes.solids import snapshots_figure
 
 MODELS = Path(__file__).parents[1] / "workflow" / "models"
 # A dome on the floor and a ball, of which only the ball carries a species, and a vector field.
@@ -64,7 +64,7 @@ def picture(canvas):
 
 
 def yellow(pixels):
-    """The top of the colour scale, however it is lit."""
+    """Marks the pixels at the top of the colour scale, however they are lit."""
     red, green, blue = np.moveaxis(pixels[..., :3].astype(int), -1, 0)
     return (np.abs(red - green) < 0.2 * green) & (green > 1.7 * blue + 20)
 
@@ -75,7 +75,7 @@ def purple(pixels):
 
 
 def middle(mask):
-    """From the left and from the top."""
+    """The mean position of the marked pixels, from the left and from the top."""
     return np.argwhere(mask).mean(axis=0)[::-1]
 
 
@@ -162,7 +162,8 @@ def test_a_tissue_is_turned_coloured_and_cut(tmp_path_factory, open_page):
     drag(page, tissue, 300)
     assert middle(yellow(picture(tissue)))[0] < before[0] - 100
     content = gather_run(run)
-    canvas = FigureCanvasAgg(solids_figure(content.solids, content.snapshots[:1]))
+    scene = content.scenes[0]
+    canvas = FigureCanvasAgg(snapshots_figure(scene, scene.snapshots[:1]))
     canvas.draw()
     assert canvas.figure.axes[0].get_title("left") == "t = 0"
     assert content.sections[0].charts[2].lines[0].y == pytest.approx(
@@ -178,7 +179,7 @@ def test_a_notebook_shows_two_cells_and_a_killed_run_has_a_page(still_life, open
     assert frame.locator("#signal option").all_inner_texts()[0] == "m, normal velocity"
     pixels = picture(frame.locator("#whole"))
     assert middle(yellow(pixels))[1] < middle(purple(pixels))[1] - 40
-    assert gather_run(still_life).solids.whole.limits[2, 0] == 0  # the floor
+    assert gather_run(still_life).scenes[0].wide_view.limits[2, 0] == 0  # the floor
     for rows in (0, 1):
         folder = shutil.copytree(still_life.path, tmp_path / str(rows))
         lines = (folder / "series.csv").read_text().splitlines(keepends=True)

@@ -77,7 +77,7 @@ def test_paraview_gets_vectors_and_tensors(swirl):
 
 
 def test_arrows_point_along_the_vector(swirl):
-    image = gather_run(swirl).films[0].images[-1]
+    image = gather_run(swirl).scenes[0].films[0].images[-1]
     tails, heads = image.arrows[:, :2], image.arrows[:, 2:]
     (x, y), (dx, dy) = (tails + heads).T / 2, (heads - tails).T
     assert len(x) > 200

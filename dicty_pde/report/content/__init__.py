@@ -1,4 +1,4 @@
-"""What a report shows, as plain values that a page and matplotlib can both draw.
+"""What a report shows, as plain values that the page and matplotlib can both draw.
 
-Start at `gather.py`.
+Start at `gather.py`. A *row* is an index into an array of times.
 """

@@ -1,4 +1,4 @@
-"""What a chart shows, apart from who draws it: the page's script or matplotlib."""
+"""Charts as plain values, which both the page's script and matplotlib can draw."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ LARGEST = 1e300
 
 @dataclass(frozen=True)
 class ColourScale:
-    """A colour map between two values. `clipped` says whether data lie below, and above."""
+    """A colour map from `low` to `high`. `clipped` says whether data lie below it, and above it."""
 
     label: str
     low: float
@@ -28,18 +28,20 @@ class ColourScale:
     clipped: tuple[bool, bool] = (False, False)
 
     def fraction(self, values: np.ndarray) -> np.ndarray:
+        """Return where the values lie on the scale, from 0 to 1."""
         return (np.clip(values, self.low, self.high) - self.low) / (self.high - self.low)
 
     def swelling(self, fractions: np.ndarray) -> np.ndarray:
-        """The width of an outline at these fractions of the scale, as a share of its widest."""
+        """Return the width of an outline at these fractions of the scale. The widest is 1."""
         strength = abs(2 * fractions - 1) if self.colormap == DIVERGING else fractions
         return 0.2 + 0.8 * strength
 
 
 @dataclass(frozen=True, eq=False)
 class Image:
-    """``values[i, j]`` fills the box from left to right with i and upwards with j. NaN is clear.
+    """A rectangle of coloured pixels, with arrows on top if it shows a vector.
 
+    In ``values[i, j]``, i runs to the right and j upwards. NaN is transparent.
     Each row of `arrows` has the x and y of an arrow's tail, and then those of its head.
     """
 
@@ -52,7 +54,12 @@ class Image:
 
 @dataclass(frozen=True, eq=False)
 class Line:
-    """`margin` is a band round a curve, or error bars on means. With `t` the player unrolls it."""
+    """A curve or a set of markers in a chart.
+
+    Attributes:
+        margin: Half the height of a band round the curve or, in the style "means", of error bars.
+        t: The time of each point. If it is given, the player draws the line only up to its time.
+    """
 
     x: np.ndarray
     y: np.ndarray
@@ -65,7 +72,14 @@ class Line:
 
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """`kind` "time" has time along x, and "map" has equal scales on both axes."""
+    """A pair of axes with lines, an image, or both.
+
+    Attributes:
+        kind: "time" has time along x, "map" has equal scales on both axes, and "plain" has neither.
+        x_range, y_range: The limits of the axes. By default they fit the lines.
+        x_ticks, y_ticks: The place and the text of each tick. By default they are round numbers.
+        events: Times that are marked by a dotted line.
+    """
 
     title: str
     x_label: str
@@ -101,7 +115,10 @@ class Chart:
 
 @dataclass(frozen=True, eq=False)
 class Section:
-    """Charts that belong together: a heading on the page and the figure file `name`."""
+    """Charts that belong together, under one `heading` on the page and in the figure file `name`.
+
+    In a `wide` section each chart takes the full width.
+    """
 
     name: str
     heading: str
@@ -111,7 +128,7 @@ class Section:
 
 
 def span(arrays: Iterable[np.ndarray], margin: float = 0.0) -> Limits:
-    """Limits round all finite values, which differ even if the values do not."""
+    """Return limits round all finite values. The two differ even if all values are equal."""
     values = np.concatenate([np.zeros(0), *(np.ravel(array) for array in arrays)])
     values = np.clip(values[np.isfinite(values)], -LARGEST, LARGEST)
     low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 1.0)
@@ -123,7 +140,7 @@ def span(arrays: Iterable[np.ndarray], margin: float = 0.0) -> Limits:
 
 
 def square_view(points: np.ndarray, margin: float = 0.06) -> tuple[Limits, Limits]:
-    """The smallest square round points of shape (..., 2), with a margin."""
+    """Return the smallest square round points of shape (..., 2), with a margin."""
     limits = np.array([span([points[..., axis]]) for axis in (0, 1)])
     half = (0.5 + margin) * float(np.ptp(limits, axis=1).max())
     x, y = limits.mean(axis=1).tolist()
@@ -131,8 +148,10 @@ def square_view(points: np.ndarray, margin: float = 0.06) -> tuple[Limits, Limit
 
 
 def track_views(points: np.ndarray, margin: float = 0.06) -> list[tuple[list[int], Chart]]:
-    """Empty maps round the points, each with the two axes that it shows: x against y, and on three
-    axes also x against z."""
+    """Return empty maps round the points: one of x and y, and on three axes one of x and z.
+
+    Each comes after the numbers of the two axes that it shows.
+    """
     views = []
     for up in range(1, points.shape[-1]):
         x, y = square_view(points[..., [0, up]], margin)
@@ -141,15 +160,17 @@ def track_views(points: np.ndarray, margin: float = 0.06) -> list[tuple[list[int
 
 
 def fit_scale(label: str, samples: Iterable[np.ndarray], signed: bool = False) -> ColourScale:
-    """One scale for values at many times, which a brief burst does not stretch.
+    """Fit one colour scale to `samples`, which has an array of values for each time.
 
-    The usual range leaves out the most extreme tenth of the times at each end. It is taken if the
-    whole range is more than 1.5 times as wide. A `signed` scale is symmetric about zero.
+    A brief burst should not stretch the scale. So the usual range, which leaves out the most
+    extreme tenth of the times at each end, is taken if the full range is more than 1.5 times as
+    wide. A `signed` scale is symmetric about zero.
     """
     finite = (values[np.isfinite(values)] for values in samples)
     extremes = [(values.min(), values.max()) for values in finite if len(values)] or [(0, 1)]
     lows, highs = np.clip(np.array(extremes, float), -LARGEST, LARGEST).T
-    least, greatest = low, high = lows.min(), highs.max()
+    least, greatest = lows.min(), highs.max()
+    low, high = least, greatest
     usual = np.quantile(lows, 0.1, method="higher"), np.quantile(highs, 0.9, method="lower")
     if not signed:  # a field that dies away is still measured against its start
         usual = min(usual[0], lows[0]), max(usual[1], highs[0])
@@ -166,11 +187,11 @@ def fit_scale(label: str, samples: Iterable[np.ndarray], signed: bool = False) -
 
 
 def thinned(count: int, most: int) -> np.ndarray:
-    """Evenly spaced indices below `count` that include both ends, at most `most` of them."""
+    """Return up to `most` evenly spaced indices below `count`, with the first and the last."""
     stride = max(1, -(-(count - 1) // (most - 1)))
     return np.unique(np.append(np.arange(0, count, stride), count - 1)) if count else np.arange(0)
 
 
 def nearest(times: np.ndarray, wanted: Sequence[float] | np.ndarray) -> np.ndarray:
-    """The index in the increasing `times` that is closest to each wanted time."""
+    """Return the index in the increasing `times` that is closest to each wanted time."""
     return np.rint(np.interp(wanted, times, np.arange(len(times)))).astype(int)

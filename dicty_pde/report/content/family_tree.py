@@ -10,6 +10,7 @@ from ...analysis import CellHistory, Pseudopod
 from .charts import Chart, Limits, Line
 from .style import COLOURS, GREY, SOURCE_COLOUR
 
+# A function that gives an angle in degrees for each vector, such as its longitude.
 Bearing = Callable[[np.ndarray], np.ndarray]
 
 
@@ -22,7 +23,7 @@ def latitude(vectors: np.ndarray) -> np.ndarray:
 
 
 def front_of(cell: CellHistory) -> np.ndarray:
-    """The way that its pseudopods point, each by how long it lives. It is zero without any."""
+    """Return the sum of the pseudopods' directions, weighted by lifetime. Without any it is 0."""
     normals = (len(pod.t) * pod.normal for pod in cell.pseudopods.pseudopods)
     return sum(normals, np.zeros_like(cell.motion.centroid[0]))
 
@@ -34,8 +35,12 @@ def family_tree(
     events: Sequence[float],
     bearing: Bearing | None = None,
 ) -> Chart:
-    """It shows each pseudopod's own `angle`, or else this bearing of its tip from the centroid."""
-    t, limits = cell.motion.t, (ticks[0][0], ticks[-1][0])
+    """Chart the direction of each pseudopod over time.
+
+    The direction is its `angle` or, if `bearing` is given, that of its tip seen from the centroid.
+    """
+    t = cell.motion.t
+    limits = (ticks[0][0], ticks[-1][0])
     return Chart(
         f"Pseudopods: peaks of {cell.signal} above {cell.pseudopods.threshold:.2g}",
         "t",
@@ -55,9 +60,12 @@ def _lines(cell: CellHistory, angle_range: Limits, bearing: Bearing | None) -> l
         angles = {p: bearing(p.tip - motion.centroid[np.searchsorted(motion.t, p.t)]) for p in pods}
 
     def curve(pod: Pseudopod) -> np.ndarray:
-        joint = [pods[pod.parent]] if pod.parent is not None else []
-        stem = [(parent.t[-1], angles[parent][-1]) for parent in joint]
-        return np.array([*stem, *zip(pod.t, angles[pod], strict=True), (np.nan, np.nan)])
+        """Return rows of (time, angle) that start at the parent's end and finish with a gap."""
+        points = list(zip(pod.t, angles[pod], strict=True))
+        if pod.parent is not None:
+            parent = pods[pod.parent]
+            points.insert(0, (parent.t[-1], angles[parent][-1]))
+        return np.array([*points, (np.nan, np.nan)])
 
     lines = []
     if motion.source is not None:
@@ -78,7 +86,8 @@ def _lines(cell: CellHistory, angle_range: Limits, bearing: Bearing | None) -> l
 
 
 def _wrapped(points: np.ndarray, angle_range: Limits) -> tuple[np.ndarray, np.ndarray]:
-    """Rows of (time, angle) brought into range, with a gap wherever they cross its edge."""
-    t, angles = points[:, 0], (points[:, 1] - angle_range[0]) % 360 + angle_range[0]
+    """Bring rows of (time, angle) into the range, with a gap wherever they cross its edge."""
+    t = points[:, 0]
+    angles = (points[:, 1] - angle_range[0]) % 360 + angle_range[0]
     gaps = 1 + np.flatnonzero(np.abs(np.diff(angles)) > 180)
     return np.insert(t, gaps, np.nan), np.insert(angles, gaps, np.nan)

@@ -35,13 +35,15 @@ HEADLINE = re.compile(
 
 
 def describe(key: str) -> str:
+    """Return the label of a key such as "mean_speed" or "left.chemotaxis_index_leg2"."""
     if key.startswith("final_") and "." not in key:
         return f"Final {key.removeprefix('final_')}"
-    cell, _, figure = key.rpartition(".")
-    name, _, leg = figure.partition("_leg")
+    cell, _, statistic = key.rpartition(".")
+    name, _, leg = statistic.partition("_leg")
     parts = [LABELS.get(name, name), leg and f"leg {leg}", cell]
     return ", ".join(part for part in parts if part)
 
 
 def is_headline(key: str) -> bool:
+    """Whether this is one of the main statistics, which a report shows first."""
     return HEADLINE.fullmatch(key) is not None

@@ -1,4 +1,4 @@
-"""What the pictures of tracked cells show on two axes and on three: tracks, arrows and times."""
+"""The tracks, arrows and snapshot times of tracked cells, on two axes or on three."""
 
 from __future__ import annotations
 
@@ -29,6 +29,8 @@ class Arrow:
 
 @dataclass(frozen=True, eq=False)
 class Paths:
+    """The tracked cells of a run, and what their pictures show besides the membranes."""
+
     cells: Sequence[CellHistory]
 
     @property
@@ -45,9 +47,10 @@ class Paths:
 
     @cached_property
     def signals(self) -> list[tuple[str, ...]]:
-        """Each way to colour the cells, with a signal for each cell. Their own signals come first.
+        """The ways to colour the cells. Each names one signal for each cell.
 
-        Copies of one cell list their fields in the same order.
+        First comes each cell's own `signal`, and last the normal velocity. Between them the other
+        fields are matched by position, as copies of one cell list their fields in the same order.
         """
         others = ([s for s in c.membrane.signals[:-1] if s != c.signal] for c in self.cells)
         choices = [
@@ -59,29 +62,36 @@ class Paths:
 
     @cached_property
     def arrows(self) -> list[list[Arrow]]:
-        """For each cell. A cell at its mean speed has a velocity arrow of half its radius."""
+        """The arrows of each cell. At the mean speed, the velocity is half a radius long."""
         arrows: list[list[Arrow]] = [[] for _ in self.cells]
-        for own, cell in zip(arrows, self.cells, strict=True):
+        for cell_arrows, cell in zip(arrows, self.cells, strict=True):
             motion, radius = cell.motion, cell.membrane.radius
             if motion.source is not None:
                 heading = unit_vectors(motion.source - motion.centroid)
-                own.append(Arrow("to the source", SOURCE_COLOUR, 0.7 * radius * heading))
+                cell_arrows.append(Arrow("to the source", SOURCE_COLOUR, 0.7 * radius * heading))
             if self.travels and motion.path_length[-1] > motion.resolution:
                 length = radius * np.minimum(0.5 * motion.speed / motion.mean_speed, 1)
-                own.append(Arrow("velocity", INK, length[:, None] * unit_vectors(motion.velocity)))
+                cell_arrows.append(
+                    Arrow("velocity", INK, length[:, None] * unit_vectors(motion.velocity))
+                )
         return arrows
 
     @cached_property
     def close_centres(self) -> np.ndarray:
+        """The centre of the close view at each time, which is the mean of the centroids."""
         return np.mean([cell.motion.centroid for cell in self.cells], axis=0)
 
     def shown_rows(self, times: Sequence[float]) -> tuple[list[int], list[int]]:
-        """Rows to show one by one, and rows to show together: those nearest `times`, if any."""
+        """Return the rows of the snapshots, and those of the trail.
+
+        Each snapshot is a picture of its own, and the trail is one picture of several times. If
+        `times` are given, both are the rows nearest to them.
+        """
         chosen = nearest(self.t, times).tolist()
         return chosen or self._snapshot_rows(), sorted(chosen) or self._trail_rows()
 
     def _snapshot_rows(self) -> list[int]:
-        """Round times through the run or, for a cell that stays put, its last two splits."""
+        """Choose round times or, for a cell that stays put, times in its last two split cycles."""
         splits = np.zeros(0) if self.travels else self.cells[0].pseudopods.split_times()
         if len(splits) >= 3:
             period = (splits[-1] - splits[-3]) / 2
@@ -91,7 +101,7 @@ class Paths:
         return sorted(set(nearest(self.t, times).tolist()))
 
     def _trail_rows(self) -> list[int]:
-        """The last row, the first, and between them as many as fit without much overlap."""
+        """Choose the first and last rows, and as many between as fit without much overlap."""
         centroids = np.array([cell.motion.centroid for cell in self.cells])
         gap = max(
             TRAIL_GAP * max(cell.membrane.radius for cell in self.cells),
@@ -106,13 +116,13 @@ class Paths:
 
 
 def signal_scale(signals: Sequence[str], samples: Iterable[np.ndarray]) -> ColourScale:
-    """One scale for the signal of each cell, whose values at each time are among the samples."""
+    """Fit one scale to the signals of all cells. `samples` has an array per cell and time."""
     label = ", ".join(dict.fromkeys(signals))
     return fit_scale(label, samples, signed=label == NORMAL_VELOCITY)
 
 
 def _round_times(end: float, most: int) -> np.ndarray:
-    """Multiples of 1, 2 or 5 times a power of ten, and then the end."""
+    """Return up to `most` times: multiples of 1, 2 or 5 times a power of ten, and the end."""
     if end <= 0:
         return np.zeros(1)
     steps = 10.0 ** np.floor(np.log10(end / most)) * np.array([1, 2, 5, 10])

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from ...analysis import NORMAL_VELOCITY, CellHistory, SurfaceHistory
+from ...runs import Run
 from .charts import Chart, Image, Line, Section, fit_scale, nearest, span, thinned
 from .family_tree import family_tree, front_of, latitude, longitude
 from .style import COLOURS, colour
@@ -17,11 +18,16 @@ MOST_KYMOGRAPH_TIMES = 1201
 MOST_SERIES = 48
 
 
+def event_times(run: Run) -> list[float]:
+    return [event.at for event in run.system.events]
+
+
 def cell_sections(cells: Sequence[CellHistory], events: Sequence[float]) -> Iterator[Section]:
     if len(cells[0].motion.t) < 2:
         return
     for cell in cells:
-        name, heading = (f"_{cell.name}", f" of {cell.name}") if len(cells) > 1 else ("", "")
+        name = f"_{cell.name}" if len(cells) > 1 else ""
+        heading = f" of {cell.name}" if len(cells) > 1 else ""
         if isinstance(cell.membrane, SurfaceHistory):
             note = "From the centroid, longitude 0° faces +x and 90° +y. Latitude 90° faces +z."
             charts = _tip_charts(cell, events)
@@ -72,7 +78,8 @@ def _motion_charts(cell: CellHistory, events: Sequence[float]) -> list[Chart]:
 def _membrane_charts(cell: CellHistory, events: Sequence[float]) -> list[Chart]:
     membrane, t = cell.membrane, cell.membrane.t
     bottom = _quiet_side(cell)
-    ticks, angle_range = _ring_ticks(bottom), (bottom, bottom + 360)
+    ticks = _ring_ticks(bottom)
+    angle_range = (bottom, bottom + 360)
     rows = nearest(t, np.linspace(t[0], t[-1], len(thinned(len(t), MOST_KYMOGRAPH_TIMES))))
     shift = round(bottom / 360 * len(membrane.angles))
     charts = []
@@ -93,13 +100,15 @@ def _membrane_charts(cell: CellHistory, events: Sequence[float]) -> list[Chart]:
 def _surface_charts(cell: CellHistory[SurfaceHistory], events: Sequence[float]) -> list[Chart]:
     curves = {"Volume": cell.membrane.volume, "Area": cell.membrane.area}
     charts = [
-        Chart(name, "t", "", [Line(cell.motion.t, own)], events=events)
-        for name, own in curves.items()
+        Chart(name, "t", "", [Line(cell.motion.t, values)], events=events)
+        for name, values in curves.items()
     ]
     if cell.pseudopods.pseudopods:
-        counts, most = cell.pseudopods.peak_count, int(cell.pseudopods.peak_count.max())
+        counts = cell.pseudopods.peak_count
+        most = int(counts.max())
         ticks = [(count, str(count)) for count in range(0, most + 1, most // 6 + 1)]
-        lines, limits = [Line(cell.motion.t, counts)], (-0.05 * most, 1.05 * most)
+        lines = [Line(cell.motion.t, counts)]
+        limits = (-0.05 * most, 1.05 * most)
         title = f"Peaks of {cell.signal}"
         charts.append(Chart(title, "t", "", lines, y_range=limits, y_ticks=ticks, events=events))
     return charts
@@ -121,10 +130,11 @@ def _ring_ticks(bottom: int) -> list[tuple[int, str]]:
 
 
 def _opposite(front: float | np.ndarray) -> int:
-    """The multiple of 90° behind the front, where a cut through the ring hides the least."""
+    """Return the multiple of 90° opposite the front. A chart is cut open there, hiding least."""
     return 90 * round(float(front) / 90) - 180
 
 
 def _quiet_side(cell: CellHistory) -> int:
+    """Return the membrane angle opposite the side on which the signal is usually high."""
     profile = np.quantile(cell.membrane.kymograph(cell.signal), 0.9, axis=0)
     return _opposite(np.angle(profile @ np.exp(1j * np.radians(cell.membrane.angles)), deg=True))

@@ -1,91 +1,51 @@
-"""The saved fields of a run on three axes: slices for figures, and whole volumes for the page."""
+"""Slices through the saved fields of a run on three axes."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from ...language.vocabulary import AXES
 from ...runs import Frame, Run
 from ...symbolic.system import Output, System
-from .charts import ColourScale, fit_scale, nearest, thinned
-from .films import ARROWS_ACROSS, Film, Plane, image_film, label_of, read_frames, visible_values
-
-PAGE_VALUES = 7_000_000  # of one byte each before they are packed
-_WANTED_NODES = 64**3  # frames are left out before a field is thinned below this
-_FEWEST_FRAMES, _MOST_FRAMES = 2, 41
-
-
-@dataclass(frozen=True, eq=False)
-class Volume:
-    """One field at each frame of a `Volumes`, on one scale. A vector also has its components."""
-
-    name: str
-    values: list[np.ndarray]
-    vectors: list[np.ndarray]
-    scale: ColourScale
-
-
-@dataclass(frozen=True, eq=False)
-class Volumes:
-    """`axes` has the coordinates of each frame's nodes, and `start` a node to slice through."""
-
-    t: np.ndarray
-    axes: list[tuple[np.ndarray, ...]]
-    fields: list[Volume]
-    start: list[int]
-
-
-def read_volumes(run: Run) -> Volumes | None:
-    """As many frames and nodes as a page can hold. None if the run has no frame."""
-    system, shape = run.system, run.system.grid.shape
-    arrays = sum(4 if output.rank == 1 else 1 for output in system.saved)
-    affordable = PAGE_VALUES // (arrays * min(math.prod(shape), _WANTED_NODES))
-    indices = thinned(len(run.frame_times), min(max(affordable, _FEWEST_FRAMES), _MOST_FRAMES))
-    if not len(indices):
-        return None
-    side, most = max(shape), PAGE_VALUES // (arrays * len(indices))
-    while side > 2 and math.prod(min(n, side) for n in shape) > most:
-        side -= 1
-    frames, fields = read_frames(run, indices, side), []
-    for output in system.saved:
-        values = [visible_values(system, output, frame) for frame in frames]
-        vectors = [frame.fields[output.name] for frame in frames if output.rank == 1]
-        scale = fit_scale(label_of(output, system), values)
-        fields.append(Volume(output.name, values, vectors, scale))
-    t, axes = np.array([frame.t for frame in frames]), [frame.axes for frame in frames]
-    return Volumes(t, axes, fields, _central_node(run, frames[-1]))
+from .charts import ColourScale, fit_scale, nearest
+from .films import ARROWS_ACROSS, Film, Plane, image_film, label_of, visible_values
 
 
 def read_slice_films(
     run: Run, indices: Iterable[int], outputs: Sequence[Output]
 ) -> list[list[Film]]:
-    """For each field, a film of the slice across z, one across y and one across x."""
+    """Return three films for each field, on one scale: its slices across z, y and x."""
+    # The indices are the field, the frame, and the direction of the slice.
     planes: list[list[list[Plane]]] = [[] for _ in outputs]
     for frame in map(run.frame, indices):
-        node = _central_node(run, frame)
-        for own, output in zip(planes, outputs, strict=True):
-            own.append(slices_through(run.system, output, frame, node))
+        node = central_node(run, frame)
+        for by_frame, output in zip(planes, outputs, strict=True):
+            by_frame.append(slices_through(run.system, output, frame, node))
     films = []
-    for output, own in zip(outputs, planes, strict=True):
-        values = (np.concatenate([plane.values.ravel() for plane in three]) for three in own)
+    for output, by_frame in zip(outputs, planes, strict=True):
+        values = (np.concatenate([plane.values.ravel() for plane in three]) for three in by_frame)
         scale = fit_scale(label_of(output, run.system), values)
-        films.append([slice_film(output.name, one, scale) for one in zip(*own, strict=True)])
+        by_direction = zip(*by_frame, strict=True)
+        films.append([slice_film(output.name, slices, scale) for slices in by_direction])
     return films
 
 
 def slice_film(name: str, planes: Sequence[Plane], scale: ColourScale) -> Film:
-    """Grids of three axes are coarse, so arrows are a whole number of nodes apart."""
+    """Make a film of slices. Their grid is coarse, so arrows are a whole number of nodes apart."""
     nodes = len(max(planes[0].axes, key=np.ptp))
     return image_film(name, planes, scale, nodes / math.ceil(nodes / ARROWS_ACROSS))
 
 
 def slices_through(system: System, output: Output, frame: Frame, node: list[int]) -> list[Plane]:
-    """The planes across z, y and x. A vector keeps its length, and its components in the plane."""
-    values, planes = visible_values(system, output, frame), []
+    """Return the planes across z, y and x through a node.
+
+    For a vector, a plane has its full length as the value, and the two components in the plane.
+    """
+    values = visible_values(system, output, frame)
+    planes = []
     for across in (2, 1, 0):
         first, second = (axis for axis in range(3) if axis != across)
         vectors = None
@@ -108,8 +68,8 @@ def middle_node(frame: Frame) -> list[int]:
     return [len(nodes) // 2 for nodes in frame.axes]
 
 
-def _central_node(run: Run, frame: Frame) -> list[int]:
-    """The node nearest to the centroid of the first tracked cell, or else the middle one."""
+def central_node(run: Run, frame: Frame) -> list[int]:
+    """Return the node nearest to the centroid of the first tracked cell, or else the middle one."""
     if not run.cells or not (surfaces := run.surfaces()):
         return middle_node(frame)
     centroid = surfaces.centroid[nearest(surfaces.t, [frame.t])[0]]

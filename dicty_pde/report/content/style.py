@@ -1,4 +1,4 @@
-"""One look for every picture, in colours that colour-blind readers can tell apart."""
+"""The style of all pictures. Colour-blind readers can tell its colours apart."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ def colour_map(name: str) -> Colormap:
 
 
 def palette_bytes(name: str) -> bytes:
-    """The red, green and blue of each shade of a colour map."""
+    """Return the red, green and blue of each shade of a colour map."""
     return np.asarray(colour_map(name)(np.linspace(0, 1, SHADES), bytes=True))[:, :3].tobytes()
 
 
@@ -49,7 +49,7 @@ def colour(index: int) -> str:
 def new_figure(
     rows: int = 1, columns: int = 1, panel: tuple[float, float] = (4.6, 3.4)
 ) -> tuple[Figure, np.ndarray]:
-    """A figure and its (rows, columns) axes, each `panel` inches, made without pyplot."""
+    """Make a figure and its (rows, columns) axes without pyplot. `panel` is in inches."""
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(panel[0] * columns, panel[1] * rows), layout="constrained")
@@ -61,7 +61,7 @@ def new_figure(
 
 
 def new_panels(count: int, columns: int, panel: tuple[float, float]) -> tuple[Figure, np.ndarray]:
-    """A `new_figure` with rows enough for `count` panels. Any axes left over are not drawn."""
+    """Make a `new_figure` with rows enough for `count` panels. Axes left over are not drawn."""
     figure, axes = new_figure(math.ceil(count / columns), columns, panel)
     for unused in axes.flat[count:]:
         unused.remove()
@@ -69,5 +69,5 @@ def new_panels(count: int, columns: int, panel: tuple[float, float]) -> tuple[Fi
 
 
 def plain(text: object) -> str:
-    """Users' text for a matplotlib label, where dollar signs would start a formula."""
+    """Escape the user's text for a matplotlib label, where a dollar sign would start a formula."""
     return str(text).replace("$", r"\$")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,12 +20,18 @@ MOST_TIMES = 201
 INTERVAL_NOTE = "Bands and bars are 95% confidence intervals of the mean over seeds."
 FIXED_RANGES = {"chemotaxis_index": INDEX_RANGE, "persistence": (0, 1.05)}
 
-Curve = tuple[np.ndarray, np.ndarray]
+
+class _TimeCurve(NamedTuple):
+    t: np.ndarray
+    values: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
 class SweepCondition:
-    """The finished runs at one setting. `motions` holds every tracked cell of each."""
+    """The finished runs of one sweep condition, which is one combination of the varied values.
+
+    For each run with tracked cells, `motions` has the motion of each cell.
+    """
 
     values: Mapping[str, str]
     members: list[Member]
@@ -35,7 +42,8 @@ class SweepCondition:
     def label(self) -> str:
         return ", ".join(f"{key} = {value}" for key, value in self.values.items()) or "all seeds"
 
-    def figure(self, key: str) -> np.ndarray:
+    def statistic(self, key: str) -> np.ndarray:
+        """Return one statistic of each run, with NaN where a run does not define it."""
         return np.array([member.figures.get(key) for member in self.members], float)
 
 
@@ -50,14 +58,14 @@ def read_conditions(sweep: Sweep) -> list[SweepCondition]:
     return conditions
 
 
-def figure_keys(conditions: Sequence[SweepCondition]) -> list[str]:
-    """The figures that at least one run defines."""
-    figures = (member.figures for condition in conditions for member in condition.members)
-    return list(dict.fromkeys(k for row in figures for k, v in row.items() if v is not None))
+def statistic_keys(conditions: Sequence[SweepCondition]) -> list[str]:
+    """Return the keys of the statistics that at least one run defines."""
+    rows = (member.figures for condition in conditions for member in condition.members)
+    return list(dict.fromkeys(k for row in rows for k, v in row.items() if v is not None))
 
 
 def sweep_sections(conditions: Sequence[SweepCondition]) -> list[Section]:
-    keys = figure_keys(conditions)
+    keys = statistic_keys(conditions)
     shown = [key for key in keys if is_headline(key)] or keys[:MOST_SERIES]
     names = dict.fromkeys(name for c in conditions for series in c.series for name in series)
     series = [
@@ -65,12 +73,14 @@ def sweep_sections(conditions: Sequence[SweepCondition]) -> list[Section]:
         for name in list(names)[1 : MOST_SERIES + 1]
     ]
     moving = [c for c in conditions if any(_moves(cells) for cells in c.motions)]
-    steering = [c for c in moving if c.motions[0][0].source is not None]
+    with_source = [c for c in moving if c.motions[0][0].source is not None]
     return [
         Section("tracks", "Tracks", _tracks(moving), "The centroid of each run."),
         Section("means", "Means", [_means(key, conditions) for key in shown], INTERVAL_NOTE),
-        Section("chemotaxis", "Chemotaxis index", [_index(c) for c in steering], INTERVAL_NOTE),
-        Section("distances", "Distance travelled", _distances(steering), INTERVAL_NOTE),
+        Section(
+            "chemotaxis", "Chemotaxis index", [_index_chart(c) for c in with_source], INTERVAL_NOTE
+        ),
+        Section("distances", "Distance travelled", _distances(with_source), INTERVAL_NOTE),
         Section("series", "Scalars and observables", series, INTERVAL_NOTE),
     ]
 
@@ -79,8 +89,8 @@ def _moves(cells: Sequence[Motion]) -> bool:
     return any(motion.path_length[-1] > motion.resolution for motion in cells)
 
 
-def _column(condition: SweepCondition, name: str) -> list[Curve]:
-    return [(series["t"], series[name]) for series in condition.series if name in series]
+def _column(condition: SweepCondition, name: str) -> list[_TimeCurve]:
+    return [_TimeCurve(series["t"], series[name]) for series in condition.series if name in series]
 
 
 def _tracks(conditions: Sequence[SweepCondition]) -> list[Chart]:
@@ -101,7 +111,7 @@ def _tracks(conditions: Sequence[SweepCondition]) -> list[Chart]:
 
 
 def _source_lines(motions: Sequence[Motion], axes: list[int]) -> list[Line]:
-    """The source is often out of view, so a line leads there from where each leg begins."""
+    """Mark the source. It is often out of view, so a line leads there from each leg's start."""
     lines = []
     for legs in zip(*(motion.legs() for motion in motions), strict=False):
         if legs[0].source is not None:
@@ -112,8 +122,8 @@ def _source_lines(motions: Sequence[Motion], axes: list[int]) -> list[Line]:
     return lines
 
 
-def _index(condition: SweepCondition) -> Chart:
-    curves = [(cells[0].t, cells[0].chemotaxis_index) for cells in condition.motions]
+def _index_chart(condition: SweepCondition) -> Chart:
+    curves = [_TimeCurve(cells[0].t, cells[0].chemotaxis_index) for cells in condition.motions]
     rows = [thinned(len(t), MOST_TIMES) for t, _ in curves]
     runs = [
         Line(t[kept], index[kept], "each run", GREY, "faint")
@@ -128,22 +138,22 @@ def _distances(conditions: Sequence[SweepCondition]) -> list[Chart]:
     pairs = []
     for condition in conditions:
         motions = [cells[0] for cells in condition.motions]
-        along = [(motion.t, motion.path_length) for motion in motions]
-        towards = [(motion.t, motion.distance_towards_source) for motion in motions]
+        along = [_TimeCurve(motion.t, motion.path_length) for motion in motions]
+        towards = [_TimeCurve(motion.t, motion.distance_towards_source) for motion in motions]
         pairs.append(
             [
                 _mean_line(along, "along the path", COLOURS[1], dashed=True),
                 _mean_line(towards, "towards the source", COLOURS[1]),
             ]
         )
-    shared = Chart("", "", "", [line for pair in pairs for line in pair]).y_limits
+    y_range = Chart("", "", "", [line for pair in pairs for line in pair]).y_limits
     return [
-        Chart(condition.label, "t", "distance", lines, y_range=shared)
+        Chart(condition.label, "t", "distance", lines, y_range=y_range)
         for condition, lines in zip(conditions, pairs, strict=True)
     ]
 
 
-def _means_over_time(title: str, groups: Sequence[tuple[str, list[Curve]]]) -> Chart:
+def _means_over_time(title: str, groups: Sequence[tuple[str, list[_TimeCurve]]]) -> Chart:
     lines = [
         _mean_line(curves, label, colour(index), dashed=index >= len(COLOURS))
         for index, (label, curves) in enumerate(groups)
@@ -152,15 +162,15 @@ def _means_over_time(title: str, groups: Sequence[tuple[str, list[Curve]]]) -> C
     return Chart(title, "t", "", lines)
 
 
-def _mean_line(curves: Sequence[Curve], label: str, shade: str, dashed: bool = False) -> Line:
-    times = curves[0][0][thinned(len(curves[0][0]), MOST_TIMES)]
+def _mean_line(curves: Sequence[_TimeCurve], label: str, shade: str, dashed: bool = False) -> Line:
+    times = curves[0].t[thinned(len(curves[0].t), MOST_TIMES)]
     result = estimate([np.interp(times, t, values, right=np.nan) for t, values in curves])
     return Line(times, result.mean, label, shade, "dashed" if dashed else "solid", result.margin)
 
 
 def _means(key: str, conditions: Sequence[SweepCondition]) -> Chart:
-    """A column of dots for each condition, with its mean beside it."""
-    samples = [condition.figure(key) for condition in conditions]
+    """Chart one statistic: a dot for each run, and beside them the mean of their condition."""
+    samples = [condition.statistic(key) for condition in conditions]
     results = [estimate(values) for values in samples]
     places = np.arange(len(conditions))
     scatter = [place + np.linspace(-0.3, -0.1, len(samples[place])) for place in places]

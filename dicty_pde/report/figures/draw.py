@@ -1,4 +1,4 @@
-"""Charts in matplotlib."""
+"""Draw charts, colour bars and legends with matplotlib."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from matplotlib.patches import Patch
 from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
-from ..content.charts import LARGEST, Chart, ColourScale, Image, Line
+from ..content.charts import LARGEST, Chart, ColourScale, Image, Limits, Line
 from ..content.style import GREY, INK, RULE, TRACK_COLOUR, colour_map, new_panels, plain
 from ..web.rendering import format_number
 
@@ -31,21 +31,44 @@ STYLES: dict[str, dict] = {
 MOST_LEGEND_ENTRIES = 14
 # A box longer than this many times its width is stretched, or it could not be seen.
 MOST_ELONGATION = 8
+# A colour bar has a pointed end where data lie beyond it. The keys are a scale's `clipped`.
+_POINTED_ENDS = {
+    (False, False): "neither",
+    (True, False): "min",
+    (False, True): "max",
+    (True, True): "both",
+}
 
 
 def figure_of(
     charts: Sequence[Chart], wide: bool = False, columns: int = 0
 ) -> tuple[Figure, list[Axes]]:
-    """Empty axes for the charts: stacked if `wide`, or else by default in rows of up to four."""
+    """Make a figure with an empty axis for each chart.
+
+    Unless `columns` is given, `wide` charts are stacked, and others are in rows of up to four.
+    """
     count = len(charts)
-    columns = columns or (1 if wide else count if count <= 4 else 3 if count in (5, 6, 9) else 4)
-    panel = (10, 2.5) if wide else (4.2, 3.7) if charts[0].kind == "map" else (4.2, 3.2)
+    columns = columns or _default_columns(count, wide)
+    if wide:
+        panel = (10.0, 2.5)
+    elif charts[0].kind == "map":
+        panel = (4.2, 3.7)
+    else:
+        panel = (4.2, 3.2)
     figure, axes = new_panels(count, columns, panel)
     return figure, list(axes.flat[:count])
 
 
+def _default_columns(count: int, wide: bool) -> int:
+    if wide:
+        return 1
+    if count in (5, 6, 9):  # rows of three leave fewer gaps
+        return 3
+    return min(count, 4)
+
+
 def panel_grid(count: int, panel: tuple[float, float]) -> tuple[Figure, np.ndarray]:
-    """Axes for so many snapshots: up to four in one row, and more in two."""
+    """Make a figure for `count` snapshots: up to four in one row, and more in two."""
     return new_panels(count, count if count <= 4 else (count + 1) // 2, panel)
 
 
@@ -76,7 +99,7 @@ def _share_legend(figure: Figure, axes: Sequence[Axes]) -> None:
 
 
 def draw_chart(axis: Axes, chart: Chart) -> list[Line2D]:
-    """Returns the artist of each of the chart's lines."""
+    """Draw a chart, and return the artist of each of its lines."""
     if chart.image:
         draw_image(axis, chart.image)
         draw_arrows(axis, chart.image)
@@ -107,11 +130,12 @@ def redraw_chart(axis: Axes, chart: Chart) -> None:
 
 
 def frame_axis(axis: Axes, chart: Chart) -> None:
+    """Give an axis the title, labels, ticks and limits of a chart, but none of its data."""
     set_title(axis, chart.title)
     axis.set(xlabel=plain(chart.x_label), ylabel=plain(chart.y_label))
     for direction, ticks in ((axis.xaxis, chart.x_ticks), (axis.yaxis, chart.y_ticks)):
         direction.set_major_locator(_round_ticks())
-        # In full, for matplotlib would put a common factor or offset on top of the title.
+        # Numbers are written in full, as matplotlib would put a factor or offset over the title.
         direction.set_major_formatter(lambda value, _: format_number(value, 10))
         if ticks:
             direction.set_ticks([place for place, _ in ticks], [plain(text) for _, text in ticks])
@@ -126,6 +150,11 @@ def frame_axis(axis: Axes, chart: Chart) -> None:
         axis.set_axisbelow(True)
 
 
+def frame_map(axis: Axes, limits: Sequence[Limits], title: str) -> None:
+    """Frame an axis as a map of x and y, between the `limits` of each."""
+    frame_axis(axis, Chart(title, "x", "y", kind="map", x_range=limits[0], y_range=limits[1]))
+
+
 def set_title(axis: Axes, title: str) -> Text:
     return axis.set_title(plain(title), loc="left", y=1, fontsize="medium", fontweight="bold")
 
@@ -137,12 +166,12 @@ def draw_image(axis: Axes, image: Image) -> AxesImage:
 
 
 def draw_arrows(axis: Axes, image: Image) -> None:
-    """White with a dark rim, which shows on every colour of the scale."""
+    """Draw an image's arrows in white with a dark rim, which shows on every colour."""
     if image.arrows is not None and len(image.arrows):
         tails, heads = image.arrows.T.reshape(2, 2, -1)
         true_size: dict = {"angles": "xy", "scale_units": "xy", "scale": 1}
-        look: dict = {"color": "white", "edgecolor": INK, "linewidth": 0.3, "width": 0.005}
-        axis.quiver(*tails, *(heads - tails), **true_size, **look)
+        style: dict = {"color": "white", "edgecolor": INK, "linewidth": 0.3, "width": 0.005}
+        axis.quiver(*tails, *(heads - tails), **true_size, **style)
 
 
 def show_image(artist: AxesImage, image: Image) -> None:
@@ -154,23 +183,25 @@ def show_image(artist: AxesImage, image: Image) -> None:
 
 
 def add_colour_bar(axis: Axes, scale: ColourScale, width: float = 0.04) -> None:
-    """A bar at the right of the axis, as tall as it and `width` times as wide."""
+    """Add a colour bar to the right of the axis, as tall as it and `width` times as wide."""
     colours = ScalarMappable(Normalize(scale.low, scale.high), colour_map(scale.colormap))
-    slot = axis.inset_axes((1 + width, 0, width, 1))
-    pointed_ends = ("neither", "min", "max", "both")[scale.clipped[0] + 2 * scale.clipped[1]]
-    bar = axis.figure.colorbar(colours, cax=slot, extend=pointed_ends, extendfrac=0.03)
+    bar_axis = axis.inset_axes((1 + width, 0, width, 1))
+    bar = axis.figure.colorbar(
+        colours, cax=bar_axis, extend=_POINTED_ENDS[scale.clipped], extendfrac=0.03
+    )
     bar.locator = _round_ticks()
     if len(scale.label) > 4:
         bar.set_label(plain(scale.label))
     else:
-        slot.set_title(plain(scale.label), y=1 + 0.03 * scale.clipped[1], fontsize="medium")
+        height = 1.03 if scale.clipped[1] else 1.0  # above any pointed end
+        bar_axis.set_title(plain(scale.label), y=height, fontsize="medium")
     bar.outline.set_visible(False)
 
 
 def add_legend(
     axis: Axes, arrows: Mapping[str, str], has_track: bool, backdrop: ColourScale | None = None
 ) -> None:
-    """The legend of a picture of cells, under its figure. `arrows` has the colour of each."""
+    """Add the legend of a picture of cells under its figure. `arrows` maps labels to colours."""
     entries: dict[str, Artist] = {
         label: Line2D([], [], color=colour, marker=">", markersize=5)
         for label, colour in arrows.items()

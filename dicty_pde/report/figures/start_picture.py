@@ -43,6 +43,7 @@ def start_figure(
     for axis, (name, cut) in zip(axes.flat, panels, strict=False):
         _draw(axis, fields[name], coordinates, cut, outlined=name in sources)
         place = "".join(f", {AXES[k]} = {coordinates[k][at]:.4g}" for k, at in cut.items())
+        # Of a row of slices, only the first (across z) names the file.
         source = sources.get(name, "") if cut.keys() <= {2} else ""
         caption = textwrap.fill(source, 64, max_lines=4)
         axis.set_title(style.plain(f"{name} at t = 0{place}\n{caption}".strip()), fontsize=9)
@@ -50,7 +51,7 @@ def start_figure(
 
 
 def as_png(figure: Figure) -> bytes:
-    """The figure as the content of a PNG file."""
+    """Return the figure as the content of a PNG file."""
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a file's name may be in any script
@@ -59,7 +60,10 @@ def as_png(figure: Figure) -> bytes:
 
 
 def _middle(values: np.ndarray) -> list[int]:
-    """The node of a phase field's cells that is nearest their centroid, or the box's middle."""
+    """Return the node inside a phase field's cells that is nearest to their centroid.
+
+    For any other field, return the middle of the box.
+    """
     inside = np.argwhere(values > 0.5)
     if not len(inside) or values.min() < 0:
         return [count // 2 for count in values.shape]
@@ -74,14 +78,15 @@ def _draw(
     cut: Mapping[int, int],
     outlined: bool,
 ) -> None:
-    """`cut` has the index of the slice along an axis that is not shown."""
+    """Draw one panel. For a slice, `cut` maps the axis that is not shown to a node's index."""
     if len(coordinates) == 1:
         axis.plot(coordinates[0], values)
         axis.set(xlabel="x")
         return
     across, up = (k for k in range(values.ndim) if k not in cut)
     shown = values[*(cut.get(k, slice(None)) for k in range(values.ndim))].T
-    nodes, (low, high) = (coordinates[across], coordinates[up]), (values.min(), values.max())
+    nodes = coordinates[across], coordinates[up]
+    low, high = values.min(), values.max()
     mesh = axis.pcolormesh(*nodes, shown, cmap=style.SEQUENTIAL, shading="nearest")
     if low < high:
         mesh.set_clim(low, high)  # one scale for all slices of a field

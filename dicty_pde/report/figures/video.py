@@ -1,4 +1,4 @@
-"""Pictures as the bytes of an MP4 or a GIF."""
+"""Encode pictures as the bytes of an MP4 or a GIF file."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from PIL import Image as Picture
 from ...errors import RunError
 
 H264 = ("-vcodec", "libx264", "-pix_fmt", "yuv420p", "-crf", "20", "-movflags", "+faststart")
-LINES_SHOWN = 5
+LINES_SHOWN = 5  # of what ffmpeg prints, in an error message
 
 
 def as_mp4(pictures: Iterator[np.ndarray], rate: float) -> bytes:
@@ -35,7 +35,10 @@ def as_mp4(pictures: Iterator[np.ndarray], rate: float) -> bytes:
 
 
 def _run_ffmpeg(arguments: list[str], frames: Iterable[bytes]) -> None:
-    """imageio-ffmpeg only finds the program for us, because its writer ignores the exit status."""
+    """Run ffmpeg on the frames, and raise RunError if it fails.
+
+    imageio-ffmpeg is used only to find the program, because its writer ignores the exit status.
+    """
     with tempfile.TemporaryFile() as log:
         try:
             from imageio_ffmpeg import get_ffmpeg_exe
@@ -55,7 +58,7 @@ def _run_ffmpeg(arguments: list[str], frames: Iterable[bytes]) -> None:
 
 
 def _feed(process: subprocess.Popen[bytes], frames: Iterable[bytes]) -> bool:
-    """Send the frames and wait for the end. False if the process stopped reading before that."""
+    """Send the frames and wait for the end. Return False if the process stopped reading."""
     assert process.stdin is not None
     try:
         for frame in frames:

@@ -1,4 +1,7 @@
-"""What matplotlib makes for a page is kept on disk, as importing it costs more than the page."""
+"""A cache on disk for what matplotlib makes for a page: palettes and typeset formulas.
+
+Importing matplotlib takes longer than writing the rest of the page.
+"""
 
 from __future__ import annotations
 
@@ -9,18 +12,19 @@ from pathlib import Path
 
 
 def remembered(make: Callable[[str], bytes], text: str, kind: str) -> bytes:
-    """`make(text)`, from the cache of kernels if it has been made before. `kind` ends its name."""
+    """Return `make(text)`, from the kernel cache if it is there. `kind` is the file's suffix."""
     from ...kernels.cache import digest, read_checked, write_checked
 
-    name = f"{digest(text, *_makers())}.{kind}"
+    name = f"{digest(text, *_dependencies())}.{kind}"
     if (stored := read_checked(name)) is None:
-        write_checked(name, stored := make(text))
+        stored = make(text)
+        write_checked(name, stored)
     return stored
 
 
 @cache
-def _makers() -> list[object]:
-    """All that the results depend on."""
+def _dependencies() -> list[object]:
+    """Return all that the results depend on besides the text."""
     report = Path(__file__).parents[1]
     sources = (report / "web" / "inline.py", report / "content" / "style.py")
     return [version("matplotlib"), *(path.read_bytes() for path in sources)]

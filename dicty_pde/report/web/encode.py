@@ -1,28 +1,26 @@
-"""Charts, films and scenes as the JSON that the page's script draws."""
+"""Charts, films and arrays as the JSON that the page's scripts draw."""
 
 from __future__ import annotations
 
 import base64
 import io
+import zlib
+from collections.abc import Iterable
 from functools import cache
 from typing import Any
 
 import numpy as np
 from PIL import Image as Picture
 
-from ..content.charts import LARGEST, Chart, ColourScale, Image, Line, nearest, thinned
+from ..content.charts import LARGEST, Chart, ColourScale, Image, Line, thinned
 from ..content.films import Film
-from ..content.scene import Scene
-from ..content.style import CELL_BODY, INK, SHADES, TRACK_COLOUR, palette_bytes
-from ..content.tissue import TissueScene
+from ..content.style import SHADES, palette_bytes
 from .cache import remembered
 from .inline import data_address
 
 Json = dict[str, Any]
 
 MOST_LINE_POINTS = 4001
-MOST_PLAYER_TIMES = 801
-OUTLINE_POINTS = 128
 
 
 def encode_chart(chart: Chart) -> Json:
@@ -49,65 +47,8 @@ def encode_film(film: Film) -> Json:
     return {"t": numbers(film.t), "images": images, "scale": encode_scale(film.images[0].scale)}
 
 
-def encode_scene(scene: Scene, snapshots: list[int], trail: list[int]) -> Json:
-    rows = np.union1d(thinned(len(scene.t), MOST_PLAYER_TIMES), snapshots + trail)
-    cells = []
-    for index, cell in enumerate(scene.cells):
-        stride = max(1, cell.membrane.points.shape[1] // OUTLINE_POINTS)
-        offsets = cell.membrane.points[rows, ::stride] - cell.motion.centroid[rows, None]
-        shades = (shades_of(c.values[index][rows, ::stride], c.scale) for c in scene.colourings)
-        arrows = [
-            {"label": a.label, "colour": a.colour, "vectors": _pairs(a.vectors[rows])}
-            for a in scene.arrows[index]
-        ]
-        cells.append(
-            {
-                "centroids": _pairs(cell.motion.centroid[rows]),
-                "points": offsets.shape[1],
-                **_offsets(offsets),
-                "shades": [_packed(values) for values in shades],
-                "arrows": arrows,
-            }
-        )
-    return {
-        "t": numbers(scene.t[rows]),
-        "cells": cells,
-        "scales": [
-            encode_scale(c.scale)
-            | {"swelling": numbers(c.scale.swelling(np.linspace(0, 1, SHADES)))}
-            for c in scene.colourings
-        ],
-        "snapshots": nearest(rows, snapshots).tolist(),
-        "trail": nearest(rows, trail).tolist(),
-        "travels": scene.travels,
-        "wholeView": scene.whole_view,
-        "closeCentres": _pairs(scene.close_centres[rows]),
-        "closeHalfWidth": scene.close_half_width,
-        "backdrop": scene.backdrop and encode_film(scene.backdrop),
-        "colours": {"body": CELL_BODY, "edge": INK, "track": TRACK_COLOUR},
-    }
-
-
-def encode_tissue(scene: TissueScene) -> Json:
-    offsets = scene.points - scene.centroids[:, :, None]
-    shadings = scene.shadings.values()
-    return {
-        "t": numbers(scene.t),
-        "bounds": scene.grid.bounds,
-        "periodic": scene.grid.periodic,
-        "count": offsets.shape[1],
-        "points": offsets.shape[2],
-        "centroids": _packed(scene.centroids.astype("<f8")),
-        **_offsets(offsets),
-        "shades": [_packed(shades_of(shading.values, shading.scale)) for shading in shadings],
-        "scales": [encode_scale(shading.scale) for shading in shadings],
-        "backdrop": scene.backdrop and encode_film(scene.backdrop),
-        "blank": CELL_BODY,
-    }
-
-
 def numbers(values: np.ndarray) -> list[float | None]:
-    """Rounded far below a pixel of their range, with null where they are not finite."""
+    """Round values to about 1e-5 of their range, far below a pixel. Non-finite ones are None."""
     finite = np.isfinite(values)
     values = np.clip(values, -LARGEST, LARGEST)
     extent = float(np.ptp(values[finite])) if finite.any() else 0.0
@@ -116,13 +57,13 @@ def numbers(values: np.ndarray) -> list[float | None]:
     return [round(value, digits) if known else None for value, known in pairs]
 
 
-def _offsets(offsets: np.ndarray) -> Json:
-    """Points as seen from their centroid, in whole multiples of a unit that fit into two bytes."""
+def encode_offsets(offsets: np.ndarray) -> Json:
+    """Encode offsets from a centroid as whole multiples of a unit, in two bytes each."""
     unit = float(np.abs(offsets).max()) / np.iinfo(np.int16).max
-    return {"unit": unit, "offsets": _packed(np.rint(offsets / unit).astype("<i2"))}
+    return {"unit": unit, "offsets": packed(np.rint(offsets / unit).astype("<i2"))}
 
 
-def _pairs(points: np.ndarray) -> list[tuple[float | None, float | None]]:
+def encode_points(points: np.ndarray) -> list[tuple[float | None, float | None]]:
     return list(zip(numbers(points[:, 0]), numbers(points[:, 1]), strict=True))
 
 
@@ -136,12 +77,13 @@ def _line(line: Line) -> Json:
 
 
 def _image(image: Image) -> Json:
+    """Encode an image as a PNG with a palette, whose last entry is transparent."""
     picture = Picture.fromarray(np.rot90(shades_of(image.values, image.scale)))
     picture.putpalette(_palette(image.scale.colormap) + b"\xff\xff\xff")
     buffer = io.BytesIO()
     picture.save(buffer, format="png", transparency=SHADES, compress_level=3)
     address = data_address(buffer.getvalue(), "image/png")
-    ends = [] if image.arrows is None else _pairs(image.arrows.reshape(-1, 2))
+    ends = [] if image.arrows is None else encode_points(image.arrows.reshape(-1, 2))
     limits = {"xLimits": image.x_limits, "yLimits": image.y_limits}
     return {"address": address, "arrowEnds": ends, **limits}
 
@@ -156,7 +98,7 @@ def encode_scale(scale: ColourScale) -> Json:
 
 
 def shades_of(values: np.ndarray, scale: ColourScale) -> np.ndarray:
-    """The number of each value's colour in the palette. NaN gets the one after the last shade."""
+    """Return each value's index in the palette. NaN gets the index after the last shade."""
     shades = np.rint(scale.fraction(values) * (SHADES - 1))
     return np.where(np.isnan(shades), SHADES, shades).astype(np.uint8)
 
@@ -166,5 +108,12 @@ def _palette(name: str) -> bytes:
     return remembered(palette_bytes, name, "palette")
 
 
-def _packed(values: np.ndarray) -> str:
+def packed(values: np.ndarray) -> str:
+    """Write the bytes of an array as text. `unpack` in page.js reads them."""
     return base64.b64encode(values.tobytes()).decode()
+
+
+def deflated(arrays: Iterable[np.ndarray], dtype: str) -> str:
+    """Join large arrays, compress them, and write them as text. `inflate` in page.js reads them."""
+    content = b"".join(values.astype(dtype).tobytes() for values in arrays)
+    return base64.b64encode(zlib.compress(content, 3)).decode()

@@ -25,7 +25,7 @@ def data_address(content: bytes, media_type: str) -> str:
 
 
 def inline_figure(figure: Figure, description: str, dpi: int = 130) -> Markup:
-    """A matplotlib figure as an ``<img>``."""
+    """Return a matplotlib figure as an ``<img>``."""
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=dpi)
     address = data_address(buffer.getvalue(), "image/png")
@@ -33,7 +33,7 @@ def inline_figure(figure: Figure, description: str, dpi: int = 130) -> Markup:
 
 
 def inline_latex(latex: str) -> Markup:
-    """A formula (without dollar signs) as SVG outlines; as code if mathtext cannot set it.
+    """Return a formula (without dollar signs) as SVG, or as code if mathtext cannot set it.
 
     Typesetting would be most of the cost of a run's page, so formulas are cached on disk.
     """
@@ -70,10 +70,16 @@ def _typeset(latex: str) -> Markup:
 
 
 def _path_data(points: np.ndarray, codes: np.ndarray) -> str:
-    """SVG repeats a command for further points, so only a change of command is written."""
-    parts, previous = [], ""
+    """Write an SVG path. SVG repeats a command for further points, so only changes are written."""
+    parts = []
+    previous = ""
     for (x, y), code in zip(points.tolist(), codes, strict=True):
         command = PATH_COMMANDS[int(code)]
-        parts.append("Z" if command == "Z" else f"{' ' if command == previous else command}{x} {y}")
+        if command == "Z":
+            parts.append("Z")
+        elif command == previous:
+            parts.append(f" {x} {y}")
+        else:
+            parts.append(f"{command}{x} {y}")
         previous = "" if command == "M" else command
     return "".join(parts)

@@ -11,37 +11,40 @@ from ...runs import Run, Sweep
 from ..content.gather import gather_player
 from .pages import run_page, typeset_equations
 from .rendering import TEMPLATES, render
+from .scenes import encode_scene
 
 # The run's script and styles stay in their frame, which cannot reach the notebook.
 FRAME = Markup(
     '<iframe sandbox="allow-scripts" title="{}" srcdoc="{}" '
     'style="width: 100%; height: {}px; border: 0; resize: vertical"></iframe>'
 )
+_HEIGHT_WITHOUT_SCENE = 480  # in pixels
 
 
 @html_of.register
 def model_html(model: Model) -> str:
-    """The title, the typeset equations and the parameters."""
+    """Show the title, the typeset equations and the parameters."""
     equations = typeset_equations(model)
     return _as_text(render(TEMPLATES / "notebook_model.html", model=model, equations=equations))
 
 
 @html_of.register
 def run_html(run: Run) -> str:
-    """The player of the run's report. Nothing is written into its folder."""
+    """Show the player of the run's report. Nothing is written into its folder."""
     try:
         content = gather_player(run)
-        page = run_page(content, "run_player.html")
+        encoded = [encode_scene(scene) for scene in content.scenes]
+        page = run_page(content, encoded, "run_player.html", in_notebook=True)
     except InputError as error:  # a run that could not start has no results to draw
         cause = run.summary.get("message") or error
         return _as_text(Markup("<p>{}</p><p>{}</p>").format(run, cause))
-    height = 620 if content.solids else 560 if content.scene or content.volumes else 480
+    height = encoded[0].notebook_height if encoded else _HEIGHT_WITHOUT_SCENE
     return str(FRAME.format(run.model.title, page, height))
 
 
 @html_of.register
 def sweep_html(sweep: Sweep) -> str:
-    """The table of results without its empty columns, shortened as pandas shortens any table."""
+    """Show the table of results without its empty columns, shortened as pandas would."""
     import pandas
 
     finished = sum(member.status == "finished" for member in sweep.members)
@@ -53,5 +56,5 @@ def sweep_html(sweep: Sweep) -> str:
 
 
 def _as_text(html: str) -> str:
-    """Notebooks would typeset whatever stands between two dollar signs in the user's text."""
+    """Keep the notebook from typesetting the user's text between two dollar signs as a formula."""
     return f'<div class="mathjax_ignore tex2jax_ignore" style="overflow-x: auto">{html}</div>'

@@ -14,7 +14,7 @@ TEMPLATES = Path(__file__).with_name("templates")
 
 
 def format_number(value: object, digits: int = 4) -> str:
-    """A table cell: a dash for no value, whole numbers in full, others to `digits` digits."""
+    """Format a value for a table: a dash for none, an integer in full, others to `digits`."""
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return "–"
     if isinstance(value, Integral) or not isinstance(value, Real):

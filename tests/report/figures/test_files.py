@@ -14,7 +14,7 @@ from PIL import Image
 from dicty_pde import InputError, write_report
 from dicty_pde.cli import group
 from dicty_pde.report.content.gather import gather_run
-from dicty_pde.report.figures.draw_scene import snapshots_figure, track_figure
+from dicty_pde.report.figures.scenes.outlines import snapshots_figure, track_figure
 
 
 def report(*arguments):
@@ -74,21 +74,22 @@ def test_a_sweeps_figures_and_gif(cell_sweep):
 
 
 def test_snapshots_show_the_chosen_times_over_the_other_bulk_field(two_cell_run):
-    content = gather_run(two_cell_run, [0.5, 2])
-    figure = snapshots_figure(content.scene, content.snapshots)
+    scene = gather_run(two_cell_run, [0.5, 2]).scenes[0]
+    figure = snapshots_figure(scene, scene.snapshots)
     assert [axis.get_title("left") for axis in figure.axes] == ["t = 0.5", "t = 2"] * 2
     legend = [text.get_text() for text in figure.legends[0].texts]
     assert legend == ["to the source", "velocity", "track", "ridge"]
-    upper, lower = track_figure(content.scene, content.trail).axes[0].lines
+    upper, lower = track_figure(scene, scene.trail).axes[0].lines
     assert upper.get_xydata()[-1] == pytest.approx([2, 3], abs=0.01)
     assert lower.get_xydata()[-1] == pytest.approx([-1, -3], abs=0.01)
 
 
 def test_cells_at_rest_get_no_track_and_no_motion_charts(resting_run):
     content = gather_run(resting_run)
+    scene = content.scenes[0]
     assert content.sections == []
-    assert content.scene.t[content.snapshots] == pytest.approx([0.5, 1, 1.5, 2])
-    assert not any(axis.lines for axis in snapshots_figure(content.scene, [0]).axes)
+    assert scene.t[scene.snapshots] == pytest.approx([0.5, 1, 1.5, 2])
+    assert not any(axis.lines for axis in snapshots_figure(scene, [0]).axes)
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ function formatNumber(value, digits = 6) {
   return (extreme ? rounded.toExponential() : String(rounded)).replace(/^-/, "−");
 }
 
-// About `count` multiples of 1, 2 or 5 times a power of ten, as [value, text].
+// Returns about `count` multiples of 1, 2 or 5 times a power of ten, as [value, text].
 function roundTicks([low, high], count) {
   const rough = (high - low) / Math.max(count, 2);
   const power = 10 ** Math.floor(Math.log10(rough));
@@ -25,7 +25,8 @@ function shadeOf(scale, shade) {
   return "#" + scale.palette.slice(6 * shade, 6 * shade + 6);
 }
 
-// A cleared canvas, and what is drawn on it round a `box` that its user places.
+// A cleared canvas with methods to draw on it. Its user sets `box`, the rectangle of the picture
+// itself. The title, the legend and the colour bar go round that.
 class Sheet {
   constructor(canvas) {
     const ratio = window.devicePixelRatio || 1;
@@ -41,13 +42,13 @@ class Sheet {
     return this.pen.measureText(text).width;
   }
 
-  write(text, x, y, { align = "center", colour = SOFT, font = "12px", turn = 0, room } = {}) {
+  write(text, x, y, { align = "center", colour = SOFT, font = "12px", rotation = 0, room } = {}) {
     const pen = this.pen;
     pen.save();
     Object.assign(pen, { font: `${font} ${FONT}`, fillStyle: colour, textAlign: align });
     pen.textBaseline = "middle";
     pen.translate(x, y);
-    pen.rotate(turn);
+    pen.rotate(rotation);
     pen.fillText(text, 0, 0, room);
     pen.restore();
   }
@@ -56,10 +57,14 @@ class Sheet {
     this.write(text, this.box.left, 12, { align: "left", colour: INK, font: "600 13px", room: this.box.width + 10 });
   }
 
-  // A path through pixel positions; null lifts the pen.
+  // Begins a path through pixel positions. A null among them leaves a gap.
   trace(points) {
     this.pen.beginPath();
-    points.forEach((point, k) => point && this.pen[points[k - 1] ? "lineTo" : "moveTo"](...point));
+    points.forEach((point, k) => {
+      if (!point) return;
+      if (points[k - 1]) this.pen.lineTo(...point);
+      else this.pen.moveTo(...point);
+    });
   }
 
   stroke(points, colour, width = 1, dashes = []) {
@@ -82,7 +87,7 @@ class Sheet {
     this.pen.fill();
   }
 
-  upright(x, colour, width, dashes) {
+  verticalLine(x, colour, width, dashes) {
     this.stroke([[x, this.box.top], [x, this.box.top + this.box.height]], colour, width, dashes);
   }
 
@@ -93,7 +98,7 @@ class Sheet {
     this.pen.clip();
   }
 
-  // Entries flow in rows under the title, and the frame makes room for them.
+  // Places the entries in rows under the title, and shrinks `box` to make room for them.
   layOutLegend(legend) {
     const labelled = new Map(legend.filter((entry) => entry.label).map((e) => [e.label, e]));
     if (labelled.size > 14) return [];
@@ -135,10 +140,11 @@ class Sheet {
     }
     const beside = Math.min(36, Math.max(...ticks.map(([, text]) => this.measure(text))));
     if (this.measure(scale.label) < 40) this.write(scale.label, left + 5, top - 16, { colour: INK });
-    else this.write(scale.label, left + 22 + beside, top + height / 2, { turn: -Math.PI / 2, colour: INK });
+    else this.write(scale.label, left + 22 + beside, top + height / 2, { rotation: -Math.PI / 2, colour: INK });
   }
 }
 
+// A sheet with the axes of a chart. `x` and `y` convert values to pixel positions.
 class Axes extends Sheet {
   // Clears the canvas and draws the frame that `chart` describes.
   constructor(canvas, chart, legend = []) {
@@ -148,8 +154,8 @@ class Axes extends Sheet {
     this.yTicks = chart.yTicks?.length ? chart.yTicks : roundTicks(chart.yLimits, height / 48);
     const tickWidth = Math.max(28, ...this.yTicks.map(([, text]) => this.measure(text)));
     const left = tickWidth + (chart.yLabel ? 26 : 10);
-    const barred = chart.scale || canvas.parentElement.classList.contains("wide");
-    this.box = { left, top: 26, width: width - left - (barred ? 74 : 20), height: height - 66 };
+    const needsBarRoom = chart.scale || canvas.parentElement.classList.contains("wide");
+    this.box = { left, top: 26, width: width - left - (needsBarRoom ? 74 : 20), height: height - 66 };
     const entries = this.layOutLegend(legend);
     if (chart.kind === "map") this.equaliseScales();
     this.drawFrame();
@@ -192,6 +198,6 @@ class Axes extends Sheet {
     this.stroke([[box.left, box.top], [box.left, bottom], [right, bottom]], SOFT);
     this.writeTitle(chart.title);
     this.write(chart.xLabel, box.left + box.width / 2, bottom + 30);
-    this.write(chart.yLabel, 8, box.top + box.height / 2, { turn: -Math.PI / 2 });
+    this.write(chart.yLabel, 8, box.top + box.height / 2, { rotation: -Math.PI / 2 });
   }
 }

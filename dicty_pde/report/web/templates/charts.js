@@ -1,4 +1,4 @@
-// Charts and films, as dicty_pde/report/web/encode.py writes them.
+// Charts, images and arrows, as web/encode.py writes them.
 
 function nearestIndex(times, time) {
   return times.reduce((best, t, k) => (Math.abs(t - time) < Math.abs(times[best] - time) ? k : best), 0);
@@ -14,10 +14,23 @@ function drawImage(axes, { picture, xLimits, yLimits, arrowEnds }) {
   axes.stroke(paths, "#fff", 1);
 }
 
+// Returns the path of a thin arrow, for `Sheet.stroke`.
 function arrowPath(tail, head) {
   const [dx, dy] = [head[0] - tail[0], head[1] - tail[1]];
   const barb = (side) => [head[0] - 0.35 * dx + 0.2 * side * dy, head[1] - 0.35 * dy - 0.2 * side * dx];
   return [tail, head, null, barb(1), head, barb(-1), null];
+}
+
+// Draws an arrow with a solid head between two pixel positions. `rim` widens it by so many pixels.
+function strokeArrow(sheet, tail, tip, colour, rim = 0) {
+  const length = Math.hypot(tip[0] - tail[0], tip[1] - tail[1]);
+  if (length < 1) return;
+  const head = Math.min(12, 0.45 * length);
+  const [u, v] = [0, 1].map((axis) => (head * (tip[axis] - tail[axis])) / length);
+  const corner = (side) => [tip[0] - u + side * v, tip[1] - v - side * u];
+  sheet.stroke([tail, corner(0)], colour, Math.min(2.4, head / 3) + rim);
+  sheet.fill([tip, corner(0.42), corner(-0.42)], colour);
+  if (rim) sheet.stroke([tip, corner(0.42), corner(-0.42), tip], colour, rim);
 }
 
 function drawStar(axes, [x, y], colour) {
@@ -28,12 +41,13 @@ function drawStar(axes, [x, y], colour) {
   axes.fill(corners, colour);
 }
 
-// The two ends of the interval at each point that has one.
+// Returns the two ends of the error bar at each point that has one.
 function intervals(axes, line) {
   const ends = (k) => [-1, 1].map((s) => [axes.x(line.x[k]), axes.y(line.y[k] + s * line.margin[k])]);
   return (line.margin ?? []).flatMap((margin, k) => (margin === null ? [] : [ends(k)]));
 }
 
+// A line that has times is drawn only up to `time`.
 function drawLine(axes, line, time) {
   const { colour, style } = line;
   const count = line.t ? nearestIndex(line.t, time) + 1 : line.x.length;
@@ -58,20 +72,11 @@ function drawChart(canvas, chart, time) {
   const axes = new Axes(canvas, chart, chart.lines);
   axes.clip();
   if (chart.image) drawImage(axes, chart.image);
-  chart.events.forEach((at) => axes.upright(axes.x(at), "#8c959f", 1, [2, 3]));
+  chart.events.forEach((at) => axes.verticalLine(axes.x(at), "#8c959f", 1, [2, 3]));
   chart.lines.forEach((line) => drawLine(axes, line, time));
   if (chart.kind === "time" && time < chart.xLimits[1]) {
-    axes.upright(axes.x(time), "#ffffffaa", 3);
-    axes.upright(axes.x(time), INK, 1);
+    axes.verticalLine(axes.x(time), "#ffffffaa", 3);
+    axes.verticalLine(axes.x(time), INK, 1);
   }
   return axes;
-}
-
-function drawFilm(canvas, film, time) {
-  const index = nearestIndex(film.t, time);
-  if (film.curves) return drawChart(canvas, film.curves[index], time);
-  const image = film.images[index];
-  const title = `${film.scale.label} at t = ${formatNumber(film.t[index], 4)}`;
-  const chart = { ...image, title, xLabel: "x", yLabel: "y", kind: "map", scale: film.scale };
-  drawImage(new Axes(canvas, chart), image);
 }

@@ -1,4 +1,4 @@
-// Shaded triangles with a depth buffer. It is plain script, so it needs no graphics card.
+// Draws shaded triangles with a depth buffer. This is plain JavaScript, so it needs no graphics card.
 
 class Raster {
   // Covers `box` of a canvas with `density` samples to a pixel along each side.
@@ -10,21 +10,21 @@ class Raster {
     this.palette = paletteBytes(scale, blank);
   }
 
-  // `offsets` count steps of `unit` from `middle`, and `normals` have the length 127.
-  addBody(seen, { middle, unit, offsets, normals, shades, triangles }) {
+  // A point of the body lies at `middle` + `unit` * offset. The `normals` have the length 127.
+  addBody(projection, { middle, unit, offsets, normals, shades, triangles }) {
     const { direction, shadow, diffuse, sheen, glint, glintPower } = this.lighting;
-    const light = [0, 1, 2].map((k) => dot(direction, [seen.right[k], seen.up[k], seen.near[k]]) / 127);
-    const [x, y] = along(seen.pixel(middle), [this.box.left, this.box.top], -1).map((place) => place * this.density);
-    const depth = dot(along(middle, seen.centre, -1), seen.near) * seen.scale * this.density;
-    const step = unit * seen.scale * this.density;
-    const part = (vectors, k, axis) => vectors[3 * k] * axis[0] + vectors[3 * k + 1] * axis[1] + vectors[3 * k + 2] * axis[2];
-    // For each point: x, y, depth, shade, the share of its colour that shows, and the white added.
+    const light = [0, 1, 2].map((k) => dot(direction, [projection.right[k], projection.up[k], projection.near[k]]) / 127);
+    const [x, y] = along(projection.pixel(middle), [this.box.left, this.box.top], -1).map((place) => place * this.density);
+    const depth = dot(along(middle, projection.centre, -1), projection.near) * projection.scale * this.density;
+    const step = unit * projection.scale * this.density;
+    const component = (vectors, k, axis) => vectors[3 * k] * axis[0] + vectors[3 * k + 1] * axis[1] + vectors[3 * k + 2] * axis[2];
+    // For each point: x, y, depth, shade, the brightness of its colour, and the white added.
     const points = new Float32Array(6 * shades.length);
     for (let k = 0; k < shades.length; k++) {
-      const facing = Math.max(part(normals, k, light), 0);
-      points[6 * k] = x + step * part(offsets, k, seen.right);
-      points[6 * k + 1] = y - step * part(offsets, k, seen.up);
-      points[6 * k + 2] = depth + step * part(offsets, k, seen.near);
+      const facing = Math.max(component(normals, k, light), 0);
+      points[6 * k] = x + step * component(offsets, k, projection.right);
+      points[6 * k + 1] = y - step * component(offsets, k, projection.up);
+      points[6 * k + 2] = depth + step * component(offsets, k, projection.near);
       points[6 * k + 3] = shades[k] + 0.5;
       points[6 * k + 4] = shadow + diffuse * facing;
       points[6 * k + 5] = 255 * (sheen * facing ** 2 + glint * facing ** glintPower);
@@ -32,7 +32,8 @@ class Raster {
     for (let k = 0; k < triangles.length; k += 3) this.addTriangle(points, 6 * triangles[k], 6 * triangles[k + 1], 6 * triangles[k + 2]);
   }
 
-  // A sample is inside if its barycentric weights u, v and w are not negative. They also blend the corners.
+  // The corners begin at the indices a, b and c of the points `p`. A sample is inside the triangle if
+  // its barycentric weights u, v and w are not negative. The weights also interpolate between the corners.
   addTriangle(p, a, b, c) {
     const ax = p[a], ay = p[a + 1], bx = p[b], by = p[b + 1], cx = p[c], cy = p[c + 1];
     const area = (bx - ax) * (cy - ay) - (cx - ax) * (by - ay);
@@ -53,9 +54,9 @@ class Raster {
         if (depth <= depths[at]) continue;
         depths[at] = depth;
         const shade = 3 * Math.floor(u * p[a + 3] + v * p[b + 3] + w * p[c + 3]);
-        const share = u * p[a + 4] + v * p[b + 4] + w * p[c + 4];
+        const brightness = u * p[a + 4] + v * p[b + 4] + w * p[c + 4];
         const white = u * p[a + 5] + v * p[b + 5] + w * p[c + 5];
-        for (let k = 0; k < 3; k++) pixels[4 * at + k] = share * palette[shade + k] + white;
+        for (let k = 0; k < 3; k++) pixels[4 * at + k] = brightness * palette[shade + k] + white;
         pixels[4 * at + 3] = 255;
       }
     }
@@ -66,7 +67,7 @@ class Raster {
   }
 }
 
-// Red, green and blue of each shade of a scale, and then of the one that means "no value".
+// Returns the red, green and blue of each shade of a scale, and then of `blank`, which means "no value".
 function paletteBytes(scale, blank) {
   return Uint8Array.from((scale.palette + blank.slice(1)).match(/../g), (digits) => parseInt(digits, 16));
 }

@@ -1,4 +1,4 @@
-// Three axes on a flat canvas, as dicty_pde/report/content/projection.py has them, and turning them by hand.
+// Projects three axes onto a flat canvas as content/projection.py does, and lets the reader turn them.
 
 const AXIS_NAMES = ["x", "y", "z"];
 const DEGREES_A_PIXEL = 0.45;
@@ -11,18 +11,18 @@ const along = (point, direction, length) => point.map((value, k) => value + leng
 class Projection {
   // A parallel projection that fits `view` into `box`, from where the camera stands.
   constructor(view, camera, box) {
-    const [turn, tilt] = [camera.azimuth, camera.elevation].map((degrees) => (degrees * Math.PI) / 180);
-    const [c, s] = [Math.cos(turn), Math.sin(turn)];
+    const [azimuth, elevation] = [camera.azimuth, camera.elevation].map((degrees) => (degrees * Math.PI) / 180);
+    const [c, s] = [Math.cos(azimuth), Math.sin(azimuth)];
     this.right = [-s, c, 0];
-    this.up = [-Math.sin(tilt) * c, -Math.sin(tilt) * s, Math.cos(tilt)];
-    this.near = [Math.cos(tilt) * c, Math.cos(tilt) * s, Math.sin(tilt)];
+    this.up = [-Math.sin(elevation) * c, -Math.sin(elevation) * s, Math.cos(elevation)];
+    this.near = [Math.cos(elevation) * c, Math.cos(elevation) * s, Math.sin(elevation)];
     this.centre = view.centre;
     this.middle = [box.left + box.width / 2, box.top + box.height / 2];
     const room = Math.min(box.width, box.height) / 2 - (view.limits ? 16 : 0);
     this.scale = (camera.zoom * room) / view.radius;
   }
 
-  // How far a step in space goes on the canvas, where y runs downwards.
+  // Returns how far a step in space goes on the canvas, where y runs downwards.
   step(vector) {
     return [this.scale * dot(vector, this.right), -this.scale * dot(vector, this.up)];
   }
@@ -32,15 +32,21 @@ class Projection {
   }
 }
 
-const unitStep = (seen, axis) => seen.step([0, 1, 2].map((k) => Number(k === axis)));
+const unitStep = (projection, axis) => projection.step([0, 1, 2].map((k) => Number(k === axis)));
 
-// The three far walls of a box, with ticks along its outline.
-function drawBox(sheet, seen, limits) {
-  const far = seen.near.map((part) => Number(part < 0));
+// Draws the three far walls of a box, with ticks along its outline.
+function drawBox(sheet, projection, limits) {
+  // For each axis, the index of the limit that is farther from the viewer.
+  const far = projection.near.map((part) => (part < 0 ? 1 : 0));
   limits.forEach(([low, high], axis) => {
-    const corner = (flipped) => seen.pixel(limits.map((ends, k) => (k === axis ? low : ends[far[k] ^ (k === flipped)])));
+    // An edge along `axis` starts at `low`. It lies at the far limit of each other axis but `nearAxis`.
+    const corner = (nearAxis) => {
+      const point = limits.map((ends, k) => ends[k === nearAxis ? 1 - far[k] : far[k]]);
+      point[axis] = low;
+      return projection.pixel(point);
+    };
     const [back, ...outer] = [axis, (axis + 1) % 3, (axis + 2) % 3].map(corner);
-    const unit = unitStep(seen, axis);
+    const unit = unitStep(projection, axis);
     const length = Math.hypot(...unit) * (high - low);
     const ticks = length < 30 ? [] : roundTicks([low, high], Math.min(length / 30, 6));
     for (const [tick] of ticks) sheet.stroke([outer[0], back, outer[1]].map((end) => along(end, unit, tick - low)), RULE);
@@ -49,7 +55,7 @@ function drawBox(sheet, seen, limits) {
     // The numbers go below an edge that lies flat, and to the left of one that stands upright.
     let outwards = [-unit[1], unit[0]].map((part) => part / Math.hypot(...unit));
     if (dot(outwards, Math.abs(outwards[1]) > 0.05 ? [0, 1] : [-1, 0]) < 0) outwards = outwards.map((part) => -part);
-    const edge = outer[Number(dot(outer[1], outwards) > dot(outer[0], outwards))];
+    const edge = dot(outer[1], outwards) > dot(outer[0], outwards) ? outer[1] : outer[0];
     const beside = (value, gap) => along(along(edge, unit, value - low), outwards, gap);
     // At the nearest corner, a number of y would run into one of x.
     const isClear = ([tick]) => axis !== 1 || Math.abs(tick - limits[1][1 - far[1]]) > (high - low) / 20;
@@ -58,18 +64,18 @@ function drawBox(sheet, seen, limits) {
   });
 }
 
-// The directions of the axes, in a corner.
-function drawTriad(sheet, seen) {
+// Draws the directions of the axes, in a corner.
+function drawTriad(sheet, projection) {
   const origin = [sheet.box.left + 34, sheet.box.top + sheet.box.height - 34];
   AXIS_NAMES.forEach((name, axis) => {
-    const at = (length) => along(origin, unitStep(seen, axis), length / seen.scale);
+    const at = (length) => along(origin, unitStep(projection, axis), length / projection.scale);
     sheet.stroke([origin, at(22)], SOFT, 1.2);
     sheet.write(name, ...at(29), { colour: INK });
   });
 }
 
 // Dragging and the arrow keys turn the camera, + and − zoom, and Home or a double click go back.
-function letTurn(canvas, camera, start, repaint) {
+function addCameraControls(canvas, camera, start, repaint) {
   const move = ({ azimuth, elevation, zoom }) => {
     Object.assign(camera, { azimuth, elevation: Math.min(Math.max(elevation, -90), 90), zoom: Math.min(Math.max(zoom, 0.5), 8) });
     repaint();
@@ -89,7 +95,8 @@ function letTurn(canvas, camera, start, repaint) {
     held = event;
   };
   canvas.onpointerup = canvas.onpointercancel = () => {
-    [held, camera.isHeld] = [null, false];
+    held = null;
+    camera.isHeld = false;
     repaint();
   };
   canvas.ondblclick = () => move(start);

@@ -1,4 +1,4 @@
-"""Cells on three axes in matplotlib."""
+"""Shaded bodies and the box round them, projected onto a flat matplotlib axis."""
 
 from __future__ import annotations
 
@@ -10,20 +10,15 @@ from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgb
-from matplotlib.figure import Figure
-from matplotlib.patches import FancyArrowPatch
-from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from ...language.vocabulary import AXES
 from ..content.charts import ColourScale
 from ..content.projection import View
-from ..content.solids import PaintedSurface, SolidScene
-from ..content.style import CELL_BODY, GREY, INK, RULE, TRACK_COLOUR, colour_map, new_figure
+from ..content.scenes.solids import PaintedSurface
+from ..content.style import CELL_BODY, GREY, INK, RULE, TRACK_COLOUR, colour_map
 from ..web.rendering import format_number
-from .draw import add_colour_bar, add_legend, panel_grid, set_title
-
-_HIDDEN = 0.45  # the opacity of an arrow behind its cell
+from .draw import set_title
 
 
 class ShadedBodies(Artist):
@@ -41,6 +36,7 @@ class ShadedBodies(Artist):
         colours = colour_map(scale.colormap)(scale.fraction(values))[:, :3]
         colours[np.isnan(values)] = to_rgb(CELL_BODY)
         colours = view.lit(colours, np.concatenate([body.normals for body in bodies]))
+        # A triangle faces the viewer if its corners run anticlockwise in the picture.
         first, second = (places[:, k] - places[:, 0] for k in (1, 2))
         facing = np.flatnonzero(first[:, 0] * second[:, 1] > first[:, 1] * second[:, 0])
         order = facing[np.argsort(places[facing, :, 2].sum(axis=1))]
@@ -54,35 +50,19 @@ class ShadedBodies(Artist):
         context.restore()
 
 
-def solids_figure(scene: SolidScene, rows: Sequence[int]) -> Figure:
-    """Tracked cells close up at each row and in their box underneath, or a tissue in its box."""
-    panels = [(row, scene.whole) for row in rows]
-    if scene.close:
-        panels = [(row, scene.close[row]) for row in rows] + panels
-        figure, axes = new_figure(2, len(rows), panel=(3.3, 3.3))
-    else:
-        figure, axes = panel_grid(len(rows), panel=(4.6, 4.4))
-    for axis, (row, view) in zip(axes.flat, panels, strict=False):
-        frame_view(axis, view, f"t = {scene.t[row]:.4g}")
-        draw_solids(axis, scene, view, [row])
-    add_solids_key(axes[0, -1], scene)
-    return figure
-
-
-def solid_track_figure(scene: SolidScene, rows: Sequence[int]) -> Figure:
-    """The cells at several times along their tracks."""
-    figure, axes = new_figure(panel=(7.0, 6.4))
-    times = ", ".join(f"{scene.t[row]:.4g}" for row in rows)
-    frame_view(axes[0, 0], scene.whole, f"t = {times}")
-    draw_solids(axes[0, 0], scene, scene.whole, rows)
-    add_solids_key(axes[0, 0], scene)
-    return figure
-
-
-def add_solids_key(axis: Axes, scene: SolidScene) -> None:
-    """The colour bar beside the axis, and the legend under its figure."""
-    add_colour_bar(axis, scene.scales[0])
-    add_legend(axis, {one.label: one.colour for one in scene.pointers}, bool(scene.tracks))
+def draw_bodies(
+    axis: Axes,
+    view: View,
+    bodies: Sequence[PaintedSurface],
+    scale: ColourScale,
+    tracks: Sequence[np.ndarray],
+) -> list[Artist]:
+    """Draw bodies and tracks. A track ends inside its cell, so it goes in front of everything."""
+    artists = [axis.add_artist(ShadedBodies(view, bodies, scale))]
+    for track in tracks:
+        style: dict = {"marker": "o", "markersize": 3.5, "markevery": [-1], "zorder": 2.5}
+        artists += axis.plot(*view.project(track)[:, :2].T, color=TRACK_COLOUR, **style)
+    return artists
 
 
 def frame_view(axis: Axes, view: View, title: str) -> None:
@@ -101,7 +81,8 @@ def frame_view(axis: Axes, view: View, title: str) -> None:
 
 
 def _draw_box_axis(axis: Axes, view: View, number: int, low: float, high: float) -> None:
-    far, *outer = (view.project(end)[:2] for end in view.rims(number))
+    """Draw the edges, grid lines and labels of the box that belong to the axis `number`."""
+    far, *outer = (view.project(end)[:2] for end in view.back_edges(number))
     along = view.basis[number, :2]
     ticks = np.asarray(MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(low, high))
     ticks = ticks[(low <= ticks) & (ticks <= high)]
@@ -117,37 +98,6 @@ def _draw_box_axis(axis: Axes, view: View, number: int, low: float, high: float)
         ticks = ticks[np.abs(ticks - (high if view.basis[1, 2] > 0 else low)) > (high - low) / 20]
     labels = [(tick, format_number(tick, 6), 11, 8) for tick in ticks]
     for place, text, gap, size in [*labels, ((low + high) / 2, AXES[number], 26, 10)]:
-        look: dict = {"ha": "center", "va": "center", "fontsize": size, "annotation_clip": False}
+        style: dict = {"ha": "center", "va": "center", "fontsize": size, "annotation_clip": False}
         at = edge + (place - low) * along
-        axis.annotate(text, at, gap * outwards, textcoords="offset points", **look)
-
-
-def draw_solids(axis: Axes, scene: SolidScene, view: View, rows: Sequence[int]) -> list[Artist]:
-    """The cells at each of `rows` on a framed axis, with their tracks up to the last."""
-    bodies = [body for row in rows for body in scene.detail(row)]
-    tracks = [track[: rows[-1] + 1] for track in scene.tracks]
-    artists = draw_bodies(axis, view, bodies, scene.scales[0], tracks)
-    for pointer in scene.pointers:
-        tail, head = view.project(pointer.ends[rows[-1]])
-        look: dict = {"color": pointer.colour, "shrinkA": 0, "shrinkB": 0, "linewidth": 1.5}
-        if np.any(tail != head):
-            arrow = FancyArrowPatch(tail[:2], head[:2], arrowstyle="-|>", mutation_scale=10, **look)
-            arrow.set(zorder=3, alpha=1 if head[2] >= tail[2] else _HIDDEN, clip_on=False)
-            arrow.set_path_effects([withStroke(linewidth=3, foreground="white")])
-            artists.append(axis.add_artist(arrow))
-    return artists
-
-
-def draw_bodies(
-    axis: Axes,
-    view: View,
-    bodies: Sequence[PaintedSurface],
-    scale: ColourScale,
-    tracks: Sequence[np.ndarray],
-) -> list[Artist]:
-    """A track ends inside its cell, so it is drawn in front of everything."""
-    artists = [axis.add_artist(ShadedBodies(view, bodies, scale))]
-    for track in tracks:
-        style: dict = {"marker": "o", "markersize": 3.5, "markevery": [-1], "zorder": 2.5}
-        artists += axis.plot(*view.project(track)[:, :2].T, color=TRACK_COLOUR, **style)
-    return artists
+        axis.annotate(text, at, gap * outwards, textcoords="offset points", **style)

@@ -1,23 +1,21 @@
-// The tracked cells: outlines coloured by a signal, tracks and arrows.
+// Tracked cells on two axes, as web/scenes/outlines.py writes them: outlines coloured by a signal,
+// tracks and arrows.
 
-function unpack(text) {
-  const characters = atob(text);
-  return new Uint8Array(characters.length).map((_, k) => characters.charCodeAt(k));
-}
-
-function unpackScene(scene) {
+function unpackOutlines(scene) {
   for (const cell of scene.cells) {
     cell.offsets = new DataView(unpack(cell.offsets).buffer);
     cell.shades = cell.shades.map(unpack);
   }
 }
 
+// Returns the pixel positions of a cell's outline at a row.
 function outlineOf(axes, cell, row) {
   const [x, y] = cell.centroids[row];
   const offset = (k, axis) => cell.unit * cell.offsets.getInt16(4 * (row * cell.points + k) + 2 * axis, true);
   return Array.from({ length: cell.points }, (_, k) => [axes.x(x + offset(k, 0)), axes.y(y + offset(k, 1))]);
 }
 
+// Draws an outline whose colour and width show a signal, on top of a slightly wider dark edge.
 function drawRim(axes, scene, cell, row, signal) {
   const points = outlineOf(axes, cell, row);
   const extent = (axis) => Math.max(...points.map((p) => p[axis])) - Math.min(...points.map((p) => p[axis]));
@@ -28,7 +26,8 @@ function drawRim(axes, scene, cell, row, signal) {
     points.forEach((point, k) => {
       const shade = cell.shades[signal][row * cell.points + k];
       const colour = isEdge ? scene.colours.edge : shadeOf(scale, shade);
-      axes.stroke([point, points[(k + 1) % points.length]], colour, widest * scale.swelling[shade] + isEdge);
+      const width = widest * scale.swelling[shade] + (isEdge ? 1 : 0);
+      axes.stroke([point, points[(k + 1) % points.length]], colour, width);
     });
   }
 }
@@ -37,19 +36,8 @@ function drawArrow(axes, [x, y], [dx, dy], colour) {
   strokeArrow(axes, [axes.x(x), axes.y(y)], [axes.x(x + dx), axes.y(y + dy)], colour);
 }
 
-function strokeArrow(sheet, tail, tip, colour, rim = 0) {
-  const length = Math.hypot(tip[0] - tail[0], tip[1] - tail[1]);
-  if (length < 1) return;
-  const head = Math.min(12, 0.45 * length);
-  const [u, v] = [0, 1].map((axis) => (head * (tip[axis] - tail[axis])) / length);
-  const corner = (side) => [tip[0] - u + side * v, tip[1] - v - side * u];
-  sheet.stroke([tail, corner(0)], colour, Math.min(2.4, head / 3) + rim);
-  sheet.fill([tip, corner(0.42), corner(-0.42)], colour);
-  if (rim) sheet.stroke([tip, corner(0.42), corner(-0.42), tip], colour, rim);
-}
-
-// The cells at each of `rows`, with their tracks up to the last.
-function drawScene(canvas, scene, rows, { close, signal, legend, bare }) {
+// Draws the cells at each of `rows`, with their tracks up to the last. A `bare` picture has no colour bar.
+function drawOutlines(canvas, scene, rows, { close, signal, legend, bare }) {
   const last = rows.at(-1);
   const half = scene.closeHalfWidth;
   const [xLimits, yLimits] = close ? scene.closeCentres[last].map((c) => [c - half, c + half]) : scene.wholeView;
@@ -71,3 +59,16 @@ function drawScene(canvas, scene, rows, { close, signal, legend, bare }) {
     }
   }
 }
+
+async function addOutlines(scene) {
+  unpackOutlines(scene);
+  if (scene.backdrop) await loadPictures(scene.backdrop.images);
+  const add = (canvas, rows, options) =>
+    painters.set(canvas, () => drawOutlines(canvas, scene, rows(), { ...options, signal: colourChoice() }));
+  all("#whole").forEach((canvas) => add(canvas, () => [currentRow()], { legend: true }));
+  all("#close").forEach((canvas) => add(canvas, () => [currentRow()], { legend: true, close: true }));
+  all("#overview").forEach((canvas) => add(canvas, () => scene.trail, {}));
+  all(".snapshot").forEach((canvas, k) => add(canvas, () => [scene.snapshots[k]], { close: true, bare: true }));
+}
+
+await addOutlines(data.scene);

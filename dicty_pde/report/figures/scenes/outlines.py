@@ -1,8 +1,8 @@
-"""Tracked cells in matplotlib."""
+"""Tracked cells on two axes, drawn by matplotlib."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import product
 
 import numpy as np
@@ -13,64 +13,92 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 from matplotlib.patheffects import withStroke
 
-from ..content.charts import Chart, ColourScale, Limits
-from ..content.scene import Scene
-from ..content.style import CELL_BODY, INK, TRACK_COLOUR, colour_map, new_figure
-from .draw import add_colour_bar, add_legend, draw_image, frame_axis, panel_grid
+from ....symbolic.system import System
+from ...content.charts import ColourScale, square_view, thinned
+from ...content.scenes.outlines import OutlineScene
+from ...content.style import CELL_BODY, INK, TRACK_COLOUR, colour_map, new_figure
+from ..camera import MoviePictures, artist_pictures
+from ..draw import add_colour_bar, add_legend, draw_image, frame_map, panel_grid
+from ..live_pictures import ColouredCells, LiveCells
 
 
-def snapshots_figure(scene: Scene, rows: Sequence[int]) -> Figure:
-    """The cell close up at each row and, if it travels, on its whole track underneath."""
+def figures(scene: OutlineScene) -> Iterator[tuple[str, Figure]]:
+    yield "snapshots", snapshots_figure(scene, scene.snapshots)
+    if scene.travels:
+        yield "track", track_figure(scene, scene.trail)
+
+
+def movie(scene: OutlineScene, most_pictures: int, dpi: int) -> MoviePictures:
+    _, axes = new_figure(panel=(6.5, 6))
+    axis = axes[0, 0]
+    frame_map(axis, scene.wide_view, "")
+    _add_key(axis, scene)
+    rows = thinned(len(scene.t), most_pictures)
+    drawings = ((scene.t[row], _draw_cells(axis, scene, [row])) for row in rows)
+    return MoviePictures(len(rows), artist_pictures(axis, dpi, drawings))
+
+
+def live_picture(system: System) -> LiveCells:
+    def draw_cells(axis: Axes, cells: ColouredCells) -> None:
+        frame_map(axis, square_view(cells.points, 0.15), cells.title)
+        for outline, values, track in zip(
+            cells.boundaries, cells.values, cells.tracks, strict=True
+        ):
+            _draw_outline(axis, outline.points, values, cells.scale)
+            axis.plot(*track.T, color=TRACK_COLOUR)
+
+    return LiveCells(system, draw_cells)
+
+
+def snapshots_figure(scene: OutlineScene, rows: Sequence[int]) -> Figure:
+    """Draw the cells close up at each row and, if they travel, on their whole track underneath."""
     if scene.travels:
         figure, axes = new_figure(2, len(rows), panel=(3.0, 3.15))
         panels = [(row, scene.close_view(row)) for row in rows]
-        panels += [(row, scene.whole_view) for row in rows]
+        panels += [(row, scene.wide_view) for row in rows]
     else:
         figure, axes = panel_grid(len(rows), panel=(3.2, 3.15))
-        panels = [(row, scene.whole_view) for row in rows]
+        panels = [(row, scene.wide_view) for row in rows]
     for axis, (row, view) in zip(axes.flat, panels, strict=False):
-        frame_scene(axis, view, f"t = {scene.t[row]:.4g}")
-        draw_scene(axis, scene, [row])
+        frame_map(axis, view, f"t = {scene.t[row]:.4g}")
+        _draw_cells(axis, scene, [row])
         axis.set(xlabel="", ylabel="")
-    add_key(axes[0, -1], scene)
+    _add_key(axes[0, -1], scene)
     return figure
 
 
-def track_figure(scene: Scene, rows: Sequence[int]) -> Figure:
-    """The outlines at each row, along the track."""
+def track_figure(scene: OutlineScene, rows: Sequence[int]) -> Figure:
+    """Draw the outlines at all the rows in one picture, along the track."""
     figure, axes = new_figure(panel=(6.4, 5.8))
-    frame_scene(axes[0, 0], scene.whole_view, "")
-    draw_scene(axes[0, 0], scene, rows)
+    frame_map(axes[0, 0], scene.wide_view, "")
+    _draw_cells(axes[0, 0], scene, rows)
     for row in rows:
         place = scene.cells[0].motion.centroid[row]
         label = f"t = {scene.t[row]:.4g}"
         text = axes[0, 0].annotate(label, place, (0, 6), textcoords="offset points", ha="center")
         text.set(fontsize=8, path_effects=[withStroke(linewidth=2, foreground=CELL_BODY)])
-    add_key(axes[0, 0], scene)
+    _add_key(axes[0, 0], scene)
     return figure
 
 
-def frame_scene(axis: Axes, view: tuple[Limits, Limits], title: str) -> None:
-    frame_axis(axis, Chart(title, "x", "y", kind="map", x_range=view[0], y_range=view[1]))
-
-
-def add_key(axis: Axes, scene: Scene) -> None:
-    """The colour bar beside the axis, and the legend under its figure."""
+def _add_key(axis: Axes, scene: OutlineScene) -> None:
+    """Add the colour bar beside the axis, and the legend under its figure."""
     add_colour_bar(axis, scene.colourings[0].scale)
     arrows = {arrow.label: arrow.colour for arrow in scene.arrows[0]}
     backdrop = scene.backdrop.images[0].scale if scene.backdrop else None
     add_legend(axis, arrows, scene.travels, backdrop)
 
 
-def draw_scene(axis: Axes, scene: Scene, rows: Sequence[int]) -> list[Artist]:
-    """The cells at each of `rows` on a framed axis, with their tracks up to the last."""
-    last, colouring = rows[-1], scene.colourings[0]
+def _draw_cells(axis: Axes, scene: OutlineScene, rows: Sequence[int]) -> list[Artist]:
+    """Draw the cells at each of `rows` on a framed axis, with their tracks up to the last."""
+    last = rows[-1]
+    colouring = scene.colourings[0]
     artists: list[Artist] = []
     if scene.backdrop:
         artists.append(draw_image(axis, scene.backdrop.image_at(scene.t[last])))
     for row in rows:
         for cell, values in zip(scene.cells, colouring.values, strict=True):
-            artists += draw_outline(axis, cell.membrane.points[row], values[row], colouring.scale)
+            artists += _draw_outline(axis, cell.membrane.points[row], values[row], colouring.scale)
     for cell, arrows in zip(scene.cells, scene.arrows, strict=True):
         track = cell.motion.centroid[: last + 1]
         if scene.travels:
@@ -81,10 +109,10 @@ def draw_scene(axis: Axes, scene: Scene, rows: Sequence[int]) -> list[Artist]:
     return artists
 
 
-def draw_outline(
+def _draw_outline(
     axis: Axes, points: np.ndarray, values: np.ndarray, scale: ColourScale
 ) -> list[Artist]:
-    """A pale body, and a rim that takes the colour of `values` and swells with them."""
+    """Draw a pale body, and a rim whose colour and width show the `values`."""
     widest = float(np.clip(_points_per_unit(axis) * np.ptp(points, axis=0).max() / 17, 3.5, 11))
     fractions = scale.fraction(values)
     widths = widest * scale.swelling(fractions)
@@ -115,4 +143,5 @@ def _draw_arrow(axis: Axes, tail: np.ndarray, vector: np.ndarray, colour: str) -
 
 
 def _points_per_unit(axis: Axes) -> float:
+    """Return the size on paper of one unit of length, in points of 1/72 inch."""
     return float(min(axis.bbox.size) * 72 / axis.figure.dpi / np.ptp(axis.get_xlim()))
