@@ -1,12 +1,10 @@
-"""Import the large libraries quickly."""
+"""Make imports quicker by collecting garbage less often."""
 
 from __future__ import annotations
 
 import gc
-import importlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 _NEW_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
@@ -25,27 +23,3 @@ def rare_garbage_collection() -> Iterator[None]:
         yield
     finally:
         gc.set_threshold(*before)
-
-
-class _Deferred:
-    """Stands in for a module, and imports it when something of it is first needed."""
-
-    def __init__(self, name: str) -> None:
-        self.__name__ = name
-
-    def __getattr__(self, attribute: str) -> Any:
-        return getattr(importlib.import_module(self.__name__), attribute)
-
-
-@contextmanager
-def deferring(package: str, *parts: str) -> Iterator[None]:
-    """Within this context, ``from package import part`` puts off the import until it is used."""
-    members = vars(importlib.import_module(package))
-    for part in parts:
-        members.setdefault(part, _Deferred(f"{package}.{part}"))
-    try:
-        yield
-    finally:
-        for part in parts:
-            if isinstance(members.get(part), _Deferred):
-                del members[part]

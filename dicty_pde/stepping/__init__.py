@@ -1,11 +1,12 @@
-"""Stage 5: the stepper that runs a plan's kernels, and its place in py-pde."""
+"""Stage 5: the stepper, which advances a model in time by running its plan's kernels.
 
-from ..startup import deferring
+Start at `simulation.py`. Then follow one step down: `control/controller.py` chooses its length,
+`domain/coupled.py` takes it, and `execution/interface.py` says what each scheme has to offer.
+`pypde.py` presents all this to py-pde as an equation and a solver.
+"""
+
 from .control.failure import StepFailure
+from .pypde import ModelPDE, ModelSolver
 from .simulation import Simulation
-
-# py-pde imports these parts of scipy, which take 0.3 s, for features that a run does not use.
-with deferring("scipy", "integrate", "optimize", "sparse"):
-    from .pypde import ModelPDE, ModelSolver
 
 __all__ = ["ModelPDE", "ModelSolver", "Simulation", "StepFailure"]
