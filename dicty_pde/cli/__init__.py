@@ -1,4 +1,8 @@
-"""The command line. Each command is the `command` of the module with its name."""
+"""The command line. Each command is the function `command` in the module of the same name.
+
+Start at `solve.py` for a typical one, and at `options.py` for the options that they share. A
+command imports the heavy libraries only when it runs, so that `--help` is quick.
+"""
 
 from __future__ import annotations
 
@@ -30,7 +34,10 @@ COMMANDS = (
     "bench",
 )
 
-FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+# Exit statuses.
+FAILED = 1
+BAD_INPUT = 2
+INTERRUPTED = 130
 
 
 class LazyGroup(click.Group):
@@ -83,6 +90,6 @@ def group() -> None:
 def main() -> None:
     # Batch systems end a job with SIGTERM: clean up as after Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    atexit.register(gc.freeze)  # Python would search all objects several times as it ends
+    atexit.register(gc.freeze)  # spares Python several searches for garbage as it ends
     with rare_garbage_collection():
         group(prog_name="dicty-pde")

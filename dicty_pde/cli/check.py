@@ -39,28 +39,35 @@ def command(model: str, overrides: tuple[str, ...], picture: Path | None) -> Non
     system = build_system(loaded)
     simulation = Simulation(system)
     grid, time = system.grid, system.time
-    nodes, spacing = " x ".join(map(str, grid.shape)), " x ".join(f"{h:.4g}" for h in grid.spacing)
+    nodes = " x ".join(map(str, grid.shape))
+    spacing = " x ".join(f"{h:.4g}" for h in grid.spacing)
     click.echo(f"{'grid':<12}{nodes} nodes, {spacing} apart")
     click.echo(f"{'time':<12}{simulation.total_steps:,} steps of {time.dt:.4g} to t = {time.end:g}")
     for name, start in loaded.starts.items():
         click.echo(f"{'start':<12}{name} from {start.description}")
-    unsaved = False
-    from_file = [f.name in loaded.starts for f in system.fields] + [
-        c.image for c in system.populations
-    ]
-    if picture or any(from_file):
+    warnings = len(loaded.warnings)
+    from_file = any(field.name in loaded.starts for field in system.fields)
+    from_image = any(population.image for population in system.populations)
+    if picture or from_file or from_image:
         picture = picture or Path(f"{Path(loaded.origin).stem}.start.png")
-        unsaved = not _save_picture(loaded, simulation, picture)
-    notes = list(preview(simulation))
+        if not _save_picture(loaded, simulation, picture):
+            warnings += 1
+    notes = list(preview(simulation))  # all of them first, since any may refuse the model
     for note in notes:
-        click.echo(f"{note.topic:<12}{'WARNING: ' * note.warning}{note.text}")
-    warnings = len(loaded.warnings) + sum(note.warning for note in notes) + unsaved
-    caveat = f", with {warnings} warning{'s' * (warnings > 1)}" if warnings else ""
-    click.echo(f"{model} is valid{caveat}.")
+        if note.warning:
+            warnings += 1
+            click.echo(f"{note.topic:<12}WARNING: {note.text}")
+        else:
+            click.echo(f"{note.topic:<12}{note.text}")
+    if warnings:
+        noun = "warning" if warnings == 1 else "warnings"
+        click.echo(f"{model} is valid, with {warnings} {noun}.")
+    else:
+        click.echo(f"{model} is valid.")
 
 
 def _save_picture(model: Model, simulation: Simulation, path: Path) -> bool:
-    """Say where the picture went, or why it could not be saved. The model is valid either way."""
+    """Save a picture of the start, and print where it went or why not. Returns whether it did."""
     from ..report.figures.start_picture import as_png, start_figure
 
     sources = {name: start.description for name, start in model.starts.items()}
@@ -68,7 +75,8 @@ def _save_picture(model: Model, simulation: Simulation, path: Path) -> bool:
         if path.is_file() and path.read_bytes() in model.data_files.values():
             raise FileExistsError("the model reads that file")
         summed = simulation.tissue.summed() if simulation.tissue else {}
-        fields = {name: v for name, v in summed.items() if v.shape == simulation.system.grid.shape}
+        shape = simulation.system.grid.shape  # vectors have another, and are not drawn
+        fields = {name: values for name, values in summed.items() if values.shape == shape}
         figure = start_figure(fields | simulation.fields(), simulation.coordinates(), sources)
         write_atomically(path, as_png(figure))
     except OSError as error:

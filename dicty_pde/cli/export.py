@@ -1,4 +1,4 @@
-"""`export`: write a run for ParaView."""
+"""The `export` command."""
 
 from __future__ import annotations
 

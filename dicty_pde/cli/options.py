@@ -33,18 +33,18 @@ overwrite_option = click.option(
 
 
 def _off_switch(*names: str, help: str) -> Decorator:
-    """A flag that turns off what its parameter, the last of `names`, stands for."""
+    """A flag that makes its parameter false. The parameter's name is the last of `names`."""
     return click.option(*names, is_flag=True, callback=lambda _c, _p, given: not given, help=help)
 
 
 def output_options(command: Any) -> Any:
-    """Gives `report` and `progress`, as the Python interface names them."""
+    """Add --no-report and --quiet, which set the Python interface's `report` and `progress`."""
     command = _off_switch("--quiet", "-q", "progress", help="Show no progress.")(command)
     return _off_switch("--no-report", "report", help="Do not draw report.html.")(command)
 
 
 def stepping_options(command: Any) -> Any:
-    """Gives `threads`, `live` and `checkpoint_every`."""
+    """Add --threads, --live and --checkpoint-every."""
     command = click.option(
         "--checkpoint-every",
         type=click.FloatRange(min=0),
@@ -56,6 +56,7 @@ def stepping_options(command: Any) -> Any:
 
 
 def count_option(flag: str, help: str, default: int | None = 1) -> Decorator:
+    """An option that takes a positive whole number."""
     positive = click.IntRange(min=1)
     return click.option(
         flag, type=positive, default=default, show_default=True, metavar="N", help=help
@@ -63,7 +64,7 @@ def count_option(flag: str, help: str, default: int | None = 1) -> Decorator:
 
 
 def out_option(default: str) -> Decorator:
-    """``--out DIR``; `default` tells the reader of the help where results go without it."""
+    """The option ``--out DIR``. `default` says in the help where results go without it."""
     return click.option(
         "--out",
         type=click.Path(file_okay=False, path_type=Path),

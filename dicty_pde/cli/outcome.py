@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ..runs import Run, Sweep
 
+# The statistics that are printed for a run that has them. Any other run prints its last row.
 HEADLINES = ("mean_speed", "chemotaxis_index")
 
 
@@ -17,8 +18,8 @@ def describe_run(run: Run) -> str:
     lines = [
         f"Reached t = {summary['t']:g} in {summary['wall_time']:.1f} s with seed {summary['seed']}."
     ]
-    figures = _headlines(summary) or summary["final"]
-    lines += [f"  {name} = {value:.6g}" for name, value in figures.items() if value is not None]
+    values = _headlines(summary) or summary["final"]
+    lines += [f"  {name} = {value:.6g}" for name, value in values.items() if value is not None]
     return "\n".join([*lines, f"Results: {run.path}", *_report_line(run.path)])
 
 

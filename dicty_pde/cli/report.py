@@ -1,4 +1,4 @@
-"""The report command."""
+"""The `report` command."""
 
 from __future__ import annotations
 
@@ -37,8 +37,12 @@ def command(folder: Path, movie: bool, movie_format: str | None, times: list[flo
     """Draw a run or a sweep: report.html, and each figure as PNG and PDF."""
     from ..report import write_report
 
-    kind = movie_format or ("mp4" if movie else None)
-    click.echo(write_report(folder, kind, figures=True, times=times))
-    for name in ["figures", *([f"movie.{kind}"] if kind else [])]:
-        if (folder / name).exists():
-            click.echo(folder / name)
+    if movie and not movie_format:
+        movie_format = "mp4"
+    click.echo(write_report(folder, movie_format, figures=True, times=times))
+    written = [folder / "figures"]
+    if movie_format:
+        written.append(folder / f"movie.{movie_format}")
+    for path in written:
+        if path.exists():
+            click.echo(path)

@@ -1,4 +1,4 @@
-"""`resume`: go on with a run."""
+"""The `resume` command."""
 
 from __future__ import annotations
 

@@ -35,7 +35,7 @@ def command(model: str, latex: bool, code: bool, overrides: tuple[str, ...]) -> 
             echo_source(f"% {label}\n\\[ {formula} \\]")
     elif code:
         for name, source in generate_sources(plan).items():
-            echo_source(_with_own_names(f"# {'-' * 20} {name}\n{source}\n", plan.names))
+            echo_source(_with_model_names(f"# {'-' * 20} {name}\n{source}\n", plan.names))
     else:
         width = min(100, shutil.get_terminal_size().columns)
         for heading, *lines in describe(system, plan):
@@ -47,8 +47,11 @@ def command(model: str, latex: bool, code: bool, overrides: tuple[str, ...]) -> 
             click.echo()
 
 
-def _with_own_names(source: str, names: Mapping[str, str]) -> str:
-    """For reading only: the code that runs holds nothing from the model's text."""
+def _with_model_names(source: str, names: Mapping[str, str]) -> str:
+    """Append the model's name to each canonical name, so that u0 becomes u0_phi.
+
+    This is for reading only. The code that runs holds nothing from the model's text.
+    """
 
     def rename(match: re.Match[str]) -> str:
         return f"{match[0]}_{names[match[0]]}" if match[0] in names else match[0]

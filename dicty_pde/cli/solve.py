@@ -1,4 +1,4 @@
-"""`solve`: run a model."""
+"""The `solve` command."""
 
 from __future__ import annotations
 

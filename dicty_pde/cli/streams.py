@@ -1,4 +1,4 @@
-"""Printing names such as φ where the output's encoding has no such letter."""
+"""Print names such as φ where the output's encoding has no such letter."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ def escape_what_cannot_be_encoded() -> None:
     r"""Print \u03c6 for φ instead of failing. Pipes and files on Windows are often cp1252."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            # This pair can write anything already, and gives a file's name its own bytes back.
+            # UTF-8 with surrogateescape can write anything, and keeps the bytes of a file's name.
             setting = codecs.lookup(stream.encoding).name, stream.errors
             if setting != ("utf-8", "surrogateescape"):
                 stream.reconfigure(errors="backslashreplace")

@@ -1,4 +1,4 @@
-"""`sweep`: run an ensemble."""
+"""The `sweep` command."""
 
 from __future__ import annotations
 
@@ -48,6 +48,7 @@ def command(model: str, vary: tuple[str, ...], overrides: tuple[str, ...], **set
     done = sweep(options.load(model, overrides), parse_vary(vary), **settings)
     click.echo(describe_sweep(done))
     if failed := [member for member in done.members if member.status != "finished"]:
-        lines = [f"{m.path.name}: {m.summary.get('message')}" for m in failed[:FAILURES_SHOWN]]
+        shown = failed[:FAILURES_SHOWN]
+        lines = [f"{member.path.name}: {member.summary.get('message')}" for member in shown]
         count = f"{len(failed)} of {len(done.members)} runs failed; results.csv has every reason."
         raise RunError("\n".join([count, *lines]))

@@ -1,4 +1,4 @@
-"""The verify command."""
+"""The `verify` command."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ _POSITIVE = click.FloatRange(0, 1e100, min_open=True)
 @click.option(
     "--tolerance",
     type=_POSITIVE,
-    metavar="SHARE",
+    metavar="FRACTION",
     help="The error that a MODEL's own grid and step may leave. Default: 0.05.",
 )
 @click.option(
@@ -68,8 +68,9 @@ def command(
         click.echo("Warning: --tolerance and --horizon have no effect with --mutate.", err=True)
     suite = Suite(targets, full, overrides, CaseOptions(tolerance, horizon, mutate))
     folder = out or DEFAULT_FOLDER
-    for warning in (warning for case in suite.cases for warning in case.warnings):
-        click.echo(f"Warning: {warning}", err=True)
+    for case in suite.cases:
+        for warning in case.warnings:
+            click.echo(f"Warning: {warning}", err=True)
     claim_folder(folder, overwrite)
     click.echo(f"Verifying {', '.join(case.name for case in suite.cases)} ...", err=True)
     outcomes: list[Outcome] = []
