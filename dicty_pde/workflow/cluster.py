@@ -18,7 +18,7 @@ from .progress import warn
 
 LOOPBACK = "127.0.0.1"
 CONNECT_SECONDS = 15
-# Every core has a run on it, so Dask's watching of itself would be paid for by the runs.
+# Every core has a run on it, so the time that Dask spends monitoring itself would slow the runs.
 LOCAL_SETTINGS = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
@@ -32,12 +32,12 @@ LOCAL_SETTINGS = {
 
 @contextmanager
 def connected(scheduler: str | None, workers: int | None, jobs: int) -> Iterator[Client]:
-    """A client of the `scheduler`, or of a local cluster with no more `workers` than `jobs`."""
+    """Yield a client of `scheduler`, or of a new local cluster with at most one worker a job."""
     with ExitStack() as stack:
         if scheduler is None:
             stack.enter_context(dask.config.set(LOCAL_SETTINGS))
             stack.enter_context(_environment_kept())
-            with _children_deaf_to_ctrl_c():
+            with _children_blocking_ctrl_c():
                 cluster = stack.enter_context(_local_cluster(min(workers or CPU_COUNT, jobs)))
             yield stack.enter_context(Client(cluster, set_as_default=False))
         else:
@@ -46,9 +46,10 @@ def connected(scheduler: str | None, workers: int | None, jobs: int) -> Iterator
 
 @contextmanager
 def _environment_kept() -> Iterator[None]:
-    """Dask passes OMP_NUM_THREADS=1 and the like to its workers by setting them in this process.
+    """Restore the environment variables that Dask changes.
 
-    Left there, they would hold every program that the caller starts later to one thread.
+    Dask passes OMP_NUM_THREADS=1 and the like to its workers by setting them in this process. Left
+    there, they would hold every program that the caller starts later to one thread.
     """
     names = ["PYTHONHASHSEED", *dask.config.get("distributed.nanny.pre-spawn-environ")]
     before = {name: os.environ.get(name) for name in names}
@@ -63,10 +64,11 @@ def _environment_kept() -> Iterator[None]:
 
 
 @contextmanager
-def _children_deaf_to_ctrl_c() -> Iterator[None]:
-    """A terminal signals the workers too, which would die noisily and be restarted.
+def _children_blocking_ctrl_c() -> Iterator[None]:
+    """Block SIGINT in the threads and processes that start within this context.
 
-    Threads and processes inherit the mask. We close the cluster in good order ourselves.
+    A terminal sends Ctrl-C to the workers too, which would die noisily and be restarted. They
+    inherit the signal mask that is set here, and we close the cluster in good order ourselves.
     """
     if not hasattr(signal, "pthread_sigmask"):
         yield

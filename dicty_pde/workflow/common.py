@@ -23,13 +23,14 @@ _SURELY_FITS = 1e8  # bytes. A run this small may start anyway, since it can be 
 
 
 def as_model(model: Model | str | PathLike[str], overrides: Overrides) -> Model:
+    """Load a model if it is given by a path or a name, and apply the overrides."""
     if not isinstance(model, Model):
         return load_model(model, overrides)
     return model.with_overrides(overrides) if overrides else model
 
 
 def check_room(system: System, folder: Path) -> None:
-    """Raises InputError if the disk cannot take a run's output. What it replaces counts as free.
+    """Raise InputError if the disk cannot take a run's output. What it replaces counts as free.
 
     Runs on fewer than three axes are not checked, since users may give them a distant `time.end`
     and stop them by hand.
@@ -37,11 +38,13 @@ def check_room(system: System, folder: Path) -> None:
     needed = disk_bytes(system)
     if needed < _SURELY_FITS or len(system.grid.shape) < 3:
         return
-    existing = next(
-        path for path in (folder.absolute(), *folder.absolute().parents) if path.exists()
-    )
+    existing = folder.absolute()  # the folder itself may not have been made yet
+    while not existing.exists() and existing != existing.parent:
+        existing = existing.parent
+    free = shutil.disk_usage(existing).free
     replaced = folder / layout.FIELDS
-    free = shutil.disk_usage(existing).free + (replaced.stat().st_size if replaced.exists() else 0)
+    if replaced.exists():
+        free += replaced.stat().st_size
     if needed > free:
         raise InputError(
             f"{system.origin}: time.save_every: the output needs about {needed / 1e9:,.1f} GB, and "

@@ -1,4 +1,4 @@
-"""Users' py-pde trackers in a resumed run, kept to the times of an unbroken one.
+"""Call users' py-pde trackers in a resumed run at the same times as in an unbroken run.
 
 py-pde counts a tracker's interval from the time at which its Controller starts. A resumed run
 starts at its checkpoint, which may be at any step.
@@ -24,20 +24,31 @@ if TYPE_CHECKING:
 
 
 class ContinuedTracker(TrackerBase):
-    """Calls `tracker` at the steps from `start` on at which a run from t = 0 would.
+    """Wraps a tracker, so that it keeps the schedule that it would have in a run from t = 0.
 
-    The earlier part of the run went on from its checkpoint at `start` as far as `reached`.
+    Args:
+        tracker: The user's tracker.
+        start: The time of the checkpoint from which the run goes on.
+        reached: How far the run had come when it stopped. The steps from `start` to there are
+            taken a second time.
+        dt: The model's time.dt.
     """
 
     def __init__(self, tracker: TrackerBase, start: float, reached: float, dt: float) -> None:
-        super().__init__(_unused(tracker.interrupt))
-        self.tracker, self.start, self.reached, self.dt = tracker, start, reached, dt
+        super().__init__(_fresh_copy(tracker.interrupt))
+        self.tracker = tracker
+        self.start = start
+        self.reached = reached
+        self.dt = dt
 
     def initialize(self, field: FieldBase, info: InfoDict | None = None) -> float:
         self.tracker.initialize(field, info)
         if isinstance(self.interrupt, RealtimeInterrupts):
             return self.interrupt.initialize(self.start)
-        due, step, first = self.interrupt.initialize(0.0), -1, self._first_new_step()
+        # Replay the schedule from t = 0, until it comes to a step that is still to be tracked.
+        due = self.interrupt.initialize(0.0)
+        first = self._first_new_step()
+        step = -1
         while math.isfinite(due):
             step = max(step + 1, math.floor(due / self.dt + 0.5))
             if step >= first:
@@ -52,17 +63,18 @@ class ContinuedTracker(TrackerBase):
         self.tracker.finalize(info)
 
     def _first_new_step(self) -> int:
-        """A storage that saw the earlier part is not given the steps that are taken again."""
+        """The first step to track. A storage is not given again the steps that it already has."""
         first = round(self.start / self.dt)
-        keeper = getattr(self.tracker, "storage", self.tracker)
-        stored: Sequence[float] = getattr(keeper, "times", ())
+        storage = getattr(self.tracker, "storage", self.tracker)
+        stored: Sequence[float] = getattr(storage, "times", ())
         if len(stored) and stored[-1] < self.reached + self.dt / 2:
             return max(first, math.floor(stored[-1] / self.dt + 1e-6) + 1)
         return first
 
 
-def _unused(interrupt: InterruptsBase) -> InterruptsBase:
-    """A copy that has not moved on. These two kinds do not start again when they are told to."""
+def _fresh_copy(interrupt: InterruptsBase) -> InterruptsBase:
+    """Copy a schedule, so that the copy can be run from its beginning."""
+    # `initialize` does not reset these two kinds, so they are made anew.
     if type(interrupt) is LogarithmicInterrupts:
         return LogarithmicInterrupts(interrupt.dt_initial, interrupt.factor, interrupt.t_start)
     if type(interrupt) is GeometricInterrupts:

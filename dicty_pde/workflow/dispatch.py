@@ -1,4 +1,4 @@
-"""Handing the runs of a sweep to Dask workers, and finding the one that kills its worker.
+"""Hand the runs of a sweep to Dask workers, and find any run that kills its worker.
 
 When a worker dies, Dask blames every task that it had given to that worker, even one that was only
 waiting there. After a few deaths it gives up on them all. We therefore take its verdict as a
@@ -22,10 +22,12 @@ from .task import make_run
 # The files of a run, or the reason why there are none.
 FilesOrFailure = Mapping[str, bytes] | str
 
-# One death could be chance, such as a batch job that reached its time limit.
+# A run fails once it has killed this many workers that it had to itself. One death could be chance,
+# such as a batch job that reached its time limit.
 DEATHS_ALONE = 2
 POLL_SECONDS = 0.5
-# Files that are lost on their way cannot be made again by a worker that has gone.
+# The longest wait for the files of a run that is tied to one worker. If that worker goes while they
+# are on their way, no other can make them again.
 FETCH_SECONDS = 1800
 KILLED = "Each worker that took this run died. It may need more memory than they have."
 
@@ -37,13 +39,14 @@ class SchedulerLost(Exception):
 def outcomes(
     client: Client, jobs: Sequence[PlannedRun], keep_fields: bool
 ) -> Iterator[tuple[PlannedRun, FilesOrFailure]]:
-    """Each job with its outcome, in the order in which they arrive."""
-    # By seed first, so that a sweep cut short has covered its conditions evenly.
+    """Yield each job with its outcome, in the order in which they arrive."""
+    # Sorted by seed, so that a sweep cut short has covered all combinations of values evenly.
     ordered = sorted(jobs, key=lambda job: job.seed)
     pending = {_submit(client, job, keep_fields): job for job in ordered}
     suspects = []
     for future in as_completed(list(pending), loop=client.loop):
-        job, outcome = pending.pop(future), _collect(future)
+        job = pending.pop(future)
+        outcome = _collect(future)
         if outcome == KILLED and len(jobs) > 1:
             suspects.append(job)
         else:
@@ -67,7 +70,8 @@ def _each_alone(
             # Dask would wait for ever for the worker that a task is tied to.
             outcome = _collect(future, FETCH_SECONDS) if worker in workers else KILLED
             future.release()
-            deaths[job] += outcome == KILLED
+            if outcome == KILLED:
+                deaths[job] += 1
             if outcome == KILLED and deaths[job] < DEATHS_ALONE:
                 waiting.append(job)
             else:
@@ -91,6 +95,7 @@ def _submit(
 
 
 def _workers(client: Client) -> set[str]:
+    """The addresses of the workers that are there now."""
     if client.status != "running":
         raise SchedulerLost
     try:
@@ -100,6 +105,7 @@ def _workers(client: Client) -> set[str]:
 
 
 def _collect(future: Future, timeout: float | None = None) -> FilesOrFailure:
+    """Wait for a run, and return its files or else the reason for its failure."""
     try:
         files: Mapping[str, bytes] = future.result(timeout)
     except CancelledError:

@@ -1,4 +1,4 @@
-"""Taking a simulation to its end inside a locked run folder, however that end comes."""
+"""Run a simulation to its end in a locked run folder, and leave that in order however it ends."""
 
 from __future__ import annotations
 
@@ -35,8 +35,16 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Watching:
-    """How a run is followed. None of it changes the result."""
+class Monitoring:
+    """How a run is monitored while it goes on. None of this changes the result.
+
+    Attributes:
+        tracker: The user's py-pde trackers.
+        view: The window that shows the run, if there is one.
+        progress: Whether to show a progress bar.
+        checkpoint_every: The seconds of wall time between checkpoints, or None to choose them.
+        warn: Shows a warning to the user.
+    """
 
     tracker: TrackerCollectionDataType = None
     view: LiveView | None = None
@@ -49,8 +57,8 @@ class Watching:
             raise InputError("The time between checkpoints must be 0 or more seconds.")
         TrackerCollection.from_data(self.tracker)  # refuses a wrong one before a folder is touched
 
-    def continued(self, simulation: Simulation, reached: float) -> Watching:
-        """The same for a run that goes on from `simulation`, having been as far as `reached`."""
+    def continued(self, simulation: Simulation, reached: float) -> Monitoring:
+        """These settings for a resumed run, which had come as far as `reached` before."""
         trackers = [
             ContinuedTracker(tracker, simulation.t, reached, simulation.system.time.dt)
             for tracker in TrackerCollection.from_data(self.tracker).trackers
@@ -59,24 +67,25 @@ class Watching:
 
 
 class _Signalled(Exception):
-    """Passes through the Controller, which would swallow a KeyboardInterrupt."""
+    """A signal has arrived. py-pde's Controller lets this through, unlike a KeyboardInterrupt."""
 
 
 def resume_hint(folder: Path) -> str:
     return f"dicty-pde resume {shlex.quote(str(folder))}"
 
 
-def drive(pde: ModelPDE, writer: RunWriter, summary: Summary, watching: Watching) -> Run:
+def run_to_end(pde: ModelPDE, writer: RunWriter, summary: Summary, monitoring: Monitoring) -> Run:
     """Step to the end and write the summary. Raises RunError or Interrupted once all is saved."""
-    folder, simulation = writer.folder, pde.simulation
-    recorder = Recorder(simulation, writer, summary, watching.checkpoint_every, watching.warn)
+    folder = writer.folder
+    simulation = pde.simulation
+    recorder = Recorder(simulation, writer, summary, monitoring.checkpoint_every, monitoring.warn)
     explained = explaining_disk_errors(
         folder, f"go on with: {resume_hint(folder)}", kept="What was saved is intact."
     )
     with closing(writer), explained, DeferredSignals() as signals:
         recorder.write_summary("running")
         try:
-            reason = _control(pde, recorder, signals, watching)
+            reason = _run_controller(pde, recorder, signals, monitoring)
         except _Signalled:
             recorder.checkpoint()
             recorder.write_summary("interrupted")
@@ -92,7 +101,7 @@ def drive(pde: ModelPDE, writer: RunWriter, summary: Summary, watching: Watching
         run = open_run(folder)
         run.system = simulation.system  # spares the analysis and the report building it again
         if simulation.finished:
-            recorder.write_summary("finished", figures=summarise(run))
+            recorder.write_summary("finished", statistics=summarise(run))
         else:
             recorder.write_summary("stopped", reason, summarise(run))
     if signals.received:
@@ -101,8 +110,8 @@ def drive(pde: ModelPDE, writer: RunWriter, summary: Summary, watching: Watching
     return run
 
 
-def _control(
-    pde: ModelPDE, recorder: Recorder, signals: DeferredSignals, watching: Watching
+def _run_controller(
+    pde: ModelPDE, recorder: Recorder, signals: DeferredSignals, monitoring: Monitoring
 ) -> str:
     """Run py-pde's Controller, and return its reason for stopping."""
     simulation, times = pde.simulation, pde.simulation.system.time
@@ -110,24 +119,25 @@ def _control(
     def label() -> str:
         return f"t = {recorder.t:<7.5g} of {times.end:g}"
 
-    def watch() -> None:
+    def after_visit() -> None:
+        """Answer a signal, and update the progress bar and the live view."""
         if signals.received and not simulation.finished:
             raise _Signalled
         bar.set_description_str(label(), refresh=False)
         bar.update(simulation.step - bar.n)
-        if watching.view and recorder.writer.step_has_row:
-            watching.view.update(recorder.frame(), recorder.writer.latest_boundaries)
+        if monitoring.view and recorder.writer.step_has_row:
+            monitoring.view.update(recorder.frame(), recorder.writer.latest_boundaries)
 
     trackers = [
-        RunTracker(recorder, watch),
-        *TrackerCollection.from_data(watching.tracker).trackers,
+        RunTracker(recorder, after_visit),
+        *TrackerCollection.from_data(monitoring.tracker).trackers,
     ]
     solver = ModelSolver(pde)
-    solver.mirror = len(trackers) > 1  # ours reads the simulation, not py-pde's copy of it
+    solver.mirror = len(trackers) > 1  # our tracker reads the simulation, not py-pde's state
     controller = Controller(solver, (simulation.t, times.end), trackers)
-    if watching.progress:
+    if monitoring.progress:
         print(f"Writing {recorder.writer.folder}, seed {recorder.summary.seed}.", file=sys.stderr)
-    bar = progress_bar(label(), simulation.step, simulation.total_steps, watching.progress)
+    bar = progress_bar(label(), simulation.step, simulation.total_steps, monitoring.progress)
     with bar, _without_profiling_advice():
         try:
             controller.run(pde.initial_state(), times.dt)
@@ -142,13 +152,13 @@ def _control(
             simulation.advance(1)  # a last step too short for the Controller to notice
         if simulation.finished:
             recorder.visit()
-            watch()
+            after_visit()
     return reason
 
 
 @contextmanager
 def _without_profiling_advice() -> Iterator[None]:
-    """The Controller would blame trackers that the user never asked for."""
+    """Hide py-pde's warning about slow trackers, since the user never asked for ours."""
 
     def is_wanted(record: logging.LogRecord) -> bool:
         return not str(record.msg).startswith("Spent more time on handling trackers")

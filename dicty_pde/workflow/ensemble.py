@@ -7,7 +7,7 @@ import itertools
 import json
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from os import PathLike, fspath
 from typing import Any
@@ -33,7 +33,7 @@ class PlannedRun:
 
 
 def parse_vary(settings: Iterable[str]) -> dict[str, list[str]]:
-    """Read KEY=V1,V2 settings. A comma inside brackets or quotes does not part two values."""
+    """Read KEY=V1,V2 settings. A comma inside brackets or quotes does not separate values."""
     vary: dict[str, list[str]] = {}
     for setting in settings:
         key, _, text = (part.strip() for part in setting.partition("="))
@@ -47,7 +47,8 @@ def parse_vary(settings: Iterable[str]) -> dict[str, list[str]]:
 
 
 def _split(text: str) -> Iterator[str]:
-    awaited: list[str] = []
+    """Split a text at the commas that are outside all brackets and quotes."""
+    awaited: list[str] = []  # the closing characters of those that are open, innermost last
     start = 0
     for at, character in enumerate(text):
         if awaited and character == awaited[-1]:
@@ -61,7 +62,7 @@ def _split(text: str) -> Iterator[str]:
 
 
 def plan_jobs(model: Model, vary: Mapping[str, Iterable[Any]], seeds: range) -> list[PlannedRun]:
-    """Every combination with every seed. A bad value is refused now, before any run starts."""
+    """List a run for each combination and seed. A bad value is refused before any run starts."""
     texts = {key: _texts(key, values) for key, values in vary.items()}
     if "seed" in texts and "seed" not in model.parameters:
         raise InputError("--vary: choose the seeds with --seeds and --first-seed.")
@@ -70,7 +71,8 @@ def plan_jobs(model: Model, vary: Mapping[str, Iterable[Any]], seeds: range) -> 
         raise InputError(f"A sweep has from 1 to {MOST_RUNS} runs, and this one has {total}.")
     for seed in (seeds[0], seeds[-1]):
         model.with_seed(seed)  # refuses one that is out of range
-    jobs, built = [], set()
+    jobs = []
+    built = set()
     for combination in itertools.product(*texts.values()):
         values = dict(zip(texts, combination, strict=True))
         settings = [f"{key}={value}" for key, value in values.items()]
@@ -89,7 +91,7 @@ def plan_jobs(model: Model, vary: Mapping[str, Iterable[Any]], seeds: range) -> 
 
 
 def _texts(key: str, values: Iterable[Any]) -> list[str]:
-    """The values as they would be typed after --set KEY=."""
+    """Write the values as they would be typed after --set KEY=, and refuse a repeated one."""
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise InputError(f"vary: give a list of values for {key}, not {values!r}.")
     texts = [_text(value) for value in values]
@@ -108,8 +110,7 @@ def _text(value: Any) -> str:
 
 def _label(values: Mapping[str, str]) -> str:
     """The start of a folder name, which depends on this combination alone."""
-    words: Sequence[str] = [f"{key}={values[key]}_" for key in sorted(values)]
-    label = "".join(words)
+    label = "".join(f"{key}={values[key]}_" for key in sorted(values))
     safe = re.sub(r"[^A-Za-z0-9=._+-]+", "_", label)[:LONGEST_LABEL]
     # Some file systems ignore case, so only plain numbers are trusted to tell runs apart.
     if safe == label and all(re.fullmatch(r"[0-9e.+-]+", value) for value in values.values()):
@@ -118,4 +119,5 @@ def _label(values: Mapping[str, str]) -> str:
 
 
 def digest(*parts: str | bytes) -> str:
+    """A short hash, for use in the name of a folder."""
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:8]

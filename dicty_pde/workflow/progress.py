@@ -12,7 +12,7 @@ LAYOUT = "{desc} {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left"
 
 
 class Bar(tqdm):
-    """Without tqdm's watching thread and its lock between processes, which a kill would leak."""
+    """A tqdm bar with no monitor thread, and no lock between processes that a kill would leak."""
 
     monitor_interval = 0
 
@@ -35,5 +35,6 @@ def progress_bar(label: str, done: int, total: int, shown: bool) -> Bar:
 
 
 def warn(message: str) -> None:
+    """Log a warning, without breaking a progress bar that is on show."""
     with Bar.external_write_mode(file=sys.stderr):
         logging.getLogger("dicty_pde").warning("Warning: %s", message)

@@ -1,4 +1,4 @@
-"""Ctrl-C and its kin, put off until the stepper is between two steps."""
+"""Put off Ctrl-C and the other signals to stop until the stepper is between two steps."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from types import FrameType
 from typing import Any
 
 NAMES = ("SIGINT", "SIGTERM", "SIGHUP")
-# Tools such as `timeout` send one signal twice, which is not a user who insists.
+# Tools such as `timeout` send one signal twice. So a second Ctrl-C counts only after this long.
 ECHO_SECONDS = 1.0
 
 
@@ -27,10 +27,13 @@ class DeferredSignals:
 
     def __enter__(self) -> DeferredSignals:
         if threading.current_thread() is threading.main_thread():
-            for number in (getattr(signal, name) for name in NAMES if hasattr(signal, name)):
-                # `nohup` asks for a hang-up to be ignored.
-                if number.name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN:
-                    self._handlers[number] = signal.signal(number, self._note)
+            for name in NAMES:
+                number = getattr(signal, name, None)
+                if number is None:  # Windows has no SIGHUP
+                    continue
+                if name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN:
+                    continue  # `nohup` has asked for it to be ignored
+                self._handlers[number] = signal.signal(number, self._note)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -39,6 +42,7 @@ class DeferredSignals:
 
     def _note(self, number: int, _frame: FrameType | None) -> None:
         if not self.received:
-            self.received, self._first_at = True, time.monotonic()
+            self.received = True
+            self._first_at = time.monotonic()
         elif number == signal.SIGINT and time.monotonic() - self._first_at > ECHO_SECONDS:
             raise KeyboardInterrupt

@@ -1,4 +1,4 @@
-"""Starting a run, and going on with one."""
+"""The functions `solve`, which starts a run, and `resume`, which goes on with one."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ from ..runs.writer import RunWriter
 from ..stepping import ModelPDE
 from ..symbolic import build_system
 from .common import as_model, check_room, draw_report, explaining_disk_errors
-from .driver import Watching, drive, resume_hint
+from .driver import Monitoring, resume_hint, run_to_end
 from .progress import warn
 
 if TYPE_CHECKING:
@@ -81,18 +81,18 @@ def solve(
     system = build_system(model)
     check_room(system, Path("runs" if out is None else out))
     with _live_view(system, live) as view:
-        watching = Watching(tracker, view, progress, checkpoint_every)
+        monitoring = Monitoring(tracker, view, progress, checkpoint_every)
         pde = ModelPDE(system, seed=seed, threads=threads)
         folder = fresh_folder(Path("runs"), folder_name(model)) if out is None else Path(out)
         with locked(folder):
             check_free(folder, model, overwrite)
-            run = start(folder, model, pde, threads, watching)
+            run = start(folder, model, pde, threads, monitoring)
             if report:
                 draw_report(run)
     return run
 
 
-def start(folder: Path, model: Model, pde: ModelPDE, threads: int, watching: Watching) -> Run:
+def start(folder: Path, model: Model, pde: ModelPDE, threads: int, monitoring: Monitoring) -> Run:
     """Run from t = 0 in a folder that is ours to fill."""
     assert model.seed is not None
     summary = Summary("starting", model.title, model.seed, threads=threads)
@@ -100,7 +100,7 @@ def start(folder: Path, model: Model, pde: ModelPDE, threads: int, watching: Wat
     with explaining_disk_errors(folder, "solve again."):
         begin_run(folder, model, summary)
         writer = RunWriter(folder, pde.simulation.system)
-    return drive(pde, writer, summary, watching)
+    return run_to_end(pde, writer, summary, monitoring)
 
 
 def resume(
@@ -145,21 +145,26 @@ def resume(
         system = build_system(model)
         if not _is_complete(run, system):
             with _live_view(system, live) as view:
-                watching = Watching(tracker, view, progress, checkpoint_every)
-                run = _go_on(run, system, threads, watching)
+                monitoring = Monitoring(tracker, view, progress, checkpoint_every)
+                run = _go_on(run, system, threads, monitoring)
         if report and not (folder / layout.REPORT).exists():
             draw_report(run)
     return run
 
 
 def _is_complete(run: Run, system: System) -> bool:
-    """Deleting the checkpoint of a finished run asks for it to be computed again."""
+    """Whether there is nothing left to compute.
+
+    A finished run with no checkpoint is not complete: deleting it asks for the run to be redone.
+    """
     finished = run.summary["status"] == "finished" and run.summary.get("t") == system.time.end
     return finished and (run.path / layout.CHECKPOINT).exists()
 
 
-def _go_on(run: Run, system: System, threads: int, watching: Watching) -> Run:
-    folder, end = run.path, system.time.end
+def _go_on(run: Run, system: System, threads: int, monitoring: Monitoring) -> Run:
+    """Restore the checkpoint, drop what was written after it, and run to the end of `system`."""
+    folder = run.path
+    end = system.time.end
     end_moves = end != run.model.constants.time["end"]
     checkpoint = read_checkpoint(folder)
     summary = Summary.from_stored(run.summary)
@@ -175,20 +180,24 @@ def _go_on(run: Run, system: System, threads: int, watching: Watching) -> Run:
         )
     _note_new_versions(summary)
     _note_superseded_starts(summary, run.model)
-    summary.status, summary.message, summary.threads = "running", None, threads
+    summary.status = "running"
+    summary.message = None
+    summary.threads = threads
     with explaining_disk_errors(folder, f"go on with: {resume_hint(folder)}"):
         summary.write(folder)
         if end_moves:
             move_end(folder, end)
         clear(folder, layout.DERIVED)
-        kept = (checkpoint.rows, checkpoint.frames) if checkpoint else (0, 0)
-        writer = RunWriter(folder, system, *kept)
+        rows, frames = (checkpoint.rows, checkpoint.frames) if checkpoint else (0, 0)
+        writer = RunWriter(folder, system, rows, frames)
     del checkpoint  # a second copy of the state, which would last as long as the run
-    return drive(pde, writer, summary, watching.continued(pde.simulation, reached))
+    return run_to_end(pde, writer, summary, monitoring.continued(pde.simulation, reached))
 
 
 def _note_new_versions(summary: Summary) -> None:
-    earlier, summary.versions = summary.versions, installed_versions()
+    """Warn if the libraries have other versions than those with which the run began."""
+    earlier = summary.versions
+    summary.versions = installed_versions()
     changed = [
         f"{name} {old}" for name, old in earlier.items() if summary.versions.get(name) != old
     ]
@@ -201,6 +210,7 @@ def _note_new_versions(summary: Summary) -> None:
 
 
 def _note_superseded_starts(summary: Summary, model: Model) -> None:
+    """Warn where the run keeps a start that its file would no longer give."""
     for begun in model.starts.values():
         if begun.superseded and begun.warning and begun.warning not in summary.warnings:
             summary.warnings.append(begun.warning)

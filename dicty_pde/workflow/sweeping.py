@@ -1,4 +1,4 @@
-"""Running an ensemble and keeping its folder in order."""
+"""The function `sweep`, which runs an ensemble and keeps its folder in order."""
 
 from __future__ import annotations
 
@@ -79,7 +79,8 @@ def sweep(
     folder = Path("runs", f"{folder_name(model)}-sweep-{identity}") if out is None else Path(out)
     with locked(folder):
         with explaining_disk_errors(folder, AGAIN):
-            begin_sweep(folder, model, [(j.name, j.values, j.seed) for j in jobs], overwrite)
+            listed = [(job.name, job.values, job.seed) for job in jobs]
+            begin_sweep(folder, model, listed, overwrite)
         members = zip(jobs, open_sweep(folder).members, strict=True)
         due = [job for job, member in members if _is_due(job, member, keep_fields)]
         try:
@@ -121,7 +122,7 @@ def _make_runs(
     total: int,
     progress: bool,
 ) -> None:
-    """Store each run as it arrives."""
+    """Have the workers make the runs that are due, and store each as it arrives."""
     from .dispatch import SchedulerLost, outcomes
 
     done = total - len(due)

@@ -16,14 +16,18 @@ from ..symbolic import build_system
 
 
 def make_run(model: Model, seed: int, keep_fields: bool, version: str) -> dict[str, bytes]:
-    """Solve in a scratch folder of the worker's own, so that no disk need be shared."""
+    """Solve a model, and return the contents of the run folder's files by their names.
+
+    The folder is a scratch folder of the worker's, so that no disk need be shared. `version` is
+    that of dicty_pde in the process that started the sweep.
+    """
     if version != __version__:
         raise RunError(f"A worker has dicty_pde {__version__}, and the sweep {version}.")
     # Only workers pay for importing py-pde and numba.
     from distributed import get_worker
 
     from ..stepping import ModelPDE
-    from .driver import Watching
+    from .driver import Monitoring
     from .solving import start
 
     model = model.with_seed(seed)
@@ -33,9 +37,11 @@ def make_run(model: Model, seed: int, keep_fields: bool, version: str) -> dict[s
     # Dask clears this folder even after a worker is killed.
     with TemporaryDirectory(dir=get_worker().local_directory) as scratch:
         folder = Path(scratch)
+        silent = Monitoring(checkpoint_every=math.inf, warn=lambda _: None)
         try:
-            start(folder, model, pde, 1, Watching(checkpoint_every=math.inf, warn=lambda _: None))
+            start(folder, model, pde, threads=1, monitoring=silent)
         except RunError:
+            # A run that has recorded its failure is a result like any other.
             if open_run(folder).summary["status"] != "failed":
                 raise
         if not keep_fields:
