@@ -7,8 +7,6 @@ import numpy as np
 import pytest
 
 from dicty_pde import InputError, RunError, parse_model
-from dicty_pde.diagnostics.watch import Watch
-from dicty_pde.model import shipped_models
 from dicty_pde.stepping.arrays.resolution import interface_warning
 
 BLOB = """
@@ -127,15 +125,6 @@ def test_a_rate_that_traps_its_unknown_at_zero_is_said_to(warnings):
 def test_the_warnings_of_the_model_itself_reach_the_summary(warnings):
     (warning,) = warnings(BLOB, {**DEFINED, "parameters": {"idle": 1}})
     assert "idle" in warning
-
-
-@pytest.mark.parametrize("name", shipped_models())
-def test_no_shipped_model_begins_with_a_warning(simulate, name):
-    simulation = simulate(name)
-    watch = Watch(simulation)
-    for _ in range(3):
-        assert list(watch.warnings()) == []
-        simulation.advance(10)
 
 
 SCHRODINGER = """

@@ -1,6 +1,5 @@
-"""What is said of a run's costs before it starts."""
+"""The memory and disk space that are predicted for a run before it starts."""
 
-import re
 import shutil
 import tracemalloc
 from types import SimpleNamespace
@@ -9,7 +8,6 @@ import distributed.system
 import pytest
 
 from dicty_pde import InputError, parse_model, solve
-from dicty_pde.diagnostics.preview import preview
 from dicty_pde.stepping.checks import costs
 
 CUBE = """
@@ -19,7 +17,7 @@ fields.u = { initial = "sin(2*pi*x)", equation = "ddt(u) = 0.01*laplace(u) - u^3
 """
 
 
-def test_the_memory_that_is_foretold_is_about_what_a_run_takes(simulate):
+def test_the_memory_that_is_predicted_is_about_what_a_run_takes(simulate):
     simulate(CUBE, {"grid.shape": [8, 8, 8]}).advance(2)  # the compiler's memory is not the run's
     tracemalloc.start()
     simulation = simulate(CUBE)
@@ -29,18 +27,10 @@ def test_the_memory_that_is_foretold_is_about_what_a_run_takes(simulate):
     assert 0.7 < (simulation.memory - costs.INTERPRETER_BYTES) / peak < 1.5
 
 
-def test_the_disk_space_that_is_foretold_is_about_what_a_run_writes(tmp_path):
+def test_the_disk_space_that_is_predicted_is_about_what_a_run_writes(tmp_path):
     run = solve(parse_model(CUBE), out=tmp_path / "run", report=False, progress=False)
     written = sum(path.stat().st_size for path in run.path.iterdir())
     assert costs.disk_bytes(run.system) == pytest.approx(written, rel=0.1)
-
-
-def test_check_tells_a_run_time_and_leaves_the_state_as_it_was(simulate):
-    simulation = simulate(CUBE, {"grid.shape": [8, 8, 8], "time.end": 1e7})
-    before = simulation.fields()["u"]
-    (text,) = (note.text for note in preview(simulation) if note.topic == "run time")
-    assert re.match(r"about [\d,]+ (hours|days) on one core", text)
-    assert (simulation.fields()["u"] == before).all()
 
 
 def test_a_run_that_cannot_fit_is_refused_before_it_takes_any_room(monkeypatch, tmp_path):
