@@ -11,20 +11,22 @@ import numpy as np
 from ..stepping.arrays import resolution
 from ..stepping.bulk.damping import MOST_DIVISION
 from ..stepping.checks import costs
-from ..stepping.checks.soundness import cells_of, check_axes
+from ..stepping.checks.soundness import check_axes, phase_fields_of
 from ..stepping.simulation import Simulation
 from .watch import Watch
 
 
 @dataclass(frozen=True)
 class Note:
+    """One line of what `check` prints."""
+
     topic: str
     text: str
     warning: bool = False
 
 
 def preview(simulation: Simulation) -> Iterator[Note]:
-    """Figures, and then the warnings with which `solve` would begin."""
+    """Yield facts about the run, and then the warnings with which `solve` would begin."""
     check_axes(simulation.system)
     rates = simulation.rates()
     yield from _populations(simulation)
@@ -40,11 +42,14 @@ def preview(simulation: Simulation) -> Iterator[Note]:
 
 
 def _populations(simulation: Simulation) -> Iterator[Note]:
-    groups = simulation.tissue.groups if simulation.tissue else []
-    for cells, group in {group.population: group for group in groups}.items():
+    if not simulation.tissue:
+        return
+    last_groups = {group.population: group for group in simulation.tissue.groups}
+    for population, group in last_groups.items():
+        name, count = population.name, population.count
         patch = " x ".join(map(str, group.workspace.box.shape))
-        yield Note("population", f"{cells.name}: {cells.count:,} cells on patches of {patch} nodes")
-        yield Note("resolution", _interface(f"{cells.cell} of {cells.name}", group.phases[0]))
+        yield Note("population", f"{name}: {count:,} cells on patches of {patch} nodes")
+        yield Note("resolution", _interface(f"{population.cell} of {name}", group.phases[0]))
 
 
 def _interface(name: str, values: np.ndarray) -> str:
@@ -53,17 +58,21 @@ def _interface(name: str, values: np.ndarray) -> str:
 
 
 def _resolution(simulation: Simulation) -> Iterator[Note]:
-    system, fields = simulation.system, simulation.fields()
-    for field in (field for field in system.fields if not field.given):
+    system = simulation.system
+    fields = simulation.fields()
+    for field in system.fields:
+        if field.given:
+            continue
         name, values = field.name, fields[field.name]
-        if name in cells_of(system):
+        if name in phase_fields_of(system):
             text = _interface(name, values)
         elif field.carrier:
             text = f"{name} lives on {simulation.band(name).sum():,} of {values.size:,} nodes"
         elif np.ptp(values) and field.balance is None:
-            tail = resolution.spectral_tail(values, walled=system.grid.walled)
-            text = f"the shortest third of the waves hold {tail:.1g} of {name} at the start"
-            text += "; fine if that is noise" * (tail > resolution.LARGEST_TAIL)
+            fraction = resolution.spectral_tail(values, walled=system.grid.walled)
+            text = f"the top third of the Fourier modes hold {fraction:.1g} of {name} at the start"
+            if fraction > resolution.LARGEST_TAIL:
+                text += "; fine if that is noise"
         else:
             continue
         yield Note("resolution", text)
@@ -72,17 +81,19 @@ def _resolution(simulation: Simulation) -> Iterator[Note]:
 def _stability(simulation: Simulation) -> Iterator[Note]:
     system, plan = simulation.system, simulation.plan
     for bulk in plan.bulk:
-        orders = [*bulk.implicit, *(term.orders for term in bulk.decay if not bulk.stated)]
-        if covered := max(map(sum, orders), default=0):
+        orders = list(bulk.implicit)
+        if not bulk.stated:  # damping is then added for the other stiff terms
+            orders += [term.orders for term in bulk.decay]
+        if highest := max(map(sum, orders), default=0):
             name = plan.names[bulk.name]
-            yield Note("stability", f"{name} is implicit in its derivatives of order {covered}")
-    for limit in simulation.limits if system.numerics.adaptive else ():
-        if limit.step < system.time.dt:
-            name = simulation.whole.names[limit.unknown]
+            yield Note("stability", f"{name} is implicit in its derivatives of order {highest}")
+    for limit in simulation.limits:
+        if system.numerics.adaptive and limit.step < system.time.dt:
+            name = simulation.steppable.names[limit.unknown]
             yield Note("stability", f"{name} needs dt < {limit.step:.2g}, so steps will be divided")
     for band in simulation.state.scheme.bands:
         if band.radius and np.isfinite(band.radius):
-            names = ", ".join(plan.names[one.name] for one in band.plan.species)
+            names = ", ".join(plan.names[species.name] for species in band.plan.species)
             stages = math.prod(band.division(system.time.dt))
             text = (
                 f"{names}: forward Euler would need dt < {2 / band.radius:.2g}; "
@@ -92,28 +103,31 @@ def _stability(simulation: Simulation) -> Iterator[Note]:
 
 
 def _balances(simulation: Simulation) -> Iterator[Note]:
-    for group in simulation.state.scheme.balances:
-        names = ", ".join(simulation.plan.names[field.name] for field in group.plan.fields)
-        way = f"by iteration, {group.iterations:,} times at the start"
-        text = f"{names}: solved {'directly by transform' if group.plan.direct else way}"
-        if group.has_free_mean:
-            mean = "zero" if group.plan.direct else "kept as it starts"
+    for balance in simulation.state.scheme.balances:
+        names = ", ".join(simulation.plan.names[field.name] for field in balance.plan.fields)
+        if balance.plan.direct:
+            text = f"{names}: solved directly by transform"
+        else:
+            text = f"{names}: solved by iteration, {balance.iterations:,} times at the start"
+        if balance.has_free_mean:
+            mean = "zero" if balance.plan.direct else "kept as it starts"
             text += f"; a constant could be added, so the mean is {mean}"
         yield Note("balance", text)
 
 
 def _costs(simulation: Simulation) -> Iterator[Note]:
     system = simulation.system
-    own = f"Python and its libraries take {costs.INTERPRETER_BYTES / 1e6:.0f}"
-    yield Note("memory", f"about {simulation.memory / 1e6:,.0f} MB, of which {own}")
+    overhead = f"Python and its libraries take {costs.INTERPRETER_BYTES / 1e6:.0f}"
+    yield Note("memory", f"about {simulation.memory / 1e6:,.0f} MB, of which {overhead}")
     frames, disk = costs.frame_count(system), costs.disk_bytes(system)
     yield Note("disk", f"{frames:,} saved frames, about {disk / 1e6:,.0f} MB")
-    # Steps are halved until they are within their limits.
     dt = system.time.dt
-    limits = [one.step for one in simulation.limits if one.step * MOST_DIVISION >= dt]
-    parts = 2 ** math.ceil(math.log2(dt / min([dt, *limits]))) if system.numerics.adaptive else 1
+    parts = 1
+    if system.numerics.adaptive:  # the controller halves a step until it is within its limits
+        limits = [limit.step for limit in simulation.limits if limit.step * MOST_DIVISION >= dt]
+        parts = 2 ** math.ceil(math.log2(dt / min([dt, *limits])))
     simulation.follow()
-    if seconds := costs.seconds_of_a_step(simulation.whole, dt / parts):
+    if seconds := costs.seconds_of_a_step(simulation.steppable, dt / parts):
         text = (
             f"about {_duration(seconds * parts * simulation.total_steps)} on one core, at "
             f"{seconds * 1e3:,.3g} ms a step; more if errors divide the steps"

@@ -1,4 +1,4 @@
-"""Look at a simulation now and then for reasons not to trust it."""
+"""Inspect a simulation now and then for reasons not to trust it."""
 
 from __future__ import annotations
 
@@ -12,100 +12,110 @@ from ..notices import Concern, Notice
 from ..plan.probes import Probe
 from ..stepping.arrays import resolution
 from ..stepping.checks import periodicity
-from ..stepping.checks.soundness import cells_of
+from ..stepping.checks.soundness import phase_fields_of
+from ..stepping.control.controller import ExceededLimit
 from ..stepping.control.failure import StepFailure, shorter_step
-from ..stepping.execution.interface import Limit
 from ..stepping.simulation import Simulation
 from .cells import cell_warnings
 
-# A start may be rough. A tail that has fallen by this factor since the last look is still settling.
-_SETTLING = 0.9
-_VISIBLE_JUMP = 0.01  # of a field's range, at its start
+# A rough start may smooth itself out. A field is taken to be doing so while the fraction of it in
+# its highest Fourier modes falls by at least this factor from one inspection to the next.
+_SMOOTHING = 0.9
+_VISIBLE_JUMP = 0.01  # as a fraction of the range, for a field's start or an integrand
 
 
 class Watch:
-    """Gives a simulation's warnings, and remembers what it saw at the last look."""
+    """Gives a simulation's warnings. Some depend on what it saw at earlier inspections."""
 
     def __init__(self, simulation: Simulation) -> None:
-        self.simulation, self.plan = simulation, simulation.plan
+        self.simulation = simulation
+        self.plan = simulation.plan
         self._grid = simulation.system.grid
-        self._cells = cells_of(simulation.system)
-        self._tails: dict[str, float] = {}
-        self._too_steep: set[str] = set()
-        self._joined: set[Probe] = set()
+        self._phase_fields = phase_fields_of(simulation.system)
+        self._high_mode_fractions: dict[str, float] = {}  # of each field, when last inspected
+        self._too_steep: set[str] = set()  # phase fields whose interface has been warned of
+        self._once_periodic: set[Probe] = set()  # probes that have been seen without a jump
 
     def warnings(self) -> Iterator[Notice]:
-        """Raises StepFailure where the result has lost its meaning."""
+        """Inspect the present state, and yield every warning that holds, whether new or not.
+
+        Raises:
+            StepFailure: The result has lost its meaning.
+        """
         simulation = self.simulation
         fields = simulation.fields()
         if simulation.step == 0:
             yield from self.plan.cautions
-            yield from self._start_at_edges(fields)
-        for name in self._cells:
+            yield from self._jumps_in_start(fields)
+        for name in self._phase_fields:
             if warning := resolution.interface_warning(name, fields[name], simulation.t):
                 self._too_steep.add(name)
                 yield warning
         if simulation.tissue:
             yield from cell_warnings(simulation.tissue, simulation.t, at_start=simulation.step == 0)
-        yield from self._spectra(fields)
-        yield from self._terms_at_edges()
+        yield from self._under_resolved_fields(fields)
+        yield from self._jumps_in_terms()
         if not simulation.system.numerics.adaptive:
-            yield from self._fixed_steps()
-        for unknown, floor in simulation.controller.accuracy.conceded.items():
-            if floor:
-                name = simulation.whole.names[unknown]
-                detail = (
-                    f"its errors below {floor:.2g} are ignored. Smooth the jump, or state an "
-                    "absolute_tolerance; a larger one is also faster."
-                )
-                yield Notice(Concern.CHATTERING, name, detail, simulation.t)
-        boards = (timetable.switchboard for timetable in simulation.timetables)
-        if (lost := min(board.lost.min(initial=math.inf) for board in boards)) < math.inf:
-            detail = (
-                "from then on the steps do not land on them. Write the condition with t in it "
-                "once, lower time.dt if it switches very often, or use [[events]]."
-            )
-            yield Notice(Concern.LOST_SWITCH, "t", detail, lost)
+            yield from self._exceeded_limits()
+            # An unknown that grows from nothing has its true size only at the end.
+            if simulation.finished:
+                yield from self._errors_of_fixed_steps()
+        yield from self._chattering()
+        yield from self._lost_switches()
 
-    def _start_at_edges(self, fields: dict[str, np.ndarray]) -> Iterator[Notice]:
+    def _jumps_in_start(self, fields: dict[str, np.ndarray]) -> Iterator[Notice]:
         for bulk in self.plan.bulk:
             name = self.plan.names[bulk.name]
             jump = periodicity.edge_jump(fields[name], self._grid.periodic)
-            if bulk.name in self.plan.differentiated and jump.share > _VISIBLE_JUMP:
+            if bulk.name in self.plan.differentiated and jump.fraction > _VISIBLE_JUMP:
                 detail = (
-                    f"{jump.words}. If that is not meant, make the start periodic, widen "
+                    f"{jump.description}. If that is not meant, make the start periodic, widen "
                     "grid.bounds, or put up walls with grid.periodic."
                 )
-                key = f"fields.{name.partition('[')[0]}.initial"
+                key = f"fields.{self.simulation.state.system_fields[name].whole}.initial"
                 yield Notice(Concern.JUMP_IN_START, name, detail, place=key)
 
-    def _spectra(self, fields: dict[str, np.ndarray]) -> Iterator[Notice]:
+    def _under_resolved_fields(self, fields: dict[str, np.ndarray]) -> Iterator[Notice]:
+        """Warn of each differentiated field that has too much in its highest Fourier modes."""
         simulation, plan = self.simulation, self.plan
         dealiased = simulation.system.numerics.dealias and plan.spectral
         evolving = {bulk.name: bulk for bulk in plan.bulk}
         for field in sorted(plan.differentiated):
-            name, held = plan.names[field], field not in evolving
-            # A held field needs only one look, and white noise is rough by nature.
-            if name in self._too_steep or (simulation.step > 0 if held else evolving[field].noise):
+            name = plan.names[field]
+            held = field not in evolving
+            if name in self._too_steep:
                 continue
-            if held and periodicity.edge_jump(fields[name], self._grid.periodic).share:
-                continue  # such a jump has a warning of its own
-            tail = resolution.spectral_tail(
-                *self._whole(field), walled=self._grid.walled, dealiased=dealiased
+            if held:
+                if simulation.step > 0:
+                    continue  # one inspection is enough
+                if periodicity.edge_jump(fields[name], self._grid.periodic).fraction:
+                    continue  # such a jump has a warning of its own
+            elif evolving[field].noise:
+                continue  # white noise is rough by nature
+            fraction = resolution.spectral_tail(
+                *self._with_components(field), walled=self._grid.walled, dealiased=dealiased
             )
-            last, self._tails[field] = self._tails.get(field, math.inf), tail
-            settled = held or simulation.finished or tail > _SETTLING * last
-            if settled and tail > resolution.LARGEST_TAIL:
-                warning = resolution.tail_warning(name, tail, fields[name].shape, simulation.t)
+            last_fraction = self._high_mode_fractions.get(field, math.inf)
+            self._high_mode_fractions[field] = fraction
+            stays_rough = held or simulation.finished or fraction > _SMOOTHING * last_fraction
+            if stays_rough and fraction > resolution.LARGEST_TAIL:
+                warning = resolution.tail_warning(name, fraction, fields[name].shape, simulation.t)
                 yield replace(warning, detail=warning.detail + self._suspected_instability())
 
-    def _whole(self, field: str) -> list[np.ndarray]:
-        """A field, and then the other components of its vector."""
-        others = next((names for names in self.plan.vectors if field in names), ())
-        return [self.simulation.state.unknown(name) for name in (field, *others)]
+    def _with_components(self, field: str) -> list[np.ndarray]:
+        """The values of a field, followed by those of all components if it is part of a vector."""
+        names = [field]
+        for components in self.plan.vectors:
+            if field in components:
+                names += components
+        return [self.simulation.state.unknown(name) for name in names]
 
     def _suspected_instability(self) -> str:
-        """The controller holds an explicit instability at the tolerance, which looks the same."""
+        """Further advice for a rough field, if the steps are being cut short.
+
+        The controller holds the instability of an explicit term at the level of the tolerance, and
+        that looks just like a grid that is too coarse.
+        """
         h, dt = self.simulation.state.history.h, self.simulation.system.time.dt
         if not 0 < h < dt / 2:
             return ""
@@ -114,19 +124,20 @@ class Watch:
             f"time.dt = {h / 8:.1g} on this grid."
         )
 
-    def _terms_at_edges(self) -> Iterator[Notice]:
+    def _jumps_in_terms(self) -> Iterator[Notice]:
+        """Warn of the terms that are differentiated or integrated, and jump at the box's edge."""
         simulation = self.simulation
-        for probe, jump in periodicity.probed(simulation.state):
-            if jump is None:
-                continue
-            if jump.share <= (_VISIBLE_JUMP if probe.integrated else periodicity.NOTICEABLE):
-                self._joined.add(probe)
+        for probe, jump in periodicity.probe_jumps(simulation.state):
+            tolerated = _VISIBLE_JUMP if probe.integrated else periodicity.NOTICEABLE
+            if jump.fraction <= tolerated:
+                self._once_periodic.add(probe)
             elif not probe.integrated:
-                fault = periodicity.derivative_fault(probe, jump, simulation.t)
-                if periodicity.ruins(probe, jump):
-                    raise StepFailure(str(fault), probe.key, simulation.t)
-                yield fault
-            elif probe in self._joined or probe.fields.intersection(self._cells):
+                warning = periodicity.derivative_warning(probe, jump, simulation.t)
+                if periodicity.ruins_derivative(probe, jump):
+                    raise StepFailure(str(warning), probe.key, simulation.t)
+                yield warning
+            # An integrand that has always jumped is taken to be meant so, unless it holds a cell.
+            elif probe in self._once_periodic or probe.fields.intersection(self._phase_fields):
                 detail = (
                     "The coordinate jumps there, so the integral no longer gives a position. Set "
                     "grid.follow, widen grid.bounds, or use the centroid of a tracked cell."
@@ -134,26 +145,50 @@ class Watch:
                 term = periodicity.term_of(probe)
                 yield Notice(Concern.AT_EDGE, term, detail, simulation.t, probe.key)
 
-    def _fixed_steps(self) -> Iterator[Notice]:
+    def _exceeded_limits(self) -> Iterator[Notice]:
+        """Warn of each limit of stability or lag that the fixed step exceeds."""
         simulation = self.simulation
+        dt = simulation.system.time.dt
+        at_start = [ExceededLimit(0.0, limit) for limit in simulation.limits if limit.step < dt]
+        for t, limit in (*at_start, *simulation.controller.fixed_steps.exceeded.values()):
+            kind = Concern.UNSTABLE_STEP if limit.cause == "stability" else Concern.LAGGING_STEP
+            name = simulation.steppable.names[limit.unknown]
+            yield Notice(kind, name, shorter_step(limit.step), t)
+
+    def _errors_of_fixed_steps(self) -> Iterator[Notice]:
+        """Warn of each unknown whose greatest error, over its peak size, exceeds the tolerance."""
+        simulation, controller = self.simulation, self.simulation.controller
         dt, tolerance = simulation.system.time.dt, simulation.system.numerics.tolerance
-        record, peaks = simulation.controller.record, simulation.controller.accuracy.peak
-        at_start = [(0.0, limit) for limit in simulation.limits if limit.step < dt]
-        for t, limit in (*at_start, *record.exceeded.values()):
-            yield _beyond(limit, simulation.whole.names[limit.unknown], t)
-        # An unknown that grows from nothing has its true size only at the end.
-        for unknown, error in record.errors.items() if simulation.finished else ():
-            share = error / max(peaks.get(unknown, 1.0), error) if error else 0.0
-            if share > tolerance and unknown not in record.exceeded:
-                name = simulation.whole.names.get(unknown, "a function of t")
+        for unknown, error in controller.fixed_steps.errors.items():
+            if not error or unknown in controller.fixed_steps.exceeded:
+                continue
+            fraction = error / max(controller.accuracy.peak.get(unknown, 1.0), error)
+            if fraction > tolerance:
+                name = simulation.steppable.names.get(unknown, "a function of t")
                 detail = (
-                    f"the error estimate of one step reached {share:.2g} of its size, and "
+                    f"the error estimate of one step reached {fraction:.2g} of its size, and "
                     f"numerics.tolerance is {tolerance:g}. "
-                    + shorter_step(dt * (tolerance / share) ** (1 / simulation.controller.order))
+                    + shorter_step(dt * (tolerance / fraction) ** (1 / controller.order))
                 )
                 yield Notice(Concern.STEP_TOO_LONG, name, detail, simulation.t)
 
+    def _chattering(self) -> Iterator[Notice]:
+        simulation = self.simulation
+        for unknown, floor in simulation.controller.accuracy.chatter_floors.items():
+            if floor:
+                name = simulation.steppable.names[unknown]
+                detail = (
+                    f"its errors below {floor:.2g} are ignored. Smooth the jump, or state an "
+                    "absolute_tolerance; a larger one is also faster."
+                )
+                yield Notice(Concern.CHATTERING, name, detail, simulation.t)
 
-def _beyond(limit: Limit, name: str, t: float) -> Notice:
-    kind = Concern.UNSTABLE_STEP if limit.cause == "stability" else Concern.LAGGING_STEP
-    return Notice(kind, name, shorter_step(limit.step), t)
+    def _lost_switches(self) -> Iterator[Notice]:
+        timetables = self.simulation.timetables
+        lost_at = min(timetable.switchboard.lost.min(initial=math.inf) for timetable in timetables)
+        if lost_at < math.inf:
+            detail = (
+                "from then on the steps do not land on them. Write the condition with t in it "
+                "once, lower time.dt if it switches very often, or use [[events]]."
+            )
+            yield Notice(Concern.LOST_SWITCH, "t", detail, lost_at)

@@ -1,9 +1,10 @@
 """A system as a py-pde equation, and our stepper as a py-pde solver.
 
-The state holds the fields that are not derived, then each scalar as a uniform field. With a moving
-window the state's grid stays where it was declared; `ModelPDE.simulation.coordinates()` says where
-the window is. With populations, the state also shows each of their fields summed over the cells,
-before the scalars. It can then be read but not changed.
+"State" in this module is py-pde's: a `FieldCollection`. It holds the fields that are not derived,
+and then each scalar as a uniform field. With a moving window the state's grid stays where it was
+declared; `ModelPDE.simulation.coordinates()` says where the window is. With populations, the state
+also has each of their fields summed over the cells, before the scalars. It can then be read but
+not changed.
 """
 
 from __future__ import annotations
@@ -21,7 +22,7 @@ from .checks.soundness import check_axes
 from .control.clock import is_reached
 from .simulation import Simulation
 
-_RANKS = (ScalarField, VectorField, Tensor2Field)
+_FIELD_CLASS_OF_RANK = (ScalarField, VectorField, Tensor2Field)
 
 
 class ModelPDE(PDEBase):
@@ -43,11 +44,11 @@ class ModelPDE(PDEBase):
         self.simulation = Simulation(system, seed, threads)
         periodic = [axis not in system.grid.walled for axis in range(len(system.grid.shape))]
         self.grid = CartesianGrid(system.grid.bounds, list(system.grid.shape), periodic=periodic)
-        self._names = list(self._present())
+        self._row_names = list(self._present_rows())
 
     def initial_state(self) -> FieldCollection:
         """The simulation's present state, which is the model's start until it has been run."""
-        return self._collection(self._present())
+        return self._collection(self._present_rows())
 
     def evolution_rate(self, state: FieldCollection, t: float = 0) -> FieldCollection:  # type: ignore[override]
         """The time derivative of a state. Nothing is changed by asking for it.
@@ -84,47 +85,59 @@ class ModelPDE(PDEBase):
             t_range = (self.simulation.t, self.system.time.end)
         *start, self.simulation.end = map(float, np.ravel(t_range))
         if solver not in ("dicty", ModelSolver):
+            # Another solver only asks for rates, so the simulation would not learn of the start.
             self.simulation.set_state(self._unknowns(state), start[0] if start else 0.0)
         options.setdefault("backend", "numpy")
         return super().solve(state, t_range, dt, tracker, solver=solver, **options)
 
     def _change_step(self, dt: float) -> None:
+        """Replace the simulation by a new one with another time.dt."""
         old = self.simulation
         self.system = replace(self.system, time=replace(self.system.time, dt=dt))
         self.simulation = Simulation(self.system, old.seed, old.threads)
         self.simulation.end = old.end
 
-    def _present(self) -> dict[str, np.ndarray | float]:
-        """Each row of the state's data."""
-        simulation, tissue = self.simulation, self.simulation.tissue
-        summed = {
-            f"{name}/{k}": entry
-            for name, values in (tissue.summed() if tissue else {}).items()
-            for k, entry in enumerate(values.reshape(-1, *self.grid.shape))
-        }
-        return {**simulation.fields(), **summed, **simulation.scalars()}
+    def _present_rows(self) -> dict[str, np.ndarray | float]:
+        """The simulation's present values, with an entry for each row of a state's data."""
+        simulation = self.simulation
+        rows: dict[str, np.ndarray | float] = dict(simulation.fields())
+        if simulation.tissue:
+            for name, values in simulation.tissue.summed().items():
+                for k, component in enumerate(values.reshape(-1, *self.grid.shape)):
+                    rows[_row_of_sum(name, k)] = component
+        return rows | simulation.scalars()
 
-    def _collection(self, values: Mapping[str, np.ndarray | float]) -> FieldCollection:
+    def _collection(self, rows: Mapping[str, np.ndarray | float]) -> FieldCollection:
+        """Make a state of the values of its rows."""
         members = []
         for output in self.system.saved:
-            names = [entry.name for entry in output.entries if not output.derived]
-            if names := names or [name for name in values if name.startswith(f"{output.name}/")]:
+            if output.derived:  # of these, only the sums over a population have rows
+                names = [_row_of_sum(output.name, k) for k in range(self.grid.dim**output.rank)]
+            else:
+                names = [entry.name for entry in output.entries]
+            if names[0] in rows:
                 shape = (self.grid.dim,) * output.rank + self.grid.shape
-                data = np.reshape([values[name] for name in names], shape)
-                members.append(_RANKS[output.rank](self.grid, data, label=output.name))
-        members += [
-            ScalarField(self.grid, values[s.name], label=s.name) for s in self.system.scalars
-        ]
+                data = np.reshape([rows[name] for name in names], shape)
+                field_class = _FIELD_CLASS_OF_RANK[output.rank]
+                members.append(field_class(self.grid, data, label=output.name))
+        for scalar in self.system.scalars:
+            members.append(ScalarField(self.grid, rows[scalar.name], label=scalar.name))
         return FieldCollection(members)
 
     def _unknowns(self, state: FieldCollection) -> dict[str, np.ndarray | float]:
-        if state.data.shape != (len(self._names), *self.grid.shape):
-            raise ValueError(f"The state must hold {self._names} on a {self.grid.shape} grid.")
-        fields = len(self.system.fields)
+        """The fields and scalars in a state, by their names."""
+        if state.data.shape != (len(self._row_names), *self.grid.shape):
+            raise ValueError(f"The state must hold {self._row_names} on a {self.grid.shape} grid.")
+        field_count = len(self.system.fields)
         return {
-            name: data if k < fields else float(data.flat[0])
-            for k, (name, data) in enumerate(zip(self._names, state.data, strict=True))
+            name: data if k < field_count else float(data.flat[0])
+            for k, (name, data) in enumerate(zip(self._row_names, state.data, strict=True))
         }
+
+
+def _row_of_sum(name: str, component: int) -> str:
+    """The name of the row for a component of a field that is summed over a population."""
+    return f"{name}/{component}"
 
 
 class ModelSolver(SolverBase):
@@ -136,8 +149,9 @@ class ModelSolver(SolverBase):
 
     name = "dicty"
     pde: ModelPDE
-    # Whether the state follows the simulation. Turn it off if no tracker uses the state.
-    mirror = True
+    # Whether py-pde's state and the simulation are kept equal. That costs a copy at each pause, so
+    # turn it off if no tracker uses the state.
+    syncs_state = True
 
     def make_stepper(  # type: ignore[override]
         self, state: FieldCollection, dt: float | None = None
@@ -150,26 +164,30 @@ class ModelSolver(SolverBase):
         """
         if dt is not None and dt != self.pde.system.time.dt:
             self.pde._change_step(dt)
-        simulation, step = self.pde.simulation, self.pde.system.time.dt
+        simulation = self.pde.simulation
+        step = self.pde.system.time.dt
         self.info.update(dt=step, dt_adaptive=False, steps=0)
-        known = self.pde.initial_state().data.copy()
+        last_data = self.pde.initial_state().data.copy()  # the state as we last left it
 
         def stepper(state: FieldCollection, start: float, stop: float) -> float:
             # A tracker or the caller may have changed the state.
-            if self.mirror and (start != simulation.t or not np.array_equal(state.data, known)):
+            if self.syncs_state and (
+                start != simulation.t or not np.array_equal(state.data, last_data)
+            ):
                 simulation.set_state(self.pde._unknowns(state), start)
-            if simulation.finished:
+            if simulation.finished:  # py-pde asks for more time than the model has
                 simulation.end = max(stop, start + step)
             before = simulation.step
-            last = is_reached(simulation.end, stop, step)
-            goal = simulation.total_steps if last else round(stop / step)
+            to_the_end = is_reached(simulation.end, stop, step)
+            goal = simulation.total_steps if to_the_end else round(stop / step)
             try:
                 simulation.advance(max(1, goal - before))
             finally:
-                if self.mirror:
-                    for target, values in zip(known, self.pde._present().values(), strict=True):
+                if self.syncs_state:
+                    rows = self.pde._present_rows().values()
+                    for target, values in zip(last_data, rows, strict=True):
                         target[...] = values
-                    state.data[...] = known
+                    state.data[...] = last_data
                 self.info["steps"] += simulation.step - before
             return simulation.t
 

@@ -1,4 +1,8 @@
-"""A model in motion: its state, its clock, and the steps that advance them."""
+"""A running model: its unknowns, its clock, and the loop that advances them.
+
+The loop counts whole steps of time.dt. An event, a switch or the end may cut a step into spans,
+and the controller divides each span further as the error requires.
+"""
 
 from __future__ import annotations
 
@@ -18,24 +22,42 @@ from .checks.soundness import check_cells, check_start, check_values, refusing_b
 from .control.clock import is_reached, steps_until, time_of
 from .control.controller import Controller
 from .control.failure import failure
-from .domain.domain import Domain
+from .domain.domain import Domain, entries_under
 from .domain.timetable import Timetable
 from .execution.executor import ArgumentSource
 from .execution.interface import Breakdown, Rates
 from .execution.noise import Interval
 from .tissue import Tissue
 
-# Change this with the meaning of anything in a snapshot's history, so that an old one is dropped.
+# The keys of the schemes' history in a snapshot begin with this. Raise the number whenever anything
+# in that history changes its meaning, so that the history in an older checkpoint is ignored.
 HISTORY = "history_2/"
 
 
 class Simulation:
-    """Plans, compiles and starts a system. Results do not depend on how steps are batched.
+    """A system that has been planned, compiled and started, and can be advanced step by step.
 
-    `sources` adds forcing to the rates: ``f(x, y, t)`` for a field, ``f(t)`` for a scalar. That
-    of a balance is added to its right side, and one named as "u x-" to u's condition at that wall.
-    Unless it `solves`, the balances keep the values given, and `rates` has their residuals.
-    `memory` is the likely peak in bytes. A system that needs more than there is, is refused.
+    The results do not depend on how many steps each call of `advance` takes.
+
+    Args:
+        system: The model's equations.
+        seed: The seed of all random numbers.
+        threads: How many threads to use. The results do not depend on them.
+        sources: Extra forcing, by the unknown's name: ``f(x, y, t)`` for a field and ``f(t)`` for
+            a scalar. It is added to the rate, or to the right side of a balance. One with a name
+            such as "u x-" is added to the boundary condition of u at that wall.
+        solves: If false, balanced fields keep the values that they are given, and `rates` returns
+            the residuals of their balances.
+
+    Attributes:
+        state: The `Domain` of the grid. With populations, that is the grid that the cells share.
+        tissue: The cells of the populations, or None if there are none.
+        steppable: What the controller steps: the tissue if there is one, and else that domain.
+        limits: The limits of stability and lag on the first step.
+        memory: The likely peak of memory, in bytes.
+
+    Raises:
+        InputError: No run can begin, or it would need more memory than there is.
     """
 
     def __init__(
@@ -47,56 +69,56 @@ class Simulation:
         *,
         solves: bool = True,
     ) -> None:
-        self.system, self.seed, self.threads = system, seed, threads
+        self.system = system
+        self.seed = seed
+        self.threads = threads
         self._sources = sources or {}
         self.memory = costs.memory_of_arrays(system)
         costs.check_memory(system, self.memory)
-        self.state = Domain(system, seed, threads, self._sources, solves)
-        self.plan = self.state.plan
-        self.tissue = Tissue(self.state) if system.populations else None
-        self.whole: Domain | Tissue = self.tissue or self.state
-        self.controller = Controller(system, self.whole, partial(rounding_of_rates, self.whole))
-        self._timetable = Timetable(
-            self.state, [system.parameters, *(e.parameters for e in system.events)]
-        )
+        self.state = domain = Domain(system, seed, threads, self._sources, solves)
+        self.plan = domain.plan
+        self.tissue = Tissue(domain) if system.populations else None
+        self.steppable: Domain | Tissue = self.tissue or domain
+        measure_rounding = partial(rounding_of_rates, self.steppable)
+        self.controller = Controller(system, self.steppable, measure_rounding)
+        epochs = [system.parameters, *(event.parameters for event in system.events)]
+        self._timetable = Timetable(domain, epochs)
         self.end = system.time.end
-        self._step = 0
-        with np.errstate(all="ignore"), refusing_breakdowns(system, self.whole.names):
+        self._step = 0  # the whole steps that are complete
+        with np.errstate(all="ignore"), refusing_breakdowns(domain, self.tissue):
             for timetable in self.timetables:
                 timetable.set_parameters()
-            self.state.start()
-            check_values(self.state)
+            domain.start()
+            check_values(domain)
             if self.tissue:
                 self.tissue.start()
                 check_cells(self.tissue)
-            self.memory += sum(map(costs.memory_of_bands, self.parts))
+            self.memory += sum(map(costs.memory_of_bands, self.steppable.domains))
             costs.check_memory(system, self.memory)
-            self._remember()
-            self.limits = check_start(self.state, self.tissue)
+            self._remember_initials()
+            self.limits = check_start(domain, self.tissue)
         self.controller.reset()
 
     @property
-    def parts(self) -> list[Domain]:
-        return self.whole.parts
-
-    @property
     def timetables(self) -> list[Timetable]:
+        """The timetable of the grid, and then that of each group of cells."""
         groups = self.tissue.groups if self.tissue else ()
         return [self._timetable, *(group.timetable for group in groups)]
 
     @property
     def t(self) -> float:
+        """The present time. Within rounding of the end, it is exactly the end."""
         at_end = self.finished and is_reached(self.state.t, self.end, self.system.time.dt)
         return self.end if at_end else self.state.t
 
     @property
     def step(self) -> int:
-        """The steps taken, a short last one included."""
+        """The number of steps of time.dt taken, a short last one included."""
         return max(self._step, self.total_steps) if self.finished else self._step
 
     @property
     def internal_steps(self) -> int:
-        """The steps taken, counting each part of one that was divided."""
+        """The number of steps taken, counting each part of one that was divided."""
         return self.controller.steps
 
     @property
@@ -109,64 +131,74 @@ class Simulation:
 
     def advance(self, steps: int) -> None:
         """Take whole steps, up to the end. After a StepFailure the last good state remains."""
-        dt, state, goal = self.system.time.dt, self.state, self._step + steps
+        dt = self.system.time.dt
+        goal = self._step + steps
         with np.errstate(all="ignore"):
             while self._step < goal and not self.finished:
                 self.follow()
-                began, boundary = time_of(self._step, dt), time_of(self._step + 1, dt)
-                stop = self._until if is_reached(self._until, self.end, dt) else self.end
-                whole = state.t == began and stop == boundary
-                span = dt if whole else stop - state.t
-                self.controller.cross(Interval(self._step, state.t - began, span), stop)
-                if stop == boundary:
+                now = self.state.t
+                step_start, step_end = time_of(self._step, dt), time_of(self._step + 1, dt)
+                stop = self._span_end if is_reached(self._span_end, self.end, dt) else self.end
+                # An uncut step is exactly dt long, which the difference of its ends may not be.
+                span = dt if now == step_start and stop == step_end else stop - now
+                self.controller.advance(Interval(self._step, now - step_start, span), stop)
+                if stop == step_end:
                     self._step += 1
                     self.controller.accuracy.next_step()
-                self._arrive()
+                self._prepare_span()
 
-    def _remember(self) -> None:
-        """A switch may read ``initial(...)``, which in turn may read a switch through a balance."""
+    def _remember_initials(self) -> None:
+        """Store the values of ``initial(...)`` from the present state.
+
+        It is done twice, because a switch may read such a value, and another such value may read
+        a balanced field that depends on the switch.
+        """
         self.state.run(self.plan.remember, self.state.values)
         self._hold_switches()
-        self.whole.remember()
+        self.steppable.remember()
         self._hold_switches()
 
-    def _arrive(self) -> None:
+    def _prepare_span(self) -> None:
         """Get ready for the time ahead. Balances are solved at once, since output shows them."""
         self._hold_switches()
         if self.plan.balances or self.plan.walls or self.tissue:
-            with self._failing():
-                self.whole.settle()
+            with self._explaining_breakdowns():
+                self.steppable.settle()
 
     @contextmanager
-    def _failing(self) -> Iterator[None]:
+    def _explaining_breakdowns(self) -> Iterator[None]:
+        """Turn a Breakdown outside the controller into a StepFailure."""
         try:
             with np.errstate(all="ignore"):
                 yield
-        except Breakdown as fault:
-            raise failure(
-                fault.cause, self.whole.names[fault.unknown], self.t, True, None
-            ) from None
+        except Breakdown as breakdown:
+            name = self.steppable.names[breakdown.unknown]
+            raise failure(breakdown.cause, name, self.t, adaptive=True, limit=None) from None
 
     def _hold_switches(self) -> None:
         """Set the parameters and switches for the time ahead, and find how long they hold."""
         dt = self.system.time.dt
-        self._until, changed = time_of(self._step + 1, dt), False
+        self._span_end = time_of(self._step + 1, dt)
+        any_changed = False
         for timetable in self.timetables:
-            self._until, own = timetable.hold(self._until)
-            timetable.state.noise.interval, changed = Interval(self._step, 0.0, dt), changed or own
-        if changed:
-            self.whole.restart()
+            self._span_end, changed = timetable.hold(self._span_end)
+            any_changed = any_changed or changed
+            timetable.domain.noise.interval = Interval(self._step, 0.0, dt)
+        if any_changed:
+            self.steppable.restart()
 
     def follow(self) -> None:
         """Move the box, or the patches, to where the cells are."""
         if self.tissue:
             self.tissue.follow()
         elif name := self.system.grid.follow:
+            domain = self.state
             tail = min(window.TAIL, self.system.numerics.band_threshold / 10)
-            cell = self.plan.fields[self.state.canonical[name]].now
-            self.state.move_to(window.next_box(self.state.workspace, cell, tail))
+            cell = self.plan.fields[domain.canonical[name]].now
+            domain.move_to(window.next_box(domain.workspace, cell, tail))
 
     def parameters(self) -> dict[str, float]:
+        """The parameters as the events so far have left them."""
         return dict(self._timetable.parameters)
 
     def coordinates(self) -> tuple[np.ndarray, ...]:
@@ -174,9 +206,11 @@ class Simulation:
         return self.state.window.coordinates(self.system.grid)
 
     def fields(self) -> dict[str, np.ndarray]:
-        """The unknown fields, with each component apart."""
-        names = self.plan.names
-        return {names[u]: self.state.on_window(own.now) for u, own in self.plan.fields.items()}
+        """A copy of each unknown field. A vector has an entry for each component, as "u[0]"."""
+        return {
+            self.plan.names[name]: self.state.on_window(storage.now)
+            for name, storage in self.plan.fields.items()
+        }
 
     def sums(self) -> dict[str, np.ndarray]:
         """Each component of each all_cells(...), on the shared grid."""
@@ -184,37 +218,42 @@ class Simulation:
         return {names[field.name]: self.state.on_window(field.values.now) for field in given}
 
     def outputs(self) -> dict[str, np.ndarray]:
-        """Each field of the model as it is saved, derived ones too. Components come first."""
-        state, shape = self.state, self.system.grid.shape
+        """Each field as it is saved, derived ones too. A vector's first index is its component."""
+        domain, shape = self.state, self.system.grid.shape
         if self.plan.deriving.steps:
             with np.errstate(all="ignore"):
-                state.run(self.plan.deriving, state.values.copy())
-        return {
-            output.name: np.reshape(
-                [state.on_window(buffer) for buffer in self.plan.outputs[output.name]],
-                (len(shape),) * output.rank + shape,
-            )
-            for output in self.system.outputs
-        } | (self.tissue.summed() if self.tissue else {})
+                domain.run(self.plan.deriving, domain.values.copy())
+        outputs = {}
+        for output in self.system.outputs:
+            components = [domain.on_window(buffer) for buffer in self.plan.outputs[output.name]]
+            outputs[output.name] = np.reshape(components, (len(shape),) * output.rank + shape)
+        if self.tissue:
+            outputs |= self.tissue.summed()
+        return outputs
 
     def band(self, name: str) -> np.ndarray:
+        """The mask of the nodes on which a membrane field or an inside field lives."""
         region = self.state.species[self.state.canonical[name]].region
         return self.state.on_window(region.nodes.now) != 0
 
     def beside_wall(self, name: str, wall: Wall) -> tuple[np.ndarray, np.ndarray]:
-        """A field's last layer of nodes before a wall, and the image of it that stencils read."""
-        state, layout, (axis, end) = self.state, self.state.workspace.layout, wall
-        state.scheme.close(state.values.copy())
-        padded = layout.with_halo(state.workspace[self.plan.fields[state.canonical[name]].now])
-        inner = [slice(layout.depth, -layout.depth)] * padded.ndim
-        inner[axis] = slice(None)
-        layers = (-layout.depth - 1, -layout.depth) if end else (layout.depth, layout.depth - 1)
-        own, image = (padded[*inner].take([layer], axis) for layer in layers)
-        return own, image
+        """A field's last layer of nodes before a wall, and its first layer of ghost values."""
+        domain = self.state
+        layout = domain.workspace.layout
+        axis, is_high_end = wall
+        domain.scheme.fill_ghost_values(domain.values.copy())
+        padded = layout.with_halo(domain.workspace[self.plan.fields[domain.canonical[name]].now])
+        index = [slice(layout.depth, -layout.depth)] * padded.ndim
+        index[axis] = slice(None)  # keeps the halo along this axis only
+        if is_high_end:
+            last, ghost = -layout.depth - 1, -layout.depth
+        else:
+            last, ghost = layout.depth, layout.depth - 1
+        return padded[*index].take([last], axis), padded[*index].take([ghost], axis)
 
     def scalars(self) -> dict[str, float]:
-        state = self.state
-        return {self.plan.names[s]: state.values.item(slot) for s, slot in state.scalars.items()}
+        values, slots = self.state.values, self.state.scalars
+        return {self.plan.names[name]: values.item(slot) for name, slot in slots.items()}
 
     def observables(self) -> dict[str, float]:
         values = self.state.values.copy()
@@ -224,37 +263,40 @@ class Simulation:
         return dict(zip(self.system.observables, map(values.item, self.plan.observed), strict=True))
 
     def rates(self) -> Rates:
-        """The discrete time derivative of every field and scalar."""
-        state = self.state
+        """The time derivative of every field and scalar, as discretised in space."""
+        domain = self.state
         rates: Rates = {
-            f.name: np.zeros(self.system.grid.shape) for f in self.system.fields if not f.given
+            field.name: np.zeros(self.system.grid.shape)
+            for field in self.system.fields
+            if not field.given
         }
-        with self._failing():
-            found = state.scheme.rates(state.values.copy())
-        for name, rate in found.items():
+        with self._explaining_breakdowns():
+            evolving = domain.scheme.rates(domain.values.copy())
+        for name, rate in evolving.items():
             if isinstance(rate, np.ndarray):
-                rate = window.move(rate, state.workspace.box, state.window)
+                rate = window.move(rate, domain.workspace.box, domain.window)
             rates[self.plan.names[name]] = rate
         return rates
 
     def rates_of(self, values: Mapping[str, np.ndarray | float], t: float) -> Rates:
         """The rates that another state would have at time t. This simulation stays as it is."""
-        twin, initials = self._twin, list(self.plan.initials)
-        twin.state.move_to(self.state.window)
-        twin.state.values[initials] = self.state.values[initials]
-        twin._assign(values, t)
-        return twin.rates()
+        scratch = self._scratch_simulation
+        initials = list(self.plan.initials)
+        scratch.state.move_to(self.state.window)
+        scratch.state.values[initials] = self.state.values[initials]
+        scratch._assign(values, t)
+        return scratch.rates()
 
     def set_state(self, values: Mapping[str, np.ndarray | float], t: float | None = None) -> None:
-        """Overwrite unknowns, and the time if it is given. The next step has no history.
+        """Overwrite unknowns, and the time if it is given. The schemes then restart.
 
         A state at t = 0 is the new start, to which ``initial(...)`` refers.
         """
         self._assign(values, t)
         if self.state.t == 0:
-            with self._failing():
-                self._remember()
-            self._arrive()
+            with self._explaining_breakdowns():
+                self._remember_initials()
+            self._prepare_span()
         self.controller.reset()
 
     def snapshot(self) -> dict[str, np.ndarray]:
@@ -262,7 +304,7 @@ class Simulation:
         return dict(self.snapshot_in_parts())
 
     def snapshot_in_parts(self) -> Iterator[tuple[str, np.ndarray]]:
-        """The items of `snapshot`. Only one group of cells is copied at a time."""
+        """Yield the items of `snapshot`, with only one group of cells copied at a time."""
         yield "step", np.array(self._step)
         yield "internal_steps", np.array(self.internal_steps)
         yield from self.state.snapshot().items()
@@ -273,12 +315,11 @@ class Simulation:
             yield from self.tissue.snapshot(HISTORY)
 
     def restore(self, snapshot: Mapping[str, np.ndarray]) -> None:
-        """Go on from a snapshot. If it has no history of ours, the schemes restart."""
-        history = {k.removeprefix(HISTORY): v for k, v in snapshot.items() if k.startswith(HISTORY)}
+        """Go on from a snapshot. If it has no keys under HISTORY, the schemes restart."""
+        history = entries_under(HISTORY, snapshot)
         try:
-            self._step, self.controller.steps = (
-                int(snapshot[k]) for k in ("step", "internal_steps")
-            )
+            self._step = int(snapshot["step"])
+            self.controller.steps = int(snapshot["internal_steps"])
             self.state.restore(snapshot)
             if self.tissue:
                 self.tissue.restore(snapshot)
@@ -290,7 +331,7 @@ class Simulation:
                 self.controller.restore(history)
                 if self.tissue:
                     self.tissue.restore_history(history)
-            self._arrive()
+            self._prepare_span()
         except (KeyError, ValueError) as error:
             message = f"{self.system.origin}: the checkpoint does not fit this model ({error})."
             raise InputError(message) from None
@@ -301,13 +342,14 @@ class Simulation:
         if t is not None:
             dt = self.system.time.dt
             self._step = steps_until(t, dt)
-            self._step -= not is_reached(time_of(self._step, dt), t, dt)
+            if not is_reached(time_of(self._step, dt), t, dt):  # t lies within that step
+                self._step -= 1
             self.state.values[self.plan.time] = t
         with np.errstate(all="ignore"):
             self.state.assign({self.state.canonical[name]: value for name, value in values.items()})
-        self._arrive()
+        self._prepare_span()
 
     @cached_property
-    def _twin(self) -> Simulation:
-        """A simulation to try other states on."""
+    def _scratch_simulation(self) -> Simulation:
+        """A second simulation of the same system, on which `rates_of` tries other states."""
         return Simulation(self.system, self.seed, self.threads, self._sources)

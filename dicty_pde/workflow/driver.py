@@ -133,7 +133,7 @@ def _run_controller(
         *TrackerCollection.from_data(monitoring.tracker).trackers,
     ]
     solver = ModelSolver(pde)
-    solver.mirror = len(trackers) > 1  # our tracker reads the simulation, not py-pde's state
+    solver.syncs_state = len(trackers) > 1  # our tracker reads the simulation, not py-pde's state
     controller = Controller(solver, (simulation.t, times.end), trackers)
     if monitoring.progress:
         print(f"Writing {recorder.writer.folder}, seed {recorder.summary.seed}.", file=sys.stderr)

@@ -12,7 +12,7 @@ fields.phi.initial = "(1 + tanh(3*(3 - sqrt((abs(x) - centre)^2 + y^2 + z^2))))/
 fields.c.membrane = "phi"
 fields.c.initial = "Y"
 fields.c.equation = "g*ddt(c) = div(g*grad_par(c)) + 2*div(g*grad_perp(c))"
-observables.share = "integral(g*c*Y)/initial(integral(g*c*Y))"
+observables.amplitude = "integral(g*c*Y)/initial(integral(g*c*Y))"
 """
 
 
@@ -23,7 +23,7 @@ def text(axes, nodes, length, body):
 
 @pytest.mark.parametrize("axes", [1, 3])
 @pytest.mark.parametrize("derivatives", ["spectral", "stencil"])
-def test_a_wave_decays_and_drifts(finish, axes, derivatives):
+def test_a_fourier_mode_decays_and_drifts(finish, axes, derivatives):
     phase = "+".join("xyz"[:axes])
     body = f"""
     numerics.derivatives = "{derivatives}"
@@ -48,8 +48,8 @@ def test_a_species_on_a_moving_segment_keeps_its_amount(finish):
 
 def test_a_harmonic_on_a_sphere_decays_at_its_rate(finish):
     """Y_2 decays at 6 D/R^2."""
-    share = finish(text(3, 60, 9, SPHERE), {"time.dt": 0.05}).observables()["share"]
-    assert -np.log(share) / 0.5 == pytest.approx(6 / 9, rel=0.03)
+    amplitude = finish(text(3, 60, 9, SPHERE), {"time.dt": 0.05}).observables()["amplitude"]
+    assert -np.log(amplitude) / 0.5 == pytest.approx(6 / 9, rel=0.03)
 
 
 @pytest.mark.parametrize("centre", [0, 4.5])
@@ -67,8 +67,8 @@ def test_threads_do_not_change_a_bit(simulate, centre):
 
 def test_a_bands_storage_does_not_grow_with_the_box(simulate):
     def numbers(nodes):
-        state = simulate(text(3, nodes, nodes * 0.15, SPHERE)).state
-        own = (array for buffer, array in state.workspace.items() if buffer.support == "band")
-        return sum(map(len, own)) + len(state.scheme.bands[0].nodes.packed)
+        domain = simulate(text(3, nodes, nodes * 0.15, SPHERE)).state
+        arrays = (array for buffer, array in domain.workspace.items() if buffer.support == "band")
+        return sum(map(len, arrays)) + len(domain.scheme.bands[0].nodes.packed)
 
     assert numbers(96) == pytest.approx(numbers(60), rel=0.01)

@@ -84,7 +84,7 @@ def test_a_hopeless_start_is_refused(simulate, overrides, message):
         simulate(RELAXING, overrides)
 
 
-def test_the_bits_depend_on_neither_batches_nor_looks_nor_threads_nor_a_restore(simulate):
+def test_the_bits_depend_on_neither_batches_nor_inspections_nor_threads_nor_a_restore(simulate):
     unbroken = finished(simulate("dicty", COARSE_CELL, seed=3))
     watched = simulate("dicty", COARSE_CELL, seed=3, threads=2)
     for steps in (1, 7, 50):

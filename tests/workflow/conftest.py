@@ -64,12 +64,12 @@ def _every_state_of(folder):
     """Collects the folder's bytes after each call that writes: what a kill then would leave."""
     states = {}
 
-    def look(frame, event, function):
+    def collect(frame, event, function):
         if event == "c_return" and function.__name__ in WRITING_CALLS and folder.exists():
             files = {path.name: path.read_bytes() for path in folder.glob("[!.]*")}
             states[hash(tuple(sorted(files.items())))] = files
 
-    sys.setprofile(look)
+    sys.setprofile(collect)
     try:
         yield states.values()
     finally:
@@ -118,9 +118,9 @@ def launch(tmp_path):
 def wait_until():
     """Waits for what another process is bound to do. The limit only stops a hang."""
 
-    def wait(condition, pause=0.02):
+    def wait(is_ready, pause=0.02):
         limit = time.monotonic() + 180
-        while not (found := condition()):
+        while not (found := is_ready()):
             assert time.monotonic() < limit, "gave up waiting"
             time.sleep(pause)
         return found

@@ -5,7 +5,7 @@ from dicty_pde import InputError, load_model
 from dicty_pde.workflow.ensemble import parse_vary, plan_jobs
 
 
-def test_commas_part_values_only_outside_brackets_and_quotes():
+def test_commas_separate_values_only_outside_brackets_and_quotes():
     settings = ["a = 1, 2", "grid.shape=[8,8],[16, 4]", "f=min(a,max(b,c)),x", "title='a,(',\"b\""]
     assert parse_vary(settings) == {
         "a": ["1", "2"],

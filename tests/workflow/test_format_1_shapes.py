@@ -41,7 +41,7 @@ def test_the_model_has_the_starts_of_the_run_and_reading_writes_nothing(stored):
     model = dicty_pde.open_run(stored / "run").model
     assert model.starts["u"].values == pytest.approx(rectangle(), abs=1e-12)
     assert model.starts["c"].values == pytest.approx(rectangle(), abs=1e-12)
-    # The blur rounds the corners of a mask by less than a pixel of 0.1, where the slope is 3/4.
+    # The blur rounds the corners of a mask by under a pixel of 0.1, where the gradient is 3/4.
     assert model.starts["phi"].values == pytest.approx(rectangle(), abs=0.075)
     assert (model.starts["v"].values[(np.abs(X) < 2.8) & (np.abs(Y) < 0.5)] > 0.5).all()
     warned = [warning.split(".initial")[0].split(".")[-1] for warning in model.warnings]

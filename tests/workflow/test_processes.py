@@ -41,8 +41,8 @@ def assert_is_start_of(folder, unbroken):
     rows = len(run.series["t"])
     np.testing.assert_equal(run.series, {n: v[:rows] for n, v in unbroken.series.items()})
     assert len(run.outlines()) == rows
-    with xarray.open_dataset(folder / "fields.nc") as saved, unbroken.fields() as whole:
-        assert saved.identical(whole.isel(t=slice(saved.sizes["t"])))
+    with xarray.open_dataset(folder / "fields.nc") as saved, unbroken.fields() as expected:
+        assert saved.identical(expected.isel(t=slice(saved.sizes["t"])))
 
 
 def test_sigkill_at_many_moments(tmp_path, launch, drifter, unbroken, results, wait_until):

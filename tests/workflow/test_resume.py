@@ -27,12 +27,12 @@ def test_a_run_without_its_checkpoint_starts_again(solve, resume, drifter, resul
 
 def test_deleting_the_checkpoint_mends_a_damaged_run(solve, resume, growth, results):
     run = solve(growth)
-    whole = results(run.path)
+    intact = results(run.path)
     (run.path / "series.csv").write_text("t;s;mean\n0,1;0,1;0,98\n")
     with pytest.raises(InputError, match="series.csv is missing or damaged"):
         resume(run.path, 2)
     (run.path / "checkpoint.npz").unlink()
-    assert results(resume(run.path).path) == whole
+    assert results(resume(run.path).path) == intact
 
 
 def test_a_finished_run_is_left_alone(solve, resume, growth):

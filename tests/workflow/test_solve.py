@@ -51,7 +51,7 @@ def test_an_event_between_steps_happens_at_its_time(solve, growth):
     assert run.series["s"][-1] == pytest.approx(0.42 + 3 * 0.01, abs=1e-13)
 
 
-def test_a_tracked_cell_has_outlines_and_figures(solve, drifter):
+def test_a_tracked_cell_has_outlines_and_statistics(solve, drifter):
     run = solve(drifter, {"source_x": 1e6, "events": [], "time.end": 6})
     outlines = run.outlines()
     assert [outline.t for outline in outlines] == run.series["t"].tolist()

@@ -81,7 +81,7 @@ def test_a_kill_after_any_write_loses_nothing(solve, resume, tmp_path, every_sta
         assert stored(resume(run.path, 0.04).path) == expected
 
 
-def test_a_stopped_run_has_its_figures_and_a_failed_one_its_cause(solve):
+def test_a_stopped_run_has_its_statistics_and_a_failed_one_its_cause(solve):
     def stop(_state, t):
         if t > 0.14:
             raise StopIteration
@@ -104,7 +104,7 @@ def test_a_sweep_has_its_table_and_tracks_from_above_and_from_the_side(tmp_path)
     assert (done.path / "report.html").exists()
 
 
-def test_a_population_has_its_table_its_figures_and_its_export(solve):
+def test_a_population_has_its_table_its_statistics_and_its_export(solve):
     run = solve(BALLS)
     assert list(run.cell_series) == ["t", "cell", "x", "y", "z", "rise"]
     assert run.cell_series["z"][-1] == pytest.approx([24.6, 9, 9], abs=0.03)
@@ -129,7 +129,7 @@ def test_a_population_has_its_table_its_figures_and_its_export(solve):
 
 
 def test_a_checkpoint_copies_one_group_of_cells_at_a_time(simulate, tmp_path, monkeypatch):
-    monkeypatch.setattr("dicty_pde.stepping.tissue.tissue.GROUP", 2)
+    monkeypatch.setattr("dicty_pde.stepping.tissue.tissue.LARGEST_GROUP", 2)
     cells = {
         "positions": [[2 * k + 1, 8, 9] for k in range(16)],
         "parameters.u": 0,
@@ -143,11 +143,11 @@ def test_a_checkpoint_copies_one_group_of_cells_at_a_time(simulate, tmp_path, mo
     write_checkpoint(tmp_path, simulation.snapshot_in_parts(), 0, 0, "")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    whole = simulation.snapshot()
-    assert peak < sum(values.nbytes for values in whole.values()) / 3
+    snapshot = simulation.snapshot()
+    assert peak < sum(values.nbytes for values in snapshot.values()) / 3
     with np.load(tmp_path / "checkpoint.npz") as file:
-        assert [key for key in file if "/" in key] == [f"state/{key}" for key in whole]
-        for key, values in whole.items():
+        assert [key for key in file if "/" in key] == [f"state/{key}" for key in snapshot]
+        for key, values in snapshot.items():
             np.testing.assert_array_equal(file[f"state/{key}"], values)
 
 

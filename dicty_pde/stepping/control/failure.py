@@ -1,4 +1,4 @@
-"""Why a run cannot go on, in words."""
+"""The messages that tell the user why a run cannot go on, and what to try."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from ...errors import RunError
 from ..execution.interface import BalanceCause, Cause, Limit
 
 BACKWARD = (
-    "its highest derivatives make the shortest waves grow fastest, as in diffusion run "
+    "its highest derivatives make the highest wavenumbers grow fastest, as in diffusion run "
     "backwards. Check the sign of their coefficient, which must be right everywhere."
 )
 _MESSAGES: dict[Cause, str] = {
@@ -34,10 +34,10 @@ _MESSAGES: dict[Cause, str] = {
         "division by zero, or a log or root of a value that is not positive."
     ),
     "singular": (
-        "The equation of {name} is singular at t = {t}: some wave can be added to {name} without "
-        "changing it. Check that its coefficients are not zero, that it holds derivatives along "
-        "every axis or {name} itself, and that it is not at a resonance. Between walls it needs "
-        "second derivatives."
+        "The equation of {name} is singular at t = {t}: some Fourier mode can be added to {name} "
+        "without changing it. Check that its coefficients are not zero, that it holds derivatives "
+        "along every axis or {name} itself, and that it is not at a resonance. Between walls it "
+        "needs second derivatives."
     ),
     "net source": (
         "The equation of {name} has no solution at t = {t}: its source does not add up to zero, "
@@ -61,6 +61,7 @@ class StepFailure(RunError):  # noqa: N818
         self.name, self.t = name, t
 
     def __reduce__(self) -> tuple[type, tuple[str, str, float]]:
+        """Let the error be pickled, so that a worker process can send it back."""
         return type(self), (str(self), self.name, self.t)
 
 
@@ -70,7 +71,10 @@ def shorter_step(step: float) -> str:
 
 
 def failure(cause: Cause, name: str, t: float, adaptive: bool, limit: Limit | None) -> StepFailure:
-    """`limit` is one that a fixed step has exceeded, if there is any."""
+    """Make the error for a cause, with advice on the step where a shorter one may help.
+
+    `limit` is the strictest limit that a fixed step has exceeded, if it has exceeded any.
+    """
     message = _MESSAGES[cause].format(name=name, t=f"{t:.6g}")
     if cause in (*get_args(BalanceCause), "wall"):
         return StepFailure(message, name, t)

@@ -1,4 +1,9 @@
-"""Make the steps land on the switches of conditions on time, and resolve smooth functions of it."""
+"""Make the steps respect what an equation says about time.
+
+A switch is a function of t and the parameters that is constant between jumps, such as t > 5 or
+floor(t). `Switchboard` finds the jumps, so that the steps can end on them. It finds kinks too, as
+in abs(t - 5). `TimeFunctionCheck` keeps the steps short enough for the smooth functions of t.
+"""
 
 from __future__ import annotations
 
@@ -12,58 +17,76 @@ from ..arrays.slots import of_first_cell
 from ..execution.interface import Attempt, ErrorEstimate, Scheme
 from .intervals import Enclosure
 
-# A switch is placed to this share of the time, which is a few roundings.
+# A jump is located to this fraction of the time, which is a few roundings.
 _RESOLUTION = 2.0**-48
-# Bisection takes about 100 bounds to place a switch. A search gives up after this many.
+# Bisection evaluates the bounds about 100 times to locate a jump. It gives up after this many.
 _MOST_BOUNDS = 2000
-_MOST_SWITCHES = 1000  # of one condition in one step
-# A smooth function that still jumps within this share of time.dt is taken to jump.
+_MOST_JUMPS = 1000  # of one switch in one step
+# A smooth function that still changes abruptly within this fraction of time.dt is taken to jump.
 _NARROWEST = 2.0**-24
-SIGNAL = "t"  # stands for the unknown in the estimate of a function of time
+# The error estimate of a function of time has this in place of the name of an unknown.
+TIME_FUNCTION = "t"
 
 
 class Switchboard:
     """Finds the spans of time in which every switch keeps its value.
 
-    `lost` has, for each switch, the time at which the search for it had to be given up.
+    `lost` has, for each switch, the time at which the search for its jumps had to be given up. It
+    is infinity while the search still works.
     """
 
     def __init__(self, plan: Plan, dt: float) -> None:
-        timing, self._dt = plan.timing, dt
-        self._slots = [slot for slot, _ in timing.switches]
+        timing = plan.timing
         functions = [*(function for _, function in timing.switches), *timing.kinks]
+        self._dt = dt
+        self._slots = [slot for slot, _ in timing.switches]
         self._enclosures = [Enclosure([function], plan.slots) for function in functions]
-        self._held: list[float] = []
-        self._stop, self._found = 0.0, [0] * len(functions)
+        self._held: list[float] = []  # the value of each function in the present span
+        self._stop = 0.0
+        self._jumps = [0] * len(functions)  # how many have been found on the way to `_stop`
         self.lost = np.full(len(functions), math.inf)
 
     def hold(self, t: float, stop: float, values: np.ndarray) -> tuple[float, bool]:
-        """Set the switches for the time after t. Returns until when, and whether any changed."""
+        """Write into `values` the value that each switch has just after t.
+
+        Returns:
+            The time of the next jump, or `stop` if that comes first; and whether any switch has
+            changed since the last call.
+        """
         if not self._enclosures:
             return stop, False
-        slots, values = values.T, of_first_cell(values)
+        numbers = of_first_cell(values)
         if stop != self._stop:
-            self._stop, self._found = stop, [0] * len(self._found)
-        until, gap = stop, _RESOLUTION * max(abs(stop), self._dt)
+            self._stop = stop
+            self._jumps = [0] * len(self._jumps)
+        until = stop
+        gap = _RESOLUTION * max(abs(stop), self._dt)
         for k in np.flatnonzero(self.lost > t):
-            change = _first_change(self._enclosures[k], t + gap, until - gap, gap, values)
-            self._found[k] += change < until
-            if math.isnan(change) or self._found[k] > _MOST_SWITCHES:
+            jump = _first_jump(self._enclosures[k], t + gap, until - gap, gap, numbers)
+            if jump < until:
+                self._jumps[k] += 1
+            if math.isnan(jump) or self._jumps[k] > _MOST_JUMPS:
                 self.lost[k] = t
-            elif change < until:
-                until = change
+            elif jump < until:
+                until = jump
+        # The value is taken halfway, so that it does not matter whether < or <= was written.
         middle = (t + until) / 2
-        before, self._held = self._held, [e(middle, middle, values)[0][0] for e in self._enclosures]
-        slots[..., self._slots] = self._held[: len(self._slots)]
+        before = self._held
+        self._held = [bounds(middle, middle, numbers)[0][0] for bounds in self._enclosures]
+        values.T[..., self._slots] = self._held[: len(self._slots)]
         return until, self._held != before
 
 
-def _first_change(
+def _first_jump(
     bounds: Enclosure, first: float, last: float, gap: float, values: np.ndarray
 ) -> float:
-    """Bisect, from the left, the spans in which the bounds leave a switch in doubt.
+    """Find the earliest jump of a switch between two times, to within `gap`, by bisection.
 
-    Returns infinity if it does not change, and NaN if that cannot be told.
+    A span is ruled out if the switch's lower and upper bounds on it agree. Otherwise its halves
+    are searched, the earlier one first.
+
+    Returns:
+        The time of the jump, infinity if there is none, or NaN if that cannot be decided.
     """
     waiting = [(first, last)] if first < last else []
     for _ in range(_MOST_BOUNDS):
@@ -80,36 +103,43 @@ def _first_change(
     return math.nan
 
 
-class SignalScheme(Scheme):
-    """Advances nothing, but objects to a step that does not resolve a smooth function of time.
+class TimeFunctionCheck(Scheme):
+    """A scheme that advances nothing, but estimates how well a step resolves functions of time.
 
-    The other schemes sample such a function, and would miss a narrow pulse between their samples.
+    The other schemes sample such a function g(t), and would miss a narrow pulse between their
+    samples. The estimate is 2 |g(t) - 2 g(t + h/2) + g(t + h)|, which is about h^2 |g''|/2. If the
+    bounds of g over the step reach far beyond those three samples, that distance is used instead.
     """
 
     order = 2
 
     def __init__(self, plan: Plan, dt: float, estimate_order: int) -> None:
-        self._time, self._dt, self.estimate_order = plan.time, dt, estimate_order
+        self.estimate_order = estimate_order
+        self._time = plan.time
+        self._dt = dt
         self._bounds = Enclosure(plan.timing.signals, plan.slots)
 
-    def step(self, step: Attempt) -> None:
+    def step(self, attempt: Attempt) -> None:
         pass
 
-    def estimate(self, step: Attempt) -> Iterator[ErrorEstimate]:
-        values = of_first_cell(step.start)
-        t, h = values.item(self._time), step.h
+    def estimate(self, attempt: Attempt) -> Iterator[ErrorEstimate]:
+        values = of_first_cell(attempt.start)
+        t, h = values.item(self._time), attempt.h
         if h < _NARROWEST * self._dt:
             return
-        samples = (self._bounds(s, s, values) for s in (t, t + h / 2, t + h))
-        near = max(t - self._dt, 0.0), t + h + self._dt
-        ranges = self._bounds(t, t + h, values), self._bounds(*near, values)
-        for (a, _), (b, _), (c, _), (low, high), around in zip(*samples, *ranges, strict=True):
-            size = max(map(abs, around))
-            # Bounds are too wide by a little, so only a large excess counts as a hidden pulse.
-            hidden = max(high - max(a, b, c), min(a, b, c) - low)
-            error = 2 * abs(a - 2 * b + c)
-            if self.estimate_order == 4 and size:  # from (h/tau)^2/2 to (h/tau)^4/24
-                error *= error / size / 6
-            error = hidden if hidden > size / 4 else error
+        samples = (self._bounds(time, time, values) for time in (t, t + h / 2, t + h))
+        over_step = self._bounds(t, t + h, values)
+        # The size is taken over a longer time, so that a function may pass through zero.
+        over_longer = self._bounds(max(t - self._dt, 0.0), t + h + self._dt, values)
+        functions = zip(*samples, over_step, over_longer, strict=True)
+        for (start, _), (middle, _), (end, _), (low, high), wider in functions:
+            size = max(map(abs, wider))
+            error = 2 * abs(start - 2 * middle + end)
+            if self.estimate_order == 4 and size:
+                error *= error / size / 6  # for a time scale tau, (h/tau)^2/2 -> (h/tau)^4/24
+            # Bounds are a little too wide, so only a large distance counts as a hidden pulse.
+            hidden = max(high - max(start, middle, end), min(start, middle, end) - low)
+            if hidden > size / 4:
+                error = hidden
             if math.isfinite(size + error):
-                yield ErrorEstimate(SIGNAL, error, size)
+                yield ErrorEstimate(TIME_FUNCTION, error, size)

@@ -1,4 +1,4 @@
 """All unknowns on one box of nodes, and the step that advances them together.
 
-Start at `domain.py`, then read `coupled.py`.
+Start at `coupled.py` for what one step does, and at `domain.py` for where the numbers are kept.
 """

@@ -1,11 +1,15 @@
 """One step of the whole system on one box of nodes.
 
-Bulk fields go first, from the rates at the start, and balanced fields are extrapolated. Band fields
-follow, with all else frozen at the midpoint, and scalars last, when both ends are known. Each part
-is second order in its coupling. The balances are then solved. The rates at the end serve the error
-estimates, and then the next step.
+Each kind of unknown has its own scheme. They go in this order:
 
-The exponential scheme instead takes bulk fields, scalars and balances through its stages together.
+1. Bulk fields advance from the rates at the start, and balanced fields are extrapolated in time.
+2. Band fields advance, with everything else frozen at the step's midpoint.
+3. Scalars advance, now that the fields are known at both ends of the step.
+4. The balances are solved, and the rates at the end are computed. These serve the error
+   estimates, and then the next step.
+
+The coupling between the schemes is of second order. The exponential scheme replaces 1 and 3: it
+takes bulk fields, scalars and balances through its stages together.
 """
 
 from __future__ import annotations
@@ -24,7 +28,7 @@ from ..bulk.base import BulkScheme
 from ..bulk.exponential import ExponentialScheme
 from ..bulk.multistep import MultistepScheme
 from ..control.accuracy import absolute_tolerances
-from ..control.switches import SignalScheme
+from ..control.switches import TimeFunctionCheck
 from ..execution.executor import Executor
 from ..execution.interface import Attempt, ErrorEstimate, History, Limit, Rates, Scheme
 from ..schemes.evaluation import RateEvaluation
@@ -34,107 +38,149 @@ from ..schemes.tables import BULK_SCHEMES, SCALAR_SCHEMES
 
 
 class CoupledScheme(Scheme):
-    """Unless it `solves`, balanced fields stay as they are, and their rates are the residuals."""
+    """The schemes of all unknowns, joined into one.
+
+    If `solves` is false, balanced fields stay as they are, and `rates` gives the residuals of their
+    balances. Verification uses that.
+    """
 
     def __init__(self, system: System, executor: Executor, history: History, solves: bool) -> None:
-        self.executor, self.history, self.workspace = executor, history, executor.workspace
+        self.executor = executor
+        self.history = history
+        self.workspace = executor.workspace
         self.plan = plan = executor.workspace.plan
+        self._solves = solves
         numerics, dt = system.numerics, system.time.dt
-        self.balances = [Balance(one, executor, numerics.solve_tolerance) for one in plan.balances]
-        self.extrapolation, self._solves = TimeExtrapolation(executor), solves
+
+        self.balances = [
+            Balance(balance, executor, numerics.solve_tolerance) for balance in plan.balances
+        ]
+        self.extrapolation = TimeExtrapolation(executor)
         self.bands = [BandScheme(band, numerics, executor) for band in plan.bands]
         self.scalars = ScalarScheme(SCALAR_SCHEMES[numerics.scalar_scheme], executor)
         evaluation = RateEvaluation(executor, self.scalars, self.balances if solves else [])
-        self.close, self.evaluate = evaluation.close, evaluation.evaluate
-        solved = [self.extrapolation] * bool(self.extrapolation.fields)
+        self.fill_ghost_values = evaluation.close
+        self.evaluate = evaluation.evaluate
+
         self.bulk: BulkScheme
-        self.parts: list[Scheme]
-        if (name := bulk_scheme_of(system, plan)) == "etdrk4":
-            self.bulk = ExponentialScheme(
-                BULK_SCHEMES[name], evaluation, dt, absolute_tolerances(system, plan)
-            )
-            self.parts = [*solved, self.bulk]
-            self.order, self.needs_history = self.bulk.order, False
+        self.schemes: list[Scheme] = []  # those that have work to do, in the order of a step
+        bulk_scheme = bulk_scheme_of(system, plan)
+        if bulk_scheme == "etdrk4":
+            tolerances = absolute_tolerances(system, plan)
+            self.bulk = ExponentialScheme(BULK_SCHEMES[bulk_scheme], evaluation, dt, tolerances)
+            if self.extrapolation.fields:
+                self.schemes.append(self.extrapolation)
+            self.schemes.append(self.bulk)
+            self.order = self.bulk.order
+            self.needs_history = False
         else:
-            self.bulk = MultistepScheme(BULK_SCHEMES[name], executor, history, dt)
-            scalars = [self.scalars] * bool(plan.scalars)
-            self.parts = [*[self.bulk] * bool(plan.bulk), *solved, *self.bands, *scalars]
-            self.order = min((part.order for part in self.parts), default=2)
-            self.needs_history = any(part.needs_history for part in self.parts)
+            self.bulk = MultistepScheme(BULK_SCHEMES[bulk_scheme], executor, history, dt)
+            if plan.bulk:
+                self.schemes.append(self.bulk)
+            if self.extrapolation.fields:
+                self.schemes.append(self.extrapolation)
+            self.schemes += self.bands
+            if plan.scalars:
+                self.schemes.append(self.scalars)
+            self.order = min((scheme.order for scheme in self.schemes), default=2)
+            self.needs_history = any(scheme.needs_history for scheme in self.schemes)
         self.estimate_order = self.bulk.estimate_order
         if plan.timing.signals:
-            self.parts.append(SignalScheme(plan, dt, self.estimate_order))
+            self.schemes.append(TimeFunctionCheck(plan, dt, self.estimate_order))
+
         self._band_inputs: list[float] = []
-        moving = {one.name for one in plan.bulk} | {one.name for one in self.extrapolation.fields}
-        self._held = [n for n, own in plan.boundaries.items() if own.conditions and n not in moving]
+        # A scheme fills the ghost values of the fields that it moves. A field that is held still
+        # has no scheme, but its boundary conditions may change with time all the same.
+        moved = {field.name for field in plan.bulk}
+        moved |= {field.name for field in self.extrapolation.fields}
+        self._schemes_fill_all_ghosts = all(
+            name in moved for name, boundary in plan.boundaries.items() if boundary.conditions
+        )
 
     def start(self, values: np.ndarray) -> list[Limit]:
         self._band_inputs = [row(values, slot) for slot in self.plan.band_inputs]
-        return [limit for part in self.parts for limit in part.start(values)]
+        return [limit for scheme in self.schemes for limit in scheme.start(values)]
 
-    def step(self, step: Attempt) -> None:
-        self.advance(step)
-        self.conclude(step)
+    def step(self, attempt: Attempt) -> None:
+        self.advance(attempt)
+        self.conclude(attempt)
 
-    def advance(self, step: Attempt) -> None:
-        """Move the unknowns. In a tissue, the given fields are filled before `conclude`."""
-        self._draw_noise(step.start)
+    def advance(self, attempt: Attempt) -> None:
+        """Move the unknowns. A tissue then fills the given fields, before it calls `conclude`."""
+        self._draw_noise(attempt.start)
         if self.bands:
-            step.middle[:] = step.start
-            self.scalars.move(step.start, step.h / 2, step.middle)
-            inputs = zip(self.plan.band_inputs, self.history.band_inputs, strict=False)
-            for slot, last in inputs if step.ratio else ():
-                step.middle[slot] += step.ratio / 2 * (row(step.start, slot) - last)
-        for part in self.parts:
-            part.step(step)
+            self._predict_midpoint(attempt)
+        for scheme in self.schemes:
+            scheme.step(attempt)
 
-    def conclude(self, step: Attempt) -> None:
-        self.evaluate(step.end, closed=not self._held)
-        self.extrapolation.finish(step)
+    def conclude(self, attempt: Attempt) -> None:
+        """Solve the balances and compute the rates at the end of the step."""
+        self.evaluate(attempt.end, closed=self._schemes_fill_all_ghosts)
+        self.extrapolation.finish(attempt)
 
-    def estimate(self, step: Attempt) -> list[ErrorEstimate]:
-        """The components of a vector share one size, so that its direction does not matter."""
-        estimates = [estimate for part in self.parts for estimate in part.estimate(step)]
-        for names in self.plan.vectors:
-            size = max((one.size for one in estimates if one.unknown in names), default=0.0)
-            estimates = [
-                one._replace(size=size) if one.unknown in names else one for one in estimates
-            ]
+    def estimate(self, attempt: Attempt) -> list[ErrorEstimate]:
+        """Collect the estimates of all schemes.
+
+        Each component of a vector gets the size of the largest, so that a component which happens
+        to be small is not held to a stricter tolerance.
+        """
+        estimates = [estimate for scheme in self.schemes for estimate in scheme.estimate(attempt)]
+        for components in self.plan.vectors:
+            indices = [k for k, estimate in enumerate(estimates) if estimate.unknown in components]
+            size = max((estimates[k].size for k in indices), default=0.0)
+            for k in indices:
+                estimates[k] = estimates[k]._replace(size=size)
         return estimates
 
     def accept(self) -> None:
         self.workspace.keep()
         self.history.band_inputs = self._band_inputs
-        for part in self.parts:
-            part.accept()
+        for scheme in self.schemes:
+            scheme.accept()
 
     def reject(self) -> None:
         self.workspace.undo()
-        for part in self.parts:
-            part.reject()
+        for scheme in self.schemes:
+            scheme.reject()
 
     def rates(self, values: np.ndarray) -> Rates:
-        with self._looking(values) as rates:
-            for part in (*self.bands, self.scalars):
-                rates |= part.rates(values)
+        with self._step_of_zero_length(values) as rates:
+            for scheme in (*self.bands, self.scalars):
+                rates |= scheme.rates(values)
         return rates
 
     def inspect(self, values: np.ndarray) -> list[Limit]:
         """The limits on a step from the present state. Raises Breakdown if it is ill-posed."""
-        with self._looking(values):
+        with self._step_of_zero_length(values):
             for band in self.bands:
                 band.inspect(values)
-        return [limit for part in self.parts for limit in part.start(values)]
+        return [limit for scheme in self.schemes for limit in scheme.start(values)]
+
+    def _predict_midpoint(self, attempt: Attempt) -> None:
+        """Fill `attempt.middle` with the scalars and the reductions that the bands read.
+
+        A reduction r, such as an integral, is extrapolated linearly from the last step:
+        r_n + (w/2) (r_n - r_n-1), where w is the ratio of the steps. After a restart it stays r_n.
+        """
+        attempt.middle[:] = attempt.start
+        self.scalars.move(attempt.start, attempt.h / 2, attempt.middle)
+        if attempt.ratio:
+            for slot, last in zip(self.plan.band_inputs, self.history.band_inputs, strict=False):
+                attempt.middle[slot] += attempt.ratio / 2 * (row(attempt.start, slot) - last)
 
     @contextmanager
-    def _looking(self, values: np.ndarray) -> Iterator[Rates]:
-        """Set up a step of no length, and take it back. Gives the rates of the bulk fields."""
+    def _step_of_zero_length(self, values: np.ndarray) -> Iterator[Rates]:
+        """Set the workspace up as within a step, which the bands need, and restore it afterwards.
+
+        It yields the rates of the fields that are not on a band.
+        """
         try:
             self.evaluate(values)
             self._draw_noise(values)
             rates = self.bulk.rates(values) | self.extrapolation.rates(values)
-            for balance in () if self._solves else self.balances:
-                rates |= balance.residuals(values)
+            if not self._solves:
+                for balance in self.balances:
+                    rates |= balance.residuals(values)
             yield rates
         finally:
             self.workspace.undo()

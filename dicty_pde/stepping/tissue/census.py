@@ -1,4 +1,4 @@
-"""What is recorded of each cell, in the order of the cells' numbers."""
+"""Read from a tissue what is recorded of each cell, in the order of the cells' numbers."""
 
 from __future__ import annotations
 
@@ -22,15 +22,15 @@ class Patch(NamedTuple):
 
 
 def patches(tissue: Tissue) -> Iterator[Patch]:
-    """The arrays are views, which the next step overwrites."""
+    """Yield each cell's patch. Its arrays are views, which the next step overwrites."""
     grid = tissue.system.grid
     for group in tissue.groups:
         names = [field.name for field in group.system.fields if not field.given]
         fields = {name: group.unknown(group.canonical[name]) for name in names}
         origins = np.min(grid.bounds, axis=1) + (group.workspace.box.first + 0.5) * grid.spacing
         for k, origin in enumerate(origins):
-            own = {name: values[k] for name, values in fields.items()}
-            yield Patch(origin, own[group.population.cell], own)
+            of_cell = {name: values[k] for name, values in fields.items()}
+            yield Patch(origin, of_cell[group.population.cell], of_cell)
 
 
 def centroids(tissue: Tissue) -> np.ndarray:
@@ -38,19 +38,20 @@ def centroids(tissue: Tissue) -> np.ndarray:
 
 
 def figures(tissue: Tissue) -> dict[str, np.ndarray]:
-    """Each scalar and observable of the cells. It is NaN for those that do not have it."""
+    """The value of each scalar and observable in every cell, or NaN where a cell lacks it."""
     system = tissue.system
     with np.errstate(all="ignore"), suppress(Breakdown):
         tissue.settle()  # the last row of a run that fails follows a rejected step
     columns = {name: np.full(system.cell_count, np.nan) for name in system.cell_figures}
-    for group, own in zip(tissue.groups, tissue.each(_figures), strict=True):
-        for name, values in own.items():
+    for group, quantities in zip(tissue.groups, tissue.for_each_group(_quantities), strict=True):
+        for name, values in quantities.items():
             columns[name][group.workspace.box.numbers] = values
     return columns
 
 
-def _figures(group: Group) -> dict[str, np.ndarray]:
-    system, values = group.system, group.values.copy()
+def _quantities(group: Group) -> dict[str, np.ndarray]:
+    system = group.system
+    values = group.values.copy()
     scalars = (scalar.name for scalar in system.scalars if not scalar.given)
     found = {name: values[group.scalars[group.canonical[name]]].copy() for name in scalars}
     with np.errstate(all="ignore"):

@@ -1,4 +1,8 @@
-"""Keep each patch on its cell, and large enough for it."""
+"""Keep each patch on its cell, and large enough for it.
+
+A cell's body is where its phase field is above `BODY`. Its tail is the rest, in which the field
+falls exponentially towards zero. A patch has to hold the body, and the tail down to `TAIL`.
+"""
 
 from __future__ import annotations
 
@@ -17,53 +21,64 @@ from ..arrays.window import fast_size
 from ..arrays.workspace import Patches
 from ..band.amounts import LANE_NUMBERS
 
-# A cell's body ends at this level. Neighbours can raise its field a little anywhere on its patch,
-# so the tail beyond is not searched for, but reckoned from the width of the interface.
+# Neighbours can raise a cell's field a little anywhere on its patch. So only the body is searched
+# for, and the length of the tail is calculated from the width of the interface.
 BODY = 0.1
-# A patch holds the tail down to this. A cell feels its image in the edge as the square of it.
+# A patch is periodic. The effect of a cell's periodic image on it is about the square of this.
 TAIL = 5e-3
-# A squeezed cell's tail is longer than was reckoned. Above this at the edge, its patch grows.
+# A squeezed cell's tail is longer than was calculated. Above this at the edge, its patch grows.
 LONG_TAIL = 1.5 * TAIL
 _LEAST_ROOM = 4  # nodes, which is the reach of a stencil
 _SLACK = 2  # further nodes at each end, so that patches seldom move
 
 
 def room_for_tail(phase: np.ndarray, tail: float) -> int:
-    """In nodes. The tail of a tanh profile falls by e over a quarter of its steepest width."""
-    decay = 1 / max(4 * steepest_jump(phase), 0.1)
-    return max(_LEAST_ROOM, math.ceil(decay * math.log(BODY / tail)))
+    """The number of nodes over which a phase field falls from `BODY` to `tail`.
+
+    If a tanh profile changes by at most s from one node to the next, its tail falls by a factor
+    of e in 1/(4 s) nodes.
+    """
+    decay_length = 1 / max(4 * steepest_jump(phase), 0.1)
+    return max(_LEAST_ROOM, math.ceil(decay_length * math.log(BODY / tail)))
 
 
-def roomy(stated: tuple[int, ...], grid: Grid) -> tuple[int, ...]:
+def shape_with_neighbours(stated: tuple[int, ...], grid: Grid) -> tuple[int, ...]:
     """The shape of a patch that holds a cell's nearest neighbours too, with their tails."""
     axes = zip(stated, grid.shape, strict=True)
     return tuple(min(full, fast_size(2 * n)) for n, full in axes)
 
 
 def widened(shape: tuple[int, ...], most: tuple[int, ...]) -> tuple[int, ...]:
+    """The next larger shape for a patch, up to `most`."""
     axes = zip(shape, most, strict=True)
     return tuple(max(n, min(limit, fast_size(n + 2 * _SLACK))) for n, limit in axes)
 
 
-class Reach(NamedTuple):
-    """For each cell and axis: the first index of its body, the one after its last, and a field's
-    greatest magnitude on the patch's first and last layer."""
+class PatchExtent(NamedTuple):
+    """How far a field extends on each patch. The arrays are indexed by cell and axis.
+
+    Attributes:
+        low: The first layer of nodes in which the field's magnitude exceeds `BODY`.
+        high: The layer after the last such one.
+        edges: The field's greatest magnitude in the patch's first layer, and in its last.
+    """
 
     low: np.ndarray
     high: np.ndarray
     edges: np.ndarray
 
 
-def reach_of(array: np.ndarray, layout: Layout) -> Reach:
+def extent_of(array: np.ndarray, layout: Layout) -> PatchExtent:
     shape = np.array(layout.shape)
     low, high = np.empty((2, *layout.cells, len(shape)), np.int64)
-    edges, profiles = np.empty((*low.shape, 2)), np.empty((len(shape), max(layout.shape) + LANES))
-    _find_reach(array, layout.lines, layout.line_indices, shape, profiles, low, high, edges)
-    return Reach(low, high, edges)
+    edges = np.empty((*low.shape, 2))
+    profiles = np.empty((len(shape), max(layout.shape) + LANES))  # scratch space
+    _find_extents(array, layout.lines, layout.line_indices, shape, profiles, low, high, edges)
+    return PatchExtent(low, high, edges)
 
 
 @kernel
-def _find_reach(
+def _find_extents(
     array: np.ndarray,
     lines: np.ndarray,
     indices: np.ndarray,
@@ -73,6 +88,7 @@ def _find_reach(
     high: np.ndarray,
     edges: np.ndarray,
 ) -> None:
+    """Fill `low`, `high` and `edges` of a `PatchExtent`."""
     for cell in range(len(low)):
         _project(array, lines[cell * len(indices) :], indices, shape[-1], profiles)
         for axis, n in enumerate(shape):
@@ -80,8 +96,9 @@ def _find_reach(
             for layer in range(n):
                 if profiles[axis, layer] > BODY:
                     first, end = min(first, layer), layer + 1
-            # The patch of a cell that has vanished stays as it is.
-            low[cell, axis], high[cell, axis] = (first, end) if end else (n // 2, n // 2)
+            if end == 0:  # the cell has vanished, so its patch should stay as it is
+                first = end = n // 2
+            low[cell, axis], high[cell, axis] = first, end
             edges[cell, axis, 0], edges[cell, axis, 1] = profiles[axis, 0], profiles[axis, n - 1]
 
 
@@ -89,7 +106,11 @@ def _find_reach(
 def _project(
     array: np.ndarray, lines: np.ndarray, indices: np.ndarray, length: int, profiles: np.ndarray
 ) -> None:
-    """For each axis and each layer of one patch's nodes along it, the greatest magnitude."""
+    """Set profiles[axis, layer] to the greatest magnitude in that layer of one patch.
+
+    `lines` has the position of each line of `length` nodes along the last axis, and `indices` has
+    its indices along the other axes.
+    """
     for axis in range(len(profiles)):
         for k in range(profiles.shape[1]):
             profiles[axis, k] = 0
@@ -107,65 +128,88 @@ def _project(
 
 
 def is_cramped(patches: Patches, low: np.ndarray, high: np.ndarray, room: int, grid: Grid) -> bool:
-    """Whether some cell needs a patch that it could have."""
+    """Whether a body is within `room` nodes of its patch's edge, and a new patch would help.
+
+    None helps if the patch already ends at a wall, for example.
+    """
     close = (low < room) | (patches.shape - high < room)
     if not close.any():
         return False
-    wanted = around(patches.first + low, patches.first + high, room, patches, grid)
+    wanted = patches_around(patches.first + low, patches.first + high, room, patches, grid)
     grows = np.array(wanted.shape) > patches.shape
-    return bool((close & (grows | (np.abs(wanted.first - patches.first) >= _SLACK))).any())
+    moves = np.abs(wanted.first - patches.first) >= _SLACK
+    return bool((close & (grows | moves)).any())
 
 
-def around(
+def patches_around(
     low: np.ndarray, high: np.ndarray, room: int, like: Patches, grid: Grid, *, align: bool = True
 ) -> Patches:
-    """Patches centred on bodies between these laboratory nodes, and no smaller than before."""
+    """New patches that are centred on the cells' bodies.
+
+    Args:
+        low: The first laboratory node of each body, by cell and axis.
+        high: The node after the last.
+        room: How many nodes the tail needs on each side.
+        like: The present patches. The new ones are no smaller.
+        grid: The shared grid.
+        align: Whether a patch that is as long as a periodic axis should coincide with the box, as
+            it would for a lone cell. That is done only where no tail then wraps round.
+    """
     shape = []
     for n, full, extent in zip(like.shape, grid.shape, (high - low).max(axis=0), strict=True):
         least = int(extent) + 2 * (room + _SLACK)
         shape.append(n if least <= n else min(full, fast_size(least)))
     first = (low + high - shape) // 2
-    for axis in (axis for axis in grid.periodic if align and shape[axis] == grid.shape[axis]):
-        # Such a patch coincides with the box if no tail then wraps round, as for a lone cell.
-        aligned = (low[:, axis] - 2 * room) // shape[axis] * shape[axis]
-        fits = high[:, axis] + 2 * room <= aligned + shape[axis]
-        first[fits, axis] = aligned[fits]
+    for axis in grid.periodic:
+        if align and shape[axis] == grid.shape[axis]:
+            aligned = (low[:, axis] - 2 * room) // shape[axis] * shape[axis]
+            fits = high[:, axis] + 2 * room <= aligned + shape[axis]
+            first[fits, axis] = aligned[fits]
     for axis in grid.walled:
         first[:, axis] = np.clip(first[:, axis], 0, grid.shape[axis] - shape[axis])
     return Patches(first, tuple(shape), like.numbers)
 
 
 def moved(values: np.ndarray, old: Patches, new: Patches, grid: Grid) -> np.ndarray:
-    """Values on other patches, with zero where there were none. A whole periodic axis turns."""
+    """Copy values to new patches, with zero at the nodes that the old ones did not cover.
+
+    A patch that spans a whole periodic axis loses nothing: its values are rolled along that axis.
+    """
     result = np.zeros((len(values), *new.shape), values.dtype)
-    turns = [n == grid.shape[axis] and axis in grid.periodic for axis, n in enumerate(old.shape)]
-    # Missing axes have one node, so that one kernel serves two axes and three.
-    lacking = 3 - len(turns)
-    shifts = np.pad(new.first - old.first, [(0, 0), (lacking, 0)])
-    added = tuple(range(1, 1 + lacking))
+    rolls = [n == grid.shape[axis] and axis in grid.periodic for axis, n in enumerate(old.shape)]
+    # A missing axis is added with one node, so that one kernel serves two axes and three.
+    missing = 3 - len(rolls)
+    shifts = np.pad(new.first - old.first, [(0, 0), (missing, 0)])
+    added = tuple(range(1, 1 + missing))
     _shift(
         np.expand_dims(values, added),
         np.expand_dims(result, added),
         shifts,
-        np.array([False] * lacking + turns),
+        np.pad(rolls, (missing, 0)),
     )
     return result
 
 
 @kernel
-def _shift(old: np.ndarray, new: np.ndarray, shifts: np.ndarray, turns: np.ndarray) -> None:
+def _shift(old: np.ndarray, new: np.ndarray, shifts: np.ndarray, rolls: np.ndarray) -> None:
     for cell in range(len(new)):
         for i in range(new.shape[1]):
-            a = _source(i + shifts[cell, 0], old.shape[1], turns[0])
-            for j in range(new.shape[2] if a >= 0 else 0):
-                b = _source(j + shifts[cell, 1], old.shape[2], turns[1])
-                for k in range(new.shape[3] if b >= 0 else 0):
-                    c = _source(k + shifts[cell, 2], old.shape[3], turns[2])
-                    if c >= 0:
-                        new[cell, i, j, k] = old[cell, a, b, c]
+            old_i = _old_index(i + shifts[cell, 0], old.shape[1], rolls[0])
+            if old_i < 0:
+                continue
+            for j in range(new.shape[2]):
+                old_j = _old_index(j + shifts[cell, 1], old.shape[2], rolls[1])
+                if old_j < 0:
+                    continue
+                for k in range(new.shape[3]):
+                    old_k = _old_index(k + shifts[cell, 2], old.shape[3], rolls[2])
+                    if old_k >= 0:
+                        new[cell, i, j, k] = old[cell, old_i, old_j, old_k]
 
 
 @kernel
-def _source(index: int, count: int, turns: bool) -> int:
-    """Negative if there is none."""
-    return index % count if turns else index if index < count else -1
+def _old_index(index: int, count: int, rolls: bool) -> int:
+    """The index of a node in the old patch. It is negative if that patch did not cover it."""
+    if rolls:
+        return index % count
+    return index if index < count else -1

@@ -1,72 +1,95 @@
 """The shared grid and all groups of cells, as one thing for the controller to step.
 
-All take the same steps. Each first moves its unknowns. The sums over cells are then found level by
-level, and the rates at the end follow: first the shared grid's, since it may solve for a field
-that the cells read.
+They all take the same steps. In each step:
+
+1. The shared grid and every group move their unknowns.
+2. The sums over the cells are found, level by level.
+3. The shared grid solves its balances and computes its rates at the end.
+4. The groups compute theirs. They come last because they may read a balanced shared field.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import suppress
+from functools import partial
 from itertools import pairwise
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from ...errors import InputError
-from ..control.switches import SIGNAL
-from ..domain.domain import Arrays, Domain
+from ...symbolic.system import Population
+from ..control.switches import TIME_FUNCTION
+from ..domain.domain import Arrays, Domain, entries_under
 from ..execution.interface import Breakdown, ErrorEstimate, Limit, Negligible
 from ..execution.noise import Interval
 from .exchange import Exchange
 from .group import Group
 from .placing import without_overlap
 
-# Each group costs the same Python, which threads cannot share, but a large one overflows the cache.
-GROUP = 72
-_FEWEST_TO_DIVIDE = 16
+# The most cells in a group. Each group costs the same time in Python, which threads cannot run in
+# parallel, so few groups are good. But a large group overflows the processor's cache.
+LARGEST_GROUP = 72
+_FEWEST_TO_DIVIDE = 16  # a population of fewer cells is one group
 Result = TypeVar("Result")
 
 
+class CellUnknown(NamedTuple):
+    """An unknown of a population: a group of its cells, and the canonical name in that group."""
+
+    group: Group
+    name: str
+
+
 class Tissue:
-    """An unknown of the cells goes by its canonical name and that of its population."""
+    """Offers the controller the same `Steppable` interface as a single `Domain` does.
+
+    Two populations may both have an unknown "u0". So the controller knows an unknown of the cells
+    by a label such as "u0 of cells", which stands for it in all groups of that population.
+
+    Attributes:
+        shared: The domain of the shared grid.
+        groups: The groups of cells, in the order of the cells' numbers.
+        domains: The shared grid, and then the groups.
+        cell_unknowns: What each label stands for.
+        centres: Where each cell started. `start` sets it.
+    """
 
     def __init__(self, shared: Domain) -> None:
-        self.shared, self.system, self.team = shared, shared.system, shared.team
+        self.shared = shared
+        self.system = shared.system
         self.exchange = Exchange(shared)
         ends = [0]
-        for cells in self.system.populations:
-            # An even number of groups, so that two threads share them equally.
-            count = (
-                2 * math.ceil(cells.count / (2 * GROUP)) if cells.count >= _FEWEST_TO_DIVIDE else 1
-            )
+        for population in self.system.populations:
             first = ends[-1]
-            ends += [first + cells.count * k // count for k in range(1, count + 1)]
-        self._divide(ends)
-        self.names: Mapping[str, str] = dict(shared.names) | {
-            _labelled(u, group): f"{group.names[u]} of {group.population.name}"
-            for group in self.groups
-            for u in group.unknowns
-        }
-        self.tolerances: Mapping[str, float] = dict(shared.tolerances) | {
-            _labelled(u, group): value
-            for group in self.groups
-            for u, value in group.tolerances.items()
-        }
+            count = _group_count(population)
+            ends += [first + population.count * k // count for k in range(1, count + 1)]
+        self._make_groups(ends)
+        names, tolerances = dict(shared.names), dict(shared.tolerances)
+        for label, (group, unknown) in self.cell_unknowns.items():
+            names[label] = f"{group.names[unknown]} of {group.population.name}"
+            tolerances[label] = group.tolerances[unknown]
+        self.names: Mapping[str, str] = names
+        self.tolerances: Mapping[str, float] = tolerances
 
-    def _divide(self, ends: list[int]) -> None:
-        """Make the groups, of the cells between each two of these numbers."""
-        self.groups, first = [], 0
-        for cells in self.system.populations:
-            own = (end for end in ends if first <= end <= first + cells.count)
-            self.groups += [
-                Group(cells, range(a, b), slice(a - first, b - first), self.shared)
-                for a, b in pairwise(own)
-            ]
-            first += cells.count
-        self.parts: list[Domain] = [self.shared, *self.groups]
+    def _make_groups(self, ends: list[int]) -> None:
+        """Make a group of the cells between each two neighbouring numbers in `ends`."""
+        self.groups: list[Group] = []
+        first = 0
+        for population in self.system.populations:
+            within = (end for end in ends if first <= end <= first + population.count)
+            for start, stop in pairwise(within):
+                members = slice(start - first, stop - first)
+                self.groups.append(Group(population, range(start, stop), members, self.shared))
+            first += population.count
+        self.domains: list[Domain] = [self.shared, *self.groups]
+        self.cell_unknowns = {
+            _label(unknown, group): CellUnknown(group, unknown)
+            for group in self.groups
+            for unknown in group.unknowns
+        }
 
     @property
     def t(self) -> float:
@@ -78,241 +101,285 @@ class Tissue:
 
     @last_step.setter
     def last_step(self, h: float) -> None:
-        for part in self.parts:
-            part.last_step = h
+        for domain in self.domains:
+            domain.last_step = h
 
     @property
     def needs_history(self) -> bool:
-        return any(part.needs_history for part in self.parts)
+        return any(domain.needs_history for domain in self.domains)
 
     @property
     def estimate_order(self) -> int:
         return self.shared.estimate_order
 
     def sizes(self) -> dict[str, float]:
+        """The greatest magnitude of each unknown, over all the cells that have it."""
         sizes = self.shared.sizes()
         for group in self.groups:
-            for u, size in group.sizes().items():
-                sizes[_labelled(u, group)] = max(size, sizes.get(_labelled(u, group), 0.0))
+            for unknown, size in group.sizes().items():
+                label = _label(unknown, group)
+                sizes[label] = max(size, sizes.get(label, 0.0))
         return sizes
 
     def start(self) -> None:
-        """Place the cells, once the shared grid has its start. A first start tells their sizes."""
-        grid, shared = self.system.grid, self.shared.values
-        centres = np.concatenate(
-            [
-                cells.image.centroids
-                if cells.image
-                else np.reshape(
-                    cells.points or [[np.nan] * len(grid.shape)] * cells.count, (cells.count, -1)
-                )
-                for cells in self.system.populations
-            ]
+        """Place the cells and give them their initial values. The shared grid must have its own.
+
+        Random places depend on the sizes of the cells. So such cells first start in the middle of
+        the box, where they are measured, and then start again.
+        """
+        grid, populations = self.system.grid, self.system.populations
+        stated = np.concatenate(
+            [_stated_centres(population, len(grid.shape)) for population in populations]
         )
-        self.shared.scheme.close(shared)
-
-        def start_all(places: np.ndarray, *, shaped: bool) -> np.ndarray:
-            def one(group: Group) -> np.ndarray:
-                own = places[group.workspace.box.numbers]
-                group.start_at(
-                    own,
-                    lambda g: self.exchange.supply(g, g.values, shared, solved=False),
-                    shaped=shaped,
-                )
-                return group.radii(own)
-
-            return np.concatenate(self.each(one))
-
-        known = np.where(np.isnan(centres), np.mean(grid.bounds, axis=1), centres)
-        radii = start_all(known, shaped=False)
-        if any(cells.image for cells in self.system.populations):
-            radii = start_all(known, shaped=True)
-        self.centres = known
-        if np.isnan(centres).any():
-            if (places := without_overlap(centres, radii, grid, self.shared.noise.seed)) is None:
+        self.shared.scheme.fill_ghost_values(self.shared.values)
+        self.centres = np.where(np.isnan(stated), np.mean(grid.bounds, axis=1), stated)
+        radii = self._start_cells(from_image=False)
+        if any(population.image for population in populations):
+            radii = self._start_cells(from_image=True)
+        if np.isnan(stated).any():
+            scattered = without_overlap(stated, radii, grid, self.shared.noise.seed)
+            if scattered is None:
                 raise InputError(
-                    f"{self.system.origin}: populations: {len(centres):,} cells of radius up to "
+                    f"{self.system.origin}: populations: {len(stated):,} cells of radius up to "
                     f"{radii.max():.3g} do not fit into the box without overlap. Start them "
                     "smaller and let them swell, or give fewer cells or a list of positions."
                 )
-            start_all(places, shaped=True)
-            self.centres = places
+            self.centres = scattered
+            self._start_cells(from_image=True)
+
+    def _start_cells(self, *, from_image: bool) -> np.ndarray:
+        """Start every cell at its entry in `centres`. Returns the radii of the cells."""
+
+        def supply(group: Group) -> None:
+            self.exchange.supply(group, group.values, self.shared.values, solved=False)
+
+        def start_group(group: Group) -> np.ndarray:
+            centres = self.centres[group.workspace.box.numbers]
+            group.start_at(centres, supply, from_image=from_image)
+            return group.radii(centres)
+
+        return np.concatenate(self.for_each_group(start_group))
 
     def remember(self) -> None:
-        """A sum may read ``initial(...)``, and another such value the sum."""
-        for _ in range(2 * any(part.plan.initials for part in self.parts)):
-            for part in self.parts:
-                part.run(part.plan.remember, part.values)
-            self.restart()
-            with suppress(Breakdown):  # the next evaluation reports it
-                self.settle()
-        for part in self.parts:
-            part.run(part.plan.remember, part.values)
+        """Take the present state for the one to which ``initial(...)`` refers."""
+        self._store_initials()
+        if any(domain.plan.initials for domain in self.domains):
+            # A sum may read one initial(...), and another initial(...) may read that sum.
+            for _ in range(2):
+                with suppress(Breakdown):  # the next evaluation reports it
+                    self.settle()
+                self._store_initials()
+
+    def _store_initials(self) -> None:
+        for domain in self.domains:
+            domain.run(domain.plan.remember, domain.values)
         self.restart()
 
     def restart(self) -> None:
-        for part in self.parts:
-            part.restart()
+        for domain in self.domains:
+            domain.restart()
 
     def follow(self) -> None:
-        """Moving costs an evaluation of the whole tissue, so all patches move when one must."""
-        if any(self.each(Group.is_cramped)):
-            self.each(Group.recentre)
+        """Move the patches to their cells.
+
+        A move costs an evaluation of the whole tissue, so all patches move when one must.
+        """
+        if any(self.for_each_group(Group.is_cramped)):
+            self.for_each_group(Group.recentre)
 
     def settle(self) -> None:
-        if all(part.rates_known for part in self.parts):
+        """Find the sums, the balanced fields and the rates of the present state, unless known."""
+        if all(domain.rates_known for domain in self.domains):
             return
-        for part in self.parts:
-            part.scheme.close(part.values)
-            part.rates_known = False
-        self._pass_on(
-            lambda group: group.values, self.shared.values, self.shared.settle, Group.settle
+        for domain in self.domains:
+            domain.scheme.fill_ghost_values(domain.values)
+            domain.rates_known = False
+        self._exchange_between(
+            begin_group=lambda group: group.values,
+            shared_values=self.shared.values,
+            finish_shared=self.shared.settle,
+            finish_group=Group.settle,
         )
 
     def start_step(self) -> list[Limit]:
         self.settle()
-        found = zip(self.groups, self.each(Group.start_step), strict=True)
-        own = (
-            one._replace(unknown=_labelled(one.unknown, g)) for g, limits in found for one in limits
-        )
-        return [*self.shared.start_step(), *own]
+        by_group = self.for_each_group(Group.start_step)
+        limits = self.shared.start_step()
+        for group, group_limits in zip(self.groups, by_group, strict=True):
+            for limit in group_limits:
+                limits.append(limit._replace(unknown=_label(limit.unknown, group)))
+        return limits
 
     def attempt(
         self, interval: Interval, h: float, end: float, negligible: Negligible
     ) -> list[ErrorEstimate]:
-        def begin(group: Group) -> np.ndarray:
-            return group.begin(
-                interval, h, end, lambda u, size: negligible(_labelled(u, group), size)
-            ).end
+        """Try a step. An unknown of the cells gets the greatest error and size of any group."""
+        estimates: list[ErrorEstimate] = []
 
-        own: list[ErrorEstimate] = []
-        shared = self.shared.begin(interval, h, end, negligible).end
-        found = self._pass_on(
-            begin, shared, lambda: own.extend(self.shared.conclude()), Group.conclude
+        def begin_group(group: Group) -> np.ndarray:
+            def negligible_in_group(unknown: str, size: float) -> float:
+                return negligible(_label(unknown, group), size)
+
+            return group.begin_attempt(interval, h, end, negligible_in_group).end
+
+        def finish_shared() -> None:
+            estimates.extend(self.shared.conclude_attempt())
+
+        shared_values = self.shared.begin_attempt(interval, h, end, negligible).end
+        by_group = self._exchange_between(
+            begin_group, shared_values, finish_shared, Group.conclude_attempt
         )
         worst: dict[str, ErrorEstimate] = {}
-        labelled = (
-            one._replace(unknown=_labelled(one.unknown, g))
-            for g, estimates in zip(self.groups, found, strict=True)
-            for one in estimates
-        )
-        for one in labelled:
-            if one.unknown == SIGNAL:
-                own.append(one)
-                continue
-            known = worst.get(one.unknown, one)
-            worst[one.unknown] = ErrorEstimate(
-                one.unknown, max(one.error, known.error), max(one.size, known.size)
-            )
-        return [*own, *worst.values()]
+        for group, group_estimates in zip(self.groups, by_group, strict=True):
+            for estimate in group_estimates:
+                if estimate.unknown == TIME_FUNCTION:  # each function has its own size
+                    estimates.append(estimate)
+                    continue
+                label = _label(estimate.unknown, group)
+                so_far = worst.get(label, estimate)
+                worst[label] = ErrorEstimate(
+                    label, max(estimate.error, so_far.error), max(estimate.size, so_far.size)
+                )
+        return [*estimates, *worst.values()]
 
     def accept(self) -> None:
-        for part in self.parts:
-            part.accept()
+        for domain in self.domains:
+            domain.accept()
         self.shared.rates_known = True
 
     def reject(self) -> None:
-        for part in self.parts:
-            part.reject()
+        for domain in self.domains:
+            domain.reject()
         self.shared.rates_known = False  # the cells' given fields are still those of that step
 
-    def each(self, workspace: Callable[[Group], Result]) -> list[Result]:
-        def labelled(group: Group) -> Result:
-            with _naming(group):
-                return workspace(group)
+    def for_each_group(self, task: Callable[[Group], Result]) -> list[Result]:
+        """Call a function on every group, in parallel, and return the results in their order."""
 
-        return self.team.map(labelled, self.groups)
+        def run(group: Group) -> Result:
+            try:
+                return task(group)
+            except Breakdown as breakdown:
+                raise Breakdown(_label(breakdown.unknown, group), breakdown.cause) from None
 
-    def _pass_on(
+        return self.shared.team.map(run, self.groups)
+
+    def _exchange_between(
         self,
-        first: Callable[[Group], np.ndarray],
-        shared: np.ndarray,
-        on_shared_grid: Callable[[], None],
-        last: Callable[[Group], Result],
+        begin_group: Callable[[Group], np.ndarray],
+        shared_values: np.ndarray,
+        finish_shared: Callable[[], None],
+        finish_group: Callable[[Group], Result],
     ) -> list[Result]:
-        """Fill all given fields between `first`, which gives a group's values, and `last`."""
-        exchange, depth, values = self.exchange, len(self.exchange.levels), {}
+        """Fill all given fields, between the first and the last part of some computation.
 
-        def stage(group: Group, level: int) -> None:
+        The threads wait for each other only where a level of sums is added up. So the two parts
+        are passed in, to be done in the same tasks as the exchange.
+
+        Args:
+            begin_group: The first part for a group. It returns the group's vector of numbers.
+            shared_values: The shared grid's vector of numbers.
+            finish_shared: The last part for the shared grid, which is called once it has all sums.
+            finish_group: The last part for a group, which is called once it has all given fields.
+
+        Returns:
+            What `finish_group` returns for each group.
+        """
+        exchange = self.exchange
+        level_count = len(exchange.levels)
+        values: dict[Group, np.ndarray] = {}
+
+        def prepare(group: Group, level: int) -> None:
+            """Give a group all that the sums of this level may read."""
             if level == 0:
-                values[group] = first(group)
-                exchange.supply(group, values[group], shared, solved=False)
+                values[group] = begin_group(group)
+                exchange.supply(group, values[group], shared_values, solved=False)
             else:
                 exchange.hand_out(level - 1, group)
-            if level < depth:
-                group.find_contributions(level, values[group])
+
+        def contribute(group: Group, level: int) -> None:
+            prepare(group, level)
+            group.find_contributions(level, values[group])
 
         def finish(group: Group) -> Result:
-            stage(group, depth)
-            exchange.supply(group, values[group], shared, solved=True)
-            return last(group)
+            prepare(group, level_count)
+            exchange.supply(group, values[group], shared_values, solved=True)
+            return finish_group(group)
 
-        for level in range(depth):
-            self.each(lambda group, level=level: stage(group, level))  # type: ignore[misc]
-            exchange.add_up(level, self.groups, shared)
-        on_shared_grid()
-        return self.each(finish)
+        for level in range(level_count):
+            self.for_each_group(partial(contribute, level=level))
+            exchange.add_up(level, self.groups, shared_values)
+        finish_shared()
+        return self.for_each_group(finish)
 
     def rates(self) -> list[tuple[str, np.ndarray | float]]:
-        """Of the shared unknowns, and of those of each group."""
+        """The rates of the shared unknowns and then of each group's, so a label may recur."""
         self.settle()
-        found = zip(self.groups, self.each(Group.rates), strict=True)
-        own = ((_labelled(u, group), rate) for group, rates in found for u, rate in rates)
-        return [*self.shared.rates(), *own]
+        by_group = self.for_each_group(Group.rates)
+        rates = self.shared.rates()
+        for group, group_rates in zip(self.groups, by_group, strict=True):
+            rates += [(_label(unknown, group), rate) for unknown, rate in group_rates]
+        return rates
 
     def summed(self) -> dict[str, np.ndarray]:
-        """Each field of each population, added up over its cells."""
-        workspace, sums = self.shared.workspace, {}
-        for cells in self.system.populations:
-            groups = [group for group in self.groups if group.population is cells]
-            for output in cells.own_outputs:
+        """Each field of each population, added up over its cells on the shared grid."""
+        workspace = self.shared.workspace
+        sums = {}
+        for population in self.system.populations:
+            groups = [group for group in self.groups if group.population is population]
+            for output in population.own_outputs:
                 totals = np.zeros((len(output.entries), workspace.layout.size))
                 for group in groups:
                     for buffer, total in zip(group.plan.outputs[output.name], totals, strict=True):
                         group.overlay().scatter(group.workspace[buffer], total)
+                components = [workspace.layout.view(total) for total in totals]
                 shape = (len(workspace.grid.shape),) * output.rank + workspace.grid.shape
-                sums[cells.summed_name(output)] = np.reshape(
-                    [*map(workspace.layout.view, totals)], shape
-                )
+                sums[population.summed_name(output)] = np.reshape(components, shape)
         return sums
 
-    def snapshot(self, history: str) -> Iterator[tuple[str, np.ndarray]]:
-        """Of the cells. The keys of what only these schemes need begin with `history`."""
+    def snapshot(self, history_prefix: str) -> Iterator[tuple[str, np.ndarray]]:
+        """Yield the physical state of each group, and its history under `history_prefix`."""
         for k, group in enumerate(self.groups):
-            own = group.history_snapshot() | {
-                "lost_switches": group.timetable.switchboard.lost.copy()
-            }
-            yield from ((f"group{k}/{key}", value) for key, value in group.snapshot().items())
-            yield from ((f"{history}group{k}/{key}", value) for key, value in own.items())
+            history = group.history_snapshot()
+            history["lost_switches"] = group.timetable.switchboard.lost.copy()
+            for key, value in group.snapshot().items():
+                yield f"group{k}/{key}", value
+            for key, value in history.items():
+                yield f"{history_prefix}group{k}/{key}", value
 
     def restore(self, snapshot: Arrays) -> None:
-        """Take up the physical state, in the groups that it has."""
-        stored = (snapshot[key].tolist() for key in snapshot if key.endswith("/cells"))
-        ends = sorted({end for pair in stored for end in pair})
-        if ends[-1:] != [self.system.cell_count]:
+        """Take up the physical state of the cells, and group them as the snapshot does."""
+        ranges = (snapshot[key].tolist() for key in snapshot if key.endswith("/cells"))
+        ends = sorted({end for pair in ranges for end in pair})
+        if not ends or ends[-1] != self.system.cell_count:
             raise ValueError("it has another number of cells")
         if ends[1:] != [group.workspace.box.numbers.stop for group in self.groups]:
-            self._divide(ends)
+            self._make_groups(ends)
         for k, group in enumerate(self.groups):
-            group.restore(under(f"group{k}/", snapshot))
+            group.restore(entries_under(f"group{k}/", snapshot))
 
     def restore_history(self, history: Arrays) -> None:
         for k, group in enumerate(self.groups):
-            group.restore_history(own := under(f"group{k}/", history))
-            group.timetable.switchboard.lost[:] = own["lost_switches"]
+            group_history = entries_under(f"group{k}/", history)
+            group.restore_history(group_history)
+            group.timetable.switchboard.lost[:] = group_history["lost_switches"]
 
 
-def under(prefix: str, snapshot: Arrays) -> dict[str, np.ndarray]:
-    return {key.removeprefix(prefix): snapshot[key] for key in snapshot if key.startswith(prefix)}
+def _group_count(population: Population) -> int:
+    """How many groups a population gets: one, or an even number for two threads to share."""
+    if population.count < _FEWEST_TO_DIVIDE:
+        return 1
+    return 2 * math.ceil(population.count / (2 * LARGEST_GROUP))
 
 
-def _labelled(unknown: str, group: Group) -> str:
-    return unknown if unknown == SIGNAL else f"{unknown} of {group.population.name}"
+def _stated_centres(population: Population, axes: int) -> np.ndarray:
+    """The centre of each cell as the model gives it, or NaN if it is to be random."""
+    if population.image:
+        return population.image.centroids
+    if population.points:
+        return np.reshape(population.points, (population.count, -1))
+    return np.full((population.count, axes), np.nan)
 
 
-@contextmanager
-def _naming(group: Group) -> Iterator[None]:
-    try:
-        yield
-    except Breakdown as fault:
-        raise Breakdown(_labelled(fault.unknown, group), fault.cause) from None
+def _label(unknown: str, group: Group) -> str:
+    """The name by which the controller knows an unknown of a group."""
+    return unknown if unknown == TIME_FUNCTION else f"{unknown} of {group.population.name}"

@@ -48,23 +48,23 @@ def test_two_cells_are_the_same_as_two_parts(tissue, tmp_path):
     assert centroids(ours)[:, 0] == pytest.approx(expected, abs=2e-3)
 
 
-def test_a_wall_is_a_mirror(tissue):
+def test_a_wall_is_a_plane_of_symmetry(tissue):
     """A cell beside a wall is one half of a cell that is symmetric about it."""
     lines = "positions = [[0, 30]]\nparameters = { R = 7, speed_y = 0.2 }"
     halved = {"populations.cells.definitions.area": "2*integral(phi^2)"}
     half = finished(tissue(lines, {"grid.periodic": [False, True]} | halved))
-    whole = finished(tissue(lines))
+    full = finished(tissue(lines))
     assert half.outputs()["phi_cells"][:15] == pytest.approx(
-        whole.outputs()["phi_cells"][:15], abs=1e-3
+        full.outputs()["phi_cells"][:15], abs=1e-3
     )
 
 
 def test_a_cell_that_grows_gets_a_larger_patch(tissue):
     lines = "positions = [[40, 30]]\nevents = [{ at = 1, set = { R = 15 } }]"
     grown = finished(tissue(lines, {"time.end": 150}))
-    whole = finished(tissue(f"{lines}\npatch = [[-40, 40], [-30, 30]]", {"time.end": 150}))
+    on_grid = finished(tissue(f"{lines}\npatch = [[-40, 40], [-30, 30]]", {"time.end": 150}))
     assert min(grown.tissue.groups[0].workspace.box.shape) > 40
-    areas = [census.figures(one.tissue)["area"][0] for one in (grown, whole)]
+    areas = [census.figures(run.tissue)["area"][0] for run in (grown, on_grid)]
     assert areas[0] == pytest.approx(areas[1], rel=1e-4) and areas[0] > 0.9 * np.pi * 15**2
 
 
@@ -76,7 +76,7 @@ def test_threads_and_a_snapshot_change_no_bit(tissue):
     third.restore(second.snapshot())
     third.advance(11)
     assert np.array_equal(first.outputs()["phi_cells"], third.outputs()["phi_cells"])
-    walks = [census.figures(one.tissue)["walk"] for one in (first, third)]
+    walks = [census.figures(run.tissue)["walk"] for run in (first, third)]
     assert np.array_equal(*walks) and len(set(walks[0])) == 18
 
 
@@ -127,12 +127,13 @@ def test_two_populations_exchange_with_a_shared_field_and_scalar(tissue):
     amount = "integral(S)"
     """
     simulation = finished(tissue(lines))
-    figures, amount = census.figures(simulation.tissue), simulation.observables()["amount"]
-    assert amount == pytest.approx(figures["made"][:2].sum(), rel=1e-3)
-    assert figures["made"][1] == pytest.approx(2 * figures["made"][0], rel=1e-3)
-    assert figures["heard"][2] == pytest.approx(20**2 / 2, rel=1e-6)
-    assert figures["around"][2] == pytest.approx(amount / (80 * 60), rel=0.1)
-    assert np.isnan(figures["made"][2]) and np.isnan(figures["heard"][:2]).all()
+    by_cell = census.figures(simulation.tissue)
+    amount = simulation.observables()["amount"]
+    assert amount == pytest.approx(by_cell["made"][:2].sum(), rel=1e-3)
+    assert by_cell["made"][1] == pytest.approx(2 * by_cell["made"][0], rel=1e-3)
+    assert by_cell["heard"][2] == pytest.approx(20**2 / 2, rel=1e-6)
+    assert by_cell["around"][2] == pytest.approx(amount / (80 * 60), rel=0.1)
+    assert np.isnan(by_cell["made"][2]) and np.isnan(by_cell["heard"][:2]).all()
 
 
 def test_each_cell_keeps_the_amount_of_its_membrane_species(tissue):

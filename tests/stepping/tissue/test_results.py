@@ -67,7 +67,7 @@ def test_a_sweep_varies_a_parameter_of_the_cells(write_tissue, tmp_path):
     assert speeds == pytest.approx([0.1, 0.2], abs=0.02)
 
 
-def test_the_export_has_each_cell_in_the_box_with_its_figures(run):
+def test_the_export_has_each_cell_in_the_box_with_its_scalars(run):
     export_paraview(run)
     reader = vtkXMLPolyDataReader()
     reader.SetFileName(str(run.path / "paraview" / "outlines_00004.vtp"))
@@ -79,7 +79,7 @@ def test_the_export_has_each_cell_in_the_box_with_its_figures(run):
     assert np.array_equal(walks, run.cell_series["walk"][-1])
 
 
-def test_the_page_plays_the_cells_in_the_colours_of_a_figure(run, open_page):
+def test_the_page_plays_the_cells_in_the_colours_of_a_quantity(run, open_page):
     page = open_page(write_report(run, "gif", figures=True))
     page.wait_for_selector("body[data-drawn]", state="attached")
     assert {"snapshots.png", "motion.pdf"} <= {p.name for p in (run.path / "figures").iterdir()}
@@ -125,8 +125,8 @@ def test_the_measures_of_a_honeycomb_that_moves_steadily():
 
 @pytest.mark.parametrize(("gap", "count"), [(4.9, 1), (5.1, 0)])
 def test_small_cells_among_large_ones_are_in_contact_within_half_the_median_radius(gap, count):
-    turn = np.linspace(0, 2 * np.pi, 48, endpoint=False)
-    circle = np.column_stack([np.cos(turn), np.sin(turn)])
+    angles = np.linspace(0, 2 * np.pi, 48, endpoint=False)
+    circle = np.column_stack([np.cos(angles), np.sin(angles)])
     discs = [(20, 10), (60, 10), (100, 10), (140, 2), (144 + gap, 2)]
     points = np.array([(x, 20) + radius * circle for x, radius in discs])
     counts = measures.neighbour_counts(points, Grid(((0, 200), (0, 40)), (8, 8)))
