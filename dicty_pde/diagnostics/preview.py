@@ -70,7 +70,8 @@ def _resolution(simulation: Simulation) -> Iterator[Note]:
             text = f"{name} lives on {simulation.band(name).sum():,} of {values.size:,} nodes"
         elif np.ptp(values) and field.balance is None:
             fraction = resolution.spectral_tail(values, walled=system.grid.walled)
-            text = f"the top third of the Fourier modes hold {fraction:.1g} of {name} at the start"
+            text = f"the highest third of the Fourier modes hold {fraction:.1g} of {name}"
+            text += " at the start"
             if fraction > resolution.LARGEST_TAIL:
                 text += "; fine if that is noise"
         else:

@@ -3,6 +3,7 @@
 A switch is a function of t and the parameters that is constant between jumps, such as t > 5 or
 floor(t). `Switchboard` finds the jumps, so that the steps can end on them. It finds kinks too, as
 in abs(t - 5). `TimeFunctionCheck` keeps the steps short enough for the smooth functions of t.
+See docs/numerics/switches.md.
 """
 
 from __future__ import annotations
