@@ -13,7 +13,7 @@ from .unit import timed
 
 
 class BodyRun(NamedTuple):
-    """`memory` is the peak and `output` the run folder, in MB."""
+    """The cost of one run. `memory` is the peak and `output` the size of its folder, both in MB."""
 
     seconds: float
     steps: int
@@ -22,10 +22,11 @@ class BodyRun(NamedTuple):
 
 
 def whole_run() -> BodyRun:
-    """`solve` as shipped, with its output and its report. Compilation is left out."""
+    """Time `solve` as shipped, with its output and its report, but without compilation."""
     started(load_model("dicty_3d", {"grid.shape": [96] * 3}))
     with tempfile.TemporaryDirectory() as folder:
-        out, runs = Path(folder) / "run", []
+        out = Path(folder) / "run"
+        runs = []
         seconds = timed(lambda: runs.append(solve("dicty_3d", seed=SEED, out=out, progress=False)))
         size = sum(path.stat().st_size for path in out.iterdir())
     return BodyRun(seconds, runs[0].summary["internal_steps"], peak_memory(), size / 1e6)

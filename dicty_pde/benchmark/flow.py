@@ -13,7 +13,7 @@ from ..workflow.solving import solve
 from .flagship import SEED, started
 from .unit import timed
 
-# From an independent solver of the same equations on a radial grid.
+# The oscillating cell's area by time, from an independent solver of its equations on a radial grid.
 _AREAS = {25: 354.0, 50: 551.1, 75: 354.7, 100: 204.5}
 WALLED_MODELS = ("pfhub_1b", "keller_segel", "pfhub_6a")
 _STEPS, _REPEATS = 40, 9
@@ -25,7 +25,7 @@ class Oscillation(NamedTuple):
 
 
 def oscillating_cell() -> Oscillation:
-    """`solve` as shipped, with its output and its report, and the greatest error of its area."""
+    """Time `solve` with its output and report, and find the area's greatest relative error."""
     model = load_model("oscillating_cell")
     started(model)
     with tempfile.TemporaryDirectory() as folder:
@@ -37,20 +37,21 @@ def oscillating_cell() -> Oscillation:
 
 
 def step_seconds(name: str) -> tuple[float, float]:
-    """A step of a model between its walls, and in a periodic box, timed in turn."""
+    """Return the seconds for a step between walls, and for one in a periodic box, timed in turn."""
     walled = load_model(name)
     fields = [name for name, field in walled.file.fields.items() if field.boundary]
-    opened: dict[str, object] = {f"fields.{field}.boundary": False for field in fields}
+    periodic: dict[str, object] = {f"fields.{field}.boundary": False for field in fields}
     # Without its electrodes, the potential of pfhub_6a needs a neutral box.
-    opened |= {"fields.Phi.equation": "0 = 90*laplace(Phi) + k*(c - 1/2) - Phi"} if fields else {}
+    if fields:
+        periodic["fields.Phi.equation"] = "0 = 90*laplace(Phi) + k*(c - 1/2) - Phi"
     simulations = [
         started(walled),
-        started(walled.with_overrides(opened | {"grid.periodic": True})),
+        started(walled.with_overrides(periodic | {"grid.periodic": True})),
     ]
     times: list[list[float]] = [[], []]
     for _ in range(_REPEATS):
-        for simulation, own in zip(simulations, times, strict=True):
+        for simulation, step_times in zip(simulations, times, strict=True):
             before = simulation.internal_steps
             seconds = timed(partial(simulation.advance, _STEPS))
-            own.append(seconds / (simulation.internal_steps - before))
+            step_times.append(seconds / (simulation.internal_steps - before))
     return median(times[0]), median(times[1])

@@ -1,4 +1,4 @@
-"""Where the time of a step goes, by timing the stepper's own functions from outside."""
+"""Find where the time of a step goes, by wrapping the stepper's methods in timers."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ from ..stepping.domain.domain import Domain
 from ..stepping.schemes.scalars import ScalarScheme
 
 STAGES = "membrane stages"
+# Each entry has a class, the method to time, and the phase that its time counts towards.
 _PHASES = (
     (Transforms, "forward", "FFTs"),
     (Transforms, "inverse", "FFTs"),
@@ -33,16 +34,17 @@ _PHASES = (
 
 
 def seconds_by_phase(simulation: Simulation, steps: int) -> dict[str, float]:
-    """Seconds per internal step."""
+    """Advance the simulation, and return the seconds per internal step in each phase."""
     before = simulation.internal_steps
-    phases = phases_of(lambda: simulation.advance(steps))  # looked up once it is clocked
-    return {phase: whole / (simulation.internal_steps - before) for phase, whole in phases.items()}
+    # The lambda looks `advance` up only after it has been wrapped.
+    phases = phases_of(lambda: simulation.advance(steps))
+    return {phase: total / (simulation.internal_steps - before) for phase, total in phases.items()}
 
 
 def phases_of(job: Callable[[], object]) -> dict[str, float]:
-    """The seconds that a job spends in each. A phase does not count the phases that it calls."""
+    """Return the seconds that a job spends in each phase, not counting phases nested in it."""
     seconds: Counter[str] = Counter()
-    running = [""]
+    running = [""]  # the stack of phases that have begun and not ended
 
     def clocked(function: Callable[..., Any], phase: str) -> Callable[..., Any]:
         def wrapper(*arguments: Any, **options: Any) -> Any:

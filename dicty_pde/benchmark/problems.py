@@ -1,4 +1,4 @@
-"""Standard problems of pattern formation, each as three solvers are given it."""
+"""Standard problems of pattern formation, each stated for this package, exponax and py-pde."""
 
 from __future__ import annotations
 
@@ -9,24 +9,20 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Problem:
-    """`text` is our model file, whose last field is compared.
-
-    `stepper` and `options` make exponax's equation, whose field is ours less `offset`. `rates` are
-    py-pde's, and `euler_step` is just within its limit of stability. Searches begin at
-    `fewest_steps`, and `reference_steps` of etdrk4 leave an error of about 1e-6.
-    """
+    """One problem, as each of the three solvers needs it."""
 
     name: str
-    text: str
-    stepper: str
-    options: Mapping[str, Any]
-    rates: Mapping[str, str]
-    euler_step: float
-    fewest_steps: int
-    reference_steps: int
-    offset: float = 0.0
-    linear: Callable[[Any], Any] | None = None  # of the Laplacian, where exponax's own differs
-    free_level: bool = False  # exponax takes out the mean, on which nothing depends
+    text: str  # our model file, whose last field is the one that is compared
+    stepper: str  # the class in exponax.stepper
+    options: Mapping[str, Any]  # its arguments
+    rates: Mapping[str, str]  # the equations for py-pde
+    euler_step: float  # py-pde's step, just within its limit of stability
+    fewest_steps: int  # the number of steps from which each method is refined
+    reference_steps: int  # this many steps of etdrk4 leave an error of about 1e-6
+    offset: float = 0.0  # exponax's field is ours minus this
+    # The linear operator as a function of the Laplacian, if that of exponax's class differs.
+    linear: Callable[[Any], Any] | None = None
+    free_mean: bool = False  # nothing depends on the mean, and exponax removes it
 
 
 def _kuramoto_sivashinsky(laplacian: Any) -> Any:
@@ -104,7 +100,7 @@ PROBLEMS = (
         fewest_steps=35,
         reference_steps=1600,
         linear=_kuramoto_sivashinsky,
-        free_level=True,
+        free_mean=True,
     ),
     Problem(
         "Kuramoto-Sivashinsky, 128",

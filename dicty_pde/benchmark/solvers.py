@@ -1,4 +1,4 @@
-"""Each solver as methods that can be refined. Their times leave out set-up and compilation."""
+"""The methods of each solver, as runs that can be timed without set-up and compilation."""
 
 from __future__ import annotations
 
@@ -19,11 +19,11 @@ from .problems import Problem
 from .unit import ONE_THREAD, timed
 
 OURS = "dicty_pde"
-TimedRun = Callable[[], tuple[float, np.ndarray]]  # gives its seconds and the field at the end
+TimedRun = Callable[[], tuple[float, np.ndarray]]  # returns its seconds and the final field
 
 
 class Method(NamedTuple):
-    """`prepare(effort)` gives a run with about so many times the problem's fewest steps."""
+    """One method of a solver. `prepare(effort)` gives a run of about effort*fewest_steps steps."""
 
     solver: str
     name: str
@@ -35,12 +35,13 @@ def has_exponax() -> bool:
 
 
 def methods(problem: Problem) -> Iterator[Method]:
-    """Those that are likely to be cheapest come first, so that the others can stop early."""
+    """Yield the methods, the likely cheapest first, so that the others can be given up early."""
     yield Method(OURS, "etdrk4", partial(fixed_steps, problem, "etdrk4"))
     yield Method(OURS, "etdrk4, adaptive", partial(_adaptive, problem))
     yield Method(OURS, "sbdf2", partial(fixed_steps, problem, "sbdf2"))
-    for order in (4, 3, 2) if has_exponax() else ():
-        yield Method("exponax", f"ETDRK{order}", partial(_exponax, problem, order))
+    if has_exponax():
+        for order in (4, 3, 2):
+            yield Method("exponax", f"ETDRK{order}", partial(_exponax, problem, order))
 
 
 def _system(problem: Problem, settings: dict[str, Any] | None = None) -> System:
@@ -69,22 +70,21 @@ def _ours(problem: Problem, settings: dict[str, Any]) -> TimedRun:
             return 0.0, np.full(system.grid.shape, np.nan)
         return seconds, list(simulation.fields().values())[-1]
 
-    run(1)
+    run(1)  # compiles the kernels
     return run
 
 
 def _exponax(problem: Problem, order: int, effort: float) -> TimedRun:
-    """At its fastest: all steps in one compiled loop, in Fourier space, with no dealiasing."""
+    """Prepare exponax at its fastest: one compiled loop in Fourier space, with no dealiasing."""
     import exponax
     import jax
 
     jax.config.update("jax_enable_x64", True)
-    system, steps = _system(problem), round(problem.fewest_steps * effort)
-    axes, (nodes, *_), (low, high) = (
-        len(system.grid.shape),
-        system.grid.shape,
-        system.grid.bounds[0],
-    )
+    system = _system(problem)
+    steps = round(problem.fewest_steps * effort)
+    axes = len(system.grid.shape)
+    nodes = system.grid.shape[0]  # all axes are alike
+    low, high = system.grid.bounds[0]
     kind: Any = reduce(getattr, problem.stepper.split("."), exponax.stepper)
     if problem.linear:
         members = {"_build_linear_operator": lambda _, k: problem.linear((k**2).sum(0)[None])}
@@ -93,11 +93,11 @@ def _exponax(problem: Problem, order: int, effort: float) -> TimedRun:
     stepper = kind(axes, high - low, nodes, system.time.end / steps, **options)
     start = np.array(list(Simulation(system).fields().values())) - problem.offset
     repeated = exponax.RepeatedStepper(stepper, steps)
-    whole = jax.jit(lambda u: repeated.step(u)).lower(start).compile()
+    compiled = jax.jit(lambda u: repeated.step(u)).lower(start).compile()
 
     def run() -> tuple[float, np.ndarray]:
         ends = []
-        seconds = timed(lambda: ends.append(whole(start).block_until_ready()))
+        seconds = timed(lambda: ends.append(compiled(start).block_until_ready()))
         return seconds, np.asarray(ends[0][-1]) + problem.offset
 
     return run
@@ -105,7 +105,7 @@ def _exponax(problem: Problem, order: int, effort: float) -> TimedRun:
 
 @pde.config(ONE_THREAD)
 def stock_py_pde(problem: Problem) -> TimedRun:
-    """Its own equation class and Euler's method. Its error is that of its stencils."""
+    """Prepare py-pde's own equation class with Euler's method. Its stencils set its error."""
     system = _system(problem)
     start: Any = ModelPDE(system).initial_state()
     start = start if len(start) > 1 else start[0]

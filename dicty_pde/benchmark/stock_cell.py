@@ -23,7 +23,10 @@ FLOOR = 1e-4
 
 
 class StockCell(pde.PDEBase):
-    """The state is (phi, a, c, b), with b uniform. Noise is left out, which favours it."""
+    """The paper's equations for the state (phi, a, c, b), where b is uniform.
+
+    Noise is left out, which makes this baseline look faster.
+    """
 
     def __init__(self, parameters: Mapping[str, float]) -> None:
         super().__init__()
@@ -35,7 +38,8 @@ class StockCell(pde.PDEBase):
         return rate
 
     def make_evolution_rate(self, state: Any, backend: Any) -> Callable[..., Any]:
-        grid, p = state.grid, self.parameters
+        grid = state.grid
+        p = self.parameters
         laplace, gradient, divergence = (
             grid.make_operator(name, bc="periodic", backend=backend)
             for name in ("laplace", "gradient", "divergence")
@@ -46,19 +50,26 @@ class StockCell(pde.PDEBase):
         r_a, r_b, r_c, b_a, b_c, s_a, s_c = (
             p[name] for name in ("r_a", "r_b", "r_c", "b_a", "b_c", "s_a", "s_c")
         )
-        tau_0, across, along, bias = p["tau_0"], p["D_perp"], (p["D_a"], p["D_c"]), p["C_chem"]
+        tau_0 = p["tau_0"]
+        bias = p["C_chem"]
+        across, along = p["D_perp"], (p["D_a"], p["D_c"])  # normal and tangential diffusivities
         x, y = np.moveaxis(grid.cell_coords, -1, 0)
         distance = np.hypot(x - p["source_x"], y - p["source_y"])
-        area = float(np.prod(grid.discretization))
+        node_area = float(np.prod(grid.discretization))
         start = state[0].data
-        steepness = (gradient(start) ** 2).sum(axis=0)
-        rest_length = area * np.sum(eps / 2 * steepness + 18 * (start * (1 - start)) ** 2 / eps)
+        start_grad_squared = (gradient(start) ** 2).sum(axis=0)
+        rest_length = node_area * np.sum(
+            eps / 2 * start_grad_squared + 18 * (start * (1 - start)) ** 2 / eps
+        )
 
         nx, ny = grid.shape
 
         def rate(data: np.ndarray, t: float = 0) -> np.ndarray:
             phi, b = data[0], data[3, 0, 0]
-            slope, mu = gradient(phi), laplace(phi)
+            grad_phi = gradient(phi)
+            # The first pass completes mu = laplace(phi) - G'(phi)/eps^2, where G = 18 q^2 is the
+            # double well. It also sums the integrals, and finds the range of the source's distance.
+            mu = laplace(phi)
             length = total = activator = 0.0
             near, far = np.inf, 0.0
             for i in range(nx):
@@ -66,41 +77,48 @@ class StockCell(pde.PDEBase):
                     q = phi[i, j] * (1 - phi[i, j])
                     weight = 18 / eps * q * q
                     mu[i, j] -= 36 / eps**2 * q * (1 - 2 * phi[i, j])
-                    length += eps / 2 * (slope[0, i, j] ** 2 + slope[1, i, j] ** 2) + weight
-                    total, activator = total + weight, activator + weight * data[1, i, j]
+                    length += eps / 2 * (grad_phi[0, i, j] ** 2 + grad_phi[1, i, j] ** 2) + weight
+                    total += weight
+                    activator += weight * data[1, i, j]
                     if phi[i, j] > 0.5:
                         near, far = min(near, distance[i, j]), max(far, distance[i, j])
 
+            # The second pass finds the rate of phi, and turns the gradients of a and c into fluxes.
             result = np.empty(data.shape)
-            bending, fluxes = laplace(mu), (gradient(data[1]), gradient(data[2]))
-            tension = stiffness * (area * length - rest_length)
+            laplace_mu = laplace(mu)
+            fluxes = (gradient(data[1]), gradient(data[2]))
+            tension = stiffness * (node_area * length - rest_length)
             for i in range(nx):
                 for j in range(ny):
-                    q, sx, sy = phi[i, j] * (1 - phi[i, j]), slope[0, i, j], slope[1, i, j]
-                    steep = sx * sx + sy * sy
-                    bend = bending[i, j] - 36 / eps**2 * (1 - 6 * q) * mu[i, j]
-                    push = (alpha * min(data[1, i, j], 10.0) - tension) * np.sqrt(steep)
-                    result[0, i, j] = speed = (gamma * mu[i, j] - kappa * bend + push) / tau
-                    carried = 18 / eps * q * q * speed / (steep + 1e-12)
+                    q = phi[i, j] * (1 - phi[i, j])
+                    phi_x, phi_y = grad_phi[0, i, j], grad_phi[1, i, j]
+                    grad_squared = phi_x * phi_x + phi_y * phi_y
+                    bending_force = laplace_mu[i, j] - 36 / eps**2 * (1 - 6 * q) * mu[i, j]
+                    push = (alpha * min(data[1, i, j], 10.0) - tension) * np.sqrt(grad_squared)
+                    speed = (gamma * mu[i, j] - kappa * bending_force + push) / tau
+                    result[0, i, j] = speed
+                    carried = 18 / eps * q * q * speed / (grad_squared + 1e-12)
                     for k in range(2):
                         ux, uy = fluxes[k][0, i, j], fluxes[k][1, i, j]
-                        normal = eps / 2 / tau_0 * (across - along[k]) * (sx * ux + sy * uy)
+                        normal = eps / 2 / tau_0 * (across - along[k]) * (phi_x * ux + phi_y * uy)
                         normal += carried * data[k + 1, i, j]
-                        diffusion = eps / 2 / tau_0 * along[k] * steep
-                        fluxes[k][0, i, j] = diffusion * ux + normal * sx
-                        fluxes[k][1, i, j] = diffusion * uy + normal * sy
+                        diffusion = eps / 2 / tau_0 * along[k] * grad_squared
+                        fluxes[k][0, i, j] = diffusion * ux + normal * phi_x
+                        fluxes[k][1, i, j] = diffusion * uy + normal * phi_y
 
-            into_a, into_c = divergence(fluxes[0]), divergence(fluxes[1])
+            # The third pass adds transport, dilution and reactions into the rates of a, c and b.
+            div_a, div_c = divergence(fluxes[0]), divergence(fluxes[1])
             for i in range(nx):
                 for j in range(ny):
-                    q, a, c = phi[i, j] * (1 - phi[i, j]), data[1, i, j], data[2, i, j]
+                    q = phi[i, j] * (1 - phi[i, j])
+                    a, c = data[1, i, j], data[2, i, j]
                     dilution = 36 / eps * q * (1 - 2 * phi[i, j]) * result[0, i, j]
-                    share = 1 / (18 / eps * q * q + FLOOR)
+                    inverse_weight = 1 / (18 / eps * q * q + FLOOR)
                     signal = 1 + bias * (far - distance[i, j]) / (far - near)
                     growth = signal * (a * a / b + b_a) / ((s_c + c) * (1 + s_a * a * a))
                     change_a, change_c = r_a * (growth - a) / tau_0, (b_c * a - r_c * c) / tau_0
-                    result[1, i, j] = (into_a[i, j] - a * dilution) * share + change_a
-                    result[2, i, j] = (into_c[i, j] - c * dilution) * share + change_c
+                    result[1, i, j] = (div_a[i, j] - a * dilution) * inverse_weight + change_a
+                    result[2, i, j] = (div_c[i, j] - c * dilution) * inverse_weight + change_c
                     result[3, i, j] = r_b / tau_0 * (activator / total - b)
             return result
 
@@ -109,11 +127,11 @@ class StockCell(pde.PDEBase):
 
 @pde.config(ONE_THREAD)
 def stock_run(*, measure_error: bool) -> FlagshipResult:
-    """Time 300 steps; or 100,000, which reach t = 1 and so give an error."""
+    """Time 300 steps, or with `measure_error` the 100,000 that reach t = 1 and so give an error."""
     system = build_system(load_model("dicty", ONE_PEAK))
     state = ModelPDE(system).initial_state()
     x, y = np.moveaxis(state.grid.cell_coords, -1, 0)
-    angle = np.arctan2(y, x)  # ours ends at the band's edge; this one fills the box
+    angle = np.arctan2(y, x)  # our start ends at the band's edge, but this one must fill the box
     state[1].data = 0.1 + 20 * np.exp(8 * (np.cos(angle) - 1) * (1 + 0.3 * np.sin(angle)))
     state[2].data = 0.3 * state[1].data
     solver = pde.EulerSolver(StockCell(system.parameters), backend="numba", adaptive=False)

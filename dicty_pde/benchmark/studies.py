@@ -13,6 +13,7 @@ from .flagship import ONE_PEAK, FlagshipResult, one_peak, started
 from .phases import STAGES, seconds_by_phase
 
 FIRST_ORDER = {"numerics.bulk_scheme": "sbdf1", "numerics.band_scheme": "rkl1"}
+# For each ladder: its overrides, and the steps per unit of time at each level.
 LADDERS = {
     "second order": ({}, (60, 90, 120, 180, 270, 400)),
     "first order": (FIRST_ORDER, (500, 1000, 2000, 4000)),
@@ -21,6 +22,8 @@ LADDERS = {
 
 @dataclass(frozen=True)
 class Scaling:
+    """The cost of a step of the paper's model on n x n nodes."""
+
     n: int
     threads: int
     step_seconds: float
@@ -39,7 +42,7 @@ def ladder(name: str) -> Iterator[FlagshipResult]:
 
 
 def scaling(n: int, threads: int) -> Scaling:
-    """Epsilon follows h, and dt follows h^2, so that the stages stay as many."""
+    """Time a step on n x n nodes. Epsilon ~ h and dt ~ h² keep the number of stages constant."""
     shrink = 256 / n
     settings = {"grid.shape": [n, n], "epsilon": 0.78125 * shrink, "time.dt": shrink**2 / 120}
     settings["numerics.adaptive"] = False

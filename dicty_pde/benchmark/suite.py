@@ -1,4 +1,4 @@
-"""Run the benchmark, saying each line as it is measured."""
+"""Run the benchmark, and yield each line of its output as soon as it is measured."""
 
 from __future__ import annotations
 
@@ -8,13 +8,13 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from ..model import load_model
+from ..model import Model, load_model
 from . import body, flagship, flow, studies, threads, tissue, work_precision
 from .flagship import FlagshipResult
 from .problems import PROBLEMS
 from .solvers import has_exponax
 from .stock_cell import stock_run
-from .unit import apart, fft_pair
+from .unit import fft_pair, in_new_process
 
 
 def run_benchmark(*, full: bool, out: Path) -> Iterator[str]:
@@ -33,7 +33,8 @@ def run_benchmark(*, full: bool, out: Path) -> Iterator[str]:
     yield "* timed briefly and extrapolated, without output\n"
 
     yield from _phases(phases, steps, unit)
-    warm, cold = min(flagship.start_up(cold=False) for _ in range(3)), flagship.start_up(cold=True)
+    warm = min(flagship.start_up(cold=False) for _ in range(3))
+    cold = flagship.start_up(cold=True)
     yield f"\nStart to first step: {warm:.1f} s warm, {cold:.1f} s cold"
     if memory:
         yield f"Peak memory after the run: {memory:.0f} MB"
@@ -58,7 +59,7 @@ def run_benchmark(*, full: bool, out: Path) -> Iterator[str]:
 
 def _row(result: FlagshipResult, unit: float) -> str:
     errors = ", ".join(f"{error:.2%}" for error in result.errors.values()) or "needs --full"
-    name = result.name + " *" * result.extrapolated
+    name = f"{result.name} *" if result.extrapolated else result.name
     return f"{name:<34}{result.seconds / unit:>12,.0f}{result.seconds:>9,.1f}  {errors}"
 
 
@@ -80,14 +81,17 @@ def _flow(unit: float) -> Iterator[str]:
 
 def _tissue(*, full: bool) -> Iterator[str]:
     yield f"\n{'tissue, for one unit of time':<34}{'F':>12}{'a cell':>9}  peak memory"
-    for count, duration in [(tissue.SHIPPED_CELLS, 200), *[(100, 200), (1000, 40)] * full]:
-        pairs, memory = apart(tissue.tissue_cost, count, duration)
+    durations = {tissue.SHIPPED_CELLS: 200}  # by the number of cells
+    if full:
+        durations |= {100: 200, 1000: 40}
+    for count, duration in durations.items():
+        pairs, memory = in_new_process(tissue.tissue_cost, count, duration)
         yield f"{f'{count:,} cells':<34}{pairs:>12.1f}{pairs / count:>9.3f}  {_megabytes(memory)}"
 
 
 def _body() -> Iterator[str]:
     before = fft_pair()
-    run = apart(body.whole_run)
+    run = in_new_process(body.whole_run)
     unit = min(before, fft_pair())
     yield f"\n{'t = 0 to 10':<34}{'F':>12}{'seconds':>9}"
     yield (
@@ -97,15 +101,15 @@ def _body() -> Iterator[str]:
 
 
 def _threads(*, full: bool) -> Iterator[str]:
+    def row(name: str, model: Model, first_steps: int, steps: int) -> str:
+        speedup = threads.speedup_of_two(model, first_steps, steps)
+        return f"{name:<34}{speedup.ratio:>12.2f}{speedup.ceiling:>9.2f}"
+
     yield f"\n{'Speed of two threads over one':<34}{'model':>12}{'FFTs':>9}  (independent ones)"
-    trials = {
-        "tissue": (tissue.tissue_of(tissue.SHIPPED_CELLS), tissue.SWOLLEN, 20),
-        **({"tissue of 1,000 cells": (tissue.tissue_of(1000), tissue.SWOLLEN, 3)} if full else {}),
-        "dicty_3d": (load_model("dicty_3d"), 10, 4),
-    }
-    for name, trial in trials.items():
-        gain = threads.gain_of_two(*trial)
-        yield f"{name:<34}{gain.ratio:>12.2f}{gain.ceiling:>9.2f}"
+    yield row("tissue", tissue.tissue_of(tissue.SHIPPED_CELLS), tissue.FILL_TIME, steps=20)
+    if full:
+        yield row("tissue of 1,000 cells", tissue.tissue_of(1000), tissue.FILL_TIME, steps=3)
+    yield row("dicty_3d", load_model("dicty_3d"), first_steps=10, steps=4)
 
 
 def _megabytes(size: float | None) -> str:
@@ -118,8 +122,10 @@ def _patterns(out: Path, *, full: bool) -> Iterator[str]:
     yield f"\n{'Least seconds for an error of':<40}{targets}"
     if not has_exponax():
         yield 'exponax is left out. To compare with it: pip install ".[bench]"'
-    for problem in PROBLEMS if full else PROBLEMS[:1]:
-        curves = apart(work_precision.compare, problem, 5 if full else 3, full)
+    problems = PROBLEMS if full else PROBLEMS[:1]
+    repeats = 5 if full else 3
+    for problem in problems:
+        curves = in_new_process(work_precision.compare, problem, repeats, full)
         results[problem.name] = curves
         for solver in dict.fromkeys(solver for solver, _ in curves):
             yield f"{f'{problem.name}, {solver}':<40}{_least_times(curves, solver)}"
@@ -129,11 +135,10 @@ def _patterns(out: Path, *, full: bool) -> Iterator[str]:
 
 def _least_times(curves: work_precision.Curves, solver: str) -> str:
     found = [work_precision.best(curves, solver, target) for target in work_precision.TARGETS]
-    if found[0][0] == math.inf:
-        point = min(
-            (one for (by, _), curve in curves.items() if by == solver for one in curve),
-            key=lambda one: one.error,
-        )
+    if found[0].seconds == math.inf:
+        by_method = work_precision.curves_of(curves, solver)
+        points = [point for curve in by_method.values() for point in curve]
+        point = min(points, key=lambda point: point.error)
         return f"  none reached: an error of {point.error:.2g} in {point.seconds:.3g}"
     return _columns(f"{s:.3g} {name}" if s < math.inf else "not reached" for s, name in found)
 
@@ -144,8 +149,10 @@ def _columns(cells: Iterable[str]) -> str:
 
 def _scaling() -> Iterator[str]:
     yield "\nGrid     threads  ms a step  ns / (N^2 log2 N)  ns a stage and band node"
-    threaded = [(1024, 2)] if (os.cpu_count() or 1) > 1 else []
-    for n, count in ((256, 1), (512, 1), (1024, 1), *threaded):
+    trials = [(256, 1), (512, 1), (1024, 1)]  # nodes along each axis, and threads
+    if (os.cpu_count() or 1) > 1:
+        trials.append((1024, 2))
+    for n, count in trials:
         cost = studies.scaling(n, count)
         yield (
             f"{f'{n}^2':<9}{count:>7}{cost.step_seconds * 1e3:>11.1f}"

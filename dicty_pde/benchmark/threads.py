@@ -1,4 +1,7 @@
-"""What a second thread gains. One and two take turns, since the machine's own speed drifts."""
+"""Measure the speedup from a second thread.
+
+Runs with one thread and with two alternate, because the machine's own speed drifts.
+"""
 
 from __future__ import annotations
 
@@ -16,18 +19,21 @@ _ROUNDS = 15
 _PAIRS = 200
 
 
-class Gain(NamedTuple):
-    """Medians of the ratios of speed. `ceiling` is that of two threads with nothing in common."""
+class Speedup(NamedTuple):
+    """Median ratios of the speed of two threads to that of one.
+
+    `ratio` is the model's. `ceiling` is that of independent FFTs, the most that the machine allows.
+    """
 
     ratio: float
     ceiling: float
 
 
-def gain_of_two(model: Model, first_steps: int, steps: int) -> Gain:
-    """Each round times so many `steps`, after the `first_steps`."""
-    alone, shared = started(model), started(model, threads=2)
-    shared.advance(first_steps)
-    alone.restore(shared.snapshot())
+def speedup_of_two(model: Model, first_steps: int, steps: int) -> Speedup:
+    """Advance the model by `first_steps`, and then time rounds of `steps` steps each."""
+    serial, threaded = started(model), started(model, threads=2)
+    threaded.advance(first_steps)
+    serial.restore(threaded.snapshot())
     first, second = fft_pairs(_PAIRS), fft_pairs(_PAIRS)
     ratios, ceilings = [], []
     with ThreadPoolExecutor(1) as pool:
@@ -38,9 +44,9 @@ def gain_of_two(model: Model, first_steps: int, steps: int) -> Gain:
             other.result()
 
         for _ in range(_ROUNDS):
-            ratios.append(_ratio(partial(alone.advance, steps), partial(shared.advance, steps)))
+            ratios.append(_ratio(partial(serial.advance, steps), partial(threaded.advance, steps)))
             ceilings.append(2 * _ratio(first, both))
-    return Gain(median(ratios), median(ceilings))
+    return Speedup(median(ratios), median(ceilings))
 
 
 def _ratio(slow: Callable[[], object], fast: Callable[[], object]) -> float:

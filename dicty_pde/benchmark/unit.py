@@ -17,7 +17,7 @@ from ..stepping.arrays.memory import aligned_zeros
 
 Result = TypeVar("Result")
 
-# Every figure is for one core, so py-pde's operators get one too.
+# Every timing is for one core, so py-pde's operators get one too.
 ONE_THREAD = {"backend.numba.multithreading": "never"}
 
 
@@ -27,20 +27,20 @@ def timed(action: Callable[[], object]) -> float:
     return time.perf_counter() - began
 
 
-def apart(function: Callable[..., Result], *arguments: object) -> Result:
-    """Call a function in a process of its own, whose peak memory is then its own too."""
+def in_new_process(function: Callable[..., Result], *arguments: object) -> Result:
+    """Call a function in a new process, so that its peak memory can be measured alone."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(function, *arguments).result()
 
 
 def fft_pair(n: int = 256) -> float:
-    """Seconds, as the median of many pairs that stay in cache."""
+    """Return the seconds for one FFT and its inverse: the median of many that stay in cache."""
     pair = fft_pairs(1, n)
     return median(timed(pair) for _ in range(max(11, 2**25 // n**2)))
 
 
 def fft_pairs(count: int, n: int = 256) -> Callable[[], None]:
-    """An action that takes so many pairs."""
+    """Return a function that does `count` FFTs of n x n values, each with its inverse."""
     layout, axes = layout_of((n, n)), np.arange(2)
     array = layout.view(aligned_zeros(layout.size))
     spectrum, scratch = (

@@ -1,4 +1,4 @@
-"""How far a model's own grid can be refined. With three axes the nodes grow as the cube."""
+"""Decide how far a model's grid can be refined within the limits on memory and nodes."""
 
 from __future__ import annotations
 
@@ -10,15 +10,15 @@ from ..stepping.checks.costs import check_memory, memory_of_arrays
 from ..symbolic import System
 from .findings import Finding
 
-# A run of a cell on so many nodes takes about 2 GB.
+# A run of a cell on this many nodes takes about 2 GB.
 _MANY_NODES = 2**22
 
 
 def affordable_ratio(system: System, usual: float, times: int = 1) -> float | None:
-    """By what ratio to multiply the nodes along each axis, so many `times` over.
+    """Choose the ratio by which to multiply the nodes along each axis, `times` times in a row.
 
-    A large grid gets half the `usual` increase. None means that even this is more than any model
-    may have, or than this machine can hold.
+    It is the `usual` ratio, or for a large grid one with half that increase. None means that the
+    finest grid would exceed the limit for any model, or this machine's memory.
     """
     parts = [(1, system), *((cells.count, cells.system) for cells in system.populations)]
 
@@ -29,7 +29,7 @@ def affordable_ratio(system: System, usual: float, times: int = 1) -> float | No
     ratio = (1 + usual) / 2 if is_large else usual
     growth = nodes(system, ratio) / nodes(system, 1.0)
     try:
-        # Bands and the states that are kept take about as much again as the solver's arrays.
+        # Bands and the samples that are kept take about as much again as the solver's arrays.
         check_memory(system, 2 * growth * memory_of_arrays(system))
     except InputError:
         return None
@@ -38,6 +38,7 @@ def affordable_ratio(system: System, usual: float, times: int = 1) -> float | No
 
 
 def too_large(title: str) -> Finding:
+    """Return the verdict of a check for which no finer grid can be afforded."""
     note = (
         f"A finer grid would not fit in memory, or would pass the limit of {limits.GRID_VALUES:,} "
         "nodes times fields. Verify the model with a smaller grid.shape."

@@ -1,4 +1,4 @@
-"""Find and read what is to be verified: a case, or a model with the checks that suit any model."""
+"""Find and load a verification case. A plain model gets the checks that suit any model."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from ..model.load import checked_model
 from ..notices import Concern
 from ..symbolic import build_system
 from .checks import KINDS
-from .checks.context import CheckContext, Shared
+from .checks.context import CaseCache, CheckContext
 from .parts import part_names, part_of
 from .schema import CaseKeys
 from .silence import has_noise
@@ -29,6 +29,8 @@ _Keys = TypeVar("_Keys", bound=Table)
 
 @dataclass(frozen=True)
 class Case:
+    """A model with its checks, each in its context. A `full` case runs only with --full."""
+
     name: str
     description: str
     full: bool
@@ -39,9 +41,10 @@ class Case:
 
 @dataclass(frozen=True)
 class CaseOptions:
-    """`tolerance` and `horizon` replace those of the checks that use a short run.
+    """Options from the command line that apply to every case.
 
-    With `mutate`, the mutation test takes the place of all checks.
+    `tolerance` and `horizon` replace the keys rtol and at of the checks that use a short run. With
+    `mutate`, the mutation test takes the place of all checks.
     """
 
     tolerance: float | None = None
@@ -49,14 +52,18 @@ class CaseOptions:
     mutate: bool = False
 
     def keys_for(self, kind: str) -> dict[str, float]:
-        keys = {"at": self.horizon} if kind in ("settings", "terms", "cells") else {}
-        keys |= {"rtol": self.tolerance} if kind == "settings" else {}
-        return {name: value for name, value in keys.items() if value is not None}
+        """Return the keys that these options override in a check of this kind."""
+        keys = {}
+        if self.horizon is not None and kind in ("settings", "terms", "cells"):
+            keys["at"] = self.horizon
+        if self.tolerance is not None and kind == "settings":
+            keys["rtol"] = self.tolerance
+        return keys
 
 
-DEFAULT_CHOICES = CaseOptions()
+DEFAULT_OPTIONS = CaseOptions()
 # The kinds of check that are made for each population, and for the shared grid, in turn.
-_OF_EQUATIONS = ("terms", "manufactured", "noise", "mutation")
+_PER_PART = ("terms", "manufactured", "noise", "mutation")
 _MUTATION = {
     "description": "Would the checks notice a wrong parameter in the solver?",
     "checks": [{"kind": "mutation"}],
@@ -70,39 +77,41 @@ def shipped_cases() -> dict[str, Path]:
 def load_case(
     target: str | os.PathLike[str],
     overrides: Overrides = (),
-    choices: CaseOptions = DEFAULT_CHOICES,
+    options: CaseOptions = DEFAULT_OPTIONS,
 ) -> Case:
     """Load a case or a model, by path or by shipped name. Bad input raises InputError."""
     path = _find(os.fspath(target))
     document = read_document(path)
-    own = {key: document.data.pop(key) for key in CaseKeys.model_fields if key in document.data}
+    stated = {key: document.data.pop(key) for key in CaseKeys.model_fields if key in document.data}
     model = checked_model(document, str(path), overrides)
-    wanted = _MUTATION if choices.mutate else own or _automatic_checks(model)
+    wanted = _MUTATION if options.mutate else stated or _automatic_checks(model)
     keys = _validated(document, (), wanted, CaseKeys)
-    shared = Shared()
+    cache = CaseCache()
     contexts = []
     for index, table in enumerate(keys.checks):
-        key, kind = ("checks", index), str(table.get("kind", ""))
+        key = ("checks", index)
+        kind = str(table.get("kind", ""))
         if kind not in KINDS:
             cause = (
                 f"'{shorten(kind)}' is not a kind of check." if kind else "a check needs a kind."
             )
             raise document.error((*key, "kind"), f"{cause} {suggest(kind, KINDS)}")
-        check = _validated(document, key, table | choices.keys_for(kind), KINDS[kind].keys)
-        contexts += _contexts(CheckContext(check, key, model, document, shared))
-    # A case defines names for its checks, which the model cannot see in use.
-    warnings = tuple(
-        str(notice) for notice in model.notices if not (own and notice.kind is Concern.UNUSED_NAME)
-    )
+        check = _validated(document, key, table | options.keys_for(kind), KINDS[kind].keys)
+        contexts += _contexts(CheckContext(check, key, model, document, cache))
+    notices = list(model.notices)
+    if stated:  # names that only the checks use look unused to the model
+        notices = [notice for notice in notices if notice.kind is not Concern.UNUSED_NAME]
+    warnings = tuple(map(str, notices))
     return Case(path.stem, keys.description, keys.full, model, tuple(contexts), warnings)
 
 
 def _contexts(context: CheckContext) -> list[CheckContext]:
-    """With populations, a check of equations is made for each part that has a use for it."""
+    """Split a check of a model with populations into one for each part to which it applies."""
     check = context.check
-    if not (context.case_model.tissue and check.kind in _OF_EQUATIONS):
+    if not (context.case_model.tissue and check.kind in _PER_PART):
         return [context]
-    model, contexts = context.model(), []
+    model = context.model()
+    contexts = []
     for name in part_names(model):
         if check.kind != "noise" or has_noise(build_system(part_of(model, name))):
             title = f"{check.title}, {name}" if check.title else name
@@ -127,15 +136,20 @@ def _find(name: str) -> Path:
 
 
 def _automatic_checks(model: Model) -> dict[str, Any]:
-    noise = ["noise"] * has_noise(build_system(model))
-    cells = ["cells"] * bool(model.tissue)
-    kinds = [{"kind": kind} for kind in ("terms", "manufactured", *noise, *cells, "settings")]
-    ladders = [] if cells else [{"kind": "refinement", "full": True}]
-    return {"description": "The checks that suit any model.", "checks": [*kinds, *ladders]}
+    """Return the keys of a case for a plain model, as they would be read from TOML."""
+    checks: list[dict[str, Any]] = [{"kind": "terms"}, {"kind": "manufactured"}]
+    if has_noise(build_system(model)):
+        checks.append({"kind": "noise"})
+    if model.tissue:
+        checks.append({"kind": "cells"})
+    checks.append({"kind": "settings"})
+    if not model.tissue:
+        checks.append({"kind": "refinement", "full": True})
+    return {"description": "The checks that suit any model.", "checks": checks}
 
 
 def _validated(document: Document, key: KeyPath, table: dict, root: type[_Keys]) -> _Keys:
-    """Check the table at `key` with the wording and the line numbers of a model's errors."""
+    """Validate the table at `key`. Its errors get line numbers and wording like a model's."""
     inner = {
         at[len(key) :]: place for at, place in document.places.items() if at[: len(key)] == key
     }

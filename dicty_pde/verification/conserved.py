@@ -15,13 +15,14 @@ from .reference.calculus import along
 from .reference.formula import T, find, integral, make, substitute, total
 from .short_run import ShortRun
 
-# A gain counts as none if it is below this share of the turnover. Sums are far more accurate.
-_BALANCED = 1e-7
+# The turnover of an amount is the integral of the magnitude of its local rate of change. A net rate
+# below this fraction of the turnover counts as zero. The quadrature is far more accurate than that.
+_NEGLIGIBLE = 1e-7
 
 
 @dataclass(frozen=True)
 class Amount:
-    """`size` is the amount with every part counted as positive."""
+    """A conserved amount. `size` is the same amount with every part counted as positive."""
 
     name: str
     formula: Formula
@@ -29,11 +30,12 @@ class Amount:
 
 
 def conserved_amounts(system: System, equations: Equations, run: ShortRun) -> list[Amount]:
-    """Each combination of the amounts w*u that gains nothing, whatever the fields are.
+    """Find each linear combination of the amounts integral(w*u) that is constant in every state.
 
-    w is the factor of ddt(u). The gain of each amount is taken at several arbitrary states, and
-    the null space of that matrix gives the combinations. An equation that reads t is left out,
-    since it may act only between those states, and so is a field that can pass a wall.
+    Here w is the factor of ddt(u). The rate of change of each amount is computed at several
+    arbitrary states, and the null space of that matrix gives the combinations. An equation that
+    reads t is left out, since it may act only between those states. So is a field that can pass
+    through a wall.
     """
     open_at_walls = {
         f.name for f in system.fields if f.conditions or (f.index and system.grid.walled)
@@ -43,18 +45,18 @@ def conserved_amounts(system: System, equations: Equations, run: ShortRun) -> li
         for name, rate in equations.rates.items()
         if not (rate.balanced or name in open_at_walls or find(rate.formula, "time"))
     ]
-    amounts, gains = [], []
+    amounts, changes = [], []
     for rate in rates:
-        unknown, weight = equations.unknown(rate.name), rate.weight
-        assert weight is not None
-        amounts.append(weight * unknown)
-        gains.append(substitute(along(amounts[-1], T), {along(unknown, T): rate.formula}))
+        unknown = equations.unknown(rate.name)
+        assert rate.weight is not None
+        amounts.append(rate.weight * unknown)
+        changes.append(substitute(along(amounts[-1], T), {along(unknown, T): rate.formula}))
     if not rates:
         return []
-    gained, turnover = _gains(system, equations, run, gains)
+    net_rates, turnover = _net_rates(system, equations, run, changes)
     usable = np.flatnonzero(np.isfinite(turnover) & (turnover > 0))
     found = []
-    for combination in _null_space(gained[:, usable] / turnover[usable]):
+    for combination in _null_space(net_rates[:, usable] / turnover[usable]):
         chosen = usable[combination != 0]
         factors = combination[combination != 0] / turnover[chosen]
         parts = [float(f / factors[0]) * amounts[k] for f, k in zip(factors, chosen, strict=True)]
@@ -69,26 +71,30 @@ def conserved_amounts(system: System, equations: Equations, run: ShortRun) -> li
 
 
 def _in_box(density: Formula) -> Formula:
+    """Integrate a field over the box. A scalar is an amount already."""
     return density if density.uniform else integral(density)
 
 
-def _gains(
-    system: System, equations: Equations, run: ShortRun, gains: list[Formula]
+def _net_rates(
+    system: System, equations: Equations, run: ShortRun, changes: list[Formula]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The gains by state and amount, and the greatest turnover of each amount.
+    """Return the net rate of each amount (columns) in each state (rows), and each one's turnover.
 
-    Bands are ignored: a field on one fades out towards its edge.
+    `changes` has the local rate of change of each amount. The turnover is the greatest in any
+    state. Bands are ignored, because an exact band field fades out towards the edge of its band.
     """
     exact = exact_fields(system, equations, {}, tapered=True, stretchable=True)
     solution = Solution(equations, exact, threshold=-1.0, events=True)
     grids = grids_for(system.grid, interface=bool(phase_fields(system)))
     grid = uneven_grid(system.grid, grids.quadrature)
     ranges = dict.fromkeys(exact, USUAL) | run.ranges()
-    formulas = [_in_box(part) for gain in gains for part in (gain, make("abs", gain))]
-    horizon, count, rows = run.times[-1], len(gains) + 3, []
+    formulas = [_in_box(part) for change in changes for part in (change, make("abs", change))]
+    horizon = run.times[-1]
+    count = len(changes) + 3  # more states than amounts, so that no combination vanishes by chance
+    rows = []
     events = [event.at for event in system.events if 0 < event.at < horizon]
     for k, t in enumerate([*(horizon * np.arange(1, count + 1) / (count + 1)), *events]):
-        offset = 1.7 * k - t / horizon
+        offset = 1.7 * k - t / horizon  # gives state k the arbitrary phase 1.7 k
         fields = SolutionOnGrid(solution, grid, 1 / horizon, offset, stretched(ranges))
         rows.append(fields.at(t).values(formulas))
     table = np.array(rows, float)
@@ -96,15 +102,21 @@ def _gains(
 
 
 def _null_space(matrix: np.ndarray) -> list[np.ndarray]:
-    """Combinations of columns that vanish, each with as few of the earlier columns as it needs."""
+    """Find a basis of the combinations of columns that vanish.
+
+    Each column is fitted by least squares with the independent columns before it. If the fit is
+    exact, its factors give a combination. Negligible factors are set to zero.
+    """
     independent: list[int] = []
     combinations = []
     for k, column in enumerate(matrix.T):
         factors = np.linalg.lstsq(matrix[:, independent], -column, rcond=None)[0]
-        if np.abs(matrix[:, independent] @ factors + column).max() > _BALANCED:
+        if np.abs(matrix[:, independent] @ factors + column).max() > _NEGLIGIBLE:
             independent.append(k)
             continue
-        combinations.append(combination := np.zeros(matrix.shape[1]))
-        shares = np.abs(matrix[:, independent] * factors).max(axis=0, initial=0)
-        combination[independent], combination[k] = np.where(shares > _BALANCED, factors, 0), 1
+        combination = np.zeros(matrix.shape[1])
+        sizes = np.abs(matrix[:, independent] * factors).max(axis=0, initial=0)
+        combination[independent] = np.where(sizes > _NEGLIGIBLE, factors, 0)
+        combination[k] = 1
+        combinations.append(combination)
     return combinations

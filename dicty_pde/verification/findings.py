@@ -1,4 +1,4 @@
-"""What the checks hand back."""
+"""The records in which checks return their results."""
 
 from __future__ import annotations
 
@@ -8,12 +8,12 @@ from typing import Literal
 
 # An estimate has nothing to be compared with, so it neither passes nor fails.
 CheckStatus = Literal["estimate", "pass", "inconclusive", "fail"]
-_BY_GRAVITY: tuple[CheckStatus, ...] = ("estimate", "pass", "inconclusive", "fail")
+_BEST_TO_WORST: tuple[CheckStatus, ...] = ("estimate", "pass", "inconclusive", "fail")
 
 
 @dataclass(frozen=True)
 class Ladder:
-    """Errors on ever finer levels. `size` names what `sizes` holds."""
+    """The errors on ever finer grids or steps. `size` names what is refined, such as "dt"."""
 
     size: str
     sizes: tuple[float, ...]
@@ -24,9 +24,10 @@ class Ladder:
 
 @dataclass(frozen=True)
 class Finding:
-    """One verdict, with the figures behind it as a table.
+    """One verdict, with the numbers behind it as a table of `columns` and `rows`.
 
-    `note` explains it, and `caveat` says what it leaves out or had to change, even if it passes.
+    `note` explains the verdict. `caveat` says what the check left out or had to change, and is
+    shown even if it passes.
     """
 
     title: str
@@ -42,7 +43,7 @@ class Finding:
 
 @dataclass(frozen=True)
 class Outcome:
-    """The findings of one case or model. `equations` holds labels and LaTeX."""
+    """The findings of one case or model. `equations` has a label and LaTeX for each equation."""
 
     name: str
     title: str
@@ -57,12 +58,12 @@ class Outcome:
 
 
 def titled(prefix: str, title: str) -> str:
-    """The title of a finding, after that of its check if there is one."""
+    """Put the title of a check, if it has one, before the title of one of its findings."""
     return f"{prefix}: {title}" if prefix else title
 
 
 def worst(statuses: Iterable[CheckStatus]) -> CheckStatus:
-    return max(statuses, key=_BY_GRAVITY.index, default="inconclusive")
+    return max(statuses, key=_BEST_TO_WORST.index, default="inconclusive")
 
 
 def is_success(status: CheckStatus) -> bool:

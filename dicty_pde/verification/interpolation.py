@@ -1,4 +1,4 @@
-"""Values and derivatives of a field between its nodes, apart from the solver's own methods."""
+"""Interpolate and differentiate fields, with methods that are independent of the solver's."""
 
 from __future__ import annotations
 
@@ -17,21 +17,23 @@ def interpolate(
     points: int | None,
     walled: Collection[int] = (),
 ) -> np.ndarray:
-    """The field at the nodes with the `new` coordinates along each axis.
+    """Interpolate a field from the `old` coordinates along each axis to the `new` ones.
 
-    It is taken from the polynomial through so many `points`. With None, it is taken from the
-    Fourier series along a periodic axis, and from a polynomial of high degree between walls.
+    `points` is the number of nodes of the Lagrange polynomial to use. With None, a periodic axis
+    uses the Fourier series, and an axis in `walled` a polynomial through 8 nodes.
     """
     for axis, (source, target) in enumerate(zip(old, new, strict=True)):
         source, target = source.ravel(), target.ravel()
         if (count := len(source)) == 1:
             continue
-        places = (target - source[0]) / (source[1] - source[0])
+        positions = (target - source[0]) / (source[1] - source[0])
         if points or axis in walled:
-            matrix = _polynomial(places, count, points or _POINTS_BETWEEN_WALLS, axis in walled)
+            matrix = _lagrange_matrix(
+                positions, count, points or _POINTS_BETWEEN_WALLS, axis in walled
+            )
         else:
             matrix = np.fft.irfft(
-                np.exp(-2j * np.pi * np.outer(places, np.fft.rfftfreq(count))), count
+                np.exp(-2j * np.pi * np.outer(positions, np.fft.rfftfreq(count))), count
             )
         values = _applied(matrix, values, axis)
     return values
@@ -40,13 +42,19 @@ def interpolate(
 def derivative(
     values: np.ndarray, axis: int, order: int, spacing: float, walled: bool
 ) -> np.ndarray:
-    """At the nodes: from the Fourier series, or between walls from the nearest nodes."""
+    """Differentiate a field `order` times along an axis, at its own nodes.
+
+    On a periodic axis each Fourier mode is multiplied by (ik)^order. Between walls, the polynomial
+    through the nearest nodes is differentiated.
+    """
     count = values.shape[axis]
     if walled:
-        matrix = _polynomial(np.arange(count), count, _POINTS_BETWEEN_WALLS + order, True, order)
+        matrix = _lagrange_matrix(
+            np.arange(count), count, _POINTS_BETWEEN_WALLS + order, True, order
+        )
         return _applied(matrix / spacing**order, values, axis)
-    wave = 2j * np.pi * np.fft.fftfreq(count, spacing)
-    lines = np.fft.ifft(np.fft.fft(np.moveaxis(values, axis, -1)) * wave**order).real
+    ik = 2j * np.pi * np.fft.fftfreq(count, spacing)
+    lines = np.fft.ifft(np.fft.fft(np.moveaxis(values, axis, -1)) * ik**order).real
     return np.moveaxis(lines, -1, axis)
 
 
@@ -54,19 +62,30 @@ def _applied(matrix: np.ndarray, values: np.ndarray, axis: int) -> np.ndarray:
     return np.moveaxis(np.tensordot(matrix, values, (1, axis)), 0, axis)
 
 
-def _polynomial(
-    places: np.ndarray, count: int, points: int, walled: bool, order: int = 0
+def _lagrange_matrix(
+    positions: np.ndarray, count: int, points: int, walled: bool, order: int = 0
 ) -> np.ndarray:
-    """Lagrange's weights of the nearest nodes, for the value or a derivative at each place."""
-    points = min(points, count) if walled else points
-    first = np.floor(places - points / 2 + 1).astype(int)
-    first = np.clip(first, 0, count - points) if walled else first
-    matrix = np.zeros((len(places), count))
+    """Build the matrix that takes `count` nodal values to a value or derivative at each position.
+
+    Positions are in spacings from the first node. Each uses the nearest `points` nodes, and node k
+    among them has the weight
+
+        L_k(x) = product over j != k of (x - x_j)/(x_k - x_j)
+
+    or its derivative of this `order`. The derivative is read off the Taylor series of L_k about the
+    position, which is built up one factor at a time.
+    """
+    if walled:
+        points = min(points, count)
+    first = np.floor(positions - points / 2 + 1).astype(int)
+    if walled:  # the stencil becomes one-sided
+        first = np.clip(first, 0, count - points)
+    matrix = np.zeros((len(positions), count))
     for k in range(points):
-        series = np.zeros((order + 1, len(places)))  # Taylor's, about each place
+        series = np.zeros((order + 1, len(positions)))
         series[0] = 1
         for j in set(range(points)) - {k}:
-            series[1:] = (series[1:] * (places - first - j) + series[:-1]) / (k - j)
-            series[0] *= (places - first - j) / (k - j)
-        matrix[np.arange(len(places)), (first + k) % count] += math.factorial(order) * series[-1]
+            series[1:] = (series[1:] * (positions - first - j) + series[:-1]) / (k - j)
+            series[0] *= (positions - first - j) / (k - j)
+        matrix[np.arange(len(positions)), (first + k) % count] += math.factorial(order) * series[-1]
     return matrix

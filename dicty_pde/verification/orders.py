@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
@@ -11,18 +12,23 @@ from scipy.optimize import brentq
 from ..language.limits import DERIVATIVE_ORDER
 from .findings import CheckStatus, Finding, Ladder
 
-TOLERANCE = 0.2  # on the order between the two finest levels
-APPROACH = 0.5  # on the order one level earlier, which shows that the ladder has settled
-_ORDERS = (0.01, 200.0)  # where an order is sought; a spectral method shows a very high one
-_Verdict = tuple[CheckStatus, float | None, str]  # with the measured order and a note
+TOLERANCE = 0.2  # allowed deviation of the order between the two finest levels
+APPROACH = 0.5  # allowed deviation one level earlier, which shows that the order has settled
+_ORDERS = (0.01, 200.0)  # the range searched for an order; a spectral method shows a very high one
+
+
+class _Verdict(NamedTuple):
+    status: CheckStatus
+    order: float | None  # as measured
+    note: str
 
 
 @dataclass(frozen=True)
 class Expectation:
-    """The error falls as size^order, or `at_least` as fast, until it is below `floor`.
+    """The convergence that is expected: error ~ size^order, until the error is below `floor`.
 
-    An `erratic` error has a constant that changes from level to level, so only a line fitted
-    through all levels means anything.
+    With `at_least`, a higher order passes too. An `erratic` error has a constant that changes from
+    level to level, so its order is fitted through all levels.
     """
 
     order: float
@@ -33,13 +39,13 @@ class Expectation:
     def __str__(self) -> str:
         return f"order {'≥ ' if self.at_least else ''}{self.order:g}"
 
-    def miss(self, order: float) -> float:
-        """How far an order is from those expected."""
+    def deviation(self, order: float) -> float:
+        """Return the distance from a measured order to the nearest one that is expected."""
         return max(self.order - order, 0.0) if self.at_least else abs(self.order - order)
 
 
-def slopes(sizes: Sequence[float], errors: Sequence[float]) -> list[float]:
-    """The order between each level and the next."""
+def observed_orders(sizes: Sequence[float], errors: Sequence[float]) -> list[float]:
+    """Return the order log(e1/e2) / log(h1/h2) between each level and the next."""
     with np.errstate(all="ignore"):
         return (np.diff(np.log(errors)) / np.diff(np.log(sizes))).tolist()
 
@@ -47,7 +53,7 @@ def slopes(sizes: Sequence[float], errors: Sequence[float]) -> list[float]:
 def judge(
     title: str, size: str, sizes: Sequence[float], errors: Sequence[float], expected: Expectation
 ) -> Finding:
-    """The verdict on a ladder, coarsest level first."""
+    """Judge a ladder whose coarsest level comes first. `size` names what `sizes` holds."""
     status, order, note = _verdict(list(sizes), list(errors), expected)
     reached_floor = expected.floor > 0 and min(errors) <= expected.floor
     measured = f"error {errors[-1]:.1e}"
@@ -58,57 +64,67 @@ def judge(
         f"{expected} down to {expected.floor:g}" if reached_floor else str(expected),
         note,
         columns=(size, "error", "order"),
-        rows=tuple(zip(sizes, errors, [None, *slopes(sizes, errors)], strict=True)),
+        rows=tuple(zip(sizes, errors, [None, *observed_orders(sizes, errors)], strict=True)),
         ladder=Ladder(size, tuple(sizes), tuple(errors), expected.order, order),
     )
 
 
 def _verdict(sizes: list[float], errors: list[float], expected: Expectation) -> _Verdict:
+    """Judge a ladder whose finest levels may have reached the floor, where rounding takes over."""
     if not np.isfinite(errors).all():
-        return "fail", None, "An error is not finite."
-    above = next((i for i, error in enumerate(errors) if error <= expected.floor), len(errors))
+        return _Verdict("fail", None, "An error is not finite.")
+    above = 0  # the number of levels before the first that reaches the floor
+    while above < len(errors) and errors[above] > expected.floor:
+        above += 1
     if above == len(errors) or not expected.floor:
-        return _settled(sizes[:above], errors[:above], expected)
+        return _judge_order(sizes[:above], errors[:above], expected)
     note = f"The error reaches the floor of {expected.floor:g}"
     # Rounding grows on finer levels, but no faster than the highest derivative magnifies it.
     later = zip(sizes[above:], errors[above:], strict=True)
     if any(e > expected.floor * (sizes[above] / s) ** DERIVATIVE_ORDER for s, e in later):
-        return "fail", None, f"{note}, but then grows faster than rounding can."
+        return _Verdict("fail", None, f"{note}, but then grows faster than rounding can.")
     if above == 0 and expected.at_least:
-        return "pass", None, f"{note} on the first level, so there is no order to measure."
-    # A level below the floor may hold rounding. It can show the order, but cannot refute it.
+        return _Verdict(
+            "pass", None, f"{note} on the first level, so there is no order to measure."
+        )
+    # An error below the floor may be rounding. It can confirm the order, but cannot refute it.
     for end in range(len(errors), above - 1, -1):
-        status, order, _ = _settled(sizes[:end], errors[:end], expected)
-        if status == "pass":
-            return status, order, f"{note}."
-    if expected.at_least and (fall := slopes(sizes, errors)[above - 1]) >= expected.order:
-        return "pass", fall if np.isfinite(fall) else None, f"{note}."
-    return _settled(sizes[:above], errors[:above], expected)
+        verdict = _judge_order(sizes[:end], errors[:end], expected)
+        if verdict.status == "pass":
+            return verdict._replace(note=f"{note}.")
+    if expected.at_least:
+        order_to_floor = observed_orders(sizes, errors)[above - 1]
+        if order_to_floor >= expected.order:
+            order = order_to_floor if np.isfinite(order_to_floor) else None
+            return _Verdict("pass", order, f"{note}.")
+    return _judge_order(sizes[:above], errors[:above], expected)
 
 
-def _settled(sizes: list[float], errors: list[float], expected: Expectation) -> _Verdict:
+def _judge_order(sizes: list[float], errors: list[float], expected: Expectation) -> _Verdict:
+    """Judge the two orders that the three finest levels show."""
     if len(errors) < 3 or not all(errors):
-        return "inconclusive", None, "An order needs three errors above the floor."
+        return _Verdict("inconclusive", None, "An order needs three errors above the floor.")
     if expected.erratic:
-        return _fitted(sizes, errors, expected)
-    previous, last = slopes(sizes, errors)[-2:]
-    before, now = expected.miss(previous), expected.miss(last)
+        return _judge_fitted_order(sizes, errors, expected)
+    previous, last = observed_orders(sizes, errors)[-2:]
+    before, now = expected.deviation(previous), expected.deviation(last)
     if now <= TOLERANCE and before <= APPROACH:
-        return "pass", last, ""
+        return _Verdict("pass", last, "")
     same_side = (previous < expected.order) == (last < expected.order)
-    # It fails only if both orders miss, and the miss shrinks by less than a fifth between them.
+    # It fails only if both orders are off, and the deviation shrinks by less than a fifth.
     if same_side and min(before, now) > TOLERANCE and now > 0.8 * before:
         cause = "The error has stopped falling." if last < 0.3 else "The order is not as expected."
-        return "fail", last, cause
-    return "inconclusive", last, "The ladder has not reached its asymptotic range."
+        return _Verdict("fail", last, cause)
+    return _Verdict("inconclusive", last, "The ladder has not reached its asymptotic range.")
 
 
-def _fitted(sizes: list[float], errors: list[float], expected: Expectation) -> _Verdict:
+def _judge_fitted_order(sizes: list[float], errors: list[float], expected: Expectation) -> _Verdict:
+    """Judge the order of the least-squares line through log(error) against log(size)."""
     order = float(np.polyfit(np.log(sizes), np.log(errors), 1)[0])
     note = "The error is erratic, so the order is fitted through all levels."
-    if expected.miss(order) <= TOLERANCE:
-        return "pass", order, note
-    return "fail" if order < 0.1 else "inconclusive", order, note
+    if expected.deviation(order) <= TOLERANCE:
+        return _Verdict("pass", order, note)
+    return _Verdict("fail" if order < 0.1 else "inconclusive", order, note)
 
 
 @dataclass(frozen=True)
@@ -120,9 +136,12 @@ class RichardsonExtrapolation:
 
 
 def richardson(values: Sequence[float], sizes: Sequence[float]) -> RichardsonExtrapolation | None:
-    """Fit value = limit + C size^order to four levels, whose sizes fall in any ratios.
+    """Fit value = limit + C size^p to four levels, whose sizes may fall in any ratios.
 
-    Three levels fit any power law, so the fourth must confirm it; None means it does not.
+    Any three levels fit some p, so the first three and the last three must agree on it. If they do
+    not, the result is None. With r the ratio of the last two sizes, Richardson's rule gives
+
+        limit = v3 + (v3 - v2)/(r^p - 1)
     """
     changes = np.diff(values)
     if not (changes[:-1] * changes[1:] > 0).all() or not (np.diff(sizes) < 0).all():
@@ -134,15 +153,12 @@ def richardson(values: Sequence[float], sizes: Sequence[float]) -> RichardsonExt
     return RichardsonExtrapolation(last, float(values[-1] + changes[-1] / (ratio**last - 1)))
 
 
-def _order(sizes: Sequence[float], decline: float) -> float:
-    """The p for which (h0^p - h1^p)/(h1^p - h2^p) is the `decline` of the changes.
-
-    It is kept within `_ORDERS`.
-    """
+def _order(sizes: Sequence[float], ratio_of_changes: float) -> float:
+    """Solve (h0^p - h1^p)/(h1^p - h2^p) = `ratio_of_changes` for p, clipped to `_ORDERS`."""
 
     def excess(order: float) -> float:
         coarse, fine = (sizes[0] / sizes[1]) ** order, (sizes[2] / sizes[1]) ** order
-        return float((coarse - 1) / (1 - fine) - decline)
+        return float((coarse - 1) / (1 - fine) - ratio_of_changes)
 
     least, most = _ORDERS
     if excess(least) >= 0:

@@ -1,4 +1,4 @@
-"""The plain models that a model with populations consists of, for checks of their equations."""
+"""Split a model with populations into plain models, whose equations can be checked one by one."""
 
 from __future__ import annotations
 
@@ -11,15 +11,23 @@ SHARED = "shared grid"  # no population can have this name
 
 
 def part_names(model: Model) -> list[str]:
-    """The populations, and the shared grid if it has an equation."""
-    names = [cells.name for cells in model.tissue.populations] if model.tissue else []
-    return names + [SHARED] * bool(names and Equations(model).rates)
+    """List the populations, and the shared grid if it has an equation. A plain model has none."""
+    if not model.tissue:
+        return []
+    names = [population.name for population in model.tissue.populations]
+    if Equations(model).rates:
+        names.append(SHARED)
+    return names
 
 
 def part_of(model: Model, name: str) -> Model:
-    """What the rest of the tissue would supply is held still, so a check can give it any values."""
+    """Return one cell of a population, or the shared grid, as a plain model.
+
+    The fields that the rest of the tissue would supply become ordinary fields that are held still,
+    so a check can give them any values.
+    """
     assert model.tissue
     parts = {SHARED: model.tissue.shared} | {
-        one.name: one.model for one in model.tissue.populations
+        population.name: population.model for population in model.tissue.populations
     }
     return replace(parts[name], given=frozenset())

@@ -14,7 +14,8 @@ from .reference import Formula, Value
 from .reference.formula import T, find
 from .sample import Sample, bands_of
 
-Samples = Callable[[], list[list[Value]]]  # for each time, the value of each expression
+# Runs the model if necessary, and returns for each time the value of each expression.
+RecordedValues = Callable[[], list[list[Value]]]
 
 
 @dataclass
@@ -26,7 +27,7 @@ class _Request:
 
 
 class Recording:
-    """Collects requests, then runs once when the first answer is needed.
+    """Collects requests for values, and runs the model once when the first answer is needed.
 
     `solver` names a stock solver of py-pde to use in place of ours.
     """
@@ -39,11 +40,15 @@ class Recording:
 
     def request(
         self, expressions: Sequence[Formula], times: Sequence[float], since: float = 0.0
-    ) -> Samples:
+    ) -> RecordedValues:
+        """Ask for the expressions at these times. ``initial(...)`` refers to the time `since`.
+
+        If the run breaks down, only the requests that it did not complete raise its error.
+        """
         request = _Request(expressions, times, since)
         self._requests.append(request)
 
-        def samples() -> list[list[Value]]:
+        def recorded() -> list[list[Value]]:
             if not request.values and not self._failure:
                 try:
                     self._record()
@@ -53,24 +58,24 @@ class Recording:
                 raise self._failure
             return [request.values[t] for t in times]
 
-        return samples
+        return recorded
 
     def _record(self) -> None:
         start_times = {request.since for request in self._requests}
         times = sorted(start_times.union(*(request.times for request in self._requests)))
         starts = {}
-        for t, state in zip(times, self._states(times), strict=True):
+        for t, sample in zip(times, self._samples(times), strict=True):
             if t in start_times:
-                starts[t] = state
+                starts[t] = sample
             for request in self._requests:
                 if t in request.times:
-                    seen = state.changed({})
-                    seen.start = starts[request.since]
-                    request.values[t] = seen.values(request.expressions)
+                    view = sample.changed({})  # a copy, since each request has its own start
+                    view.start = starts[request.since]
+                    request.values[t] = view.values(request.expressions)
 
-    def _states(self, times: list[float]) -> Iterator[Sample]:
+    def _samples(self, times: list[float]) -> Iterator[Sample]:
         if self._solver:
-            yield from self._stock_states(times)
+            yield from self._stock_samples(times)
             return
         dt = self.system.time.dt
         simulation = self._simulation(end=times[-1] + dt)
@@ -78,25 +83,26 @@ class Recording:
             if (steps := math.floor(t / dt + 1e-6) - simulation.step) > 0:
                 simulation.advance(steps)
             if t - simulation.t < 1e-6 * dt:
-                yield self._state(simulation)
+                yield self._sample(simulation)
                 continue
             # A copy takes the short step, so that sampling does not change the run.
             copy = self._simulation(end=t)
             copy.restore(simulation.snapshot())
             copy.advance(1)
-            yield self._state(copy)
+            yield self._sample(copy)
 
     def _simulation(self, end: float) -> Simulation:
         return Simulation(replace(self.system, time=replace(self.system.time, end=end)), self._seed)
 
-    def _state(self, simulation: Simulation) -> Sample:
+    def _sample(self, simulation: Simulation) -> Sample:
         wanted = (e for request in self._requests for e in request.expressions)
         return Sample.of(simulation, with_rates=any(map(reads_rates, wanted)))
 
-    def _stock_states(self, times: list[float]) -> Iterator[Sample]:
+    def _stock_samples(self, times: list[float]) -> Iterator[Sample]:
         system = self.system
         pde = ModelPDE(system, seed=self._seed)
-        state, now = pde.initial_state(), 0.0
+        state = pde.initial_state()
+        now = 0.0
         for t in times:
             if t > now:
                 # py-pde overshoots unless its step divides the interval.
@@ -104,7 +110,8 @@ class Recording:
                 state = pde.solve(
                     state, (now, t), dt, tracker=None, solver=self._solver, backend="numpy"
                 )
-            now, data = t, list(state.data.copy())
+            now = t
+            data = list(state.data.copy())
             values = {field.name: data.pop(0) for field in system.fields}
             values |= {scalar.name: data.pop(0).mean() for scalar in system.scalars}
             bands = {name: values[name] != 0 for name in bands_of(pde.simulation)}
@@ -112,4 +119,5 @@ class Recording:
 
 
 def reads_rates(formula: Formula) -> bool:
-    return any(T in node.label[1] for node in find(formula, "field", "scalar"))
+    """Tell whether a formula holds the time derivative of an unknown."""
+    return any(T in node.label.variables for node in find(formula, "field", "scalar"))

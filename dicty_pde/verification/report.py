@@ -1,4 +1,4 @@
-"""The outcomes as one self-contained page."""
+"""Write the outcomes as one self-contained HTML page."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ def write_report(folder: Path, outcomes: Sequence[Outcome]) -> Path:
 
 
 def _plot(finding: Finding) -> Markup:
-    """Error against size, log-log, with the fitted and the expected slope."""
+    """Plot error against size on log-log axes, with lines of the fitted and the expected order."""
     ladder = finding.ladder
     if ladder is None:
         return Markup("")
@@ -55,7 +55,7 @@ def _plot(finding: Finding) -> Markup:
 
 def _draw(axis: Axes, ladder: Ladder, sizes: np.ndarray, errors: np.ndarray) -> None:
     axis.loglog(sizes, errors, "o", color=colour(0), zorder=3)
-    anchor = max(int(np.argmin(errors)) - 1, 0)  # not the last level, which may hold rounding
+    anchor = max(int(np.argmin(errors)) - 1, 0)  # not the last level, which may be rounding
     lines = (
         ("fitted", ladder.measured_order, 1.0, colour(0), "-"),
         ("expected", ladder.expected_order, 0.6, INK, "--"),

@@ -1,4 +1,4 @@
-"""The outcomes as results.json, and as a table for the terminal."""
+"""Write the outcomes to results.json, and format them for the terminal."""
 
 from __future__ import annotations
 
@@ -17,11 +17,12 @@ from ..language.places import printable
 from ..runs.disk.files import write_json
 from .findings import Outcome, is_success, worst
 
-RESULTS, REPORT = "results.json", "report.html"
+RESULTS = "results.json"
+REPORT = "report.html"
 
 
 def claim_folder(folder: Path, overwrite: bool) -> None:
-    """Make the folder. Earlier results of verification may be replaced, but nothing else."""
+    """Make the output folder. Without `overwrite`, only verify's own files may be replaced."""
     try:
         is_ours = json.loads((folder / RESULTS).read_bytes())["kind"] == "verification"
     except (OSError, ValueError, KeyError, TypeError):
@@ -53,7 +54,7 @@ def write_results(folder: Path, outcomes: Sequence[Outcome]) -> None:
 
 
 def _finite(value: Any) -> Any:
-    """JSON has no NaN or infinity, so they become null."""
+    """Replace NaN and infinity by None at any depth, because JSON has neither."""
     if isinstance(value, dict):
         return {key: _finite(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -62,27 +63,34 @@ def _finite(value: Any) -> Any:
 
 
 def table(outcome: Outcome, every_finding: bool) -> str:
-    """A line for the case, and one for each finding, or for each that did not succeed."""
-    lines = [f"{_word(outcome.status)} {outcome.name}: {outcome.title} ({outcome.seconds:.1f} s)"]
+    """Format a line for the case, and one for each finding that needs attention.
+
+    A finding needs attention if it did not succeed or has a caveat. `every_finding` lists them all.
+    """
+    heading = f"{outcome.name}: {outcome.title} ({outcome.seconds:.1f} s)"
+    lines = [f"{_status_column(outcome.status)} {heading}"]
     shown = [f for f in outcome.findings if every_finding or f.caveat or not is_success(f.status)]
     width = max((len(finding.title) for finding in shown), default=0)
     for finding in shown:
         expected = f"  (expected {finding.expected})" if finding.expected else ""
         title = f"{finding.title:<{width}}"
-        lines.append(f"  {_word(finding.status)} {title}  {finding.measured}{expected}")
+        lines.append(f"  {_status_column(finding.status)} {title}  {finding.measured}{expected}")
         note = "" if is_success(finding.status) else finding.note
         for text in (note, finding.caveat):
             lines += textwrap.wrap(text, 100, initial_indent=" " * 15, subsequent_indent=" " * 15)
     return "\n".join(map(printable, lines))
 
 
-def _word(status: str) -> str:
+def _status_column(status: str) -> str:
     return f"{status.upper() if status in ('fail', 'inconclusive') else status:<12}"
 
 
 def tally(outcomes: Sequence[Outcome]) -> str:
+    """Count the verdicts, as in "12 passed, 0 failed, 1 inconclusive"."""
     counts = Counter(finding.status for outcome in outcomes for finding in outcome.findings)
-    words = {"pass": "passed", "fail": "failed", "inconclusive": "inconclusive"}
-    parts = [f"{counts[status]} {word}" for status, word in words.items()]  # type: ignore[index]
-    parts += [f"{counts['estimate']} not judged"] if counts["estimate"] else []
-    return ", ".join(parts)
+    text = (
+        f"{counts['pass']} passed, {counts['fail']} failed, {counts['inconclusive']} inconclusive"
+    )
+    if counts["estimate"]:
+        text += f", {counts['estimate']} not judged"
+    return text

@@ -1,4 +1,4 @@
-"""A run at one instant, and the value of any formula there."""
+"""A sample of a run at one instant, at which any formula can be evaluated."""
 
 from __future__ import annotations
 
@@ -17,23 +17,30 @@ CENTROIDS = "the centroids"
 
 
 def observable(name: str) -> Formula:
-    """An observable as the generated kernels compute it."""
+    """Return the input that stands for an observable as the solver's kernels compute it."""
     return make("observable", label=name)
 
 
 def on_band(name: str) -> Formula:
-    """1 on the band of a field, and 0 off it."""
+    """Return the input that is 1 on the band of a field, and 0 off it."""
     return make("on_band", label=name)
 
 
 def nodes(grid: Grid) -> tuple[np.ndarray, ...]:
-    """The coordinates of the cell centres, shaped to broadcast against each other."""
+    """Return the coordinates of the nodes along each axis, shaped to broadcast together."""
     axes = zip(grid.bounds, grid.shape, grid.spacing, strict=True)
     return np.ix_(*(low + (np.arange(n) + 0.5) * h for (low, _), n, h in axes))
 
 
 class Sample(Evaluation):
-    """`data` holds the fields and scalars. What no formula needs may be left out."""
+    """The values of a model's unknowns on a grid at one time.
+
+    `data` holds the fields and scalars, and `rates` their time derivatives. Either may leave out
+    what no formula needs. Derivatives in space are computed here, not by the solver.
+
+    With populations, `cells` has an array over the cells for each of their scalars and observables,
+    and for their CENTROIDS.
+    """
 
     def __init__(
         self,
@@ -47,11 +54,12 @@ class Sample(Evaluation):
         super().__init__(t, points or nodes(grid), grid.spacing, parameters)
         self.grid, self.data, self.bands = grid, data, bands or {}
         self.rates: Mapping[str, Value] = {}
-        self.cells: Mapping[str, np.ndarray] = {}  # the figures of each, and their CENTROIDS
+        self.cells: Mapping[str, np.ndarray] = {}
 
     @classmethod
     def of(cls, simulation: Simulation, *, with_rates: bool = False) -> Sample:
-        state = cls(
+        """Take a sample of a simulation in its present state."""
+        sample = cls(
             simulation.t,
             simulation.system.grid,
             simulation.parameters(),
@@ -59,11 +67,11 @@ class Sample(Evaluation):
             bands_of(simulation),
             np.ix_(*simulation.coordinates()),
         )
-        state.given |= {observable(name): v for name, v in simulation.observables().items()}
-        state.rates = simulation.rates() if with_rates else {}
+        sample.given |= {observable(name): v for name, v in simulation.observables().items()}
+        sample.rates = simulation.rates() if with_rates else {}
         if tissue := simulation.tissue:
-            state.cells = {CENTROIDS: census.centroids(tissue), **census.figures(tissue)}
-        return state
+            sample.cells = {CENTROIDS: census.centroids(tissue), **census.figures(tissue)}
+        return sample
 
     def unknowns(self, inputs: Sequence[Formula]) -> list[Value]:
         return [self._derivative(*node.label) for node in inputs]

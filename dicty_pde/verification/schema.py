@@ -1,4 +1,4 @@
-"""The keys that a case adds to a model file."""
+"""The keys that a case adds to a model file. docs/verification.md explains each of them."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ def _listed(value: Any) -> Any:
 
 
 def _times(value: Any) -> Any:
+    """Expand one time, or a table with start, stop and every, into a list of times."""
     if not isinstance(value, dict):
         return _listed(value)
     numbers = all(type(number) in (int, float) for number in value.values())
@@ -27,13 +28,20 @@ def _times(value: Any) -> Any:
 
 
 def _dotted(value: Any, prefix: str = "") -> Any:
-    """TOML reads time.dt = 1 as a nested table and "time.dt" = 1 as one key. Accept both."""
+    """Flatten nested tables into dotted keys, so that time.dt = 1 and "time.dt" = 1 agree.
+
+    TOML reads the first as a nested table and the second as one key. A table at the key `initial`
+    is a value, and stays as it is.
+    """
     if not isinstance(value, dict):
         return value
     flat: dict[str, Any] = {}
     for name, item in value.items():
         nested = isinstance(item, dict) and item and name.rpartition(".")[2] != "initial"
-        flat |= _dotted(item, f"{prefix}{name}.") if nested else {prefix + name: item}
+        if nested:
+            flat |= _dotted(item, f"{prefix}{name}.")
+        else:
+            flat[prefix + name] = item
     return flat
 
 
@@ -64,6 +72,8 @@ class CaseKeys(Table):
 
 
 class Check(Table):
+    """The keys that every check takes."""
+
     kind: str
     title: str = ""
     full: bool = False
@@ -73,17 +83,21 @@ class Check(Table):
 
 
 class Tolerant(Check):
+    """A check that may state an absolute and a relative tolerance."""
+
     atol: Positive | None = None
     rtol: Positive | None = None
 
     def allowed(self, expected: float) -> float | None:
-        """The largest error that passes, if the check states a tolerance."""
+        """Return the largest error that passes, or None if the check states no tolerance."""
         if self.atol is None and self.rtol is None:
             return None
         return (self.atol or 0) + (self.rtol or 0) * abs(expected)
 
 
 class Measuring(Tolerant):
+    """A check that measures expressions along a run."""
+
     at: Times
     since: TimeValue = 0
     measure: VectorValue

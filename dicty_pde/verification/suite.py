@@ -12,7 +12,7 @@ from ..errors import RunError
 from ..model import shipped_models
 from ..model.document.overrides import Overrides
 from ..symbolic import latex_equations
-from .case import DEFAULT_CHOICES, Case, CaseOptions, load_case, shipped_cases
+from .case import DEFAULT_OPTIONS, Case, CaseOptions, load_case, shipped_cases
 from .checks import KINDS
 from .checks.context import CheckContext, Job
 from .findings import Finding, Outcome
@@ -23,9 +23,10 @@ Jobs = list[tuple[CheckContext, Job]]
 
 
 class Suite:
-    """Cases, or by default the shipped ones. A mistake in any named case is refused at once.
+    """Loads and runs the cases in `targets`, or by default the shipped ones.
 
-    What is marked `full` runs only with `full`, or when a named case has no other checks.
+    A mistake in a named case raises InputError before anything runs. A check that is marked `full`
+    runs only with `full`, or when a named case has no other checks.
     """
 
     def __init__(
@@ -33,13 +34,14 @@ class Suite:
         targets: Sequence[Target] = (),
         full: bool = False,
         overrides: Overrides = (),
-        choices: CaseOptions = DEFAULT_CHOICES,
+        options: CaseOptions = DEFAULT_OPTIONS,
     ) -> None:
         self.cases: list[Case] = []
         self._targets: list[Target] = []
         self._jobs: dict[int, Jobs] = {}
-        self._full, self._load = full, partial(load_case, overrides=overrides, choices=choices)
-        shipped = shipped_models() if choices.mutate else shipped_cases()
+        self._full = full
+        self._load = partial(load_case, overrides=overrides, options=options)
+        shipped = shipped_models() if options.mutate else shipped_cases()
         for target in targets or shipped.values():
             case = self._load(target)
             if targets:
@@ -50,7 +52,7 @@ class Suite:
             self._targets.append(target)
 
     def run(self, workers: int = 1) -> Iterator[Outcome]:
-        """The outcomes in the order of the cases, of which so many may run at once."""
+        """Yield the outcomes in the order of the cases. Up to `workers` cases run at once."""
         if (workers := min(workers, len(self.cases))) > 1:
             yield from in_processes(
                 partial(_verified, self._load, self._full), self._targets, workers
@@ -61,15 +63,16 @@ class Suite:
 
 
 def _prepared(case: Case, full: bool) -> Jobs:
-    contexts = [
-        context for context in case.contexts if full or not context.check.full
-    ] or case.contexts
+    """Validate the checks of a case that are to run, and return their jobs."""
+    contexts = [context for context in case.contexts if full or not context.check.full]
     return [
-        (context, KINDS[context.check.kind].prepare(context.check, context)) for context in contexts
+        (context, KINDS[context.check.kind].prepare(context.check, context))
+        for context in contexts or case.contexts
     ]
 
 
 def _verified(load: Callable[[Target], Case], full: bool, target: Target) -> Outcome:
+    """Load and run one case, in a worker process."""
     case = load(target)
     return _outcome(case, _prepared(case, full))
 
@@ -77,8 +80,8 @@ def _verified(load: Callable[[Target], Case], full: bool, target: Target) -> Out
 def _outcome(case: Case, jobs: Jobs) -> Outcome:
     start = time.perf_counter()
     findings = [finding for context, job in jobs for finding in _findings(context, job)]
-    case.contexts[0].shared.recordings.clear()
-    case.contexts[0].shared.short_runs.clear()
+    case.contexts[0].cache.recordings.clear()
+    case.contexts[0].cache.short_runs.clear()
     return Outcome(
         case.name,
         case.model.title,
@@ -90,11 +93,13 @@ def _outcome(case: Case, jobs: Jobs) -> Outcome:
 
 
 def _findings(context: CheckContext, job: Job) -> Iterator[Finding]:
-    """A run that breaks down fails its own check and no other."""
+    """Run one check. If its run breaks down, that fails this check and no other."""
     try:
         for finding in job():
-            label = " (bound from our own earlier results)" * context.check.regression
-            yield replace(finding, title=finding.title + label)
+            title = finding.title
+            if context.check.regression:
+                title += " (bound from our own earlier results)"
+            yield replace(finding, title=title)
     except RunError as error:
         yield Finding(
             context.check.title or context.check.kind, "fail", "no result", note=str(error)

@@ -18,10 +18,15 @@ _Result = TypeVar("_Result")
 def in_processes(
     function: Callable[[_Task], _Result], tasks: Iterable[_Task], workers: int
 ) -> Iterator[_Result]:
-    """The results in the order of the tasks. The workers end when the caller stops asking."""
+    """Yield function(task) for each task, in order. The workers end when the generator closes."""
     others = set(multiprocessing.active_children())
-    deaf = signal.SIGINT, signal.SIG_IGN  # Ctrl-C reaches them too, but is ours to handle
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), signal.signal, deaf)
+    pool = ProcessPoolExecutor(
+        workers,
+        multiprocessing.get_context("spawn"),
+        # Ctrl-C reaches the workers too. They ignore it, and the parent handles it.
+        initializer=signal.signal,
+        initargs=(signal.SIGINT, signal.SIG_IGN),
+    )
     try:
         futures = [pool.submit(function, task) for task in tasks]
         yield from (future.result() for future in futures)

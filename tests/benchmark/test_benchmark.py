@@ -12,7 +12,7 @@ from dicty_pde.stepping.band.scheme import BandScheme
 
 
 def test_the_stock_baseline_solves_the_same_equations():
-    """Its stencils are second order, so its gap from our rates falls fourfold with h."""
+    """Its stencils are of second order, so its gap from our rates falls fourfold as h halves."""
     gaps = []
     for n in (128, 256):  # a wide interface, so that it can run uncompiled
         settings = {**flagship.ONE_PEAK, "epsilon": 3.125, "grid.shape": [n, n]}
@@ -25,9 +25,9 @@ def test_the_stock_baseline_solves_the_same_equations():
     np.testing.assert_allclose(np.log2(gaps[0] / gaps[1]), 2, atol=0.2)
 
 
-def test_the_time_for_an_error_is_interpolated_between_sound_runs_only():
+def test_the_time_for_an_error_is_interpolated_between_stable_runs_only():
     def curve(*errors):
-        return [work_precision.Point(1, error, [2.0**k]) for k, error in enumerate(errors)]
+        return [work_precision.WorkPoint(1, error, [2.0**k]) for k, error in enumerate(errors)]
 
     assert work_precision.seconds_at(curve(1e-2, 1e-4), 1e-3) == pytest.approx(2**0.5)
     assert work_precision.seconds_at(curve(np.inf, 1e-4), 1e-3) == 2
@@ -35,10 +35,10 @@ def test_the_time_for_an_error_is_interpolated_between_sound_runs_only():
 
 
 def test_a_problem_is_refined_past_each_target_and_drawn(tmp_path):
-    (problem,) = (one for one in PROBLEMS if one.name.endswith(", 128"))
+    (problem,) = (problem for problem in PROBLEMS if problem.name.endswith(", 128"))
     curves = work_precision.measure(problem, repeats=2, with_py_pde=False)
     for solver in {solver for solver, _ in curves}:  # exponax too, if it is installed
-        assert work_precision.best(curves, solver, min(work_precision.TARGETS))[0] < np.inf
+        assert work_precision.best(curves, solver, min(work_precision.TARGETS)).seconds < np.inf
     work_precision.draw({problem.name: curves}, tmp_path / "plot.png")
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
@@ -51,7 +51,9 @@ def test_every_phase_of_a_step_is_seen_and_the_stepper_is_left_as_it_was():
 
 
 def test_the_plot_is_drawn(tmp_path):
-    curve = [flagship.Result("", seconds, True, {1: 1 / seconds**2}) for seconds in (10, 20)]
+    curve = [
+        flagship.FlagshipResult("", seconds, True, {1: 1 / seconds**2}) for seconds in (10, 20)
+    ]
     studies.draw_work_precision({"ours": curve}, 1e-3, tmp_path / "plot.png")
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 

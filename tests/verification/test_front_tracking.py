@@ -27,8 +27,9 @@ def circle(radius, a=0.0, c=0.0):
 
 
 def test_it_shares_its_parameters_with_the_model_and_no_code():
-    own, model = asdict(sharp.Parameters()), load_model("dicty").parameters
-    assert own == pytest.approx({name: model[name] for name in own})
+    parameters = asdict(sharp.Parameters())
+    model = load_model("dicty").parameters
+    assert parameters == pytest.approx({name: model[name] for name in parameters})
     nodes = list(ast.walk(ast.parse(SCRIPT.read_text(encoding="utf-8"))))
     modules = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
     modules += [name.name for node in nodes if isinstance(node, ast.Import) for name in node.names]
@@ -54,7 +55,7 @@ def test_a_circle_and_a_species_on_it(a):
 
 
 @pytest.mark.parametrize("m", [2, 3, 5])
-def test_a_ripple_decays_at_the_rate_of_linear_theory(m):
+def test_a_shape_mode_decays_at_the_rate_of_linear_theory(m):
     radius, p = 2.0, replace(INERT, M=0, kappa=1.0, D_a=10.0)  # the force is kept uniform
     balance = (p.gamma / radius - p.kappa / (2 * radius**3)) / p.alpha
     start = replace(circle(radius, balance), turn=1e-5 * np.sin(m * Q))

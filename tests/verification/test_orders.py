@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+from dicty_pde.stepping.schemes import tables
+from dicty_pde.verification.manufactured.expectations import SCHEME_ORDERS
 from dicty_pde.verification.orders import Expectation, judge, richardson
 
 H = 0.5 ** np.arange(1, 6)
@@ -19,7 +21,7 @@ SPECTRAL = Expectation(8, at_least=True, floor=1e-9)
         (H**2 + 0.5, AT_LEAST_SECOND, "fail"),
         (1 / H, AT_LEAST_SECOND, "fail"),
         ([1, 0.9, 0.6, 0.25, 0.08], SECOND, "inconclusive"),  # still rising towards the order
-        ([1, 1, 1, 1, 0.25], SECOND, "inconclusive"),  # one right slope may be luck
+        ([1, 1, 1, 1, 0.25], SECOND, "inconclusive"),  # one right order may be luck
         ([1, 0.25, 0.06, 0.015, 0.014], SECOND, "inconclusive"),  # it may have stalled
         ([1, 0.25, 0.06, 0.015, np.nan], SECOND, "fail"),
         ([0, 0, 0, 0, 0], AT_LEAST_SECOND, "inconclusive"),  # no floor was stated
@@ -35,6 +37,12 @@ SPECTRAL = Expectation(8, at_least=True, floor=1e-9)
 )
 def test_verdicts(errors, expected, status):
     assert judge("", "h", H, errors, expected).status == status
+
+
+def test_every_scheme_has_an_expected_order():
+    for schemes in (tables.BULK_SCHEMES, tables.BAND_SCHEMES, tables.SCALAR_SCHEMES):
+        for name, scheme in schemes.items():
+            assert SCHEME_ORDERS[name] == scheme.order, name
 
 
 def test_two_levels_prove_nothing():

@@ -41,7 +41,7 @@ def miscompile(monkeypatch, name, edit):
     monkeypatch.setattr(build, "make_plan", faulty)
 
 
-def test_the_sound_solver_passes(verify):
+def test_the_solver_passes_without_a_fault(verify):
     findings = verify("checks = [{ kind = 'manufactured' }, { kind = 'noise' }]", "cell")
     assert len(findings) == 10
     assert {finding.status for finding in findings.values()} == {"pass"}
@@ -151,24 +151,24 @@ def test_swapped_spacings_show_even_in_a_square_model(verify, monkeypatch):
 
 def test_noise_that_is_right_at_one_spacing_only(verify, monkeypatch):
     spacing = Grid(((-4, 4), (-4, 4)), (128, 128)).spacing[0]
-    draw = noise.Noise.draw
+    draw = noise.NoiseSource.draw
 
     def faulty(self, stream, kind, array, *place):
         draw(self, stream, kind, array, *place)
         array *= (8 / place[1].shape[0] / spacing) ** 0.5
 
-    monkeypatch.setattr(noise.Noise, "draw", faulty)
+    monkeypatch.setattr(noise.NoiseSource, "draw", faulty)
     assert failures(verify(NOISE, "cell")) == {"noise in u"}
 
 
 def test_noise_that_is_right_at_one_step_only(verify, monkeypatch):
-    draw = noise.Noise.draw
+    draw = noise.NoiseSource.draw
 
     def faulty(self, *arguments):
         self.interval = self.interval._replace(span=0.02)
         draw(self, *arguments)
 
-    monkeypatch.setattr(noise.Noise, "draw", faulty)
+    monkeypatch.setattr(noise.NoiseSource, "draw", faulty)
     assert failures(verify(NOISE, "cell")) == {"noise in u"}
 
 
@@ -215,8 +215,8 @@ def test_a_transposed_gradient(verify, monkeypatch):
     grad = vectors.grad
 
     def transposed(value, dimensions):
-        slopes = grad(value, dimensions)
-        return vectors.transpose(slopes) if isinstance(value, tuple) else slopes
+        gradient = grad(value, dimensions)
+        return vectors.transpose(gradient) if isinstance(value, tuple) else gradient
 
     monkeypatch.setattr(vectors, "grad", transposed)
     assert failures(verify(CARRIED, None)) == {"terms of u", "u[0] in space", "u[1] in space"}
@@ -257,7 +257,7 @@ def test_the_spacing_of_z_swapped_with_another_shows_even_in_a_cube(verify, monk
 def test_noise_that_ignores_the_spacing_along_z(verify, monkeypatch):
     text = SOLID + "fields.u.equation = 'ddt(u) = noise()'\n" + NOISE
     assert verify(text)["noise in u"].status == "pass"
-    draw = noise.Noise.draw
+    draw = noise.NoiseSource.draw
     nodes_along_z = []
     start = Simulation.__init__
 
@@ -270,13 +270,13 @@ def test_noise_that_ignores_the_spacing_along_z(verify, monkeypatch):
         array *= (nodes_along_z[0] / nodes_along_z[-1]) ** 0.5
 
     monkeypatch.setattr(Simulation, "__init__", noting)
-    monkeypatch.setattr(noise.Noise, "draw", faulty)
+    monkeypatch.setattr(noise.NoiseSource, "draw", faulty)
     assert failures(verify(text)) == {"noise in u"}
 
 
 def test_noise_of_a_scalar_that_is_too_strong(verify, monkeypatch):
     text = "scalars.s = { initial = 1, equation = 'ddt(s) = s*noise()' }\n" + NOISE
     assert verify(text)["noise in s"].status == "pass"
-    number = noise.Noise.number
-    monkeypatch.setattr(noise.Noise, "number", lambda *arguments: 1.1 * number(*arguments))
+    number = noise.NoiseSource.number
+    monkeypatch.setattr(noise.NoiseSource, "number", lambda *arguments: 1.1 * number(*arguments))
     assert failures(verify(text)) == {"noise in s"}

@@ -29,16 +29,16 @@ def mutate(tmp_path, model, parameters):
         f"extends = '{model}'\n[[checks]]\nkind = 'mutation'\nparameters = {parameters}"
     )
     (outcome,) = Suite([path]).run()
-    fates = {name: rest for name, *rest in outcome.findings[0].rows}
-    none_caught = all(fate == ["not checked", "missed"] for fate in fates.values())
+    outcomes = {name: rest for name, *rest in outcome.findings[0].rows}
+    none_caught = all(result == ["not checked", "missed"] for result in outcomes.values())
     assert outcome.status == ("estimate" if none_caught else "pass"), outcome.findings
-    return fates
+    return outcomes
 
 
 def test_the_faintest_parameters_of_the_flagship_are_checked_and_caught(tmp_path):
     outcomes = mutate(tmp_path, "dicty", ["D_a", "D_c", "s_a", "source_x", "source_y", "d_r"])
     assert outcomes.pop("d_r") == ["not checked", "caught by the check of noise in a"]
-    assert all(listed == "checked" and "caught" in fate for listed, fate in outcomes.values())
+    assert all(listed == "checked" and "caught" in result for listed, result in outcomes.values())
 
 
 def test_a_parameter_of_an_integral_that_vanishes_is_not_called_checked(tmp_path):

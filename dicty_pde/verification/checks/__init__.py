@@ -1,4 +1,9 @@
-"""The kinds of check: for each, its keys and the function that turns them into a job."""
+"""The kinds of check that a case can ask for.
+
+Each kind has a table of keys in schema.py, and a `prepare` function here. That validates the check,
+and returns a job that runs it and yields its findings. Start reading at context.py, which has what
+every check is given, and then at values.py, the simplest kind.
+"""
 
 from __future__ import annotations
 

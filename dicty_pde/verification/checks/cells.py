@@ -1,8 +1,8 @@
-"""Whether the cells of a population see each other, and each obeys the equations of one cell.
+"""Check that the cells of a population interact as the text says.
 
-The other checks verify one cell in given surroundings. This one adds up the surroundings apart from
-the solver. It then puts a few cells alone into them, on a grid as large as the box, where they must
-have the rates that they have in the tissue.
+The other checks verify one cell in given surroundings. This one adds up the surroundings
+independently of the solver. It then puts a few cells alone into them, on a grid as large as the
+box, where they must have the rates that they have in the tissue.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ import sympy as sp
 from ...stepping import Simulation
 from ...stepping.tissue.following import BODY
 from ...symbolic import System, build_system
-from ..cell_states import CANCELLED, Summation, grid_on
+from ..cell_samples import CANCELLED, Summation, grid_on, wrapped_index
 from ..findings import Finding, titled
 from ..parts import part_of
 from ..reference import Equations, Value, root_mean_square
@@ -29,22 +29,27 @@ from ..silence import without_noise, without_noise_terms
 from .context import CheckContext, Job
 from .measurement import relative_error
 
-_SAMPLED = 4  # cells of each population
+_CELLS_TESTED = 4  # at most, from each population
 
 
 def prepare(check: CellsCheck, context: CheckContext) -> Job:
-    model, system = context.model(), without_noise(context.system())
+    model = context.model()
+    system = without_noise(context.system())
     if not model.tissue:
         raise context.error("kind", "the model has no populations.")
     end = check.at or default_horizon(system.time)
     context.check_end(model, end)
 
     def finding(title: str, error: float) -> Finding:
-        title = titled(check.title, f"{title} at t = {end:.4g}")
         note = "If a wider patch or a finer grid does not lower this, the solver is at fault."
         passed = error <= check.rtol
-        figures = f"off by {100 * error:.2g}%", f"≤ {100 * check.rtol:g}%"
-        return Finding(title, "pass" if passed else "fail", *figures, "" if passed else note)
+        return Finding(
+            titled(check.title, f"{title} at t = {end:.4g}"),
+            "pass" if passed else "fail",
+            f"off by {100 * error:.2g}%",
+            f"≤ {100 * check.rtol:g}%",
+            "" if passed else note,
+        )
 
     def job() -> Iterator[Finding]:
         simulation = Simulation(replace(system, time=replace(system.time, end=end)), context.seed)
@@ -55,53 +60,57 @@ def prepare(check: CellsCheck, context: CheckContext) -> Job:
             yield finding(title, error)
         for cells in system.populations:
             alone = part_of(model, cells.name)
-            own, equations = without_noise_terms(build_system(alone)), Equations(alone)
+            cell_system = without_noise_terms(build_system(alone))
+            equations = Equations(alone)
             numbers = range(system.cell_count)[system.cell_numbers[cells.name]]
-            sample = numbers[:: math.ceil(len(numbers) / _SAMPLED)]
-            errors = [_rate_errors(own, equations, k, start, now) for k in sample]
+            tested = numbers[:: math.ceil(len(numbers) / _CELLS_TESTED)]
+            errors = [_rate_errors(cell_system, equations, k, start, now) for k in tested]
             for name in errors[0]:
-                worst = float(np.max([one[name] for one in errors]))
-                yield finding(f"rate of {name} in {len(sample)} of {cells.name}", worst)
+                worst = float(np.max([cell_errors[name] for cell_errors in errors]))
+                yield finding(f"rate of {name} in {len(tested)} of {cells.name}", worst)
 
     return job
 
 
 def _sum_errors(start: Summation, now: Summation) -> dict[str, float]:
-    """The components of a sum are measured together."""
+    """Return the relative error of each of the solver's sums, over all its components together."""
     errors = {}
-    for whole in dict.fromkeys(name.partition("[")[0] for name in now.totals):
-        names = [name for name in now.totals if name.partition("[")[0] == whole]
-        misses = [now.shared.data[name] - now.totals[name] for name in names]
+    for cell_sum in dict.fromkeys(component.cell_sum for component in now.totals):
+        components = [component for component in now.totals if component.cell_sum == cell_sum]
+        differences = [now.shared.data[c.total] - now.totals[c] for c in components]
         size = max(
-            root_mean_square(np.array([one.sizes[n] for n in names])) for one in (start, now)
+            root_mean_square(np.array([moment.sizes[c] for c in components]))
+            for moment in (start, now)
         )
-        as_written = whole.replace("{", "[").replace("}", "]")
-        errors[as_written] = relative_error(root_mean_square(np.array(misses)), size)
+        # The name of a sum has braces in place of the square brackets of its text.
+        as_written = cell_sum.total.replace("{", "[").replace("}", "]")
+        errors[as_written] = relative_error(root_mean_square(np.array(differences)), size)
     return errors
 
 
 def _rate_errors(
     system: System, equations: Equations, k: int, start: Summation, now: Summation
 ) -> dict[str, float]:
-    """The relative error of each rate of cell k, against that of the cell alone.
+    """Return the relative difference of each rate of cell k in the tissue from its rate alone.
 
-    Alone, it gets a window as large as the box, with its patch in the middle. Only its body counts,
-    where the edge of the patch has no part in a stencil.
+    Alone, the cell gets a window as large as the box, with its patch in the middle. Only the nodes
+    of its body count, because no stencil there reaches the edge of the patch.
     """
-    cell, grid = now.cells[k], now.grid
+    cell = now.cells[k]
+    grid = now.grid
     nodes = [
-        np.arange(n) + (0 if axis in grid.walled else own[0] - (n - len(own)) // 2)
-        for axis, (own, n) in enumerate(zip(cell.nodes, grid.shape, strict=True))
+        np.arange(n) + (0 if axis in grid.walled else patch[0] - (n - len(patch)) // 2)
+        for axis, (patch, n) in enumerate(zip(cell.nodes, grid.shape, strict=True))
     ]
-    window = np.ix_(*(own % n for own, n in zip(nodes, grid.shape, strict=True)))
+    window = wrapped_index(nodes, grid)
 
     def in_window(values: Value, moment: Summation) -> Value:
-        """Values on the cell's patch, with zeros round them."""
+        """Place values from the cell's patch in the window, with zeros round them."""
         if not np.ndim(values):
             return float(values)
-        whole = np.zeros(grid.shape)
-        whole[moment.cells[k].places(grid)] = values
-        return whole[window]
+        on_shared_grid = np.zeros(grid.shape)
+        on_shared_grid[moment.cells[k].patch_index(grid)] = values
+        return on_shared_grid[window]
 
     def unknowns(moment: Summation) -> dict[str, Value]:
         given = {n: v[window] if np.ndim(v) else v for n, v in moment.surroundings(k).items()}
@@ -109,15 +118,18 @@ def _rate_errors(
         return {unknown.name: given[unknown.name] for unknown in system.unknowns}
 
     alone = replace(system, grid=grid_on(nodes, grid), parameters=cell.parameters, events=())
-    state = Sample(now.shared.t, alone.grid, cell.parameters, unknowns(now))
-    expected = Simulation(_started(alone, unknowns(start))).rates_of(state.data, state.t)
-    state.rates = expected  # what a cell carries is diluted at the rate of its phase field
-    body, errors = np.asarray(state.data[str(system.grid.follow)]) > BODY, {}
+    sample = Sample(now.shared.t, alone.grid, cell.parameters, unknowns(now))
+    expected = Simulation(_started(alone, unknowns(start))).rates_of(sample.data, sample.t)
+    sample.rates = expected  # what a cell carries is diluted at the rate of its phase field
+    body = np.asarray(sample.data[str(system.grid.follow)]) > BODY
+    errors = {}
     for name, rate in cell.rates.items():
         if name in equations.rates:
-            counted = body & (state.data[name] != 0) if np.ndim(rate) else 1.0
-            parts = state.value(without_cancellation(equations.rates[name].formula))
-            size = max(root_mean_square(v, counted) for v in (expected[name], CANCELLED * parts))
+            counted = body & (sample.data[name] != 0) if np.ndim(rate) else 1.0
+            uncancelled = sample.value(without_cancellation(equations.rates[name].formula))
+            size = max(
+                root_mean_square(v, counted) for v in (expected[name], CANCELLED * uncancelled)
+            )
             error = root_mean_square(in_window(rate, now) - expected[name], counted)
             errors[name] = relative_error(error, size)
     return errors

@@ -1,4 +1,4 @@
-"""The order at which a measure converges along a ladder of settings."""
+"""Check the order at which a measure converges along a ladder of settings."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ def prepare(check: ConvergenceCheck, context: CheckContext) -> Job:
     if len(lengths) > 1 or min(lengths) < fewest:
         raise context.error("vary", f"each key needs the same number of values, {fewest} or more.")
     levels = [dict(zip(check.vary, v, strict=True)) for v in zip(*check.vary.values(), strict=True)]
-    # Split steps would change the step that the ladder is about.
+    # Adaptive steps would differ from the dt that the ladder states.
     models = [context.model("vary", {"numerics.adaptive": False} | level) for level in levels]
     name, sizes = _sizes(check, context, models, evenly=not has_limit)
     measured = [read(context, check, model, "measure", check.measure) for model in models]
@@ -31,6 +31,7 @@ def prepare(check: ConvergenceCheck, context: CheckContext) -> Job:
 
     def job() -> list[Finding]:
         found = [readings() for readings in measured]
+        # With no expected value, each level is compared with the next finer one.
         wanted = [limit() for limit in limits if limit] or found[1:]
         errors = [
             float(np.max([distance(context, *pair) for pair in zip(*level, strict=True)]))
@@ -51,7 +52,10 @@ def prepare(check: ConvergenceCheck, context: CheckContext) -> Job:
 def _sizes(
     check: ConvergenceCheck, context: CheckContext, models: list[Model], evenly: bool
 ) -> tuple[str, list[float]]:
-    """The first key of `vary` is what the order refers to."""
+    """Return the name of what the first key of `vary` refines, and its size at each level.
+
+    With `evenly`, the sizes must shrink by a constant factor.
+    """
     key = next(iter(check.vary)).removeprefix("parameters.")
     systems = [context.recording(model).system for model in models]
     if key == "time.dt":

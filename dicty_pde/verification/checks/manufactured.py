@@ -1,10 +1,11 @@
-"""The check by manufactured solution: each unknown's order in space, in time and in both."""
+"""Check each unknown's order in space, in time and in both, with a manufactured solution."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from graphlib import CycleError
+from typing import NamedTuple
 
 from ...errors import RunError
 from ...language.places import suggest
@@ -22,14 +23,21 @@ from ..schema import ManufacturedCheck
 from ..silence import without_noise
 from .context import CheckContext, Job
 
-# For each ladder: its title, what its size is, and the orders that the schemes promise.
+
+class _LadderKind(NamedTuple):
+    title: str
+    size: str  # the name of what is refined
+    levels: Callable[[Study], Iterator[Level]]
+    promised: Callable[[System, Unknown], Expectation]
+
+
 _LADDERS = {
-    "space": ("in space", "h", expectations.in_space),
-    "time": ("in time", "dt", expectations.in_time),
-    "both": ("in space and time", "h", expectations.in_both),
+    "space": _LadderKind("in space", "h", Study.space, expectations.in_space),
+    "time": _LadderKind("in time", "dt", Study.time, expectations.in_time),
+    "both": _LadderKind("in space and time", "h", Study.both, expectations.in_both),
 }
-# A ladder that breaks down is tried again so many times, each with runs shorter by this factor.
-_SHORTENINGS, _SHORTER = 3, 8
+_RETRIES = 3  # of a ladder whose runs break down
+_SHORTER = 8  # the factor by which each retry shortens the runs
 
 
 def prepare(check: ManufacturedCheck, context: CheckContext) -> Job:
@@ -39,8 +47,9 @@ def prepare(check: ManufacturedCheck, context: CheckContext) -> Job:
     if not unknowns:
         raise context.error("kind", "the model has no equation to verify.")
     names = [unknown.name for unknown in unknowns]
-    for name in set(check.unknowns or ()) - set(names):
-        raise context.error("unknowns", f"'{name}' has no equation. {suggest(name, names)}")
+    for name in check.unknowns or ():
+        if name not in names:
+            raise context.error("unknowns", f"'{name}' has no equation. {suggest(name, names)}")
     unknowns = [unknown for unknown in unknowns if unknown.name in (check.unknowns or names)]
     stated = _stated_fields(check, context, system, equations)
     keys = [f"{ladder}.{unknown.name}" for ladder in check.ladders for unknown in unknowns]
@@ -49,8 +58,7 @@ def prepare(check: ManufacturedCheck, context: CheckContext) -> Job:
             raise context.error("orders", f"'{key}' is not LADDER.UNKNOWN. {suggest(key, keys)}")
 
     def expectation(ladder: str, unknown: Unknown) -> Expectation:
-        *_, promise = _LADDERS[ladder]
-        promised = promise(system, unknown)
+        promised = _LADDERS[ladder].promised(system, unknown)
         order = check.orders.get(f"{ladder}.{unknown.name}")
         return promised if order is None else Expectation(order, floor=promised.floor)
 
@@ -58,22 +66,28 @@ def prepare(check: ManufacturedCheck, context: CheckContext) -> Job:
         study = Study(system, equations, stated, check.duration)
         for ladder in check.ladders:
             expected = {unknown.name: expectation(ladder, unknown) for unknown in unknowns}
-            for finding in _climb_stably(study, ladder, expected, check.duration is None):
+            for finding in _judge_with_retries(study, ladder, expected, check.duration is None):
                 yield replace(finding, title=titled(check.title, finding.title))
 
     return job
 
 
-def _climb_stably(
+def _judge_with_retries(
     study: Study, ladder: str, expected: Mapping[str, Expectation], may_shorten: bool
 ) -> list[Finding]:
-    """The exact fields are far from the model's own, and may need shorter steps than it does."""
-    caveat, first = "", study.duration
-    for retry in range(_SHORTENINGS + 1):
+    """Judge a ladder, and shorten its runs if they break down.
+
+    The exact fields are far from the model's own, and may need shorter steps than it does.
+    """
+    caveat = ""
+    first = study.duration
+    for retry in range(_RETRIES + 1):
         try:
-            return [replace(found, caveat=caveat) for found in _climb(study, ladder, expected)]
+            return [
+                replace(found, caveat=caveat) for found in _judge_ladder(study, ladder, expected)
+            ]
         except RunError as error:
-            if retry == _SHORTENINGS or not may_shorten:
+            if retry == _RETRIES or not may_shorten:
                 error.args = (f"{error} {caveat}".strip(),)
                 raise
             study.duration /= _SHORTER
@@ -84,21 +98,24 @@ def _climb_stably(
     raise AssertionError
 
 
-def _climb(study: Study, ladder: str, expected: Mapping[str, Expectation]) -> list[Finding]:
-    """Refine until every unknown has passed or one has clearly failed, or the ladder ends."""
-    words, size, _ = _LADDERS[ladder]
+def _judge_ladder(study: Study, ladder: str, expected: Mapping[str, Expectation]) -> list[Finding]:
+    """Refine until each unknown has passed or has failed twice in a row, or the ladder ends."""
+    kind = _LADDERS[ladder]
     # The finer the last level, the smaller the fault that shows. Interfaces and a third axis make
     # levels costly.
     fewest = 4 if phase_fields(study.system) or len(study.system.grid.shape) > 2 else 6
     sizes: list[float] = []
     errors: dict[str, list[float]] = {name: [] for name in expected}
     findings: list[Finding] = []
-    for level in getattr(study, ladder)():
+    for level in kind.levels(study):
         sizes.append(level.size)
         for name in expected:
             errors[name].append(level.errors[name])
         failed_before = {finding.title for finding in findings if finding.status == "fail"}
-        findings = [judge(f"{n} {words}", size, sizes, errors[n], expected[n]) for n in expected]
+        findings = [
+            judge(f"{name} {kind.title}", kind.size, sizes, errors[name], expected[name])
+            for name in expected
+        ]
         unsettled = [finding for finding in findings if finding.status != "pass"]
         if len(sizes) >= fewest and all(
             finding.status == "fail" and finding.title in failed_before for finding in unsettled
@@ -111,15 +128,17 @@ def _climb(study: Study, ladder: str, expected: Mapping[str, Expectation]) -> li
 
 
 def _explained(finding: Finding, study: Study, name: str, level: Level, ladder: str) -> Finding:
+    """Add to a finding where the error of the last level lies, and what it looks like."""
     rate = Equations(study.equations.model, marked=True).rates[name]
     weight = weight_of(study.equations, name, level.exact)
-    cause = diagnose(rate, level.exact, level.misses[name], weight, of_rate=ladder == "space")
+    cause = diagnose(rate, level.exact, level.node_errors[name], weight, of_rate=ladder == "space")
     return replace(finding, note=f"{finding.note} {cause}".strip())
 
 
 def _stated_fields(
     check: ManufacturedCheck, context: CheckContext, system: System, equations: Equations
 ) -> dict[str, Formula]:
+    """Read and validate the exact fields that the check states under `exact`."""
     names = [unknown.name for unknown in system.unknowns]
     stated = {}
     for name, text in check.exact.items():
@@ -128,7 +147,7 @@ def _stated_fields(
             raise context.error(key, f"there is no such field or scalar. {suggest(name, names)}")
         (formula,) = context.expressions(context.model(), key, [text])
         unknowns = find(formula, "field", "scalar")
-        if find(formula, *REDUCTIONS) or any(node.label[1] for node in unknowns):
+        if find(formula, *REDUCTIONS) or any(node.label.variables for node in unknowns):
             raise context.error(
                 key, "this may use the position, t, parameters and unknowns, but no calculus."
             )

@@ -31,7 +31,7 @@ class Reading:
         return float(np.hypot.reduce([root_mean_square(c, self.weight) for c in self.components]))
 
     def shown(self) -> float | str:
-        """For a table: the numbers themselves, or the size of a field."""
+        """Return what a table shows of it: the numbers themselves, or the size of a field."""
         if any(np.ndim(component) for component in self.components):
             return self.size
         numbers = [float(component) for component in self.components]
@@ -42,7 +42,7 @@ Readings = Callable[[], list[Reading]]
 
 
 def distance(context: CheckContext, first: Reading, second: Reading) -> float:
-    """Raises InputError for fields on different grids."""
+    """Return the size of the difference. Raises InputError for fields on different grids."""
     shapes = [np.shape(value) for value in (*first.components, *second.components, first.weight)]
     try:
         np.broadcast_shapes(*shapes)
@@ -54,8 +54,10 @@ def distance(context: CheckContext, first: Reading, second: Reading) -> float:
 
 
 def relative_error(error: float, scale: float) -> float:
-    """Against a scale of zero, any error but zero is infinite."""
-    return error / scale if scale else math.inf if error else 0.0
+    """Return error/scale. Against a scale of zero, any error but zero is infinite."""
+    if scale:
+        return error / scale
+    return math.inf if error else 0.0
 
 
 def read(
@@ -66,7 +68,10 @@ def read(
     formulas: Sequence[Any],
     solver: str | None = None,
 ) -> Readings:
-    """Ask the model's run for the formulas at the check's times."""
+    """Request the formulas, written at the key `name`, from the model's run at the check's times.
+
+    The run takes place when the result is first called.
+    """
     if check.at != sorted(set(check.at)) or check.since > check.at[0]:
         raise context.error("at", "the times must increase, and none may come before `since`.")
     context.check_end(model, check.at[-1])
@@ -77,21 +82,22 @@ def read(
     if solver and any(map(reads_rates, expressions)):
         raise context.error(name, "ddt(...) cannot be measured in the run of a stock solver.")
     recording = context.recording(model, solver)
-    # A band field is zero off its band, and that zero is no result to be judged.
+    # The last expression is the weight. It is set to zero off the band of any band field that is
+    # read, since the field has no value to be judged there.
     read_at_nodes = (find(e, "field", stop_at=REDUCTIONS) for e in expressions[:-1])
-    varying = {node.label[0] for found in read_at_nodes for node in found}
+    varying = {node.label.name for found in read_at_nodes for node in found}
     for field in recording.system.fields:
         if field.carrier is not None and field.name in varying:
             expressions[-1] *= on_band(field.name)
     for position, formula in enumerate(formulas):
         if formula in model.file.observables and not solver:
             expressions[position] = observable(formula)
-    samples = recording.request(expressions, check.at, check.since)
-    return lambda: [Reading(values[:-1], values[-1]) for values in samples()]
+    recorded = recording.request(expressions, check.at, check.since)
+    return lambda: [Reading(values[:-1], values[-1]) for values in recorded()]
 
 
 def read_expected(context: CheckContext, check: Measuring, model: Model) -> Readings | None:
-    """What `expect` or `table` asks for, if the check has either."""
+    """Request the values of `expect` or `table`. Return None if the check has neither."""
     if check.expect is not None and check.table is not None:
         raise context.error("table", "give either expect or table, not both.")
     if check.expect is not None:
@@ -113,6 +119,7 @@ def read_expected(context: CheckContext, check: Measuring, model: Model) -> Read
 def match_measure(
     context: CheckContext, check: Measuring, name: str, formulas: Sequence[Any]
 ) -> None:
+    """Refuse formulas at the key `name` that are not as many as those of `measure`."""
     if len(formulas) != len(check.measure):
         cause = f"has {len(formulas)} components, but measure has {len(check.measure)}."
         raise context.error(name, cause)

@@ -1,10 +1,16 @@
-"""Whether noise is white and has the variance that the equation states, on any grid and step."""
+"""Check that noise is white and has the variance that the equation states, on any grid and step.
+
+For du/dt = ... + a*noise(), two runs that differ only in their seed drift apart. After a very short
+time t, their difference at a node has the variance 2 a² t/V, where V is the volume of a grid cell,
+or 1 for a scalar. Divided by the root of that, the differences must be independent with variance 1.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,22 +28,33 @@ from ..schema import NoiseCheck
 from ..silence import has_noise
 from .context import CheckContext, Job
 
-# Nodes, and the run's length as a multiple of the shortest: dt and each spacing change in turn.
-_SETTINGS = {
-    1: (((2**14,), 1), ((2**14,), 9), ((2**15,), 1)),
-    2: (((128, 128), 1), ((128, 128), 9), ((256, 128), 1), ((128, 320), 1)),
+
+class _NoiseTrial(NamedTuple):
+    shape: tuple[int, ...]
+    length: int = 1  # of the run, and so of its step, as a multiple of the shortest
+
+
+# The trials for each number of axes. After the first, dt and each spacing change in turn.
+_TRIALS = {
+    1: (_NoiseTrial((2**14,)), _NoiseTrial((2**14,), length=9), _NoiseTrial((2**15,))),
+    2: (
+        _NoiseTrial((128, 128)),
+        _NoiseTrial((128, 128), length=9),
+        _NoiseTrial((256, 128)),
+        _NoiseTrial((128, 320)),
+    ),
     3: (
-        ((32, 32, 32), 1),
-        ((32, 32, 32), 9),
-        ((64, 32, 32), 1),
-        ((32, 80, 32), 1),
-        ((32, 32, 48), 1),
+        _NoiseTrial((32, 32, 32)),
+        _NoiseTrial((32, 32, 32), length=9),
+        _NoiseTrial((64, 32, 32)),
+        _NoiseTrial((32, 80, 32)),
+        _NoiseTrial((32, 32, 48)),
     ),
 }
 _SCALAR_STEPS = 3000
 _STEPS = 8
-_BREVITY = 1e-9  # of the model's own time scale, so that no other term has time to act
-_STANDARD_ERRORS = 4.5  # a sound solver fails one figure in 150,000
+_BREVITY = 1e-9  # a run lasts this fraction of the model's time scale, so no other term can act
+_STANDARD_ERRORS = 4.5  # a correct solver exceeds this in one statistic out of 150,000
 
 
 def prepare(check: NoiseCheck, context: CheckContext) -> Job:
@@ -53,7 +70,7 @@ def findings(study: Study, seed: int, title: str) -> Iterator[Finding]:
             continue
         heading = titled(title, f"noise in {name}")
         if variance := _variance(study.equations, rate):
-            judge = _judge if name in study.equations.tables else _judge_scalar
+            judge = _judge_field if name in study.equations.tables else _judge_scalar
             yield judge(heading, study, rate, variance, seed)
         else:
             note = "Only noise that is added to a rate, node by node or to a scalar, has a test."
@@ -61,13 +78,17 @@ def findings(study: Study, seed: int, title: str) -> Iterator[Finding]:
 
 
 def _variance(equations: Equations, rate: Equation) -> Formula | None:
-    """The sum of the squared amplitudes of a rate's noise, if that is all there is to it."""
+    """Return a², the sum of the squared amplitudes of the noise terms in a rate.
+
+    Return None if the noise is not simply added: if it is under a derivative, in a reduction or in
+    a nonlinear function, or arrives through ddt of another noisy unknown.
+    """
     noisy = [name for name, other in equations.rates.items() if find(other.formula, "noise")]
     unknowns = (node.label for node in find(rate.formula, "field", "scalar"))
     streams = find(rate.formula, "noise")
     if (
         any(name in noisy and T in variables for name, variables in unknowns)
-        or any(stream.label[1] for stream in streams)
+        or any(stream.label.variables for stream in streams)
         or any(find(node, "noise") for node in find(rate.formula, *REDUCTIONS))
     ):
         return None
@@ -75,10 +96,12 @@ def _variance(equations: Equations, rate: Equation) -> Formula | None:
     return None if find(variance, "noise") else variance
 
 
-def _judge(title: str, study: Study, rate: Equation, variance: Formula, seed: int) -> Finding:
-    rows, own = [], study.system.grid
-    for number, (shape, length) in enumerate(_SETTINGS[len(own.shape)]):
-        grid = Grid(own.bounds, shape, walled=own.walled)
+def _judge_field(title: str, study: Study, rate: Equation, variance: Formula, seed: int) -> Finding:
+    model_grid = study.system.grid
+    axes = len(model_grid.shape)
+    rows = []
+    for number, (shape, length) in enumerate(_TRIALS[axes]):
+        grid = Grid(model_grid.bounds, shape, walled=model_grid.walled)
         exact = SolutionOnGrid(study.exact().solution, grid, pace=0.0)
         duration = length * _BREVITY * study.duration
         deviates = _deviates(study, exact, rate, variance, duration, seed + 2 * number)
@@ -87,44 +110,49 @@ def _judge(title: str, study: Study, rate: Equation, variance: Formula, seed: in
             return Finding(title, "estimate", "not checked", note="Its amplitude is zero.")
         if count < 1000:
             return Finding(title, "inconclusive", f"{count} nodes", note="Too few feel the noise.")
-        rows.append((duration / _STEPS, *grid.spacing, count, *_figures(deviates)))
-    return _verdict(title, ("dt", *(f"h_{axis}" for axis in AXES[: len(own.shape)]), "nodes"), rows)
+        rows.append((duration / _STEPS, *grid.spacing, count, *_statistics(deviates)))
+    return _verdict(title, ("dt", *(f"h_{axis}" for axis in AXES[:axes]), "nodes"), rows)
 
 
 def _judge_scalar(
     title: str, study: Study, rate: Equation, variance: Formula, seed: int
 ) -> Finding:
-    """A scalar has one number at a time, so its steps take the place of nodes."""
-    exact, rows = SolutionOnGrid(study.exact().solution, study.exact().grid, pace=0.0), []
-    if not (per_time := float(exact.start.value(variance))):
+    """Judge the noise of a scalar. Its successive steps take the place of a field's nodes."""
+    exact = SolutionOnGrid(study.exact().solution, study.exact().grid, pace=0.0)
+    rows = []
+    if not (variance_rate := float(exact.start.value(variance))):
         return Finding(title, "estimate", "not checked", note="Its amplitude is zero.")
     for number, length in enumerate((1, 9)):
         dt = length * _BREVITY * study.duration / _STEPS
         time = replace(study.system.time, end=_SCALAR_STEPS * dt, dt=dt)
         runs = [
-            Simulation(replace(exact.started(study.system), time=time), own, solves=False)
-            for own in (seed + 2 * number, seed + 2 * number + 1)
+            Simulation(replace(exact.started(study.system), time=time), run_seed, solves=False)
+            for run_seed in (seed + 2 * number, seed + 2 * number + 1)
         ]
         gaps = []
         for _ in range(_SCALAR_STEPS):
             gaps.append(runs[0].scalars()[rate.name] - runs[1].scalars()[rate.name])
             for run in runs:
                 run.advance(1)
-        deviates = np.diff(gaps) / math.sqrt(2 * per_time * dt)
-        rows.append((dt, len(deviates), *_figures(deviates)))
+        deviates = np.diff(gaps) / math.sqrt(2 * variance_rate * dt)
+        rows.append((dt, len(deviates), *_statistics(deviates)))
     return _verdict(title, ("dt", "steps"), rows)
 
 
-def _figures(deviates: np.ndarray) -> tuple[float, float]:
-    """The variance, and the greatest correlation of neighbours."""
+def _statistics(deviates: np.ndarray) -> tuple[float, float]:
+    """Return the variance, and the strongest correlation of neighbours along any axis."""
     correlations = (_correlation(deviates, axis) for axis in range(deviates.ndim))
     return float(np.nanmean(deviates**2)), max(correlations, key=abs)
 
 
 def _verdict(title: str, settings: tuple[str, ...], rows: Sequence[tuple[float, ...]]) -> Finding:
+    """Judge the trials. Each row has the `settings`, which end in a count n, and the statistics.
+
+    The standard error of the variance is sqrt(2/n), and that of a correlation is 1/sqrt(n).
+    """
     counts, variances, correlations = np.array(rows).T[-3:]
     allowed = _STANDARD_ERRORS * np.sqrt(2 / counts)
-    # Together the settings show an error of 10% in the amplitude, which one alone may not.
+    # Together the trials show an error of 10% in the amplitude, which one alone may not.
     pooled = abs(np.average(variances, weights=counts) - 1) / np.sqrt(2 / counts.sum())
     right_variance = (abs(variances - 1) <= allowed).all() and pooled <= _STANDARD_ERRORS
     white = (abs(correlations) <= _STANDARD_ERRORS / np.sqrt(counts)).all()
@@ -147,18 +175,25 @@ def _deviates(
     duration: float,
     seed: int,
 ) -> np.ndarray:
-    """The difference of two runs in units of its expected deviation; NaN where it has none."""
+    """Return the difference of two runs over its expected standard deviation.
+
+    It is NaN at the nodes that get almost no noise.
+    """
     time = replace(study.system.time, end=duration, dt=duration / _STEPS)
     system = replace(exact.started(study.system), time=time)
     ends = []
-    for own_seed in (seed, seed + 1):
-        simulation = Simulation(system, seed=own_seed, solves=False)
+    for run_seed in (seed, seed + 1):
+        simulation = Simulation(system, seed=run_seed, solves=False)
         simulation.advance(_STEPS)
         ends.append(simulation.fields()[rate.name])
-    per_time = exact.start.on_grid(variance, rate.whole)
-    per_time = np.where(weight_of(study.equations, rate.name, exact.start) > 0, per_time, 0.0)
-    per_time = np.where(per_time > 1e-4 * per_time.max(), per_time, np.nan)
-    return (ends[0] - ends[1]) / np.sqrt(2 * per_time * duration / math.prod(exact.grid.spacing))
+    variance_rate = exact.start.on_grid(variance, rate.whole)
+    variance_rate = np.where(
+        weight_of(study.equations, rate.name, exact.start) > 0, variance_rate, 0.0
+    )
+    variance_rate = np.where(variance_rate > 1e-4 * variance_rate.max(), variance_rate, np.nan)
+    return (ends[0] - ends[1]) / np.sqrt(
+        2 * variance_rate * duration / math.prod(exact.grid.spacing)
+    )
 
 
 def _correlation(deviates: np.ndarray, axis: int) -> float:

@@ -1,8 +1,9 @@
-"""Checks of a measure against an expression, a table, bounds, a trend or a second run."""
+"""Check a measure against an expression, a table, bounds, a trend or a second run."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,12 +13,21 @@ from .context import CheckContext, Job
 from .measurement import Reading, Readings, distance, match_measure, read, read_expected, title_of
 
 
+class _ValueRow(NamedTuple):
+    t: float | str
+    measured: float | str
+    expected: float | str
+    error: float
+    allowed: float
+
+
 def prepare_value(check: ValueCheck, context: CheckContext) -> Job:
     model = context.model()
     measured = read(context, check, model, "measure", check.measure)
     expected = read_expected(context, check, model)
     bounded = check.above is not None or check.below is not None
-    if [expected is not None, bounded, check.trend is not None].count(True) != 1:
+    criteria = (expected is not None, bounded, check.trend is not None)
+    if criteria.count(True) != 1:
         raise context.error(
             "measure", "needs exactly one of: expect, table, above and below, trend."
         )
@@ -38,9 +48,9 @@ def prepare_value(check: ValueCheck, context: CheckContext) -> Job:
             raise context.error("trend", "a trend needs two times or more, and no `over`.")
         return lambda: [_trend(check, measured())]
 
-    def bound(name: str, endless: float) -> Readings:
+    def bound(name: str, default: float) -> Readings:
         if (formula := getattr(check, name)) is None:
-            return lambda: [Reading([endless])] * len(times)
+            return lambda: [Reading([default])] * len(times)
         return _over(check, read(context, check, model, name, [formula]))
 
     above, below = bound("above", -np.inf), bound("below", np.inf)
@@ -50,7 +60,8 @@ def prepare_value(check: ValueCheck, context: CheckContext) -> Job:
 def prepare_compare(check: CompareCheck, context: CheckContext) -> Job:
     if check.table is not None:
         raise context.error("table", 'a table needs kind = "value".')
-    model, other = context.model(), context.model("reference", check.reference)
+    model = context.model()
+    other = context.model("reference", check.reference)
     if other.to_toml() == model.to_toml() and not check.solver:
         raise context.error("reference", "the two runs are the same. Give a reference or a solver.")
     name = "measure" if check.expect is None else "expect"
@@ -61,6 +72,8 @@ def prepare_compare(check: CompareCheck, context: CheckContext) -> Job:
 
 
 def _over(check: ValueCheck, readings: Readings) -> Readings:
+    """Reduce the readings over time to their mean, minimum or maximum, if the check has `over`."""
+
     def reduced() -> list[Reading]:
         found = readings()
         series = zip(*(reading.components for reading in found), strict=True)
@@ -77,6 +90,7 @@ def _near(
     measured: Readings,
     expected: Readings,
 ) -> Job:
+    """Return the job that checks the measure against the expected value at each time."""
     if check.allowed(0) is None:
         raise context.error("measure", "needs a tolerance: atol, rtol or both.")
 
@@ -85,15 +99,17 @@ def _near(
         for t, found, wanted in zip(times, measured(), expected(), strict=True):
             error = distance(context, found, wanted)
             sizes.append(Reading(wanted.components, found.weight).size)
-            rows.append((t, found.shown(), wanted.shown(), error, check.allowed(sizes[-1]) or 0.0))
-        errors, allowed = (np.array([row[column] for row in rows]) for column in (3, 4))
+            tolerance = check.allowed(sizes[-1]) or 0.0
+            rows.append(_ValueRow(t, found.shown(), wanted.shown(), error, tolerance))
+        errors = np.array([row.error for row in rows])
+        allowed = np.array([row.allowed for row in rows])
         with np.errstate(all="ignore"):
-            at = int(np.argmax(np.where(errors == 0, 0, errors / allowed)))
-            relative = errors[at] / np.float64(sizes[at])
+            worst = int(np.argmax(np.where(errors == 0, 0, errors / allowed)))
+            relative = errors[worst] / np.float64(sizes[worst])
         if check.atol is None and check.rtol is not None:
             summary = f"off by {100 * relative:.3g}%", f"≤ {100 * check.rtol:.3g}%"
         else:
-            summary = f"off by {errors[at]:.3g}", f"≤ {allowed[at]:.3g}"
+            summary = f"off by {errors[worst]:.3g}", f"≤ {allowed[worst]:.3g}"
         passed = np.isfinite(allowed).all() and (errors <= allowed).all()
         columns = ("t", "measured", "expected", "error", "allowed")
         status: CheckStatus = "pass" if passed else "fail"
@@ -103,7 +119,7 @@ def _near(
 
 
 def _range(reading: Reading) -> tuple[float, float]:
-    """The least and the greatest value among the nodes that count."""
+    """Return the least and the greatest value among the nodes with a positive weight."""
     values, weight = np.broadcast_arrays(reading.components[0], reading.weight)
     values = values[weight > 0]
     return (float(values.min()), float(values.max())) if values.size else (np.nan, np.nan)
@@ -116,6 +132,7 @@ def _within(
     above: list[Reading],
     below: list[Reading],
 ) -> Finding:
+    """Check that the measure lies strictly between its bounds at each time."""
     rows = tuple(
         (t, *_range(found), _range(low)[1], _range(high)[0])
         for t, found, low, high in zip(times, measured, above, below, strict=True)
@@ -134,6 +151,7 @@ def _within(
 
 
 def _trend(check: ValueCheck, measured: list[Reading]) -> Finding:
+    """Check that the measure rises, or falls, from each time to the next."""
     values = [float(reading.shown()) for reading in measured]
     changes = np.diff(values) * (1 if check.trend == "increasing" else -1)
     wrong = int((~(changes > 0)).sum())

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,89 +13,128 @@ from ...language.vocabulary import AXES
 from ..reference import Equation, Evaluation, Formula, Term, Value, root_mean_square
 from ..reference.formula import parameter
 
-CHANGE = 0.1  # the share by which a term or a parameter is changed
+CHANGE = 0.1  # the fraction by which a term or a parameter is changed
 Suspect = Term | str  # a term, or the name of a parameter
-Sensitivity = tuple[Suspect, Value]
 
 # An error looks like a term if the cosine of the angle between the two is above this.
 _ALIKE = 0.95
-# An error belongs to a singular place if most of it lies in this share of the nodes, round it.
+# This fraction of the nodes, the nearest to a singular place, counts as its neighbourhood.
 _NEAR = 0.05
 
 
+class Sensitivity(NamedTuple):
+    """The change of a formula at each node when one suspect changes by `CHANGE`."""
+
+    suspect: Suspect
+    change: Value
+
+
+class _Explanation(NamedTuple):
+    """A change of one suspect by `fraction`, which would give an error like the one found."""
+
+    suspect: Suspect
+    fraction: float
+    mismatch: float  # 1 - |cosine| of the angle between its error and the one found
+
+    def rank(self) -> tuple[float, float]:
+        """The closest pattern comes first, and among equals the size nearest to `CHANGE`.
+
+        The size matters because an error that is a single number has the pattern of every term.
+        """
+        return self.mismatch, abs(math.log(abs(self.fraction) / CHANGE))
+
+
 def changed_value(value: float) -> float:
-    """A parameter that is zero has no tenth, so it becomes 0.1."""
+    """Raise a parameter by 10%. One that is zero becomes 0.1."""
     return value * (1 + CHANGE) if value else CHANGE
 
 
-def signals(equation: Equation, exact: Evaluation) -> Iterator[Sensitivity]:
-    """How much the formula changes with each of its terms and parameters, at each node."""
+def sensitivities(equation: Equation, exact: Evaluation) -> Iterator[Sensitivity]:
+    """Yield the sensitivity of an equation to each of its terms and parameters."""
     changes: dict[Suspect, dict[Formula, float]] = {
-        t: {t.factor: 1 + CHANGE} for t in equation.terms
+        term: {term.factor: 1 + CHANGE} for term in equation.terms
     }
     for name in equation.parameters:
         changes[name] = {parameter(name): changed_value(exact.given[parameter(name)])}
     unchanged = exact.value(equation.formula, equation.whole)
-    for probe, change in changes.items():
+    for suspect, inputs in changes.items():
         with np.errstate(all="ignore"):
-            signal = exact.changed(change).value(equation.formula, equation.whole) - unchanged
-        yield probe, signal
-
-
-def named(probe: Suspect) -> str:
-    if isinstance(probe, str):
-        return f"the parameter {probe}"
-    return f"the term {shorten(probe.text)} in {probe.key}"
+            change = exact.changed(inputs).value(equation.formula, equation.whole) - unchanged
+        yield Sensitivity(suspect, change)
 
 
 def diagnose(
-    equation: Equation, exact: Evaluation, miss: Value, weight: Value, *, of_rate: bool
+    equation: Equation, exact: Evaluation, error: Value, weight: Value, *, of_rate: bool
 ) -> str:
-    """Some sentences about an error. Only that of a rate can be laid to one of its terms."""
+    """Describe an error, given node by node, in a few sentences.
+
+    Only the error `of_rate`, unlike that of a whole run, can be traced to one of the terms.
+    """
+    sentences: list[str] = []
     with np.errstate(all="ignore"):
-        sentences = list(_likeness(equation, exact, miss, weight)) if of_rate else []
-        if np.ndim(miss):
-            squares = np.where(weight > 0, np.nan_to_num(weight * miss**2, nan=math.inf), 0.0)
+        if of_rate:
+            sentences += _likely_suspects(equation, exact, error, weight)
+        if np.ndim(error):
+            squares = np.where(weight > 0, np.nan_to_num(weight * error**2, nan=math.inf), 0.0)
             node = np.unravel_index(np.argmax(squares), squares.shape)
             at = (np.broadcast_to(along, squares.shape)[node] for along in exact.points)
             place = ", ".join(
                 f"{axis} = {value:.3g}" for axis, value in zip(AXES, at, strict=False)
             )
             sentences.append(f"The error is greatest at {place}.")
-            sentences += _hazard(equation, exact, squares)
+            sentences += _likely_hazard(equation, exact, squares)
     return " ".join(sentences)
 
 
-def _likeness(equation: Equation, exact: Evaluation, miss: Value, weight: Value) -> Iterator[str]:
-    """One number looks like every term, so among equals the one whose size fits best is named."""
-    fits = []
-    for probe, signal in signals(equation, exact):
-        sizes = [root_mean_square(v, weight) for v in (signal, miss, miss + signal, miss - signal)]
-        overlap = (sizes[2] ** 2 - sizes[3] ** 2) / 4
-        if sizes[0] > 1e-9 * sizes[1] > 0 and abs(overlap) > _ALIKE * sizes[0] * sizes[1]:
-            share = CHANGE * overlap / sizes[0] ** 2
-            unlike = round(1 - abs(overlap) / (sizes[0] * sizes[1]), 5)
-            fits.append((unlike, abs(math.log(abs(share) / CHANGE)), probe, share))
+def _likely_suspects(
+    equation: Equation, exact: Evaluation, error: Value, weight: Value
+) -> Iterator[str]:
+    """Name the term, and the parameter, whose change would best explain the error.
+
+    The error e is projected on each sensitivity s. Their weighted inner product is taken from
+    norms alone, as <e, s> = (|e + s|² - |e - s|²)/4.
+    """
+
+    def norm(values: Value) -> float:
+        return root_mean_square(values, weight)
+
+    error_size = norm(error)
+    explanations = []
+    for suspect, change in sensitivities(equation, exact):
+        size = norm(change)
+        overlap = (norm(error + change) ** 2 - norm(error - change) ** 2) / 4
+        if size > 1e-9 * error_size > 0 and abs(overlap) > _ALIKE * size * error_size:
+            mismatch = round(1 - abs(overlap) / (size * error_size), 5)
+            explanations.append(_Explanation(suspect, CHANGE * overlap / size**2, mismatch))
     for kind in (Term, str):
-        if own := [fit for fit in fits if isinstance(fit[2], kind)]:
-            *_, probe, share = min(own, key=lambda fit: fit[:2])
-            yield f"It looks like a change of {float(f'{100 * share:.2g}'):+g}% in {named(probe)}."
+        if candidates := [found for found in explanations if isinstance(found.suspect, kind)]:
+            best = min(candidates, key=_Explanation.rank)
+            percent = float(f"{100 * best.fraction:.2g}")
+            yield f"It looks like a change of {percent:+g}% in {_named(best.suspect)}."
 
 
-def _hazard(equation: Equation, exact: Evaluation, squares: np.ndarray) -> list[str]:
-    """The piece of text near whose singular places most of the error lies, if there is one."""
-    squares = np.isinf(squares) if np.isinf(squares).any() else squares
-    shares = []
+def _named(suspect: Suspect) -> str:
+    if isinstance(suspect, str):
+        return f"the parameter {suspect}"
+    return f"the term {shorten(suspect.text)} in {suspect.key}"
+
+
+def _likely_hazard(equation: Equation, exact: Evaluation, squares: np.ndarray) -> list[str]:
+    """Name the piece of text near whose singular places most of the squared error lies, if any."""
+    if np.isinf(squares).any():
+        squares = np.isinf(squares)
+    fractions = {}  # of the squared error that lies near each hazard
     for hazard in equation.hazards:
-        gauge = np.abs(exact.on_grid(hazard.gauge, equation.whole))
-        limit = np.nanquantile(gauge[squares >= 0], _NEAR)
-        if limit < np.nanmedian(gauge) / 2:
-            shares.append((squares[gauge <= limit].sum() / squares.sum(), hazard))
-    if not shares or not max(share for share, _ in shares) > 1 / 2:
+        indicator = np.abs(exact.on_grid(hazard.indicator, equation.whole))
+        limit = np.nanquantile(indicator[squares >= 0], _NEAR)
+        if limit < np.nanmedian(indicator) / 2:
+            fractions[hazard] = squares[indicator <= limit].sum() / squares.sum()
+    greatest = max(fractions.values(), default=0.0)
+    if not greatest > 1 / 2:
         return []
-    best = max(share for share, _ in shares)
-    # Several may share a place. A root alone is harmless, so it is named last.
-    hazard = min((h for share, h in shares if share > 0.9 * best), key=lambda h: h.mild)
+    # Several may be singular at one place. A mild one, such as a root, is the least likely cause.
+    likely = [hazard for hazard, fraction in fractions.items() if fraction > 0.9 * greatest]
+    hazard = min(likely, key=lambda hazard: hazard.mild)
     return [
         f"A likely cause is {shorten(hazard.text)} in {hazard.key}, which {hazard.fault} there. "
         "Smooth it, or multiply it by a weight that vanishes there."

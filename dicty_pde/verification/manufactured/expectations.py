@@ -15,28 +15,45 @@ from .fields import Unknown, moving_unknowns, phase_fields
 BAND_ORDER = 2
 # Bulk derivatives are spectral or of order 8, but rounding may set in before the 8 is reached.
 BULK_ORDER = 7
-# Three axes afford too few nodes across an interface: there the order is still rising through 6.5.
+# With three axes an interface gets few nodes, and the order is still rising, at about 6.5.
 COARSE_BULK_ORDER = 6
 # Relative errors that rounding can reach. Each derivative beyond the fourth magnifies it.
 RATE_FLOOR, STEP_FLOOR = 1e-9, 1e-13
-_GAIN_PER_DERIVATIVE = 30
-# Balances are solved this closely, which leaves relative errors up to the second figure.
-SOLVE_TOLERANCE, _SOLVE_FLOOR = 1e-9, 1e-7
+_AMPLIFICATION_PER_DERIVATIVE = 30
+SOLVE_TOLERANCE = 1e-9  # to which balances are solved
+_SOLVE_FLOOR = 1e-7  # the relative error that this tolerance can leave
 
-# What stands for the scheme of a balanced field. Like any scheme's name, it ends in its order.
-_BALANCED = "extrapolation of order 2"
+# The order in time that each scheme promises. stepping/schemes/tables.py has the orders too, but is
+# under test here: a wrong entry there must not lower what is expected.
+SCHEME_ORDERS = {
+    "euler": 1,
+    "sbdf1": 1,
+    "rkl1": 1,
+    "sbdf2": 2,
+    "rkl2": 2,
+    "rkc2": 2,
+    "etdrk4": 4,
+    "rk4": 4,
+}
+_BALANCE_ORDER = 2  # a balanced field is extrapolated in time
 _KINKS = (sp.Min, sp.Max, sp.Abs, sp.sign, sp.Piecewise)
 
 
 def in_space(system: System, unknown: Unknown) -> Expectation:
-    """For the error of the discrete rate, given the exact fields."""
+    """Return the order of the discrete rate at the exact fields.
+
+    An equation that reads ddt of another unknown inherits that one's order, if it is lower.
+    """
     read = [node.args[0] for node in find(unknown.law, Ddt)]
     inherited = [in_space(system, u) for u in moving_unknowns(system) if u.symbol in read]
-    return min([_own_space(system, unknown), *inherited], key=lambda expected: expected.order)
+    return min(
+        [_of_own_derivatives(system, unknown), *inherited], key=lambda expected: expected.order
+    )
 
 
-def _own_space(system: System, unknown: Unknown) -> Expectation:
-    floor = RATE_FLOOR * _GAIN_PER_DERIVATIVE ** max(_derivative_order(unknown.law) - 4, 0)
+def _of_own_derivatives(system: System, unknown: Unknown) -> Expectation:
+    """Return the order that the derivatives in the unknown's own equation allow."""
+    floor = RATE_FLOOR * _AMPLIFICATION_PER_DERIVATIVE ** max(_derivative_order(unknown.law) - 4, 0)
 
     def at_least(order: float, erratic: bool = False) -> Expectation:
         return Expectation(order, at_least=True, floor=floor, erratic=erratic)
@@ -53,49 +70,53 @@ def _own_space(system: System, unknown: Unknown) -> Expectation:
 
 @once_per_node
 def _derivative_order(expression: sp.Basic) -> int:
-    own = sum(expression.orders) if isinstance(expression, Partial) else 0
-    return own + max(map(_derivative_order, expression.args), default=0)
+    order_here = sum(expression.orders) if isinstance(expression, Partial) else 0
+    return order_here + max(map(_derivative_order, expression.args), default=0)
 
 
 def in_time(system: System, unknown: Unknown) -> Expectation:
-    """For the error of a run on one grid: the lowest order among all that feed the unknown."""
-    schemes = {_scheme(system, other) for other in _upstream(system, unknown)}
-    floor = _SOLVE_FLOOR if _BALANCED in schemes else STEP_FLOOR
-    return Expectation(min(map(_order_of, schemes)), at_least=True, floor=floor)
+    """Return the order of a run on one grid: the lowest of all unknowns that this depends on."""
+    upstream = _upstream(system, unknown)
+    order = min(_scheme_order(system, other) for other in upstream)
+    floor = _SOLVE_FLOOR if any(map(_is_balanced, upstream)) else STEP_FLOOR
+    return Expectation(order, at_least=True, floor=floor)
 
 
 def order_in_time(system: System) -> int:
-    """The lowest of all, cells included. A step that couples two schemes is of order 2 at most."""
+    """Return the lowest order of any unknown, cells included. Coupling limits it to 2."""
     parts = (system, *(cells.system for cells in system.populations))
     # Cells are stepped by the schemes of the whole model.
-    schemes = (_scheme(system, unknown) for part in parts for unknown in moving_unknowns(part))
-    return min([2, *map(_order_of, schemes)])
+    orders = (_scheme_order(system, unknown) for part in parts for unknown in moving_unknowns(part))
+    return min([2, *orders])
 
 
 def in_both(system: System, unknown: Unknown) -> Expectation:
-    """For the error of a run whose step shrinks in proportion to its spacing."""
+    """Return the order of a run whose step shrinks in proportion to its spacing."""
     spatial = [in_space(system, other) for other in _upstream(system, unknown)]
     order = min(expected.order for expected in (*spatial, in_time(system, unknown)))
     erratic = any(expected.erratic for expected in spatial)
     return Expectation(order, at_least=True, floor=in_time(system, unknown).floor, erratic=erratic)
 
 
-def _order_of(scheme: str) -> int:
-    """A scheme's name states its order. The stepper's own tables are not asked."""
-    return 1 if scheme == "euler" else int(scheme[-1])
+def _is_balanced(unknown: Unknown) -> bool:
+    return isinstance(unknown, Field) and unknown.balance is not None
 
 
-def _scheme(system: System, unknown: Unknown) -> str:
+def _scheme_order(system: System, unknown: Unknown) -> int:
+    """Return the order of the scheme that steps this unknown."""
     if not isinstance(unknown, Field):
-        return system.numerics.scalar_scheme
-    if unknown.balance is not None:
-        return _BALANCED
-    return system.numerics.bulk_scheme if unknown.carrier is None else system.numerics.band_scheme
+        return SCHEME_ORDERS[system.numerics.scalar_scheme]
+    if _is_balanced(unknown):
+        return _BALANCE_ORDER
+    if unknown.carrier is None:
+        return SCHEME_ORDERS[system.numerics.bulk_scheme]
+    return SCHEME_ORDERS[system.numerics.band_scheme]
 
 
 def _upstream(system: System, unknown: Unknown) -> list[Unknown]:
+    """List the unknown and all those that it depends on, directly or through others."""
     found = [unknown]
-    for reader in found:
+    for reader in found:  # the list grows while the loop runs
         read = find(reader.law, sp.Symbol)
         found += [u for u in moving_unknowns(system) if u.symbol in read and u not in found]
     return found

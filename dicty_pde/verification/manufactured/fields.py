@@ -1,4 +1,4 @@
-"""Exact fields for any model, which are analytic and suit its cells, bands and walls."""
+"""Choose exact fields for any model: smooth formulas that suit its cells, bands and walls."""
 
 from __future__ import annotations
 
@@ -16,27 +16,30 @@ from ...symbolic.system import Field, Scalar
 from ..reference import Equations, Formula, formula
 from ..reference.formula import TIME, ZERO, make, parameter
 from ..short_run import Range
-from .patterns import Axis, axes_of, lifted, oval, ripples, sin
+from .patterns import Axis, axes_of, lifted, mode_sum, oval, sin
 
 Unknown = Field | Scalar
 
-# No model can have these names. The fields change markedly over a time of 1/PACE.
+# The exact fields depend on time through a phase, and change markedly over a time of 1/PACE.
+# These names hold a space, so that they cannot clash with a model's parameters.
 PACE, OFFSET = parameter("pace of"), parameter("offset of")
 _PHASE = PACE * TIME + OFFSET
-# The patterns stay above the first of these, and pass the second at a few nodes.
+# The range of a field that is not stretched. It exceeds the upper end at a few nodes.
 USUAL = Range(0.3, 0.75)
 
 
 def moving_unknowns(system: System) -> list[Unknown]:
-    """Those that are not held still."""
+    """List the unknowns that have an equation, and so are not held still."""
     return [unknown for unknown in system.unknowns if unknown.law != 0]
 
 
 def phase_fields(system: System) -> set[str]:
-    """The fields whose contour at 1/2 means something to the model."""
+    """Return the names of the fields whose contour at 1/2 the model treats as a cell's outline."""
     names = {field.carrier.name for field in system.fields if field.carrier is not None}
-    names |= set(system.track.cells if system.track else ())
-    names |= {system.grid.follow} if system.grid.follow else set()
+    if system.track:
+        names.update(system.track.cells)
+    if system.grid.follow:
+        names.add(system.grid.follow)
     for unknown in moving_unknowns(system):
         names |= {node.args[1].name for node in find(unknown.law, MembraneMin | MembraneMax)}
     return names
@@ -54,20 +57,23 @@ def exact_fields(
     tapered: bool,
     stretchable: bool = False,
 ) -> dict[str, Formula]:
-    """A formula of position and time for every unknown.
+    """Return a formula of position and time for every unknown, using those that a case `stated`.
 
-    A `tapered` band field fades out towards the edge of its band. It then meets the condition of
-    no flux there, whatever its equation, and nodes that enter the band start with the right value.
+    A phase field is a tanh profile round an oval. Any other field is a sum of a few Fourier modes,
+    and a scalar oscillates.
+
+    A `tapered` band field fades out towards the edge of its band. It then has no flux through that
+    edge, whatever its equation, and nodes that enter the band start with the right value.
     `stretchable` fields take their ranges from the numbers that `stretched` gives.
     """
-    shapes = phase_fields(system)
+    cells = phase_fields(system)
     # Steep enough that the band ends before the gradient vanishes, where there is no normal.
     steepness = max(4.0, 1.28 * math.atanh(1 - 2 * system.numerics.band_threshold))
     exact = {}
     for index, field in enumerate(system.fields):
         phase = _PHASE if field.name in equations.rates else ZERO
         axes = axes_of(system.grid, field)
-        if field.name in shapes:
+        if field.name in cells:
             # This is (1 + tanh)/2, which would round to zero far outside and leave no normal there.
             exact[field.name] = 1 / (1 + make("exp", -2 * steepness * oval(axes, phase, index)))
             continue
@@ -77,58 +83,64 @@ def exact_fields(
         exact[field.name] = (level + variation) * _envelope(system, equations, field, axes, tapered)
     for index, scalar in enumerate(system.scalars):
         phase = _PHASE if scalar.name in equations.rates else ZERO
-        low, slope = _stretch_of(scalar.name, stretchable)
+        low, scale = _stretch_of(scalar.name, stretchable)
         pattern = 0.55 + 0.2 * sin(2 * phase + 0.4 + 1.3 * index)
-        exact[scalar.name] = low + slope * (pattern - USUAL.low)
+        exact[scalar.name] = low + scale * (pattern - USUAL.low)
     return written_out(exact | dict(stated))
 
 
 def written_out(exact: Mapping[str, Formula]) -> dict[str, Formula]:
-    """The formulas with no unknown left in them. Raises graphlib.CycleError."""
-    inputs = {name: formula.find(one, "field", "scalar") for name, one in exact.items()}
-    needs = {name: [node.label[0] for node in nodes] for name, nodes in inputs.items()}
+    """Substitute the formulas into each other until none holds an unknown.
+
+    Raises graphlib.CycleError if they refer to each other in a circle.
+    """
+    inputs = {name: formula.find(value, "field", "scalar") for name, value in exact.items()}
+    needs = {name: [node.label.name for node in nodes] for name, nodes in inputs.items()}
     done: dict[str, Formula] = {}
     for name in TopologicalSorter(needs).static_order():
-        done[name] = formula.substitute(exact[name], {n: done[n.label[0]] for n in inputs[name]})
+        done[name] = formula.substitute(exact[name], {n: done[n.label.name] for n in inputs[name]})
     return done
 
 
 def stretched(ranges: Mapping[str, Range]) -> dict[Formula, float]:
-    """The numbers that map each stretchable field from the USUAL range to the one given."""
+    """Return the numbers that map each stretchable field from the USUAL range to the one given."""
     numbers: dict[Formula, float] = {}
     for name, (low, high) in ranges.items():
-        slope = (high - low) / (USUAL.high - USUAL.low)
-        numbers |= dict(zip(_stretch_of(name, True), (low, slope), strict=True))
+        scale = (high - low) / (USUAL.high - USUAL.low)
+        numbers |= dict(zip(_stretch_of(name, True), (low, scale), strict=True))
     return numbers
 
 
 def _stretch_of(name: str, stretchable: bool) -> tuple[Formula, Formula]:
+    """Return `low` and `scale` of the map u -> low + scale*(u - USUAL.low)."""
     if not stretchable:
         return formula.as_formula(USUAL.low), formula.ONE
-    return parameter(f"low of {name}"), parameter(f"slope of {name}")
+    return parameter(f"low of {name}"), parameter(f"scale of {name}")
 
 
 def has_free_mean(system: System, field: Unknown) -> bool:
-    """Whether the field is balanced, and a constant added to it changes no balance."""
+    """Tell whether the field is balanced, and adding a constant to it would change no balance."""
     if not isinstance(field, Field) or field.balance is None:
         return False
     balances = sp.Tuple(*(other.balance for other in system.fields if other.balance is not None))
     ends = {end for axis in axes_of(system.grid, field) for end in axis.ends}
-    plain = find(balances, sp.Symbol, stop_at=Partial)
-    return field.symbol not in plain and not ends & {"value", "odd"}
+    undifferentiated = find(balances, sp.Symbol, stop_at=Partial)
+    return field.symbol not in undifferentiated and not ends & {"value", "odd"}
 
 
-def sealed_axes(system: System) -> set[int]:
-    """The axes at whose walls an exact field would break a condition that cannot be forced.
+def unforceable_axes(system: System) -> set[int]:
+    """Return the axes with a boundary condition that no forcing can make an exact field meet.
 
-    It would drive a flux through a closed wall, or is a cell with a condition of its own.
+    Either the exact fields would drive a flux through a no-flux wall, or the boundary condition is
+    that of a phase field.
     """
     cells = (field for field in system.fields if field.name in phase_fields(system))
-    stated = {one.wall[0] for cell in cells for one in cell.conditions}
-    return stated | {axis for _, axis in _sealed(system)}
+    stated = {boundary.wall[0] for cell in cells for boundary in cell.conditions}
+    return stated | {axis for _, axis in _no_flux_axes(system)}
 
 
-def _sealed(system: System) -> set[tuple[str, int]]:
+def _no_flux_axes(system: System) -> set[tuple[str, int]]:
+    """Return each field and axis for which reflection alone would let a flux through the walls."""
     if not system.grid.walled:
         return set()
     plan, _ = compile_system(system)
@@ -143,27 +155,31 @@ def _pattern(
     index: int,
     stretchable: bool,
 ) -> tuple[Formula, Formula]:
-    """A uniform part and the rest."""
-    low, slope = _stretch_of(field.name, stretchable)
-    half = slope * (USUAL.high - USUAL.low) / 2
+    """Return the exact value of a field as the sum of a uniform level and a variation."""
+    low, scale = _stretch_of(field.name, stretchable)
+    half_width = scale * (USUAL.high - USUAL.low) / 2
     if has_free_mean(system, field):
-        return ZERO, half * lifted(axes, phase, index, centred=True)
+        return ZERO, half_width * lifted(axes, phase, index, centred=True)
     if all(end == "even" for axis in axes for end in axis.ends):
-        pattern = make("exp", ripples(axes, phase, index)) / 2
-        return low + half, slope * (pattern - USUAL.low) - half
-    lifting = math.prod(axis.lifting()[0] for axis in axes)
-    whole = (low + half) * lifting + half * lifted(axes, phase, index, centred=False)
-    level = ZERO if any("odd" in axis.ends for axis in axes) else low + half
-    return level, whole - level
+        pattern = make("exp", mode_sum(axes, phase, index)) / 2
+        return low + half_width, scale * (pattern - USUAL.low) - half_width
+    lifting = math.prod(axis.lifting().formula for axis in axes)
+    complete = (low + half_width) * lifting + half_width * lifted(axes, phase, index, centred=False)
+    level = ZERO if any("odd" in axis.ends for axis in axes) else low + half_width
+    return level, complete - level
 
 
 def _flattened(
     system: System, field: Field, axes: Sequence[Axis], level: Formula, variation: Formula
 ) -> tuple[Formula, Formula]:
-    """At a sealed wall no flux is left if all is flat, and the fields that drift are zero."""
-    for k in sorted(sealed_axes(system)):
+    """Flatten a field towards the walls of the `unforceable_axes`, so that no flux is left there.
+
+    Diffusive fluxes vanish with the gradient. For a drift to vanish, the field must be zero there
+    too.
+    """
+    for k in sorted(unforceable_axes(system)):
         variation *= axes[k].flat_at_ends(3)
-        if (field.name, k) in _sealed(system) and _may_vanish(system, field):
+        if (field.name, k) in _no_flux_axes(system) and _may_vanish(system, field):
             level *= axes[k].flat_at_ends(3)
     return level, variation
 
@@ -171,7 +187,7 @@ def _flattened(
 def _envelope(
     system: System, equations: Equations, field: Field, axes: Sequence[Axis], tapered: bool
 ) -> Formula:
-    """A factor that takes the field to zero at an edge, where it needs to be."""
+    """Return a factor that takes a field to zero at its band's or the box's edge, if needed."""
     if not _may_vanish(system, field):
         return formula.ONE
     if field.carrier is None:
@@ -184,12 +200,12 @@ def _envelope(
         return formula.ONE
     carrier = equations.unknown(field.carrier.name)
     taper = carrier if field.region == "inside" else 4 * carrier * (1 - carrier)
-    # The square leaves less at the edge, but is too steep for the grids that three axes afford.
+    # The square is smaller at the edge, but too steep for the coarser grids of three axes.
     return taper**2 if len(axes) < 3 else taper
 
 
 def _may_vanish(system: System, field: Field) -> bool:
-    """Whether no equation divides by the field or takes its root or logarithm."""
+    """Tell whether the field may be zero: no equation divides by it or takes its root or log."""
     alike = (f for f in system.fields if (f.carrier is None) == (field.carrier is None))
     zeros = {other.symbol: sp.S.Zero for other in alike}
     done: dict[sp.Basic, sp.Basic] = {}

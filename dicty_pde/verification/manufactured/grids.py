@@ -1,7 +1,7 @@
 """The grids on which exact fields are laid out.
 
 A grid is named by its nodes along the axis that has the fewest. An interface needs finer grids than
-a few smooth waves do. Three axes can afford fewer nodes along each, so their levels lie closer
+a few Fourier modes do. With three axes each can have fewer nodes, so the levels lie closer
 together, and none has more than 1.6 million nodes.
 """
 
@@ -13,15 +13,19 @@ from itertools import combinations, permutations
 
 from ...symbolic.system import Grid
 
-_ALIKE = 0.1  # two spacings should differ by more than this share
+_ALIKE = 0.1  # two spacings should differ by more than this fraction
 
 
 @dataclass(frozen=True)
 class Grids:
-    """`space` and `both` are those ladders, and the one in time runs on the first of `both`.
+    """The sizes of the grids that the checks use for one kind of model.
 
-    Terms are compared on `multiples` of the `coarsest` grid. An odd multiple of a grid of cell
-    centres holds all its nodes. `quadrature` is fine enough to tell if an integral vanishes.
+    `space` and `both` are the levels of those ladders. The ladder in time runs on the first of
+    `both`.
+
+    Terms are compared on `multiples` of the `coarsest` grid. These are odd, because nodes are
+    centred in their grid cells, and only then does the finer grid hold all the nodes of the
+    coarser. `quadrature` is fine enough to tell whether an integral vanishes.
     """
 
     space: tuple[int, ...]
@@ -31,29 +35,50 @@ class Grids:
     quadrature: int
 
 
-# By whether there are more than two axes, and whether there is an interface.
-_GRIDS = {
-    (False, False): Grids(
-        (24, 32, 48, 64, 96, 128, 192, 256), (16, 24, 32, 48, 64, 96), 16, (3, 5, 7, 9), 64
-    ),
-    (False, True): Grids(
-        (96, 128, 192, 256, 384, 512, 768), (64, 96, 128, 192, 256, 384), 32, (3, 5, 7, 9), 160
-    ),
-    (True, False): Grids((16, 24, 32, 48, 64, 96), (16, 24, 32, 40, 48, 64), 8, (3, 5, 7, 9), 48),
-    (True, True): Grids((40, 48, 64, 80, 96), (32, 40, 48, 64, 80, 96), 8, (7, 9, 11, 13), 80),
-}
+_SMOOTH = Grids(
+    space=(24, 32, 48, 64, 96, 128, 192, 256),
+    both=(16, 24, 32, 48, 64, 96),
+    coarsest=16,
+    multiples=(3, 5, 7, 9),
+    quadrature=64,
+)
+_INTERFACE = Grids(
+    space=(96, 128, 192, 256, 384, 512, 768),
+    both=(64, 96, 128, 192, 256, 384),
+    coarsest=32,
+    multiples=(3, 5, 7, 9),
+    quadrature=160,
+)
+_SMOOTH_3D = Grids(
+    space=(16, 24, 32, 48, 64, 96),
+    both=(16, 24, 32, 40, 48, 64),
+    coarsest=8,
+    multiples=(3, 5, 7, 9),
+    quadrature=48,
+)
+_INTERFACE_3D = Grids(
+    space=(40, 48, 64, 80, 96),
+    both=(32, 40, 48, 64, 80, 96),
+    coarsest=8,
+    multiples=(7, 9, 11, 13),
+    quadrature=80,
+)
 
 
 def grids_for(grid: Grid, *, interface: bool) -> Grids:
-    return _GRIDS[len(grid.shape) > 2, interface]
+    if len(grid.shape) > 2:
+        return _INTERFACE_3D if interface else _SMOOTH_3D
+    return _INTERFACE if interface else _SMOOTH
 
 
 def uneven_grid(grid: Grid, count: int) -> Grid:
-    """The axes differ in nodes and in spacing, so that a mix-up of two shows.
+    """Return a grid on the same box whose axes differ in nodes and spacing, to expose mix-ups.
 
-    They have from `count` to a quarter more, in the first order that leaves fewest spacings alike.
+    The axes get from `count` nodes to a quarter more. The counts are assigned to the axes in the
+    first order that leaves the fewest spacings alike.
     """
-    lengths, axes = [high - low for low, high in grid.bounds], len(grid.shape)
+    lengths = [high - low for low, high in grid.bounds]
+    axes = len(grid.shape)
     counts = [count + k * count // max(4 * (axes - 1), 1) for k in reversed(range(axes))]
 
     def alike(shape: tuple[int, ...]) -> int:

@@ -1,8 +1,11 @@
 """Smooth functions of position from which exact fields are built, for any box.
 
 Their constants are arbitrary, so that no symmetry of the grid can hide an error. At a wall a field
-is its own mirror image, apart from a part that carries the wall's value or derivative. The images
-that the solver makes are then exact, and its order holds up to the wall.
+is even or odd, apart from a lifting function that carries the wall's value or derivative. The ghost
+values that the solver makes by reflection are then exact, and its order holds up to the wall.
+
+`phase` is the formula through which a function depends on time. `index` is the number of the field,
+and shifts the function, so that no two fields are equal and could be swapped unnoticed.
 """
 
 from __future__ import annotations
@@ -11,7 +14,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from ...symbolic.system import Field, Grid
 from ..reference import Formula
@@ -19,49 +22,75 @@ from ..reference.formula import ONE, ZERO, coordinate, make, total
 
 sin, cos = partial(make, "sin"), partial(make, "cos")
 
-# With no condition, a field is "even" about a wall, and a vector's normal component is "odd".
+# What holds for a field at one wall. With no boundary condition, it is "even" about the wall, and a
+# vector's normal component is "odd".
 End = Literal["value", "derivative", "even", "odd"]
+
+
+class Lifting(NamedTuple):
+    """A function along one axis that carries the values at its walls, and that function's mean."""
+
+    formula: Formula
+    mean: float
 
 
 @dataclass(frozen=True)
 class Axis:
-    """One axis, for one field. `angle` runs from -pi to pi. With walls it has two `ends`."""
+    """One axis of the box, as one field sees it.
+
+    `angle` is the coordinate, scaled to run from -pi to pi. `ends` has what holds at the low and at
+    the high wall, and is empty if the axis is periodic.
+    """
 
     angle: Formula
     ends: tuple[End, ...]
 
     @property
-    def share(self) -> Formula:
-        """From 0 at the low end to 1 at the high one."""
+    def fraction(self) -> Formula:
+        """The coordinate, scaled to run from 0 to 1."""
         return self.angle / math.tau + 0.5
 
-    def wave(self, count: int, phase: Formula | float) -> Formula:
-        """About `count` wavelengths."""
+    def mode(self, count: int, phase: Formula | float) -> Formula:
+        """Return a Fourier mode with about `count` wavelengths along the axis.
+
+        On a periodic axis it travels with the phase. Between walls the phase mixes two standing
+        modes, which are odd about a wall that fixes the value and even about any other.
+        """
         if not self.ends:
             return sin(count * self.angle + phase)
-        low, high = (end in ("value", "odd") for end in self.ends)
+        odd_at_low, odd_at_high = (end in ("value", "odd") for end in self.ends)
+        function = sin if odd_at_low else cos
+        shortfall = 0.5 if odd_at_low != odd_at_high else 0.0  # a quarter of a wavelength
         first, second = (
-            (sin if low else cos)(math.pi * (halves - (low != high) / 2) * self.share)
-            for halves in (2 * count, 2 * count - 1)
+            function(math.pi * (half_wavelengths - shortfall) * self.fraction)
+            for half_wavelengths in (2 * count, 2 * count - 1)
         )
         return 0.75 * (cos(phase) * first + sin(phase) * second)
 
-    def lifting(self) -> tuple[Formula, float]:
-        """The simplest function that gives the stated conditions something to do, and its mean."""
-        distances = zip(self.ends, self.ends[::-1], (self.share, 1 - self.share), strict=False)
-        for end, other, distance in distances:
+    def lifting(self) -> Lifting:
+        """Return a simple function that makes the prescribed values and derivatives nonzero.
+
+        It is still even or odd about a wall that has no boundary condition.
+        """
+        distances = (self.fraction, 1 - self.fraction)  # from the low wall, and from the high one
+        for end, opposite, distance in zip(self.ends, self.ends[::-1], distances, strict=False):
             if end == "odd":
-                return (ZERO, 0.0) if other == "odd" else (distance, 0.5)
+                return Lifting(ZERO, 0.0) if opposite == "odd" else Lifting(distance, 0.5)
+            if end == "even" and opposite == "derivative":
+                return Lifting(1 - 0.3 * distance**2, 0.9)
             if end == "even":
-                return (1 - 0.3 * distance**2, 0.9) if other == "derivative" else (ONE, 1.0)
-        return (1 - 0.3 * self.share, 0.85) if self.ends else (ONE, 1.0)
+                return Lifting(ONE, 1.0)
+        return Lifting(1 - 0.3 * self.fraction, 0.85) if self.ends else Lifting(ONE, 1.0)
 
     def flat_at_ends(self, power: int) -> Formula:
+        """Return a bump that is 1 in the middle, with a zero of order 2*power at both ends."""
         return ((1 + cos(self.angle)) / 2) ** power
 
 
 def axes_of(grid: Grid, field: Field) -> list[Axis]:
-    stated: dict[tuple[int, int], End] = {one.wall: one.kind for one in field.conditions}
+    stated: dict[tuple[int, int], End] = {
+        boundary.wall: boundary.kind for boundary in field.conditions
+    }
     axes = []
     for k, (low, high) in enumerate(grid.bounds):
         default: End = "odd" if field.index.count(k) % 2 and not field.carrier else "even"
@@ -70,42 +99,85 @@ def axes_of(grid: Grid, field: Field) -> list[Axis]:
     return axes
 
 
+class _OvalCentre(NamedTuple):
+    """Along one axis, the centre is 0.4 sin(per_index*index) + shift + drift*phase."""
+
+    per_index: float
+    shift: float
+    drift: float
+
+
+_OVAL_CENTRES = (
+    _OvalCentre(2.4, 0.11, 0.09),
+    _OvalCentre(1.7, -0.07, -0.05),
+    _OvalCentre(3.1, 0.05, -0.07),
+)
+
+
 def oval(axes: Sequence[Axis], phase: Formula, index: int) -> Formula:
-    """Positive in a tilted oval, half as wide as the box, that drifts and swells; 1 at its top."""
-    tops, sides = [], []
-    for axis, (turn, shift, drift) in zip(axes, _OVAL, strict=False):
-        centre = 0.4 * math.sin(turn * index) + shift + drift * phase
-        sides.append(sin(axis.angle / 2) if axis.ends else sin(axis.angle - centre))
-        tops.append(cos(axis.angle) + centre * sides[-1] if axis.ends else cos(axis.angle - centre))
-    tilt = total(a * b for a, b in zip(sides, sides[1:], strict=False))
-    return total(tops) + 0.15 * tilt - (len(axes) - 1) + 0.06 * sin(2 * phase)
+    """Return a function that is positive inside a tilted oval, and about 1 at its centre.
+
+    The oval is half as wide as the box, and drifts and swells with the phase.
+    """
+    cosines, sines = [], []
+    for axis, (per_index, shift, drift) in zip(axes, _OVAL_CENTRES, strict=False):
+        centre = 0.4 * math.sin(per_index * index) + shift + drift * phase
+        if axis.ends:  # both stay even about the walls
+            sines.append(sin(axis.angle / 2))
+            cosines.append(cos(axis.angle) + centre * sines[-1])
+        else:
+            sines.append(sin(axis.angle - centre))
+            cosines.append(cos(axis.angle - centre))
+    tilt = total(a * b for a, b in zip(sines, sines[1:], strict=False))
+    return total(cosines) + 0.15 * tilt - (len(axes) - 1) + 0.06 * sin(2 * phase)
 
 
-# For each axis: how the oval's centre moves with the index, where it starts, and how it drifts.
-_OVAL = ((2.4, 0.11, 0.09), (1.7, -0.07, -0.05), (3.1, 0.05, -0.07))
-_QUARTER = math.pi / 2
-# For each axis: the count of a wave, its phase, and how that moves with the index and with time.
-_FIRST = ((2, 0.3, 1.1, 2.0), (1, _QUARTER - 0.5, 0.7, 0.0), (1, 0.6, 1.9, 0.0))
-_SECOND = ((1, _QUARTER, 0.9, 0.0), (2, 0.8, 0.0, -1.5), (1, 2.3, 0.5, 1.0))
+class _ModeConstants(NamedTuple):
+    """A mode with this many `wavelengths`, shifted by start + per_index*index + per_phase*phase."""
+
+    wavelengths: int
+    start: float
+    per_index: float
+    per_phase: float
 
 
-def _waves(
-    axes: Sequence[Axis], table: Sequence[tuple[int, float, float, float]], phase: Formula, n: int
+# Two products of modes, each with one mode for each axis.
+_FIRST_PRODUCT = (
+    _ModeConstants(2, 0.3, 1.1, 2.0),
+    _ModeConstants(1, math.pi / 2 - 0.5, 0.7, 0.0),
+    _ModeConstants(1, 0.6, 1.9, 0.0),
+)
+_SECOND_PRODUCT = (
+    _ModeConstants(1, math.pi / 2, 0.9, 0.0),
+    _ModeConstants(2, 0.8, 0.0, -1.5),
+    _ModeConstants(1, 2.3, 0.5, 1.0),
+)
+
+
+def _modes(
+    axes: Sequence[Axis], table: Sequence[_ModeConstants], phase: Formula, index: int
 ) -> list[Formula]:
-    rows = zip(axes, table, strict=False)
-    return [axis.wave(k, start + turn * n + pace * phase) for axis, (k, start, turn, pace) in rows]
+    return [
+        axis.mode(row.wavelengths, row.start + row.per_index * index + row.per_phase * phase)
+        for axis, row in zip(axes, table, strict=False)
+    ]
 
 
-def ripples(axes: Sequence[Axis], phase: Formula, index: int) -> Formula:
-    """Within 0.5 of zero. It differs with the index, so that no two fields can be swapped."""
-    first, second = (math.prod(_waves(axes, table, phase, index)) for table in (_FIRST, _SECOND))
+def mode_sum(axes: Sequence[Axis], phase: Formula, index: int) -> Formula:
+    """Return the sum of two products of Fourier modes. It lies within 0.5 of zero."""
+    first = math.prod(_modes(axes, _FIRST_PRODUCT, phase, index))
+    second = math.prod(_modes(axes, _SECOND_PRODUCT, phase, index))
     return ZERO + 0.3 * first + 0.2 * second
 
 
 def lifted(axes: Sequence[Axis], phase: Formula, index: int, *, centred: bool) -> Formula:
-    """Within 1 of zero, with values and derivatives at the walls. If `centred`, its mean is 0."""
+    """Return the product over the axes of a mode plus a lifting function.
+
+    It lies within 1 of zero. If it is `centred`, its mean is 0.
+    """
     result = ONE
-    for axis, wave in zip(axes, _waves(axes, _FIRST, phase, index), strict=True):
-        lifting, mean = axis.lifting()
-        result *= 0.4 * (lifting - mean * centred) + 0.6 * wave
+    for axis, mode in zip(axes, _modes(axes, _FIRST_PRODUCT, phase, index), strict=True):
+        lifting = axis.lifting()
+        mean = lifting.mean if centred else 0.0
+        result *= 0.4 * (lifting.formula - mean) + 0.6 * mode
     return result

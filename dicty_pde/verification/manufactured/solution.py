@@ -22,10 +22,11 @@ from .fields import OFFSET, PACE
 
 
 class Solution:
-    """`exact` has each unknown as a formula of position and time.
+    """A model's equations together with an exact solution.
 
-    `threshold` is that of the bands. Without `events` the parameters keep their first values.
-    The solution need not meet the conditions at the walls of the axes in `sealed`.
+    `exact` has each unknown as a formula of position and time, and `threshold` is the band
+    threshold. Without `events` the parameters keep their first values. The solution need not meet
+    the boundary conditions on the `unforceable_axes`.
     """
 
     def __init__(
@@ -35,20 +36,21 @@ class Solution:
         threshold: float,
         *,
         events: bool = False,
-        sealed: Collection[int] = (),
+        unforceable_axes: Collection[int] = (),
     ) -> None:
         self.equations, self.exact, self.threshold = equations, exact, threshold
-        self.events, self.sealed = events, sealed
+        self.events, self.unforceable_axes = events, unforceable_axes
 
-    def change(self, name: str) -> Formula:
-        """What the forced rate or balance of an unknown must be."""
+    def forced_rate(self, name: str) -> Formula:
+        """Return what an unknown's forced rate must be: dU/dt, or zero for a balance."""
         return ZERO if self.equations.is_balanced(name) else along(self.equations.unknown(name), T)
 
 
 class SolutionOnGrid:
-    """A solution on one grid, whose phase is pace*t, plus `offset` after the start.
+    """A solution on one grid, with the forcing that the solver needs to reproduce it.
 
-    `numbers` has the values of further inputs of the exact formulas.
+    The exact fields depend on time through their phase, which is 0 at t = 0 and pace*t + offset
+    after that. `numbers` has the values of any further inputs of the exact formulas.
     """
 
     def __init__(
@@ -71,14 +73,14 @@ class SolutionOnGrid:
         return self._later(t) if t else self.start
 
     def unknown(self, name: str, t: float) -> Value:
-        """The exact value of a field on the whole grid, or of a scalar."""
+        """Return the exact value of a scalar, or of a field on the whole grid."""
         unknown = self.solution.equations.unknown(name)
         if unknown.uniform:
             return float(self.at(t).value(unknown))
         return self.at(t).on_grid(unknown, {name}).copy()
 
     def started(self, system: System) -> System:
-        """The system on this grid, starting from the exact solution."""
+        """Return the system on this grid, starting from the exact solution."""
         return replace(
             system,
             grid=self.grid,
@@ -89,33 +91,38 @@ class SolutionOnGrid:
         )
 
     def sources(self) -> dict[str, Callable[..., Value]]:
-        """For each equation and each condition at a wall, what is exact less what the text says."""
+        """Return the forcing of each equation and boundary condition, as a function of place and t.
+
+        It is the exact value minus what the text gives at the exact fields.
+        """
         rates = self.solution.equations.rates.items()
         return {name: partial(self._forcing, rate) for name, rate in rates} | self.wall_sources()
 
     def wall_sources(self) -> dict[str, Callable[..., Value]]:
         return {
-            f"{name} {wall_name(wall)}": partial(self._at_wall, condition, wall)
-            for (name, wall), condition in self.solution.equations.conditions.items()
+            f"{name} {wall_name(wall)}": partial(self._at_wall, boundary, wall)
+            for (name, wall), boundary in self.solution.equations.boundary_conditions.items()
         }
 
-    def _at_wall(self, condition: Equation, wall: Wall, *place_and_time: Value) -> Value:
-        (*points, t), (axis, end) = place_and_time, wall
-        exact = self.solution.exact[condition.name]
-        if condition.key.endswith("derivative"):
-            exact = (2 * end - 1) * along(exact, axis)
-        return self.at(t).at_points(points).on_grid(exact - condition.formula)
+    def _at_wall(self, boundary: Equation, wall: Wall, *place_and_time: Value) -> Value:
+        *points, t = place_and_time
+        axis, end = wall
+        exact = self.solution.exact[boundary.name]
+        if boundary.prescribes_derivative:
+            outward = 1 if end else -1
+            exact = outward * along(exact, axis)
+        return self.at(t).at_points(points).on_grid(exact - boundary.formula)
 
     def _forcing(self, rate: Equation, *place_and_time: Value) -> Value:
         *points, t = place_and_time
         instant = self.at(t)
         if points and np.broadcast(*points).shape != self.grid.shape:
             instant = self._on_band(instant, points)
-        forcing = instant.value(self.solution.change(rate.name) - rate.formula, rate.whole)
+        forcing = instant.value(self.solution.forced_rate(rate.name) - rate.formula, rate.whole)
         return forcing + np.zeros(instant.shape if points else ())
 
     def _on_band(self, instant: Instant, points: Sequence[Value]) -> Instant:
-        """The fields of one band ask in turn for the same points, and share the work."""
+        """Return the instant at a band's points. It is cached for the band's other fields."""
         last = self._last_band
         if not (last and last.t == instant.t and all(map(np.array_equal, last.points, points))):
             self._last_band = last = instant.at_points(points)
@@ -123,10 +130,10 @@ class SolutionOnGrid:
 
 
 class Instant(Evaluation):
-    """Integrals and extremes are taken over the grid's own nodes.
+    """The exact solution at one time, at which any formula can be evaluated.
 
-    A sum is accurate to rounding for a smooth integrand, and cuts a band field off at the same
-    nodes as the model does.
+    Integrals and extremes are taken over the grid's own nodes. Such a sum is accurate to rounding
+    for a smooth integrand, and cuts a band field off at the same nodes as the solver does.
     """
 
     def __init__(
@@ -140,20 +147,20 @@ class Instant(Evaluation):
         parameters = solution.equations.parameters_at(t if solution.events else -1.0)
         super().__init__(t, nodes(grid), grid.spacing, parameters, start)
         self.solution, self.grid = solution, grid
-        # A condition on t that switches at the very start counts as it is just after.
+        # A comparison such as t > 0, which switches at the very start, takes its later value.
         self.given |= {**numbers, TIME: t or 1e-150}
         self._bands: dict[str, np.ndarray] = {}
-        self._whole: Instant | None = None
+        self._on_full_grid: Instant | None = None
 
     def at_points(self, points: Sequence[Value]) -> Instant:
-        """The same instant at some other points."""
+        """Return the same instant at other points. Reductions and bands still use the full grid."""
         part = copy.copy(self)
         part.move_to(points)
-        part._whole = self
+        part._on_full_grid = self
         return part
 
     def counted(self, weight: Value) -> tuple[Instant, Value]:
-        """The same instant and the weights, at only those nodes where they are positive."""
+        """Restrict this instant and the weights to the nodes at which the weights are positive."""
         if np.all(weight > 0):
             return self, weight
         nodes = np.broadcast_to(weight > 0, self.shape)
@@ -162,23 +169,27 @@ class Instant(Evaluation):
 
     def changed(self, changes: Mapping[Formula, Value]) -> Self:
         other = super().changed(changes)
-        other._whole = self._whole and self._whole.changed(changes)
+        other._on_full_grid = self._on_full_grid and self._on_full_grid.changed(changes)
         return other
 
     def unknowns(self, inputs: Sequence[Formula]) -> list[Value]:
         exact = self.solution.exact
-        return self.values([along(exact[node.label[0]], *node.label[1]) for node in inputs])
+        return self.values(
+            [along(exact[node.label.name], *node.label.variables) for node in inputs]
+        )
 
     def reduce(self, node: Formula) -> float:
-        return float(self._whole.value(node)) if self._whole else super().reduce(node)
+        if self._on_full_grid:
+            return float(self._on_full_grid.value(node))
+        return super().reduce(node)
 
     def band(self, name: str) -> Value | None:
         equations = self.solution.equations
         if name not in equations.carriers:
             return None
         if name not in self._bands:
-            self._bands[name] = (self._whole or self)._find_band(name)
-        if not self._whole:
+            self._bands[name] = (self._on_full_grid or self)._find_band(name)
+        if not self._on_full_grid:
             return self._bands[name]
         axes = zip(self.points, self.grid.bounds, self.grid.spacing, self.grid.shape, strict=True)
         return self._bands[name][
@@ -186,13 +197,15 @@ class Instant(Evaluation):
         ]
 
     def _find_band(self, name: str) -> np.ndarray:
-        """A band is made of the grid cells whose corners all lie within its limits."""
-        equations, threshold = self.solution.equations, self.solution.threshold
+        """Return a band's mask: the corners of the grid cells that lie within its limits."""
+        equations = self.solution.equations
+        threshold = self.solution.threshold
         carrier = self.on_grid(equations.unknown(equations.carriers[name]))
         band = carrier > threshold
         if equations.tables[name].membrane:
             band &= carrier < 1 - threshold
-        for combine, shift in ((np.logical_and, -1), (np.logical_or, 1)):
-            for axis in range(band.ndim):
-                band = combine(band, np.roll(band, shift, axis))
+        for axis in range(band.ndim):  # mark each such grid cell at its lowest corner
+            band = band & np.roll(band, -1, axis)
+        for axis in range(band.ndim):  # spread the mark to its other corners
+            band = band | np.roll(band, 1, axis)
         return band

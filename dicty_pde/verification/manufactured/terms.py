@@ -12,7 +12,7 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import takewhile
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,183 +21,226 @@ from ...stepping import Simulation
 from ...symbolic import System
 from ...symbolic.system import Grid
 from ..recording import reads_rates
-from ..reference import Equation, Equations, Evaluation, Formula, Value, root_mean_square
+from ..reference import Equation, Equations, Evaluation, Value, root_mean_square
 from ..reference.formula import coordinate, find, parameter, without_cancellation
 from ..sample import Sample
 from ..short_run import Range, ShortRun
-from .diagnosis import Sensitivity, Suspect, signals
-from .fields import USUAL, exact_fields, phase_fields, sealed_axes, stretched
+from .diagnosis import Sensitivity, Suspect, sensitivities
+from .fields import USUAL, exact_fields, phase_fields, stretched, unforceable_axes
 from .grids import grids_for, uneven_grid
 from .solution import Instant, Solution, SolutionOnGrid
 from .study import on_fixed_steps, paces_of
 from .weights import weight_of
 
-# An error is real if it is above rounding, and this many times its uncertainty.
-_SIGNIFICANT, _ROUNDING = 8, 1e-9
-# This share of the nodes, the most uncertain, is left out. They lie beside kinks.
+# An error is real if it is this many times its uncertainty, and above the relative rounding error.
+_SIGNIFICANT = 8
+_ROUNDING = 1e-9
+# This fraction of the nodes, the most uncertain, is left out. They lie beside kinks.
 _ROUGH = 0.05
-# A start that differentiates another field is compared with spectral derivatives, to this share.
+# The relative uncertainty of a start that differentiates another field, since the text is evaluated
+# with spectral derivatives and the solver may use others.
 _START_DERIVATIVES = 2e-3
+
+
+class _Discrepancy(NamedTuple):
+    """The solver's values minus the text's, their RMS uncertainty, and each node's weight."""
+
+    node_errors: Value
+    uncertainty: float
+    weight: Value
+
+
+class _OnOneGrid(NamedTuple):
+    """A value for each equation on one grid, and for each band whether it advects upwind there."""
+
+    values: dict[Equation, Value]
+    upwind: list[bool]
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """One quantity of the solver against its text, at the nodes of `exact` that have `weight`.
+    """One quantity of the solver compared with its text, at the nodes of `exact`.
 
-    `miss` is their difference in the limit of zero spacing. Its RMS must be within `allowed`.
+    `node_errors` is their difference in the limit of zero spacing. Its RMS, with this `weight`,
+    must be within `allowed`. `sensitivities` has the RMS effect of a change of 10% in each term and
+    parameter.
     """
 
     equation: Equation
     exact: Evaluation
-    miss: Value
+    node_errors: Value
     weight: Value
     allowed: float
-    signals: Mapping[Suspect, float]
+    sensitivities: Mapping[Suspect, float]
 
     @cached_property
     def error(self) -> float:
-        return root_mean_square(self.miss, self.weight)
+        return root_mean_square(self.node_errors, self.weight)
 
     @property
     def fails(self) -> bool:
         return not self.error <= self.allowed
 
-    def margin(self, probe: Suspect) -> float:
-        """Above 1, a change of the probe would fail, even if it doubled the uncertainty."""
+    def margin(self, suspect: Suspect) -> float:
+        """Return how clearly a change of 10% in the suspect would show.
+
+        Above 1, the comparison would fail, even if the change doubled the uncertainty.
+        """
         hidden = 2 * self.allowed + (0.0 if self.fails else self.error)
-        signal = self.signals.get(probe, 0.0)
-        return signal / hidden if hidden and math.isfinite(signal) else 0.0
+        effect = self.sensitivities.get(suspect, 0.0)
+        return effect / hidden if hidden and math.isfinite(effect) else 0.0
 
 
 class ExactFields:
-    """Exact fields with given ranges at one time, on each grid.
+    """One set of exact fields, with given ranges and at one time, on each of a study's grids.
 
-    `speed` is their pace, as a share of the way from the slowest unknown's to the fastest's; with
-    None they stand still.
+    `speed` sets their pace on a logarithmic scale, from 0 for that of the slowest unknown to 1 for
+    that of the fastest. With None they stand still.
     """
 
     def __init__(
         self, study: TermStudy, ranges: Mapping[str, Range], t: float, speed: float | None
     ) -> None:
         self.study, self.t = study, t
-        equations, numbers = study.equations, stretched(ranges)
+        numbers = stretched(ranges)
         pace = 0.0
         if speed is not None:
             still = SolutionOnGrid(study.solution, study.grids[0], 0.0, numbers=numbers).start
-            paces = [pace for pace, _ in paces_of(equations, still).values()]
+            paces = [found.change for found in paces_of(study.equations, still).values()]
             paces = [pace for pace in paces if 0 < pace < math.inf] or [0.0]
             pace = min(paces) ** (1 - speed) * max(paces) ** speed
-        # The phase is 1 at this time and 0 at the start, so that initial(...) differs.
+        # The phase is 1 at this time and 0 at the start, so that initial(u) differs from u.
         self._on = partial(
             SolutionOnGrid, study.solution, pace=pace, offset=1 - pace * t, numbers=numbers
         )
         self.coarsest = self._on(study.grids[0]).at(t)
-        self._signals: dict[Equation, list[Sensitivity]] = {}
+        self._sensitivities: dict[Equation, list[Sensitivity]] = {}
 
     def compare(self, system: System) -> list[Comparison]:
-        """Nothing if the model has no meaning at these fields."""
+        """Compare each rate and output. The list is empty if the solver fails at these fields."""
         try:
-            found = [self._misses(system, self._on(grid)) for grid in self.study.grids[1:]]
+            levels = [self._errors(system, self._on(grid)) for grid in self.study.grids[1:]]
         except (InputError, RunError):
             return []
-        (levels, schemes), exact = zip(*found, strict=True), self.coarsest
+        # Errors can be extrapolated only over the finest grids that all advect in the same way.
+        alike = 1
+        while alike < len(levels) and levels[-1 - alike].upwind == levels[-1].upwind:
+            alike += 1
+        equations = list(levels[0].values)
+        self._sensitivities = self._sensitivities or self._sensitivities_of(equations)
         comparisons: list[Comparison] = []
-        alike = len(list(takewhile(schemes[-1].__eq__, reversed(schemes))))
-        self._signals = self._signals or self._signals_of(list(levels[0]))
-        for equation in levels[0]:
-            weight = weight_of(self.study.equations, equation.name, exact)
-            misses = [level[equation] for level in levels]
-            miss, doubt, weight = _limit(misses, self.study.multiples, alike, weight)
+        for equation in equations:
+            weight = weight_of(self.study.equations, equation.name, self.coarsest)
+            errors = [level.values[equation] for level in levels]
+            limit = _extrapolated(errors, self.study.multiples, alike, weight)
             comparisons += _comparison(
-                equation, exact, miss, doubt, weight, self._signals[equation]
+                equation, self.coarsest, limit, self._sensitivities[equation]
             )
         return comparisons
 
-    def _signals_of(self, equations: Sequence[Equation]) -> dict[Equation, list[Sensitivity]]:
-        """At the coarsest nodes. An integral that vanishes would not quite do so on that grid."""
-        finer = self._at_coarsest(self._on(self.study.grids[1]).at(self.t))
-        return {
-            one: list(signals(one, finer if find(one.formula, "integral") else self.coarsest))
-            for one in equations
-        }
+    def _sensitivities_of(self, equations: Sequence[Equation]) -> dict[Equation, list[Sensitivity]]:
+        """Compute the sensitivities at the coarsest nodes.
 
-    def _shared(self, grid: Grid) -> slice:
-        """Which of a grid's nodes along each axis the coarsest has too."""
+        Integrals are taken on the next finer grid. On the coarsest, one that vanishes would not
+        quite do so, and its factors would seem to have an effect.
+        """
+        finer = self._at_coarsest(self._on(self.study.grids[1]).at(self.t))
+        found = {}
+        for equation in equations:
+            exact = finer if find(equation.formula, "integral") else self.coarsest
+            found[equation] = list(sensitivities(equation, exact))
+        return found
+
+    def _common_nodes(self, grid: Grid) -> slice:
+        """Return the slice, along any axis of a grid, of the nodes that the coarsest has too."""
         multiple = grid.shape[0] // self.coarsest.grid.shape[0]
         return slice(multiple // 2, None, multiple)
 
     def _at_coarsest(self, exact: Instant) -> Instant:
-        shared = self._shared(exact.grid)
-        return exact.at_points(np.ix_(*(along.ravel()[shared] for along in exact.points)))
+        common = self._common_nodes(exact.grid)
+        return exact.at_points(np.ix_(*(along.ravel()[common] for along in exact.points)))
 
-    def _misses(
-        self, system: System, level: SolutionOnGrid
-    ) -> tuple[dict[Equation, Value], list[bool]]:
-        """The solver's values less the text's, at the coarsest nodes; NaN where there is none.
+    def _errors(self, system: System, level: SolutionOnGrid) -> _OnOneGrid:
+        """Return the solver's values minus the text's, at the coarsest nodes.
 
-        Also says which bands have taken their advection upwind.
+        The error is NaN where the text has no finite value, and infinite where only the solver has
+        none.
         """
-        values, upwind = _solver_values(system, level, self.t)
+        solver = _solver_values(system, level, self.t)
         exact = level.at(self.t)
-        text, shared, misses = self._at_coarsest(exact), self._shared(level.grid), {}
-        for equation, value in values.items():
+        text = self._at_coarsest(exact)
+        common = self._common_nodes(level.grid)
+        errors = {}
+        for equation, value in solver.values.items():
             written = text.value(equation.formula, equation.whole)
             meaningful = np.isfinite(written)
-            # A transform spreads a value that is not finite over the box.
+            # An FFT spreads one value that is not finite over the whole box.
             if not (equation.whole or np.isfinite(value).all()):
                 meaningful = np.isfinite(exact.value(equation.formula)).all()
             with np.errstate(all="ignore"):
-                miss = np.asarray(value)[(shared,) * np.ndim(value)] - written
-            misses[equation] = np.where(
-                meaningful, np.where(np.isfinite(miss), miss, np.inf), np.nan
+                error = np.asarray(value)[(common,) * np.ndim(value)] - written
+            errors[equation] = np.where(
+                meaningful, np.where(np.isfinite(error), error, np.inf), np.nan
             )
-        return misses, upwind
+        return _OnOneGrid(errors, solver.upwind)
 
 
-def _solver_values(
-    system: System, level: SolutionOnGrid, t: float
-) -> tuple[dict[Equation, Value], list[bool]]:
-    """The rates, observables and derived fields at the exact fields, and which bands are upwind.
+def _solver_values(system: System, level: SolutionOnGrid, t: float) -> _OnOneGrid:
+    """Return the solver's rates, observables and derived fields at the exact fields.
 
-    A rate that other equations read is forced to be the exact change, so that they do not inherit
-    its error. If such rates read each other, each round of forcing settles one more.
+    A rate that other equations read as ddt(u) is forced to be exact, so that they do not inherit
+    its error. If such rates read each other, each round of forcing makes one more of them exact.
     """
-    equations, exact = level.solution.equations, level.at(t)
-    read = [n for n in equations.rates if n in equations.read_rates and n not in equations.carriers]
-    forcing: dict[str, Value] = dict.fromkeys(read, 0.0)
-    sources = {name: lambda *_, name=name: forcing[name] for name in read} | level.wall_sources()
+    equations = level.solution.equations
+    exact = level.at(t)
+    forced = [
+        name
+        for name in equations.rates
+        if name in equations.differentiated_in_time and name not in equations.carriers
+    ]
+    forcing: dict[str, Value] = dict.fromkeys(forced, 0.0)
+    sources = {name: lambda *_, name=name: forcing[name] for name in forced} | level.wall_sources()
     simulation = Simulation(level.started(system), sources=sources, solves=False)
-    simulation.set_state({one.name: level.unknown(one.name, t) for one in system.unknowns}, t)
-    chained = any(reads_rates(equations.rates[name].formula) for name in read)
+    simulation.set_state({u.name: level.unknown(u.name, t) for u in system.unknowns}, t)
+    chained = any(reads_rates(equations.rates[name].formula) for name in forced)
+    rounds = len(forced) if chained else min(len(forced), 1)
     rates = simulation.rates()
     with np.errstate(all="ignore"):
-        for _ in read if chained else read[:1]:
-            for name in read:
-                forcing[name] += exact.value(level.solution.change(name)) - rates[name]
+        for _ in range(rounds):
+            for name in forced:
+                forcing[name] += exact.value(level.solution.forced_rate(name)) - rates[name]
             rates = simulation.rates()
-        found = {one: rates[name] - forcing.get(name, 0.0) for name, one in equations.rates.items()}
+        found = {
+            rate: rates[name] - forcing.get(name, 0.0) for name, rate in equations.rates.items()
+        }
     observed = simulation.observables()
-    found |= {one: observed[one.name] for one in equations.observables}
+    found |= {observable: observed[observable.name] for observable in equations.observables}
     outputs = simulation.outputs() if equations.derived else {}
-    for one in equations.derived:
-        entries = outputs[one.name.partition("[")[0]].reshape(-1, *level.grid.shape)
-        found[one] = entries[equations.siblings(one.name).index(one.name)]
-    return found, [band.upwind for band in simulation.state.scheme.bands]
+    for derived in equations.derived:
+        entries = outputs[derived.declared_name].reshape(-1, *level.grid.shape)
+        found[derived] = entries[equations.siblings(derived.name).index(derived.name)]
+    return _OnOneGrid(found, [band.upwind for band in simulation.state.scheme.bands])
 
 
-def _limit(
-    misses: Sequence[Value], multiples: Sequence[int], alike: int, weight: Value
-) -> tuple[Value, float, Value]:
-    """The error at zero spacing, the RMS of its uncertainty, and the weights of the nodes kept.
+def _extrapolated(
+    errors: Sequence[Value], multiples: Sequence[int], alike: int, weight: Value
+) -> _Discrepancy:
+    """Extrapolate the errors on the grids of these `multiples` to zero spacing.
 
-    Neville's scheme extrapolates in h^2, from the finest levels, of which so many are `alike` in
-    their scheme. An error of high order, or an erratic one, is better taken as it is on the finest
-    grid, so the least uncertain of all the estimates is chosen.
+    Neville's scheme extrapolates in h², over as many of the finest levels as are `alike`. Each
+    column of its table follows from the one before, with r the ratio of the two spacings:
+
+        better = fine + (fine - coarse)/(r² - 1)
+
+    The uncertainty of an estimate is its difference from the one before. An error of high order, or
+    an erratic one, is better taken as it is on the finest grid, so the least uncertain of all the
+    estimates is chosen.
     """
-    weight = np.where(np.isnan(misses).any(axis=0), 0.0, weight)
-    if np.isinf(misses[-1])[weight > 0].any():
-        return misses[-1], 0.0, weight
-    column, estimates = list(misses), [(misses[-1], misses[-1] - misses[-3])]
+    weight = np.where(np.isnan(errors).any(axis=0), 0.0, weight)
+    if np.isinf(errors[-1])[weight > 0].any():
+        return _Discrepancy(errors[-1], 0.0, weight)
+    column = list(errors)
+    estimates = [(errors[-1], errors[-1] - errors[-3])]  # each with its change from the last
     with np.errstate(all="ignore"):
         for depth in range(1, alike):
             ratios = [(f / c) ** 2 for c, f in zip(multiples, multiples[depth:], strict=False)]
@@ -206,38 +249,43 @@ def _limit(
             estimates.append((better[-1], better[-1] - column[-1]))
             column = better
     limits = []
-    for miss, change in estimates:
+    for estimate, change in estimates:
         counted = np.abs(change)[weight > 0]
         cut = np.quantile(counted, 1 - _ROUGH, method="higher") if counted.size else 0.0
         kept = np.where(np.abs(change) <= cut, weight, 0.0)
-        limits.append((miss, root_mean_square(change, kept), kept))
-    return min(limits, key=lambda limit: limit[1] if math.isfinite(limit[1]) else math.inf)
+        limits.append(_Discrepancy(estimate, root_mean_square(change, kept), kept))
+    finite = [limit for limit in limits if math.isfinite(limit.uncertainty)]
+    return min(finite, key=lambda limit: limit.uncertainty, default=limits[0])
 
 
 def _comparison(
     equation: Equation,
     exact: Evaluation,
-    miss: Value,
-    doubt: float,
-    weight: Value,
+    discrepancy: _Discrepancy,
     changes: Iterable[Sensitivity],
 ) -> Iterator[Comparison]:
-    sizes = {probe: root_mean_square(change, weight) for probe, change in changes}
-    parts = exact.value(without_cancellation(equation.formula), equation.whole)
-    own = root_mean_square(parts, weight)
-    scale = max(filter(math.isfinite, (own, *sizes.values())), default=math.nan)
-    if np.any(weight > 0) and math.isfinite(doubt + scale):
-        allowed = max(_SIGNIFICANT * doubt, _ROUNDING * scale)
-        yield Comparison(equation, exact, miss, weight, allowed, sizes)
+    """Yield the comparison for a discrepancy, unless no node counts or its bound is not finite."""
+    node_errors, uncertainty, weight = discrepancy
+    effects = {suspect: root_mean_square(change, weight) for suspect, change in changes}
+    uncancelled = exact.value(without_cancellation(equation.formula), equation.whole)
+    sizes = (root_mean_square(uncancelled, weight), *effects.values())
+    scale = max(filter(math.isfinite, sizes), default=math.nan)
+    if np.any(weight > 0) and math.isfinite(uncertainty + scale):
+        allowed = max(_SIGNIFICANT * uncertainty, _ROUNDING * scale)
+        yield Comparison(equation, exact, node_errors, weight, allowed, effects)
 
 
 class TermStudy:
-    """`equations` must be marked. `run` gives the ranges that the unknowns really take."""
+    """Compares every start, boundary condition, rate and output of a model with its text.
+
+    `equations` must be marked. `run` gives the ranges that the unknowns really take.
+    """
 
     def __init__(self, system: System, equations: Equations, run: ShortRun) -> None:
         self.equations, self.run = equations, run
         grids = grids_for(system.grid, interface=bool(phase_fields(system)))
-        coarsest, self.multiples = uneven_grid(system.grid, grids.coarsest), grids.multiples
+        coarsest = uneven_grid(system.grid, grids.coarsest)
+        self.multiples = grids.multiples
         self.grids = [
             replace(coarsest, shape=tuple(multiple * n for n in coarsest.shape))
             for multiple in (1, *self.multiples)
@@ -245,81 +293,92 @@ class TermStudy:
         exact = exact_fields(system, equations, {}, tapered=False, stretchable=True)
         threshold = on_fixed_steps(system).numerics.band_threshold
         self.solution = Solution(
-            equations, exact, threshold, events=True, sealed=sealed_axes(system)
+            equations, exact, threshold, events=True, unforceable_axes=unforceable_axes(system)
         )
         self._end = system.time.end
 
     @cached_property
-    def scenes(self) -> list[ExactFields]:
-        """Their times are spread over the run, and avoid round numbers, where conditions switch.
+    def exact_sets(self) -> list[ExactFields]:
+        """The four sets of exact fields at which the rates are compared.
 
-        In the last one all band fields are uniform and nothing moves. Transport then has no
-        truncation error, which leaves the reactions in plain view.
+        Their times are spread over the run, and avoid round numbers, at which a comparison with t
+        may switch. In the last set all band fields are uniform and nothing moves. Transport then
+        has no truncation error to hide the reactions.
         """
-        whole, last = self.run.ranges(), self.run.ranges(last=True)
         usual = dict.fromkeys(self.solution.exact, USUAL)
-        whole, last = usual | whole, usual | last
-        flat = last | {name: last[name].middle() for name in self.equations.carriers}
-        # The ranges, the time as a share of the run, and the speed.
-        settings = (
-            (whole, 0.0137, 0.0),
-            (last, 0.5137, 0.5),
-            (usual, 0.9137, 0.0),
-            (flat, 0.2137, None),
-        )
+        over_run = usual | self.run.ranges()
+        at_end = usual | self.run.ranges(last=True)
+        flat = at_end | {name: at_end[name].middle() for name in self.equations.carriers}
         return [
-            ExactFields(self, ranges, share * self._end, speed) for ranges, share, speed in settings
+            ExactFields(self, over_run, t=0.0137 * self._end, speed=0.0),
+            ExactFields(self, at_end, t=0.5137 * self._end, speed=0.5),
+            ExactFields(self, usual, t=0.9137 * self._end, speed=0.0),
+            ExactFields(self, flat, t=0.2137 * self._end, speed=None),
         ]
 
     def compare(self, system: System, seed: int) -> Iterator[Comparison]:
-        """All comparisons, for the system that the solver is given."""
+        """Yield all comparisons. The solver runs `system`, which the mutation test alters."""
         yield from self._starts(Sample.of(Simulation(system, seed, solves=False)))
-        yield from self._conditions(system)
-        for scene in self.scenes:
-            yield from scene.compare(on_fixed_steps(system))
+        yield from self._boundary_conditions(system)
+        for fields in self.exact_sets:
+            yield from fields.compare(on_fixed_steps(system))
 
-    def _conditions(self, system: System) -> Iterator[Comparison]:
-        """Each condition as the stencils meet it: between a node and its image in the wall."""
-        if not self.equations.conditions:
+    def _boundary_conditions(self, system: System) -> Iterator[Comparison]:
+        """Compare each boundary condition with what the ghost values make of it.
+
+        The wall lies halfway between the last node and its ghost node. The value there is (inner +
+        ghost)/2, and the outward derivative is (ghost - inner)/h.
+        """
+        if not self.equations.boundary_conditions:
             return
-        simulation, grid = Simulation(system, solves=False), system.grid
-        for scene in self.scenes:
-            simulation.set_state({}, scene.t)
-            for (name, (axis, end)), condition in self.equations.conditions.items():
+        simulation = Simulation(system, solves=False)
+        grid = system.grid
+        for t in [fields.t for fields in self.exact_sets]:
+            simulation.set_state({}, t)
+            for (name, (axis, end)), boundary in self.equations.boundary_conditions.items():
                 points = list(np.ix_(*simulation.coordinates()))
                 points[axis] = np.array(grid.bounds[axis][end])
-                text = Sample(scene.t, grid, self.equations.parameters_at(scene.t), {}, {}, points)
-                own, image = simulation.beside_wall(name, (axis, end))
-                found, scale = (own + image) / 2, 1.0
-                if condition.key.endswith("derivative"):
-                    found, scale = (image - own) / grid.spacing[axis], 1 / grid.spacing[axis]
-                miss = found - text.value(condition.formula)
-                doubt = _ROUNDING / _SIGNIFICANT * scale * float(np.abs([own, image]).max())
-                changes = signals(condition, text)
-                yield from _comparison(condition, text, miss, doubt, 1.0, changes)
+                text = Sample(t, grid, self.equations.parameters_at(t), {}, {}, points)
+                inner, ghost = simulation.beside_wall(name, (axis, end))
+                if boundary.prescribes_derivative:
+                    found = (ghost - inner) / grid.spacing[axis]
+                    scale = 1 / grid.spacing[axis]
+                else:
+                    found = (inner + ghost) / 2
+                    scale = 1.0
+                rounding = _ROUNDING / _SIGNIFICANT * scale * float(np.abs([inner, ghost]).max())
+                discrepancy = _Discrepancy(found - text.value(boundary.formula), rounding, 1.0)
+                yield from _comparison(boundary, text, discrepancy, sensitivities(boundary, text))
 
-    def _starts(self, state: Sample) -> Iterator[Comparison]:
-        """A node on the very edge of a jump may fall either way, so such nodes are left out."""
+    def _starts(self, sample: Sample) -> Iterator[Comparison]:
+        """Compare the solver's initial values with their formulas.
+
+        A node exactly on a jump may fall to either side by rounding. Such nodes are found by moving
+        all nodes a tiny distance each way, and are left out.
+        """
         written = self.equations.parameters_at(0.0)
-        state = state.changed({parameter(name): value for name, value in written.items()})
-        axes = enumerate(zip(state.points, state.spacing, strict=True))
-        nudge = {coordinate(k): (along, 1e-11 * (k + 1) * h) for k, (along, h) in axes}
+        sample = sample.changed({parameter(name): value for name, value in written.items()})
         for start in self.equations.starts:
             if find(start.formula, "random"):
                 continue
-            wanted, *nudged = (
-                state.changed(_moved(nudge, sign)).value(start.formula, start.whole)
-                for sign in (0, 1, -1)
+            wanted, ahead, behind = (
+                _nudged(sample, sign).value(start.formula, start.whole) for sign in (0, 1, -1)
             )
-            found, band = state.data[start.name], state.band(start.name)
+            found = sample.data[start.name]
             size = np.max(np.abs(found))
-            steady = np.abs(nudged[0] - nudged[1]) <= _ROUNDING * size
-            weight = 1.0 * (steady & (True if band is None else band))
-            inputs = find(start.formula, "field")
-            doubt = _START_DERIVATIVES * size * any(node.label[1] for node in inputs)
-            changes = signals(start, state)
-            yield from _comparison(start, state, found - wanted, doubt, weight, changes)
+            counted = np.abs(ahead - behind) <= _ROUNDING * size
+            if (band := sample.band(start.name)) is not None:
+                counted = counted & band
+            has_derivative = any(node.label.variables for node in find(start.formula, "field"))
+            relative = _START_DERIVATIVES if has_derivative else 0.0
+            discrepancy = _Discrepancy(found - wanted, relative * size, 1.0 * counted)
+            yield from _comparison(start, sample, discrepancy, sensitivities(start, sample))
 
 
-def _moved(nudge: Mapping[Formula, tuple[Value, float]], sign: int) -> dict[Formula, Value]:
-    return {axis: along + sign * shift for axis, (along, shift) in nudge.items()}
+def _nudged(sample: Sample, sign: int) -> Sample:
+    """Return the sample with its coordinates shifted very slightly, in the direction `sign`."""
+    moved = {}
+    for axis, (along, h) in enumerate(zip(sample.points, sample.spacing, strict=True)):
+        shift = 1e-11 * (axis + 1) * h
+        moved[coordinate(axis)] = along + sign * shift
+    return sample.changed(moved)

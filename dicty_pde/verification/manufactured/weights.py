@@ -8,75 +8,91 @@ import numpy as np
 
 from ..reference import Equation, Equations, Evaluation, Formula, Value
 from ..reference.calculus import partial
-from ..reference.formula import REDUCTIONS, find, make, total
+from ..reference.formula import REDUCTIONS, DerivativeLabel, find, make, total
 from .solution import Instant
 
-_CORE = 0.03  # errors count where u(1 - u), or u for an inside field, is above this
-_NEAR_WALL = 0.25  # of the box
+_CORE = 0.03  # errors count where a carrier's u(1 - u), or u for an inside field, is above this
+_NEAR_WALL = 0.25  # a fraction of the length of the box
 
 
 def weight_of(equations: Equations, name: str, exact: Instant) -> Value:
-    """Errors count away from the edge of a band, where the model is cut off, and from a wall
-    whose condition the exact fields break.
+    """Return the weight of each node in the RMS error of an unknown or a derived field.
 
-    The exchange of an inside field with a membrane is cut off at the membrane's inner edge. An
-    equation that reads the normal of a cell has its meaning on that cell's interface.
+    The weight is zero where the solver need not agree with the exact fields:
+
+    - Near the edge of a band, where the model is cut off. For an inside field that includes the
+      inner edge of a membrane on the same cell, where the exchange between the two is cut off.
+    - Off a cell's interface, if the equation reads that cell's normal.
+    - Near a wall whose boundary condition the exact fields break.
+    - Where the leading coefficient of a balance nearly vanishes.
     """
-    if name not in equations.tables and not any(one.name == name for one in equations.derived):
+    is_derived = any(derived.name == name for derived in equations.derived)
+    if name not in equations.tables and not is_derived:
         return 1.0
     membranes = {field.membrane for field in equations.tables.values()}
-    weight = strength_of(equations, name, exact, _CORE) ** 2
+    weight = balance_weight(equations, name, exact, _CORE) ** 2
     normals = _cells_with_normals(equations, name)
     for cell in sorted({*_carriers(equations, name), *normals}):
         values = exact.value(equations.unknown(cell))
         depth = values * (1 - values) if cell in {*membranes, *normals} else values
         weight = weight * np.maximum(depth - _CORE, 0) ** 2
-    for axis in exact.solution.sealed:
-        (low, high), along = exact.grid.bounds[axis], exact.points[axis]
+    for axis in exact.solution.unforceable_axes:
+        low, high = exact.grid.bounds[axis]
+        along = exact.points[axis]
         weight = weight * (np.minimum(along - low, high - along) > _NEAR_WALL * (high - low))
     return weight
 
 
-def strength_of(equations: Equations, name: str, fields: Evaluation, least: float) -> Value:
-    """For a balanced field, the coefficient of its highest derivatives as a share of its peak,
-    less `least`. Where that all but vanishes, as outside a cell, the field has no meaning."""
+def balance_weight(equations: Equations, name: str, fields: Evaluation, least: float) -> Value:
+    """Return max(c/max(c) - least, 0) for a balanced field, and 1 for any other.
+
+    Here c is the magnitude of the coefficients of the field's highest derivatives. Where c nearly
+    vanishes, as outside a cell, the balance does not determine the field.
+    """
     if not equations.is_balanced(name):
         return 1.0
     formula = equations.rates[name].formula
-    own = [node for node in find(formula, "field", stop_at=REDUCTIONS) if node.label[0] == name]
-    order = max((len(node.label[1]) for node in own), default=0)
-    leading = (partial(formula, node) for node in own if len(node.label[1]) == order)
+    inputs = find(formula, "field", stop_at=REDUCTIONS)
+    orders = {node: len(node.label.variables) for node in inputs if node.label.name == name}
+    highest = max(orders.values(), default=0)
+    leading = (partial(formula, node) for node, order in orders.items() if order == highest)
     sizes = fields.value(total(make("abs", coefficient) for coefficient in leading))
     peak = np.max(sizes)
     return np.maximum(sizes / peak - least, 0) if 0 < peak < math.inf else 1.0
 
 
 def _equations_of(equations: Equations, name: str) -> list[Equation]:
-    return [one for one in (*equations.rates.values(), *equations.derived) if one.name == name]
+    candidates = (*equations.rates.values(), *equations.derived)
+    return [equation for equation in candidates if equation.name == name]
 
 
-def _fields_in(formula: Formula) -> set[tuple[str, tuple[int, ...]]]:
+def _fields_in(formula: Formula) -> set[DerivativeLabel]:
     return {node.label for node in find(formula, "field", stop_at=REDUCTIONS)}
 
 
 def _carriers(equations: Equations, name: str) -> set[str]:
-    """Its own, or those of the band fields that its equation differentiates."""
+    """Return a band field's carrier, or else those of the band fields that it differentiates."""
     if name in equations.carriers:
         return {equations.carriers[name]}
-    read = (field for one in _equations_of(equations, name) for field in _fields_in(one.formula))
-    return {equations.carriers[n] for n, taken in read if taken and n in equations.carriers}
+    return {
+        equations.carriers[field]
+        for equation in _equations_of(equations, name)
+        for field, variables in _fields_in(equation.formula)
+        if variables and field in equations.carriers
+    }
 
 
 def _cells_with_normals(equations: Equations, name: str) -> set[str]:
-    """Those by whose gradient the equation divides."""
-    file, found = equations.model.file, set()
-    cells = {
-        file.grid.follow,
-        *(file.track.cell if file.track else ()),
-        *equations.carriers.values(),
-    }
-    for hazard in (h for one in _equations_of(equations, name) for h in one.hazards):
-        read = _fields_in(hazard.gauge)
-        if not hazard.mild and read and all(n in cells and len(taken) == 1 for n, taken in read):
-            found |= {cell for cell, _ in read}
+    """Return the phase fields by whose gradient this unknown's equation divides."""
+    file = equations.model.file
+    cells: set[str | None] = {file.grid.follow, *equations.carriers.values()}
+    if file.track:
+        cells.update(file.track.cell)
+    found = set()
+    for equation in _equations_of(equations, name):
+        for hazard in equation.hazards:
+            read = _fields_in(hazard.indicator)
+            only_gradients = all(cell in cells and len(variables) == 1 for cell, variables in read)
+            if only_gradients and not hazard.mild:
+                found |= {label.name for label in read}
     return found

@@ -11,6 +11,7 @@ from .formula import (
     REDUCTIONS,
     TIME,
     ZERO,
+    DerivativeLabel,
     Formula,
     T,
     coordinate,
@@ -22,8 +23,8 @@ from .formula import (
     where,
 )
 
-# The slope of each function, from its argument u and its value f.
-_SLOPES: dict[str, Callable[[Formula, Formula], Formula]] = {
+# The derivative of each function, in terms of its argument u and its value f.
+_DERIVATIVES: dict[str, Callable[[Formula, Formula], Formula]] = {
     "exp": lambda u, f: f,
     "log": lambda u, f: 1 / u,
     "log10": lambda u, f: 1 / (math.log(10) * u),
@@ -43,79 +44,92 @@ _SLOPES: dict[str, Callable[[Formula, Formula], Formula]] = {
     "erf": lambda u, f: 2 / math.sqrt(math.pi) * make("exp", -u * u),
     "abs": lambda u, f: make("sign", u),
 }
-_known: dict[int | Formula, dict[Formula, Formula]] = defaultdict(dict)
+# The derivatives found so far: first by the variable of differentiation, then by the formula.
+_cache: dict[int | Formula, dict[Formula, Formula]] = defaultdict(dict)
 
 
 def along(formula: Formula, *variables: int) -> Formula:
-    """The total derivative by each of these variables: an axis, or T."""
+    """Take the total derivative by each of these variables in turn: the number of an axis, or T."""
     for variable in variables:
 
         def of_input(node: Formula, variable: int = variable) -> Formula:
             if node.op in ("field", "noise") or (node.op == "scalar" and variable == T):
-                name, taken = node.label
-                return make(node.op, label=(name, tuple(sorted((*taken, variable)))))
+                all_variables = tuple(sorted((*node.label.variables, variable)))
+                return make(node.op, label=DerivativeLabel(node.label.name, all_variables))
             if node.op == "integral" and variable == T:
                 return integral(along(node.args[0], T))
-            return ONE if node is (TIME if variable == T else coordinate(variable)) else ZERO
+            independent = TIME if variable == T else coordinate(variable)
+            return ONE if node is independent else ZERO
 
-        formula = _chain_rule(formula, of_input, _known[variable])
+        formula = _chain_rule(formula, of_input, _cache[variable])
     return formula
 
 
 def partial(formula: Formula, by: Formula) -> Formula:
-    """The derivative by one input or reduction, with all the others held."""
-    return _chain_rule(formula, lambda node: ONE if node is by else ZERO, _known[by])
+    """Take the partial derivative by one input or reduction, holding all the others fixed."""
+    return _chain_rule(formula, lambda node: ONE if node is by else ZERO, _cache[by])
 
 
 def variation(energy: Formula, name: str) -> Formula:
-    """The variational derivative by a field u, from the Euler-Lagrange formula.
+    """Take the variational derivative of an energy by the field u called `name`.
 
-    An integral of f contributes the sum of (-D)^k df/d(D^k u) over the derivatives D^k u that f
-    holds, times the derivative of the energy by that integral.
+    By the Euler-Lagrange formula, an integral I of f contributes
+
+        dE/dI * sum over k of (-D)^k df/d(D^k u)
+
+    where D^k u runs over the derivatives of u that occur in f. For an integral inside another,
+    dE/dI follows from the chain rule, so the outer integrals are taken first.
     """
     integrals = find(energy, "integral", stop_at={"initial"})
-    weights = {one: partial(energy, one) for one in integrals}
+    weights = {node: partial(energy, node) for node in integrals}  # dE/dI
     terms = []
     for outer in reversed(integrals):
         (integrand,) = outer.args
         for node in find(integrand, "field", "integral", stop_at=REDUCTIONS):
             if node.op == "integral":
                 weights[node] += weights[outer] * integral(partial(integrand, node))
-            elif node.label[0] == name:
-                axes = node.label[1]
-                moved = along(partial(integrand, node), *axes)
-                terms.append((-1) ** len(axes) * weights[outer] * moved)
+            elif node.label.name == name:
+                axes = node.label.variables
+                by_parts = along(partial(integrand, node), *axes)
+                terms.append((-1) ** len(axes) * weights[outer] * by_parts)
     return total(terms)
 
 
 def _chain_rule(
     formula: Formula, of_input: Callable[[Formula], Formula], known: dict[Formula, Formula]
 ) -> Formula:
+    """Differentiate a formula, given the derivative `of_input` of each input and reduction.
+
+    `known` holds the derivatives of earlier nodes, and receives the new ones.
+    """
     for node in walk(formula, stop_at=REDUCTIONS, skip=known):
         if not node.args or node.op in REDUCTIONS:
             known[node] = of_input(node)
         else:
-            slopes = [known[argument] for argument in node.args]
-            known[node] = ZERO if set(slopes) == {ZERO} else _slope(node, *slopes)
+            derivatives = [known[argument] for argument in node.args]
+            known[node] = (
+                ZERO if set(derivatives) == {ZERO} else _node_derivative(node, *derivatives)
+            )
     return known[formula]
 
 
-def _slope(node: Formula, *slopes: Formula) -> Formula:
-    if node.op in _SLOPES:
-        return _SLOPES[node.op](node.args[0], node) * slopes[0]
-    match node.op, node.args, slopes:
+def _node_derivative(node: Formula, *derivatives: Formula) -> Formula:
+    """Differentiate one operation, given the derivatives of its arguments."""
+    if node.op in _DERIVATIVES:
+        return _DERIVATIVES[node.op](node.args[0], node) * derivatives[0]
+    match node.op, node.args, derivatives:
         case "add", _, _:
-            return total(slopes)
+            return total(derivatives)
         case "multiply", (a, b), (da, db):
             return da * b + a * db
         case "power", (a, b), (da, db):
             return b * a ** (b - 1) * da + node * make("log", a) * db
         case "atan2", (y, x), (dy, dx):
             return (x * dy - y * dx) / (x * x + y * y)
-        case "where", (condition, _, _), (_, da, db):
-            return where(condition, da, db)
+        case "where", (test, _, _), (_, da, db):
+            return where(test, da, db)
         case "min", (a, b), (da, db):
             return where(make("<", a, b), da, db)
         case "max", (a, b), (da, db):
             return where(make(">", a, b), da, db)
-    return ZERO  # a condition, a sign or a rounding
+    return ZERO  # comparisons, logic, sign and rounding are piecewise constant

@@ -2,35 +2,51 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ...language.places import dotted
+from ...language.places import KeyPath, dotted
 from ...language.syntax import Expression
 from ...model import Model
 from ...model.document.schema import FieldTable
 from ...model.document.walls import Wall, condition_keys
 from .calculus import along, partial
-from .formula import ONE, ZERO, Formula, T, find, make, substitute, without_cancellation
+from .formula import (
+    ONE,
+    ZERO,
+    DerivativeLabel,
+    Formula,
+    T,
+    find,
+    make,
+    substitute,
+    without_cancellation,
+)
 from .reading import FormulaReader, Hazard, component_names
 from .reading import Term as Term
 
 
 @dataclass(frozen=True, eq=False)
 class Equation:
-    """What the text says one quantity of the solver must be: a rate, a start, an observable, a
-    derived field or a condition at a wall. Each component of a vector has its own.
+    """The formula that a model's text gives for one quantity of the solver.
 
-    `weight` is what multiplies ddt(unknown) as the equation is written. If it is `balanced` there
-    is no ddt, and `formula` is the right side less the left. `whole` names the band fields that
-    live wherever this unknown does. `terms` and `hazards` include those of its definitions.
+    The quantity is a rate, a start, an observable, a derived field or a boundary condition. Each
+    component of a vector has its own Equation, with its `index` and a `name` such as u[0]. `path`
+    is the key in the model file at which it is written.
+
+    For w*ddt(u) = f, `formula` is f/w and `weight` is w. A `balanced` equation has no ddt, and its
+    `formula` is the right side minus the left. Whatever is not a rate has no weight.
+
+    `whole` names the band fields that exist wherever this unknown does, and so need no mask when
+    the formula is evaluated. `terms` and `hazards` include those of the definitions that it uses.
     """
 
     name: str
-    key: str
+    index: tuple[int, ...]
+    path: KeyPath
     formula: Formula
     weight: Formula | None
     balanced: bool
@@ -39,26 +55,45 @@ class Equation:
     hazards: tuple[Hazard, ...]
 
     @property
+    def key(self) -> str:
+        """The path as a user writes it, such as fields.u.equation."""
+        return dotted(self.path)
+
+    @property
+    def declared_name(self) -> str:
+        """The name in the model file, which is u for the component u[0]."""
+        return str(self.path[1])
+
+    @property
+    def prescribes_derivative(self) -> bool:
+        """Whether this boundary condition gives the outward derivative, rather than the value."""
+        return self.path[-1] == "derivative"
+
+    @property
     def parameters(self) -> list[str]:
         return [node.label for node in find(self.formula, "parameter")]
 
 
 class Equations:
-    """With `marked`, each term is multiplied by its factor, so that it can be changed alone.
+    """All the formulas of one model. For a model with populations, those of the shared grid.
 
-    `tables` has the table of each field that is not derived, by the names of its components. With
-    populations, these are the equations of the shared grid.
+    With `marked`, each term is multiplied by its `Term.factor`, so that it can be changed alone.
+
+    `tables` maps each component of a field to the field's table in the model file, leaving out
+    derived fields. `carriers` maps each component of a band field to the phase field that carries
+    it.
     """
 
     def __init__(self, model: Model, *, marked: bool = False) -> None:
         model = model.tissue.shared if model.tissue else model
         self.model, self._marked = model, marked
-        self.tables: dict[str, FieldTable] = {
-            component: table
-            for name, table in model.file.fields.items()
-            for component in component_names(model, name).flat
-            if name not in model.derived
-        }
+        self.tables: dict[str, FieldTable] = {}
+        self._siblings: dict[str, list[str]] = {}
+        for name, table in model.file.fields.items():
+            components = self.components(name)
+            self._siblings |= dict.fromkeys(components, components)
+            if name not in model.derived:
+                self.tables |= dict.fromkeys(components, table)
         self.carriers = {
             name: carrier
             for name, field in self.tables.items()
@@ -67,16 +102,21 @@ class Equations:
         self._readers: dict[str | None, FormulaReader] = {}
 
     def unknown(self, name: str) -> Formula:
-        return make("field" if name in self.tables else "scalar", label=(name, ()))
+        return make("field" if name in self.tables else "scalar", label=DerivativeLabel(name))
 
-    def siblings(self, name: str) -> list[str]:
-        """All components of the field of which this is one."""
-        return list(component_names(self.model, name.partition("[")[0]).flat)
+    def components(self, field: str) -> list[str]:
+        """List the names of a field's components. A scalar field is its own only component."""
+        return list(component_names(self.model, field).flat)
+
+    def siblings(self, component: str) -> list[str]:
+        """List all components of the field to which this component belongs."""
+        return self._siblings[component]
 
     def read(self, expression: Expression) -> Formula:
         return self._reader(None).read(expression)  # type: ignore[no-any-return]
 
     def parameters_at(self, t: float) -> Mapping[str, float]:
+        """Return the parameters as the events up to time t have left them."""
         constants = self.model.constants
         due = [parameters for at, parameters in constants.events if at <= t]
         return due[-1] if due else constants.parameters
@@ -84,65 +124,77 @@ class Equations:
     @cached_property
     def rates(self) -> dict[str, Equation]:
         """The time derivative or the balance of each unknown that is not held still."""
-        found = (one for written in self._written("equation") for one in self._equations(written))
-        return {rate.name: rate for rate in found if rate.formula is not ZERO}
+        rates = self._read_all(self._written("equation"))
+        return {rate.name: rate for rate in rates if rate.formula is not ZERO}
 
     @cached_property
-    def read_rates(self) -> set[str]:
+    def differentiated_in_time(self) -> set[str]:
         """The unknowns whose time derivative another equation or an output reads."""
         readers = (*self.rates.values(), *self.observables, *self.derived)
-        inputs = (node for one in readers for node in find(one.formula, "field", "scalar"))
-        return {node.label[0] for node in inputs if T in node.label[1]}
+        inputs = (node for reader in readers for node in find(reader.formula, "field", "scalar"))
+        return {node.label.name for node in inputs if T in node.label.variables}
 
     @cached_property
     def starts(self) -> list[Equation]:
-        """The initial values that are formulas. That of a balance is only a first guess."""
-        found = (one for written in self._written("initial") for one in self._equations(written))
-        return [one for one in found if not self.is_balanced(one.name)]
+        """The initial values that are formulas, without the first guesses of balanced fields."""
+        starts = self._read_all(self._written("initial"))
+        return [start for start in starts if not self.is_balanced(start.name)]
 
     @cached_property
     def observables(self) -> list[Equation]:
-        """Derived scalars count among them."""
+        """The derived scalars and the observables."""
         model = self.model
         written = [model.definitions[name] for name in model.file.scalars if name in model.derived]
         written += [model.expressions["observables", name] for name in model.file.observables]
-        return [one for expression in written for one in self._equations(expression)]
+        return list(self._read_all(written))
 
     @cached_property
     def derived(self) -> list[Equation]:
+        """The components of the derived fields."""
         names = (name for name in self.model.file.fields if name in self.model.derived)
-        return [one for name in names for one in self._equations(self.model.definitions[name])]
+        return list(self._read_all(self.model.definitions[name] for name in names))
 
     @cached_property
-    def conditions(self) -> dict[tuple[str, Wall], Equation]:
-        """The value or outward derivative that a field is given at a wall."""
+    def boundary_conditions(self) -> dict[tuple[str, Wall], Equation]:
+        """The value or outward derivative that is prescribed, by component and wall."""
         model = self.model
         return {
-            (one.name, wall): one
+            (equation.name, wall): equation
             for name, table in model.file.fields.items()
             for wall, key in condition_keys(name, table, model.constants.periodic).items()
-            for one in self._equations(model.expressions[key])
+            for equation in self._equations(model.expressions[key])
         }
 
     def is_balanced(self, name: str) -> bool:
         return name in self.rates and self.rates[name].balanced
 
     def uncancelled(self, duration: float) -> dict[str, Formula]:
-        """The size of each observable with all its terms counted as positive, and how far the
-        terms of each scalar's rate, counted likewise, would move it in that time.
+        """Return a size for each scalar and observable, with all its terms counted as positive.
 
-        A number that is zero because its terms cancel has no size of its own. Its rounding error
-        is in proportion to this one.
+        For a scalar it is the size of its rate, times the `duration`. A number that is zero because
+        its terms cancel has no magnitude to measure an error against, but its rounding error is in
+        proportion to this size.
         """
         scalars = (rate for rate in self.rates.values() if rate.name not in self.tables)
         sizes = {rate.name: duration * without_cancellation(rate.formula) for rate in scalars}
-        return sizes | {one.name: without_cancellation(one.formula) for one in self.observables}
+        for observable in self.observables:
+            sizes[observable.name] = without_cancellation(observable.formula)
+        return sizes
 
     def _written(self, role: str) -> list[Expression]:
-        expressions, derived = self.model.expressions.items(), self.model.derived
-        return [one for key, one in expressions if key[2:] == (role,) and key[1] not in derived]
+        """List the "equation" or the "initial" of each unknown."""
+        return [
+            expression
+            for key, expression in self.model.expressions.items()
+            if key[2:] == (role,) and key[1] not in self.model.derived
+        ]
+
+    def _read_all(self, expressions: Iterable[Expression]) -> Iterator[Equation]:
+        for expression in expressions:
+            yield from self._equations(expression)
 
     def _equations(self, expression: Expression) -> list[Equation]:
+        """Read an expression into an Equation for each component, solved for ddt if it has one."""
         names = component_names(self.model, str(expression.key[1]))
         reader = self._reader(self.carriers.get(names.flat[0]))
         formulas = np.broadcast_to(np.array(reader.read(expression)), names.shape)
@@ -151,23 +203,29 @@ class Equations:
         terms = tuple(t for key in keys for t in sorted(reader.terms[key], key=lambda t: t.span[0]))
         hazards = tuple(hazard for key in keys for hazard in reader.hazards[key])
         found = []
-        for name, formula in zip(names.flat, formulas.flat, strict=True):
-            weight, balanced = None, False
+        for (index, name), formula in zip(np.ndenumerate(names), formulas.flat, strict=True):
+            weight = None
+            balanced = False
             if expression.tree.kind == "equation":
-                change = along(self.unknown(name), T)
-                balanced = partial(formula, change) is ZERO
-                weight = ONE if balanced else partial(formula, change)
-                formula = -substitute(formula, {change: ZERO}) / weight
-            whole = frozenset(other for other in self.carriers if self._covers(other, name))
-            key = dotted(expression.key)
-            found.append(Equation(name, key, formula, weight, balanced, whole, terms, hazards))
+                time_derivative = along(self.unknown(name), T)
+                balanced = partial(formula, time_derivative) is ZERO
+                weight = ONE if balanced else partial(formula, time_derivative)
+                formula = -substitute(formula, {time_derivative: ZERO}) / weight
+            unmasked = frozenset(other for other in self.carriers if self._covers(other, name))
+            found.append(
+                Equation(
+                    name, index, expression.key, formula, weight, balanced, unmasked, terms, hazards
+                )
+            )
         return found
 
     def _covers(self, field: str, reader: str) -> bool:
+        """Tell whether the band of `field` holds the whole band of the unknown `reader`."""
         same = self.carriers[field] == self.carriers.get(reader)
         return same and bool(self.tables[field].inside or self.tables[reader].membrane)
 
     def _reader(self, carrier: str | None) -> FormulaReader:
+        """Return the reader for a carrier. A model's only carrier is the default."""
         if carrier is None and len(only := set(self.carriers.values())) == 1:
             carrier = only.pop()
         if carrier not in self._readers:

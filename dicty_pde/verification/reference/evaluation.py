@@ -12,15 +12,18 @@ import numpy as np
 
 from .formula import REDUCTIONS, TIME, Formula, coordinate, parameter, walk
 from .program import Value as Value
-from .program import program_of
+from .program import evaluator_of
 
-_AT_REST = {"term": 1.0, "noise": 0.0, "random": math.nan}
+# Unless they are given, the factor of each term is 1, noise is off, and a random start is unknown.
+_DEFAULTS = {"term": 1.0, "noise": 0.0, "random": math.nan}
 
 
 class Evaluation(ABC):
-    """A subclass says what the unknowns are. Noise is off.
+    """Evaluates formulas at a set of points and one time, without noise.
 
-    `start` is the evaluation to which ``initial(...)`` refers; by default it is this one.
+    A subclass supplies the values of the unknowns. `given` holds those of the parameters, the
+    coordinates and time. `start` is the evaluation to which ``initial(...)`` refers; by default it
+    is this one.
     """
 
     def __init__(
@@ -44,28 +47,29 @@ class Evaluation(ABC):
 
     @abstractmethod
     def unknowns(self, inputs: Sequence[Formula]) -> Sequence[Value]:
-        """The values of these fields and scalars, or of their derivatives."""
+        """Return the values of these fields and scalars, or of their derivatives."""
 
     @abstractmethod
     def band(self, name: str) -> Value | None:
-        """Where a field lives, or None if that is everywhere."""
+        """Return the mask of a field's band, or None if the field lives on the whole grid."""
 
-    def value(self, formula: Formula, whole: Collection[str] = ()) -> Value:
-        return self.values([formula], whole)[0]
+    def value(self, formula: Formula, unmasked: Collection[str] = ()) -> Value:
+        return self.values([formula], unmasked)[0]
 
-    def on_grid(self, formula: Formula, whole: Collection[str] = ()) -> np.ndarray:
-        return np.broadcast_to(self.value(formula, whole), self.shape)
+    def on_grid(self, formula: Formula, unmasked: Collection[str] = ()) -> np.ndarray:
+        """Evaluate a formula, and broadcast its value to all the points."""
+        return np.broadcast_to(self.value(formula, unmasked), self.shape)
 
-    def values(self, formulas: Sequence[Formula], whole: Collection[str] = ()) -> list[Value]:
-        """A field on a band is zero off it by definition, unless it is named in `whole`."""
-        program = program_of(*formulas)
-        unknowns = (node for node in program.inputs if node.op in ("field", "scalar"))
+    def values(self, formulas: Sequence[Formula], unmasked: Collection[str] = ()) -> list[Value]:
+        """Evaluate formulas. A band field is zero off its band, unless `unmasked` names it."""
+        evaluator = evaluator_of(*formulas)
+        unknowns = (node for node in evaluator.inputs if node.op in ("field", "scalar"))
         if new := [node for node in unknowns if node not in self._unknown]:
             self._unknown.update(zip(new, self.unknowns(new), strict=True))
-        return program([self._input(node, whole) for node in program.inputs])
+        return evaluator([self._input(node, unmasked) for node in evaluator.inputs])
 
     def changed(self, changes: Mapping[Formula, Value]) -> Self:
-        """A copy with the same unknowns, but other values of some parameters or factors."""
+        """Return a copy with the same unknowns, but other values of some `given` inputs."""
         other = copy.copy(self)
         other.given = {**self.given, **changes}
         other._reduced = {
@@ -77,6 +81,7 @@ class Evaluation(ABC):
         return other
 
     def reduce(self, node: Formula) -> float:
+        """Compute an integral (by the midpoint rule), a maximum, or an initial value."""
         if node.op == "initial":
             return float((self.start or self).value(node.args[0]))
         values = self.on_grid(node.args[0])
@@ -86,7 +91,7 @@ class Evaluation(ABC):
             values = _on_contour(values, self.on_grid(node.args[1]))
         return float(values.max()) if values.size else math.nan
 
-    def _input(self, node: Formula, whole: Collection[str]) -> Value:
+    def _input(self, node: Formula, unmasked: Collection[str]) -> Value:
         if node in self.given:
             return self.given[node]
         if node.op in REDUCTIONS:
@@ -96,14 +101,16 @@ class Evaluation(ABC):
             return self._reduced[node]
         if node.op == "on_band":
             return self.band(node.label)
-        if node.op in _AT_REST:
-            return _AT_REST[node.op]
-        band = None if node.op == "scalar" or node.label[0] in whole else self.band(node.label[0])
+        if node.op in _DEFAULTS:
+            return _DEFAULTS[node.op]
+        if node.op == "scalar" or node.label.name in unmasked:
+            return self._unknown[node]
+        band = self.band(node.label.name)
         return self._unknown[node] if band is None else np.where(band, self._unknown[node], 0.0)
 
 
 def _on_contour(values: np.ndarray, level: np.ndarray) -> np.ndarray:
-    """The values at the points where level = 1/2 crosses a grid line."""
+    """Interpolate `values` linearly to where the contour level = 1/2 crosses the grid lines."""
     found = []
     for axis in range(level.ndim):
         here, there = (np.moveaxis(level, axis, 0)[part] for part in (np.s_[:-1], np.s_[1:]))
@@ -115,7 +122,10 @@ def _on_contour(values: np.ndarray, level: np.ndarray) -> np.ndarray:
 
 
 def root_mean_square(values: Value, weight: Value = 1.0) -> float:
-    """The weighted RMS. Where the weight is not positive, the values may be anything."""
+    """Return sqrt(sum(w v²) / sum(w)) over the nodes with w > 0, or NaN if there are none.
+
+    The values at the other nodes may be anything, even NaN.
+    """
     values, weight = np.broadcast_arrays(values, weight)
     counted = weight > 0
     if not counted.any():

@@ -1,4 +1,4 @@
-"""Formulas as a graph in which equal parts are one object."""
+"""Formulas, stored as a graph in which equal subexpressions are one object."""
 
 from __future__ import annotations
 
@@ -6,23 +6,38 @@ import math
 import operator
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-# Inputs that vary in space. The label of a field, a scalar or noise is a name and the variables by
-# which it is differentiated: the number of an axis, or T.
+# The kinds of input that vary in space.
 VARYING = frozenset({"field", "noise", "random", "coordinate", "on_band"})
 # Operations that give one number for the whole box.
 REDUCTIONS = frozenset({"integral", "initial", "box_max", "contour_max"})
-T = 3
+T = 3  # time as a variable of differentiation; 0, 1 and 2 are the axes
 
 _ARITHMETIC = {"add": operator.add, "multiply": operator.mul}
 
 
+class DerivativeLabel(NamedTuple):
+    """The label of a field, a scalar or a noise term, or of one of its derivatives.
+
+    `variables` lists, in rising order, the variables by which it is differentiated: the numbers of
+    axes, and T for time. So ("u", (0, 0)) is d²u/dx², and ("u", ()) is u itself. A noise term is
+    named by its place in the model's text.
+    """
+
+    name: str
+    variables: tuple[int, ...] = ()
+
+
 @dataclass(frozen=True, eq=False, slots=True, repr=False)
 class Formula:
-    """An operation on arguments, or an input with a label. Build one with `make`.
+    """A node of the graph: an operation on `args`, or an input with a `label`. Use `make`.
 
-    Arguments are made before what uses them, so `serial` sorts a graph from the inside out.
+    The label is a float for a number, a name for a parameter, an axis for a coordinate, and a
+    `DerivativeLabel` for a field, a scalar or noise. A `uniform` formula does not vary in space.
+
+    `serial` counts the nodes in the order of their creation. Arguments are created before the node
+    that uses them, so sorting by `serial` gives a valid order of evaluation.
     """
 
     op: str
@@ -65,6 +80,7 @@ _made: dict[tuple[str, tuple[Formula, ...], Hashable], Formula] = {}
 
 
 def make(op: str, *arguments: Formula | float, label: Hashable = None) -> Formula:
+    """Return the node with this operation, arguments and label. It is created only once."""
     args = tuple(map(as_formula, arguments))
     key = op, args, label
     if key not in _made:
@@ -88,9 +104,9 @@ def coordinate(axis: int) -> Formula:
     return make("coordinate", label=axis)
 
 
-def where(condition: Formula, if_true: Formula | float, if_false: Formula | float) -> Formula:
+def where(test: Formula, if_true: Formula | float, if_false: Formula | float) -> Formula:
     if_true, if_false = as_formula(if_true), as_formula(if_false)
-    return if_true if if_true is if_false else make("where", condition, if_true, if_false)
+    return if_true if if_true is if_false else make("where", test, if_true, if_false)
 
 
 def integral(integrand: Formula) -> Formula:
@@ -102,9 +118,11 @@ def total(terms: Iterable[Formula]) -> Formula:
 
 
 def _combined(op: str, first: Formula, other: Formula | float) -> Formula:
+    """Add or multiply two formulas, simplifying zeros, ones and pairs of numbers."""
     if not isinstance(other, Formula | int | float):
         return NotImplemented  # an array of formulas then does it entry by entry
-    second, neutral = as_formula(other), ZERO if op == "add" else ONE
+    second = as_formula(other)
+    neutral = ZERO if op == "add" else ONE
     if op == "multiply" and ZERO in (first, second):
         return ZERO
     if neutral in (first, second):
@@ -119,17 +137,24 @@ def _combined(op: str, first: Formula, other: Formula | float) -> Formula:
 def walk(
     *roots: Formula, stop_at: Collection[str] = (), skip: Collection[Formula] = ()
 ) -> list[Formula]:
-    """Each distinct part, after its arguments. The inside of a `stop_at` operation is left out."""
-    seen, waiting = set(), list(roots)
+    """List each distinct node under the roots, with arguments before the nodes that use them.
+
+    The walk does not enter the arguments of an operation in `stop_at`, and omits the nodes in
+    `skip`.
+    """
+    seen = set()
+    waiting = list(roots)
     while waiting:
         node = waiting.pop()
         if node not in seen and node not in skip:
             seen.add(node)
-            waiting += () if node.op in stop_at else node.args
+            if node.op not in stop_at:
+                waiting += node.args
     return sorted(seen, key=operator.attrgetter("serial"))
 
 
 def find(formula: Formula, *ops: str, stop_at: Collection[str] = ()) -> list[Formula]:
+    """List the nodes of a formula whose operation is one of `ops`."""
     return [node for node in walk(formula, stop_at=stop_at) if node.op in ops]
 
 
@@ -138,7 +163,10 @@ def substitute(
     replacements: Mapping[Formula, Formula] | Callable[[Formula], Formula | None],
     done: dict[Formula, Formula] | None = None,
 ) -> Formula:
-    """The formula with some of its inputs replaced. Calls that replace alike may share `done`."""
+    """Return the formula with some of its inputs replaced.
+
+    `done` caches the result for each node. Calls with the same replacements may share it.
+    """
     rule = replacements if callable(replacements) else replacements.get
     done = {} if done is None else done
     for node in walk(formula, skip=done):
@@ -147,13 +175,18 @@ def substitute(
             done[node] = rule(node) or node
         elif node.op in _ARITHMETIC:
             done[node] = _combined(node.op, *args)
+        elif node.op == "integral":
+            done[node] = integral(*args)
         else:
-            done[node] = integral(*args) if node.op == "integral" else make(node.op, *args)
+            done[node] = make(node.op, *args)
     return done[formula]
 
 
 def without_cancellation(formula: Formula) -> Formula:
-    """The formula with each term and each integrand counted as positive."""
+    """Return the formula with each term and each integrand counted as positive.
+
+    So a - b becomes |a| + |b|. The rounding error of a formula is in proportion to this size.
+    """
     sizes: dict[Formula, Formula] = {}
     for node in walk(formula):
         if node.op in ("add", "multiply", "integral", "initial"):

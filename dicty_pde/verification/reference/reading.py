@@ -9,14 +9,15 @@ from functools import reduce
 
 import numpy as np
 
-from ...language.places import Span
+from ...language.places import KeyPath, Span
 from ...language.syntax import Expression, Node
 from ...language.vocabulary import AXES, CONSTANTS
 from ...model import Model
-from .formula import TIME, Formula, as_formula, coordinate, make, parameter
+from .formula import TIME, DerivativeLabel, Formula, as_formula, coordinate, make, parameter
 from .functions import FormulaTensor, Functions, each
 
-_BRANCHING = {"where": 1, "min": 0, "max": 0}  # with the first argument that is a branch
+# The functions that choose between branches, each with the position of its first branch.
+_BRANCHING = {"where": 1, "min": 0, "max": 0}
 _PROJECTIONS = ("grad_par", "grad_perp", "div_par", "div_perp")
 
 
@@ -30,7 +31,7 @@ class Term:
 
     @property
     def factor(self) -> Formula:
-        """The input that multiplies the term. It is 1 unless it is changed."""
+        """The input that multiplies the term. It is 1, unless a check changes it."""
         return make("term", label=(self.expression.key, self.span))
 
     @property
@@ -41,68 +42,83 @@ class Term:
     def key(self) -> str:
         return ".".join(map(str, self.expression.key))
 
-    def holds(self, other: Term) -> bool:
+    def contains(self, other: Term) -> bool:
         within = self.span[0] <= other.span[0] and other.span[1] <= self.span[1]
         return within and self.expression is other.expression
 
 
 @dataclass(frozen=True)
 class Hazard:
-    """A piece of text that is not smooth where `gauge` is zero. `fault` says in what way.
+    """A piece of a model's text that is not smooth where the formula `indicator` is zero.
 
-    One that is `mild` stays continuous there.
+    `fault` says in words what happens there. A `mild` hazard, such as abs or sqrt, stays
+    continuous.
     """
 
     text: str
     key: str
     fault: str
-    gauge: Formula
+    indicator: Formula
     mild: bool
 
 
+def component_name(field: str, index: tuple[int, ...]) -> str:
+    return field + "".join(f"[{k}]" for k in index)
+
+
 def component_names(model: Model, name: str) -> np.ndarray:
-    """Such as u[0] and u[1], in an array of the shape of the field's value at one node."""
+    """Return the names of a field's components, such as u[0] and u[1], as an array.
+
+    The array has the shape of the field's value at one node.
+    """
     names = np.empty((len(model.constants.shape),) * model.ranks.get(name, 0), object)
     for index in np.ndindex(names.shape):
-        names[index] = name + "".join(f"[{k}]" for k in index)
+        names[index] = component_name(name, index)
     return names
 
 
 def _field(model: Model, name: str) -> FormulaTensor:
-    return each(lambda own: make("field", label=(own, ())), component_names(model, name))
+    names = component_names(model, name)
+    return each(lambda component: make("field", label=DerivativeLabel(component)), names)
 
 
 class FormulaReader:
-    """Reads expressions with the normal of one carrier. With `marked`, each term has its factor.
+    """Turns the expressions of one model into formulas.
 
-    `terms` and `hazards` list what has been met in each expression, by its key.
+    `carrier` names the phase field that gives projections their default normal. With `marked`, each
+    term is multiplied by its `Term.factor`. `terms` and `hazards` list those found so far, by the
+    key of their expression.
     """
 
     def __init__(self, model: Model, carrier: str | None, marked: bool) -> None:
-        file, self.model, self.marked = model.file, model, marked
+        self.model, self.marked = model, marked
+        file = model.file
+        scalars = [name for name in file.scalars if name not in model.derived]
         self.names: dict[str, FormulaTensor] = {
             **{name: _field(model, name) for name in file.fields if name not in model.derived},
-            **{n: make("scalar", label=(n, ())) for n in file.scalars if n not in model.derived},
+            **{name: make("scalar", label=DerivativeLabel(name)) for name in scalars},
             **{name: parameter(name) for name in file.parameters},
             **{name: coordinate(axis) for axis, name in enumerate(AXES)},
             **{name: as_formula(value) for name, value in CONSTANTS.items()},
             "t": TIME,
         }
         self.functions = Functions(len(model.constants.shape), self.names.get(carrier or ""))
-        self.terms: dict[object, list[Term]] = {}
-        self.hazards: dict[object, list[Hazard]] = {}
+        self.terms: dict[KeyPath, list[Term]] = {}
+        self.hazards: dict[KeyPath, list[Hazard]] = {}
 
     def sources(self, expression: Expression) -> list[Expression]:
-        """The definitions that an expression needs, each after its own, and then itself."""
-        definitions, needed, waiting = self.model.definitions, set(), expression.names()
+        """List the definitions that an expression needs, in the order of use, and then itself."""
+        definitions = self.model.definitions
+        needed = set()
+        waiting = expression.names()
         while waiting:
             if (name := waiting.pop()) in definitions and name not in needed:
                 needed.add(name)
                 waiting += definitions[name].names()
-        return [*(one for name, one in definitions.items() if name in needed), expression]
+        return [*(definitions[name] for name in definitions if name in needed), expression]
 
     def read(self, expression: Expression) -> FormulaTensor:
-        """The value of an expression, or an equation's left side less its right."""
+        """Return an expression's formula. For an equation it is the left side minus the right."""
         for definition in self.sources(expression)[:-1]:
             if (name := str(definition.key[1])) not in self.names:
                 self.names[name] = _FormulaBuilder(self, definition).value(definition.tree)
@@ -110,6 +126,8 @@ class FormulaReader:
 
 
 class _FormulaBuilder:
+    """Walks the syntax tree of one expression, and records its terms and hazards on the way."""
+
     def __init__(self, reader: FormulaReader, expression: Expression) -> None:
         self.reader, self.expression = reader, expression
         self.terms = reader.terms[expression.key] = []
@@ -140,21 +158,22 @@ class _FormulaBuilder:
                 self._hazard(inner, "divides, and is zero", divisor)
                 return 1 / divisor
             case "power", (base, exponent):
-                root, degree = self.value(base), self.value(exponent)
-                if not (degree.op == "number" and degree.label >= 0 and degree.label % 1 == 0):
-                    self._hazard(node, "is singular, since its base is zero", root)
-                return root**degree
+                base_value, power = self.value(base), self.value(exponent)
+                if not (power.op == "number" and power.label >= 0 and power.label % 1 == 0):
+                    self._hazard(node, "is singular, since its base is zero", base_value)
+                return base_value**power
             case "compare", (left, right):
                 sides = self.value(left), self.value(right)
                 self._hazard(node, "switches", sides[0] - sides[1])
                 return make(node.text, *sides)
             case "logic", (inner,):
                 return make("not", self.value(inner))
-            case "logic", conditions:
-                return reduce(lambda a, b: make(node.text, a, b), map(self.value, conditions))
+            case "logic", operands:
+                return reduce(lambda a, b: make(node.text, a, b), map(self.value, operands))
         return self._call(node)
 
     def _term(self, node: Node, *, branch: bool = False) -> FormulaTensor:
+        """Read a node and record it as a term. A sum is not one term, and neither is a zero."""
         if node.kind == "negative":
             return -self._term(node.children[0], branch=branch)
         value = self.value(node)
@@ -168,7 +187,7 @@ class _FormulaBuilder:
     def _call(self, node: Node) -> FormulaTensor:
         name, functions = node.text, self.reader.functions
         if name == "noise":
-            return make("noise", label=((self.expression.key, node.span), ()))
+            return make("noise", label=DerivativeLabel(f"{self.expression.key} at {node.span}"))
         if name.startswith("random_"):
             return make("random", label=(self.expression.key, node.span))
         first_branch = _BRANCHING.get(name, math.inf)
@@ -178,22 +197,21 @@ class _FormulaBuilder:
         ]
         value = functions(name, *arguments)
         if name == "atan2":
-            gauge = functions("norm", np.array(arguments))
-            self._hazard(node, "is singular, since both of its arguments are zero", gauge)
+            indicator = functions("norm", np.array(arguments))
+            self._hazard(node, "is singular, since both of its arguments are zero", indicator)
         elif name in ("sqrt", "log", "log10", "norm"):
-            gauge = value if name == "norm" else arguments[0]
-            self._hazard(
-                node, "is singular, since its argument is zero", gauge, mild="log" not in name
-            )
+            indicator = value if name == "norm" else arguments[0]
+            mild = name in ("sqrt", "norm")
+            self._hazard(node, "is singular, since its argument is zero", indicator, mild=mild)
         elif name in ("abs", "sign", "min", "max"):
-            gauge = arguments[0] - arguments[1] if arguments[1:] else arguments[0]
-            self._hazard(node, "switches", gauge, mild=name != "sign")
+            indicator = arguments[0] - arguments[1] if len(arguments) > 1 else arguments[0]
+            self._hazard(node, "switches", indicator, mild=name != "sign")
         elif name in _PROJECTIONS:
-            carrier = arguments[1] if arguments[1:] else functions.carrier
+            carrier = arguments[1] if len(arguments) > 1 else functions.carrier
             self._hazard(node, "has no normal", functions("norm", functions("grad", carrier)))
         return value
 
-    def _hazard(self, node: Node, fault: str, gauge: Formula, *, mild: bool = False) -> None:
-        if not gauge.uniform:
+    def _hazard(self, node: Node, fault: str, indicator: Formula, *, mild: bool = False) -> None:
+        if not indicator.uniform:
             written = Term(self.expression, node.span)
-            self.hazards.append(Hazard(written.text, written.key, fault, gauge, mild))
+            self.hazards.append(Hazard(written.text, written.key, fault, indicator, mild))

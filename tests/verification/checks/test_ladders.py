@@ -70,19 +70,19 @@ def test_a_random_start_is_refined_in_time_only(verify):
 
 def test_noise_is_switched_off_by_its_parameter_so_that_the_kernels_stay():
     system = build_system(load_model("dicty"))
-    quiet = without_noise(system)
-    assert quiet.fields == system.fields
-    assert quiet.parameters == {**system.parameters, "d_r": 0}
+    noiseless = without_noise(system)
+    assert noiseless.fields == system.fields
+    assert noiseless.parameters == {**system.parameters, "d_r": 0}
 
 
 def test_noise_is_cut_out_if_its_parameter_does_more():
-    quiet = without_noise(
+    noiseless = without_noise(
         build_system(
             load_model("dicty", {"C_chem": 0, "definitions.s": "1 + d_r*(xi + f + C_chem)"})
         )
     )
-    assert quiet.parameters["d_r"] == 0.02
-    assert not any(field.rate.has(Noise) for field in quiet.fields)
+    assert noiseless.parameters["d_r"] == 0.02
+    assert not any(field.rate.has(Noise) for field in noiseless.fields)
 
 
 def test_stated_exact_fields_are_used(verify):

@@ -1,4 +1,4 @@
-"""Sound equations that are awkward for a manufactured solution must still pass."""
+"""Valid equations that are awkward for a manufactured solution must still pass."""
 
 import pytest
 

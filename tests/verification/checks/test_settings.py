@@ -102,7 +102,7 @@ def test_conserved_amounts_are_found(verify, rates, amounts):
 
 
 @pytest.mark.parametrize("unit", [1, 1e-12])
-def test_a_figure_of_cells_is_judged_in_any_unit(verify, tmp_path, unit):
+def test_a_quantity_of_cells_is_judged_in_any_unit(verify, tmp_path, unit):
     (tmp_path / "one.toml").write_text(
         f"""grid = {{ bounds = [[-10, 10], [-10, 10]], shape = [20, 20], follow = "phi" }}
         time = {{ end = 1, dt = 0.1 }}

@@ -56,7 +56,7 @@ def test_rates_that_read_each_other_in_a_chain(verify):
     text = """fields.v.equation = "ddt(v) = u*ddt(u) + ddt(s)"
     fields.w.equation = "ddt(w) = ddt(v)^2 - w" """
     findings = verify(text + TERMS)
-    assert all(one.status == "pass" and not one.caveat for one in findings.values())
+    assert all(finding.status == "pass" and not finding.caveat for finding in findings.values())
 
 
 def test_a_model_that_blows_up_still_has_its_terms_checked(verify):

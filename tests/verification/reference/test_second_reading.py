@@ -30,24 +30,27 @@ def value(text, **parameters):
         fields = {{ u = {{}}, w = {{}} }}
         definitions.asked = "{text}" """
     )
-    state = Sample(0.0, GRID, parameters, {"u": on_grid(U), "w": on_grid(W)})
-    return state.value(Equations(model).read(model.definitions["asked"]))
+    sample = Sample(0.0, GRID, parameters, {"u": on_grid(U), "w": on_grid(W)})
+    return sample.value(Equations(model).read(model.definitions["asked"]))
 
 
 @pytest.mark.parametrize("name", ELEMENTARY)
-def test_every_function_and_its_slope(name):
-    a, b, step = 1.7 if name == "acosh" else 0.7, 0.3, 1e-6
+def test_every_function_and_its_derivative(name):
+    a = 1.7 if name == "acosh" else 0.7
+    b = 0.3
+    step = 1e-6
     call = f"{name}({', '.join('ab'[: ARITY[name][0]])})"
 
     def plain(a, b):
         return ELEMENTARY[name](*(a, b)[: ARITY[name][0]])
 
     assert value(call, a=a, b=b) == pytest.approx(plain(a, b), rel=1e-14)
-    slope = (plain(a + step, b + 2 * step) - plain(a - step, b - 2 * step)) / (2 * step)
-    assert value(f"diff({call}, a) + 2*diff({call}, b)", a=a, b=b) == pytest.approx(slope, abs=1e-8)
+    derivative = (plain(a + step, b + 2 * step) - plain(a - step, b - 2 * step)) / (2 * step)
+    found = value(f"diff({call}, a) + 2*diff({call}, b)", a=a, b=b)
+    assert found == pytest.approx(derivative, abs=1e-8)
 
 
-def test_conditions_and_powers():
+def test_comparisons_and_powers():
     found = value("where(x > y and not x > 4 or y <= 1, (x - 3)^3, x^-2 + 2^y)")
     assert np.allclose(found, np.where((X > Y) & (X <= 4) | (Y <= 1), (X - 3) ** 3, X**-2 + 2**Y))
 
