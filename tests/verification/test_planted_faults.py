@@ -199,12 +199,13 @@ def test_vector_balanced_and_walled_unknowns_get_their_orders(verify):
 
 
 def test_a_wrong_sign_at_a_wall(verify, monkeypatch):
-    data = walls.Boundaries.data
+    wall_data = walls.Boundaries._wall_data
 
-    def inward(self, condition, *arguments):
-        return data(self, condition, *arguments) * (-1 if condition.name == "u0 x-" else 1)
+    def inward(self, name, boundary, *arguments):
+        sign = -1 if boundary.name == "u0 x-" else 1
+        return sign * wall_data(self, name, boundary, *arguments)
 
-    monkeypatch.setattr(walls.Boundaries, "data", inward)
+    monkeypatch.setattr(walls.Boundaries, "_wall_data", inward)
     findings = verify(WALLED.replace("'manufactured'", "'manufactured', ladders = ['space']"), None)
     assert {"terms of the conditions at walls", "c in space"} <= failures(findings)
     assert "fields.c.boundary.x-.derivative" in findings["terms of the conditions at walls"].note
