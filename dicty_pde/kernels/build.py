@@ -8,12 +8,12 @@ from types import ModuleType
 from ..plan import Plan, make_plan
 from ..plan.structure import structure_of
 from ..symbolic.system import System
-from .cache import load_source, module_key
+from .cache import code_key, load_source
 from .plan_cache import PlanCache, Planned, fingerprint
 from .source import write_source
 
 Kernels = Mapping[str, ModuleType]
-compiled: dict[str, Planned] = PlanCache(module_key(__name__, __file__))
+compiled: dict[str, Planned] = PlanCache(code_key())
 
 
 def generate_sources(plan: Plan) -> dict[str, str]:

@@ -29,7 +29,6 @@ import platformdirs
 
 from ..files import write_atomically
 from ..startup import rare_garbage_collection
-from .dependencies import imported_files, read_source
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _DIGEST_SIZE = hashlib.sha256().digest_size
@@ -64,29 +63,28 @@ def read_checked(name: str) -> bytes | None:
 
 
 @cache
-def _file_digest(path: str) -> str:
-    return digest(read_source(path))
+def code_key() -> str:
+    """A hash of all of this package's Python sources, and of the compiler's versions and settings.
 
-
-@cache
-def _toolchain() -> str:
-    """A hash of the compiler's versions and settings.
-
-    All of this subpackage counts, since a module here can teach numba an operation that a kernel
-    then uses without importing it.
+    numba builds into a kernel each function that it calls and each constant that it reads, from
+    whichever module. So an edit to any source file gives all kernels and plans new keys. The files
+    are read once in each process.
     """
+    package = Path(__file__).parents[1]
+    sources = sorted(
+        (path.relative_to(package).as_posix(), hashlib.sha256(path.read_bytes()).hexdigest())
+        for path in package.rglob("*.py")
+        if path.stem.isidentifier()  # an editor's lock file, such as .#cache.py, is no module
+    )
     libraries = [version(name) for name in ("numba", "llvmlite", "numpy", "rocket-fft")]
     settings = [os.environ.get(f"NUMBA_{name}") for name in ("BOUNDSCHECK", "OPT")]
-    sources = [_file_digest(str(path)) for path in sorted(Path(__file__).parent.rglob("*.py"))]
     return digest(sys.version, libraries, settings, sources)
 
 
 @cache
-def module_key(module: str, filename: str) -> str:
-    """A hash of a module and of all that it imports from us: functions, and constants too."""
-    source = "".join(linecache.getlines(filename))
-    imported = [_file_digest(path) for path in imported_files(source, module)]
-    return digest(module, source, imported, _toolchain())
+def _module_key(module: str, filename: str) -> str:
+    """A hash of `code_key` and of a module's own source, which may be generated or a user's."""
+    return digest(module, "".join(linecache.getlines(filename)), code_key())
 
 
 @contextlib.contextmanager
@@ -113,7 +111,7 @@ class _MachineCode:
 
     def __init__(self, function: Callable[..., Any], default: Any) -> None:
         # The sources are read now, on import, so that a later edit cannot give old code a new key.
-        module = module_key(function.__module__, function.__code__.co_filename)
+        module = _module_key(function.__module__, function.__code__.co_filename)
         self._identity = module, function.__qualname__
         self._default = default
 

@@ -20,6 +20,11 @@ from dicty_pde.kernels.cache import load_source
 triple = load_source({SOURCE!r}).triple
 print(triple(14), sum(triple.stats.cache_misses.values()))
 """
+PLANNING = """
+import dicty_pde as d
+from dicty_pde.kernels import compile_system
+compile_system(d.build_system(d.parse_model({!r})))
+"""
 FLAGSHIP = """
 from numba.core import event
 import dicty_pde as d
@@ -75,10 +80,15 @@ def test_a_second_start_compiles_nothing_even_with_new_numbers(simulate):
     assert printed(launch(FLAGSHIP)) == ["0"]
 
 
-def test_a_constant_two_imports_away_is_part_of_the_key(tmp_path):
-    """As the reach of the stencils is: a kernel calls a function that reads it from elsewhere."""
+@pytest.fixture
+def copy(tmp_path):
+    """A copy of the package, which a script that is launched in `tmp_path` imports."""
     ours = Path(dicty_pde.__file__).parent
-    copy = shutil.copytree(ours, tmp_path / "dicty_pde", ignore=shutil.ignore_patterns("*.pyc"))
+    return shutil.copytree(ours, tmp_path / "dicty_pde", ignore=shutil.ignore_patterns("*.pyc"))
+
+
+def test_a_constant_two_imports_away_is_part_of_the_key(tmp_path, copy):
+    """As the reach of the stencils is: a kernel calls a function that reads it from elsewhere."""
     (copy / "extra").mkdir()
     (copy / "extra" / "__init__.py").write_text("from .width import (\n    WIDTH,\n)\n")
     (copy / "widen.py").write_text(
@@ -90,6 +100,19 @@ def test_a_constant_two_imports_away_is_part_of_the_key(tmp_path):
     for width, expected in ((3, ["42", "1"]), (3, ["42", "0"]), (10, ["140", "1"])):
         (copy / "extra" / "width.py").write_text(f"WIDTH = {width}\n")
         assert printed(launch(script, tmp_path, DICTY_PDE_CACHE=tmp_path / "cache")) == expected
+
+
+def test_an_edit_gives_a_plan_a_new_key_but_an_editors_lock_does_not(tmp_path, copy, small):
+    def count_plans():
+        printed(launch(PLANNING.format(small), tmp_path, DICTY_PDE_CACHE=tmp_path / "cache"))
+        return len(list((tmp_path / "cache").glob("*.plan")))
+
+    assert count_plans() == 1
+    (copy / "plan" / ".#bulk.py").symlink_to("nowhere")
+    assert count_plans() == 1
+    with (copy / "plan" / "ir" / "stencils.py").open("a") as file:
+        file.write("EDITED = True\n")
+    assert count_plans() == 2
 
 
 @pytest.mark.parametrize("part", ["_reduce", "_rebuild"])
