@@ -3,6 +3,7 @@ import shutil
 import numpy as np
 import pytest
 
+import dicty_pde
 from dicty_pde.errors import InputError
 from dicty_pde.model import parse_model
 
@@ -111,3 +112,14 @@ def ellipse():
         return (1 + np.tanh(min(a, b) * (1 - np.hypot(dx / a, dy / b)) / width)) / 2
 
     return field
+
+
+@pytest.fixture
+def solve(tmp_path):
+    """`dicty_pde.solve` into a named folder, with seed 1 and no report."""
+
+    def call(model, overrides=(), name="run", **options):
+        options = {"seed": 1, "report": False, "progress": False} | options
+        return dicty_pde.solve(model, overrides, out=tmp_path / name, **options)
+
+    return call

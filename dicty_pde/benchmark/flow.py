@@ -13,8 +13,8 @@ from ..workflow.solving import solve
 from .flagship import SEED, started
 from .unit import timed
 
-# The oscillating cell's area by time, from an independent solver of its equations on a radial grid.
-_AREAS = {25: 354.0, 50: 551.1, 75: 354.7, 100: 204.5}
+# The oscillating cell's area by time, from verify/radial_oscillating_cell.py.
+_AREAS = {25: 353.80, 50: 550.50, 75: 354.21, 100: 204.06}
 WALLED_MODELS = ("pfhub_1b", "keller_segel", "pfhub_6a")
 _STEPS, _REPEATS = 40, 9
 

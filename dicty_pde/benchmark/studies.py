@@ -48,7 +48,9 @@ def scaling(n: int, threads: int) -> Scaling:
     settings["numerics.adaptive"] = False
     simulation = started(load_model("dicty", {**ONE_PEAK, **settings}), threads)
     phases = seconds_by_phase(simulation, 30)
-    stages = math.prod(simulation.state.scheme.bands[0].division(simulation.system.time.dt))
+    stages = math.prod(
+        simulation.domain.scheme.bands[0].substeps_and_stages(simulation.system.time.dt)
+    )
     per_node = phases[STAGES] / stages / int(simulation.band("a").sum())
     return Scaling(n, threads, sum(phases.values()), per_node)
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..stepping.arrays import resolution
-from ..stepping.bulk.damping import MOST_DIVISION
+from ..stepping.bulk.damping import MAX_DIVISION
 from ..stepping.checks import costs
 from ..stepping.checks.soundness import check_axes, phase_fields_of
 from ..stepping.simulation import Simulation
@@ -92,19 +92,19 @@ def _stability(simulation: Simulation) -> Iterator[Note]:
         if system.numerics.adaptive and limit.step < system.time.dt:
             name = simulation.steppable.names[limit.unknown]
             yield Note("stability", f"{name} needs dt < {limit.step:.2g}, so steps will be divided")
-    for band in simulation.state.scheme.bands:
-        if band.radius and np.isfinite(band.radius):
+    for band in simulation.domain.scheme.bands:
+        if band.spectral_radius and np.isfinite(band.spectral_radius):
             names = ", ".join(plan.names[species.name] for species in band.plan.species)
-            stages = math.prod(band.division(system.time.dt))
+            stages = math.prod(band.substeps_and_stages(system.time.dt))
             text = (
-                f"{names}: forward Euler would need dt < {2 / band.radius:.2g}; "
+                f"{names}: forward Euler would need dt < {2 / band.spectral_radius:.2g}; "
                 f"{system.numerics.band_scheme} takes {stages} stages a step"
             )
             yield Note("stability", text)
 
 
 def _balances(simulation: Simulation) -> Iterator[Note]:
-    for balance in simulation.state.scheme.balances:
+    for balance in simulation.domain.scheme.balances:
         names = ", ".join(simulation.plan.names[field.name] for field in balance.plan.fields)
         if balance.plan.direct:
             text = f"{names}: solved directly by transform"
@@ -125,7 +125,7 @@ def _costs(simulation: Simulation) -> Iterator[Note]:
     dt = system.time.dt
     parts = 1
     if system.numerics.adaptive:  # the controller halves a step until it is within its limits
-        limits = [limit.step for limit in simulation.limits if limit.step * MOST_DIVISION >= dt]
+        limits = [limit.step for limit in simulation.limits if limit.step * MAX_DIVISION >= dt]
         parts = 2 ** math.ceil(math.log2(dt / min([dt, *limits])))
     simulation.follow()
     if seconds := costs.seconds_of_a_step(simulation.steppable, dt / parts):

@@ -72,7 +72,7 @@ class Watch:
                     f"{jump.description}. If that is not meant, make the start periodic, widen "
                     "grid.bounds, or put up walls with grid.periodic."
                 )
-                key = f"fields.{self.simulation.state.system_fields[name].whole}.initial"
+                key = f"fields.{self.simulation.domain.system_fields[name].declared_name}.initial"
                 yield Notice(Concern.JUMP_IN_START, name, detail, place=key)
 
     def _under_resolved_fields(self, fields: dict[str, np.ndarray]) -> Iterator[Notice]:
@@ -108,7 +108,7 @@ class Watch:
         for components in self.plan.vectors:
             if field in components:
                 names += components
-        return [self.simulation.state.unknown(name) for name in names]
+        return [self.simulation.domain.unknown(name) for name in names]
 
     def _suspected_instability(self) -> str:
         """Further advice for a rough field, if the steps are being cut short.
@@ -116,7 +116,7 @@ class Watch:
         The controller holds the instability of an explicit term at the level of the tolerance, and
         that looks just like a grid that is too coarse.
         """
-        h, dt = self.simulation.state.history.h, self.simulation.system.time.dt
+        h, dt = self.simulation.domain.history.h, self.simulation.system.time.dt
         if not 0 < h < dt / 2:
             return ""
         return (
@@ -127,7 +127,7 @@ class Watch:
     def _jumps_in_terms(self) -> Iterator[Notice]:
         """Warn of the terms that are differentiated or integrated, and jump at the box's edge."""
         simulation = self.simulation
-        for probe, jump in periodicity.probe_jumps(simulation.state):
+        for probe, jump in periodicity.probe_jumps(simulation.domain):
             tolerated = _VISIBLE_JUMP if probe.integrated else periodicity.NOTICEABLE
             if jump.fraction <= tolerated:
                 self._once_periodic.add(probe)

@@ -14,7 +14,7 @@ import sympy as sp
 from sympy.core.function import UndefinedFunction
 
 from ..plan import Plan
-from ..symbolic.algebra import bare
+from ..symbolic.algebra import unevaluated
 from ..symbolic.interning import once_per_node
 from .cache import digest, read_checked, write_checked
 
@@ -57,7 +57,7 @@ class _Pickler(pickle.Pickler):
         On loading, sympy would simplify each node again, which is slow and might reorder a sum.
         """
         if isinstance(value, sp.Basic) and value.args:
-            return bare, (type(value), *value.args)
+            return unevaluated, (type(value), *value.args)
         if isinstance(value, UndefinedFunction):  # sympy 1.13 cannot pickle one
             return sp.Function, (value.__name__,)
         return NotImplemented

@@ -214,3 +214,8 @@ class Sum:
     def total(self) -> str:
         """The name of the field, on the shared grid, with the sum over all cells."""
         return f"all_cells({self.text})"
+
+    @property
+    def as_written(self) -> str:
+        """The sum as a model file has it. `text` has braces in place of square brackets."""
+        return self.total.replace("{", "[").replace("}", "]")

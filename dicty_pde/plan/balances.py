@@ -70,7 +70,7 @@ class BalancedField:
     source: Buffer  # the spectrum of b
     result: Buffer  # A times the trial
     diagonal: Buffer  # the diagonal of A
-    turnover: Slot  # the sum, over the nodes, of the magnitudes of the terms in b
+    term_sizes: Slot  # the sum, over the nodes, of the magnitudes of the terms in b
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,7 +182,9 @@ class _BalancePlanner:
 
     def _check(self) -> None:
         """Raise UnsoundError unless the equations are linear equations for these unknowns."""
-        name = " and ".join(dict.fromkeys(self.context.fields[u].whole for u in self.unknowns))
+        name = " and ".join(
+            dict.fromkeys(self.context.fields[u].declared_name for u in self.unknowns)
+        )
         for equation in self.equations.values():
             rates = (self.context.rate(rate.args[0]) for rate in find(equation, Ddt))
             if any(_read(rate, self.context) & set(self.unknowns) for rate in rates):
@@ -214,7 +216,7 @@ class _BalancePlanner:
             declared.buffer(f"{u}_source", "spectrum"),
             declared.buffer(f"{u}_result"),
             declared.buffer(f"{u}_diagonal"),
-            declared.slot(declared.value(f"{u}_turnover")),
+            declared.slot(declared.value(f"{u}_term_sizes")),
         )
 
     def _plan_source(
@@ -233,7 +235,7 @@ class _BalancePlanner:
         lowering.transform(substitute(source, trials), field.source, field.signs)
         lowering.builder.add(Force(u.name, field.source, field.signs), {field.source}, field.source)
         magnitudes = sp.Add(*(absolute(lowering(term)) for term in _pointwise_terms(plain)))
-        lowering.builder.output(Fold(self.declared.value(f"{u}_turnover"), magnitudes, "sum"))
+        lowering.builder.output(Fold(self.declared.value(f"{u}_term_sizes"), magnitudes, "sum"))
 
     def _coefficient(self, expression: sp.Expr) -> sp.Expr:
         """Have the program `source` compute a coefficient, and return the symbol that reads it."""

@@ -265,7 +265,10 @@ def _cross_decay(
     dimensions = lowering.declared.dimensions
     sizes: dict[int, sp.Expr] = {}
     for other in context.evolving:
-        if other == field or context.fields[other].whole != context.fields[field].whole:
+        if (
+            other == field
+            or context.fields[other].declared_name != context.fields[field].declared_name
+        ):
             continue
         form = frozen_form(drift(context.rate(field)), other, dimensions)
         explicit = add_forms(form, scale_form(implicit.get(other, {}), sp.S.NegativeOne))

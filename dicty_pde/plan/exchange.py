@@ -8,7 +8,7 @@ import sympy as sp
 
 from ..symbolic.graph import find, uses
 from ..symbolic.nodes import Partial
-from ..symbolic.system import Output
+from ..symbolic.system import Contribution
 from .ir.buffers import Buffer, Read, Stepped
 from .ir.instructions import Program, Signs, Store
 from .lower.calls import masked
@@ -43,7 +43,7 @@ class ContributionPlan:
     contributions: dict[str, tuple[tuple[Buffer, Signs], ...]]
 
 
-def _levels(context: PlanContext) -> tuple[tuple[Output, ...], ...]:
+def _levels(context: PlanContext) -> tuple[tuple[Contribution, ...], ...]:
     """A cell's contributions, level by level. Only the system of a population has any."""
     population_terms = context.structure.population_terms
     return population_terms.contributions if population_terms else ()
@@ -56,7 +56,7 @@ def plan_given(context: PlanContext) -> tuple[GivenField, ...]:
     )
     levels = _levels(context)
     unknowns = context.unknowns.values()
-    written = [u.law for u in unknowns] + [formula for _, formula in structure.observables]
+    written = [u.right_side for u in unknowns] + [formula for _, formula in structure.observables]
     written += [
         entry for level in levels for contribution in level for entry in contribution.entries
     ]
@@ -85,7 +85,7 @@ def plan_contributions(context: PlanContext) -> tuple[ContributionPlan, ...]:
             components = []
             for n, entry in enumerate(contribution.entries):
                 buffer = declared.buffer(f"share{depth}_{k}_{n}")
-                with context.blaming(contribution.name.replace("share", "all_cells", 1)):
+                with context.blaming(contribution.total):
                     lowered = lowering(context.within_step(entry))
                 lowering.builder.output(Store(buffer, masked(Read(declared.interior), lowered)))
                 # A component changes sign in a wall once for each of its indices along that axis.

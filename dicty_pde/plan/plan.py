@@ -11,8 +11,8 @@ from ..notices import Notice
 from ..symbolic.graph import walk
 from .balances import BalancePlan
 from .band.plan import BandPlan
+from .boundaries import BoundaryPlan, margin_of
 from .bulk import BulkPlan, FeedbackPlan
-from .conditions import BoundaryPlan, margin_of
 from .exchange import ContributionPlan, GivenField
 from .ir.buffers import Buffer, Read, Slot, Stepped
 from .ir.instructions import ContourRange, Datum, Loop, Program, nodes_read
@@ -62,7 +62,9 @@ class Plan:
 
     # Walls.
     walls: tuple[Wall, ...]
-    sealed: frozenset[tuple[str, int]]  # each field and axis whose flux is set to zero at a wall
+    no_flux_at: frozenset[
+        tuple[str, int]
+    ]  # each field and axis whose flux is set to zero at a wall
     tapers: Mapping[Buffer, Taper]
     boundaries: Mapping[str, BoundaryPlan]
 
@@ -92,7 +94,7 @@ class Plan:
 
     # Programs.
     start: Mapping[str, Program]  # each sets an unknown's initial value; run them in this order
-    remember: Program  # fills the slots `initials`, after `start`
+    store_initials: Program  # fills the slots `initials`, after `start`
     rates: Program  # computes the drifts of the bulk fields, and every reduction of a state
     noise: Program  # computes what noise adds in a step from that state
     scalar_ends: Program  # computes `scalar_inputs` again at the end of a step
@@ -124,7 +126,14 @@ class Plan:
             self.deriving,
             self.probing,
         )
-        return (*balancing, *stepping, *at_walls, *others, *self.start.values(), self.remember)
+        return (
+            *balancing,
+            *stepping,
+            *at_walls,
+            *others,
+            *self.start.values(),
+            self.store_initials,
+        )
 
     @cached_property
     def reads_halos(self) -> bool:

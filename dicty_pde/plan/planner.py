@@ -14,8 +14,8 @@ from ..symbolic.nodes import Partial, Reduction
 from ..symbolic.system import System
 from .balances import plan_balances
 from .band.planner import BandPlanner
+from .boundaries import plan_boundary
 from .bulk import coupled_groups, milstein_size, plan_bulk, plan_feedback
-from .conditions import plan_boundary
 from .exchange import plan_contributions, plan_given
 from .fitting import check_fit
 from .ir.buffers import Buffer, Slot
@@ -91,7 +91,7 @@ class _Planner:
         feedback = plan_feedback(context)
         probes, probing = plan_probes(context)
         timing = context.switches.plan()
-        remember = self._remember()
+        store_initials = self._store_initials()
         return Plan(
             names={
                 **{symbol.name: unknown.name for symbol, unknown in context.unknowns.items()},
@@ -112,7 +112,7 @@ class _Planner:
                 if field not in context.given
             },
             walls=tuple(context.walls.all),
-            sealed=frozenset(context.walls.no_flux_at),
+            no_flux_at=frozenset(context.walls.no_flux_at),
             tapers=context.walls.tapers,
             boundaries=boundaries,
             spectral=context.spectral,
@@ -136,7 +136,7 @@ class _Planner:
             differentiated=self._differentiated(),
             cautions=tuple(self._cautions()),
             start=start,
-            remember=remember,
+            store_initials=store_initials,
             rates=self.rates.program("rates"),
             noise=self.noise.program("noise"),
             scalar_ends=self.scalar_ends.program("scalar_ends"),
@@ -194,7 +194,7 @@ class _Planner:
     def _vectors(self) -> tuple[tuple[str, ...], ...]:
         components: dict[str, list[str]] = {}
         for symbol, field in self.context.fields.items():
-            group = components.setdefault(field.whole, [])
+            group = components.setdefault(field.declared_name, [])
             if not field.given:
                 group.append(symbol.name)
         return tuple(tuple(group) for group in components.values() if len(group) > 1)
@@ -229,7 +229,7 @@ class _Planner:
             order.add(symbol.name, *sorted(needs))
         return {name: programs[name] for name in order.static_order() if name in programs}
 
-    def _remember(self) -> Program:
+    def _store_initials(self) -> Program:
         """The program that computes each ``initial(...)`` of the equations, at t = 0."""
         lowering = InitialLowering(self.context)
         with self.context.blaming("initial(...)"):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .formats.summary import figures_of
+from .formats.summary import statistics_of
 from .run import Run, open_run
 
 
@@ -35,7 +35,7 @@ class Member:
     @property
     def figures(self) -> dict[str, float | None]:
         """The numbers of its row in `results.csv`, by the names of their columns."""
-        return figures_of(self.summary)
+        return statistics_of(self.summary)
 
     def open(self) -> Run:
         """Open its run folder."""

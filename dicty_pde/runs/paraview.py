@@ -25,7 +25,7 @@ from .formats.frames import Frame
 from .formats.outlines import Outline
 from .formats.surfaces import Surface
 from .run import Run, has_surfaces, surface_table
-from .tracing import Boundary, periods_outside
+from .tracing import CellBoundary, periods_outside
 
 # The suffix of the data files of each series.
 SERIES = {"fields": "vti", "outlines": "vtp", "surfaces": "vtp"}
@@ -74,7 +74,7 @@ def _population_outlines(run: Run) -> Iterator[tuple[float, Element]]:
             shifts = periods_outside(record["centroid"], grid)
             fields = (name for name in record if name.startswith("field_"))
             carried = {name.removeprefix("field_"): record[name].ravel() for name in fields}
-            cell_data = {name: columns[name][row] for name in run.system.cell_figures}
+            cell_data = {name: columns[name][row] for name in run.system.cell_quantities}
             yield t, _closed_lines(record["points"] - shifts[:, None], carried, cell_data)
 
 
@@ -93,7 +93,7 @@ def _surfaces(run: Run) -> Iterator[tuple[float, Element]]:
                 surface.points - periods_outside(surface.centroid, system.grid)
                 for surface in surfaces
             ]
-        cell_data = {name: run.cell_series[name][row] for name in system.cell_figures}
+        cell_data = {name: run.cell_series[name][row] for name in system.cell_quantities}
         yield t, _triangles(surfaces, np.concatenate(points), cell_data)
 
 
@@ -142,7 +142,7 @@ def _tracked_outlines(outlines: Sequence[Outline]) -> Element:
     )
 
 
-def _carried_fields(cells: Sequence[Boundary]) -> dict[str, np.ndarray]:
+def _carried_fields(cells: Sequence[CellBoundary]) -> dict[str, np.ndarray]:
     """Return each field at the points of all cells. It is NaN on cells that do not carry it."""
     names = dict.fromkeys(name for cell in cells for name in cell.values)
     return {

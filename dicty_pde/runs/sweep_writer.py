@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from ..errors import InputError
 from ..files import when_free, write_atomically
@@ -20,18 +20,24 @@ from .sweep import Sweep, is_sweep, open_sweep
 if TYPE_CHECKING:
     from ..model import Model
 
-PlannedMember = tuple[str, Mapping[str, str], int]  # a run's name, its varied values and its seed
+
+class PlannedMember(NamedTuple):
+    """One run of a sweep, as sweep.json lists it. `values` has the text of each varied value."""
+
+    name: str
+    values: Mapping[str, str]
+    seed: int
 
 
 def begin_sweep(
-    folder: Path, model: Model, entries: Sequence[PlannedMember], overwrite: bool
+    folder: Path, model: Model, members: Sequence[PlannedMember], overwrite: bool
 ) -> None:
     """Prepare the folder, and list in sweep.json the runs that are wanted.
 
     Runs that are already there are kept if they are of the same model and keys, unless `overwrite`
     is set.
     """
-    keys = list(entries[0][1])
+    keys = list(members[0].values)
     if not is_sweep(folder):
         refuse_foreign_files(folder, (*layout.SWEEP_FILES, layout.SUMMARY, *model.data_files))
     elif overwrite:
@@ -43,7 +49,7 @@ def begin_sweep(
             "replace it with --overwrite."
         )
     clear(folder, layout.DERIVED)
-    runs = [{"name": name, "values": values, "seed": seed} for name, values, seed in entries]
+    runs = [member._asdict() for member in members]
     write_json(folder / layout.SWEEP, {"keys": keys, "runs": runs})
     store_model(folder, model)
 

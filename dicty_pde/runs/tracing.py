@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from ..stepping.tissue.census import Patch
     from ..symbolic.system import Grid, System
 
-Boundary = Outline | Surface
+CellBoundary = Outline | Surface
 
 # The number of points that a population's cell keeps of its surface. On a sphere they lie 0.3 radii
 # apart, which is close enough to find contacts.
@@ -33,8 +33,8 @@ def trace_tracked(
     system: System,
     frame: Frame,
     parameters: Mapping[str, float],
-    previous: Sequence[Boundary] = (),
-) -> list[Boundary]:
+    previous: Sequence[CellBoundary] = (),
+) -> list[CellBoundary]:
     """Return the boundary of each tracked cell, or raise `CellFailure`.
 
     A cell that leaves the periodic box is followed out of it: of its periodic images, the one
@@ -63,7 +63,7 @@ def trace_tracked(
 
 def trace_cells(
     system: System, t: float, patches: Iterable[Patch], warn: Callable[[Notice], None]
-) -> list[Boundary]:
+) -> list[CellBoundary]:
     """Return a coarse boundary for each cell of the populations, or raise `CellFailure`."""
     spacing = np.array(system.grid.spacing)
     walled = range(len(spacing))  # a patch ends on every side
@@ -96,7 +96,7 @@ def _placed(
     fields: Mapping[str, np.ndarray],
     walled: Sequence[int],
     outline_points: int,
-) -> Boundary:
+) -> CellBoundary:
     """Convert a piece to laboratory coordinates, and interpolate the `fields` at its points.
 
     `origin` is the position of node 0. A contour is resampled to `outline_points` points.

@@ -19,7 +19,7 @@ from .formats.frames import Frame, frame_record, frame_schema
 from .formats.outlines import outline_record, outline_schema, read_outlines, tracked_cells
 from .formats.series import SeriesWriter
 from .formats.surface_files import SurfaceTable, SurfaceWriter
-from .tracing import Boundary
+from .tracing import CellBoundary
 
 if TYPE_CHECKING:
     from ..symbolic.system import System
@@ -37,7 +37,7 @@ class RunWriter:
         self.folder = folder
         self._model_digest = model_digest(folder)
         self.columns = ["t", *(scalar.name for scalar in system.scalars), *system.observables]
-        self.latest_boundaries: Sequence[Boundary] = ()
+        self.latest_boundaries: Sequence[CellBoundary] = ()
         self._files: list[GrowingFile] = []
         with ExitStack() as opened:
             opened.callback(self.close)
@@ -89,7 +89,7 @@ class RunWriter:
     def step_has_frame(self) -> bool:
         return self._fields.count > self._frames_before
 
-    def add_row(self, values: Mapping[str, float], boundaries: Sequence[Boundary]) -> None:
+    def add_row(self, values: Mapping[str, float], boundaries: Sequence[CellBoundary]) -> None:
         """Append a row to series.csv, with the `boundaries` of the tracked cells, if any."""
         if boundaries:
             self._add_boundaries(boundaries)
@@ -98,7 +98,7 @@ class RunWriter:
 
     def add_cells(
         self,
-        boundaries: Sequence[Boundary],
+        boundaries: Sequence[CellBoundary],
         centroids: np.ndarray,
         quantities: Mapping[str, np.ndarray],
     ) -> None:
@@ -123,7 +123,7 @@ class RunWriter:
         )
 
 
-def _read_boundaries(folder: Path, system: System, row: int) -> Sequence[Boundary]:
+def _read_boundaries(folder: Path, system: System, row: int) -> Sequence[CellBoundary]:
     if len(system.grid.shape) == 3:
         return SurfaceTable(folder).read(row)
     path = folder / layout.OUTLINES

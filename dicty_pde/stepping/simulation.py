@@ -24,7 +24,7 @@ from .control.controller import Controller
 from .control.failure import failure
 from .domain.domain import Domain, entries_under
 from .domain.timetable import Timetable
-from .execution.executor import ArgumentSource
+from .execution.executor import SourceTerm
 from .execution.interface import Breakdown, Rates
 from .execution.noise import Interval
 from .tissue import Tissue
@@ -50,7 +50,7 @@ class Simulation:
             the residuals of their balances.
 
     Attributes:
-        state: The `Domain` of the grid. With populations, that is the grid that the cells share.
+        domain: The `Domain` of the grid. With populations, that is the grid that the cells share.
         tissue: The cells of the populations, or None if there are none.
         steppable: What the controller steps: the tissue if there is one, and else that domain.
         limits: The limits of stability and lag on the first step.
@@ -65,7 +65,7 @@ class Simulation:
         system: System,
         seed: int = 0,
         threads: int = 1,
-        sources: Mapping[str, ArgumentSource] | None = None,
+        sources: Mapping[str, SourceTerm] | None = None,
         *,
         solves: bool = True,
     ) -> None:
@@ -75,7 +75,7 @@ class Simulation:
         self._sources = sources or {}
         self.memory = costs.memory_of_arrays(system)
         costs.check_memory(system, self.memory)
-        self.state = domain = Domain(system, seed, threads, self._sources, solves)
+        self.domain = domain = Domain(system, seed, threads, self._sources, solves)
         self.plan = domain.plan
         self.tissue = Tissue(domain) if system.populations else None
         self.steppable: Domain | Tissue = self.tissue or domain
@@ -108,8 +108,8 @@ class Simulation:
     @property
     def t(self) -> float:
         """The present time. Within rounding of the end, it is exactly the end."""
-        at_end = self.finished and is_reached(self.state.t, self.end, self.system.time.dt)
-        return self.end if at_end else self.state.t
+        at_end = self.finished and is_reached(self.domain.t, self.end, self.system.time.dt)
+        return self.end if at_end else self.domain.t
 
     @property
     def step(self) -> int:
@@ -127,7 +127,7 @@ class Simulation:
 
     @property
     def finished(self) -> bool:
-        return is_reached(self.end, self.state.t, self.system.time.dt)
+        return is_reached(self.end, self.domain.t, self.system.time.dt)
 
     def advance(self, steps: int) -> None:
         """Take whole steps, up to the end. After a StepFailure the last good state remains."""
@@ -136,7 +136,7 @@ class Simulation:
         with np.errstate(all="ignore"):
             while self._step < goal and not self.finished:
                 self.follow()
-                now = self.state.t
+                now = self.domain.t
                 step_start, step_end = time_of(self._step, dt), time_of(self._step + 1, dt)
                 stop = self._span_end if is_reached(self._span_end, self.end, dt) else self.end
                 # An uncut step is exactly dt long, which the difference of its ends may not be.
@@ -153,9 +153,9 @@ class Simulation:
         It is done twice, because a switch may read such a value, and another such value may read
         a balanced field that depends on the switch.
         """
-        self.state.run(self.plan.remember, self.state.values)
+        self.domain.run(self.plan.store_initials, self.domain.values)
         self._hold_switches()
-        self.steppable.remember()
+        self.steppable.store_initials()
         self._hold_switches()
 
     def _prepare_span(self) -> None:
@@ -163,7 +163,7 @@ class Simulation:
         self._hold_switches()
         if self.plan.balances or self.plan.walls or self.tissue:
             with self._explaining_breakdowns():
-                self.steppable.settle()
+                self.steppable.update_rates()
 
     @contextmanager
     def _explaining_breakdowns(self) -> Iterator[None]:
@@ -192,8 +192,8 @@ class Simulation:
         if self.tissue:
             self.tissue.follow()
         elif name := self.system.grid.follow:
-            domain = self.state
-            tail = min(window.TAIL, self.system.numerics.band_threshold / 10)
+            domain = self.domain
+            tail = min(window.FIT_LEVEL, self.system.numerics.band_threshold / 10)
             cell = self.plan.fields[domain.canonical[name]].now
             domain.move_to(window.next_box(domain.workspace, cell, tail))
 
@@ -203,23 +203,23 @@ class Simulation:
 
     def coordinates(self) -> tuple[np.ndarray, ...]:
         """The laboratory coordinates of the window's nodes, along each axis."""
-        return self.state.window.coordinates(self.system.grid)
+        return self.domain.window.coordinates(self.system.grid)
 
     def fields(self) -> dict[str, np.ndarray]:
         """A copy of each unknown field. A vector has an entry for each component, as "u[0]"."""
         return {
-            self.plan.names[name]: self.state.on_window(storage.now)
+            self.plan.names[name]: self.domain.on_window(storage.now)
             for name, storage in self.plan.fields.items()
         }
 
     def sums(self) -> dict[str, np.ndarray]:
         """Each component of each all_cells(...), on the shared grid."""
         names, given = self.plan.names, self.plan.given
-        return {names[field.name]: self.state.on_window(field.values.now) for field in given}
+        return {names[field.name]: self.domain.on_window(field.values.now) for field in given}
 
     def outputs(self) -> dict[str, np.ndarray]:
         """Each field as it is saved, derived ones too. A vector's first index is its component."""
-        domain, shape = self.state, self.system.grid.shape
+        domain, shape = self.domain, self.system.grid.shape
         if self.plan.deriving.steps:
             with np.errstate(all="ignore"):
                 domain.run(self.plan.deriving, domain.values.copy())
@@ -233,12 +233,12 @@ class Simulation:
 
     def band(self, name: str) -> np.ndarray:
         """The mask of the nodes on which a membrane field or an inside field lives."""
-        region = self.state.species[self.state.canonical[name]].region
-        return self.state.on_window(region.nodes.now) != 0
+        region = self.domain.species[self.domain.canonical[name]].region
+        return self.domain.on_window(region.nodes.now) != 0
 
     def beside_wall(self, name: str, wall: Wall) -> tuple[np.ndarray, np.ndarray]:
         """A field's last layer of nodes before a wall, and its first layer of ghost values."""
-        domain = self.state
+        domain = self.domain
         layout = domain.workspace.layout
         axis, is_high_end = wall
         domain.scheme.fill_ghost_values(domain.values.copy())
@@ -252,19 +252,19 @@ class Simulation:
         return padded[*index].take([last], axis), padded[*index].take([ghost], axis)
 
     def scalars(self) -> dict[str, float]:
-        values, slots = self.state.values, self.state.scalars
+        values, slots = self.domain.values, self.domain.scalars
         return {self.plan.names[name]: values.item(slot) for name, slot in slots.items()}
 
     def observables(self) -> dict[str, float]:
-        values = self.state.values.copy()
+        values = self.domain.values.copy()
         with np.errstate(all="ignore"):
-            self.state.scheme.scalars.force(values)
-            self.state.run(self.plan.observables, values)
+            self.domain.scheme.scalars.force(values)
+            self.domain.run(self.plan.observables, values)
         return dict(zip(self.system.observables, map(values.item, self.plan.observed), strict=True))
 
     def rates(self) -> Rates:
         """The time derivative of every field and scalar, as discretised in space."""
-        domain = self.state
+        domain = self.domain
         rates: Rates = {
             field.name: np.zeros(self.system.grid.shape)
             for field in self.system.fields
@@ -282,8 +282,8 @@ class Simulation:
         """The rates that another state would have at time t. This simulation stays as it is."""
         scratch = self._scratch_simulation
         initials = list(self.plan.initials)
-        scratch.state.move_to(self.state.window)
-        scratch.state.values[initials] = self.state.values[initials]
+        scratch.domain.move_to(self.domain.window)
+        scratch.domain.values[initials] = self.domain.values[initials]
         scratch._assign(values, t)
         return scratch.rates()
 
@@ -293,7 +293,7 @@ class Simulation:
         A state at t = 0 is the new start, to which ``initial(...)`` refers.
         """
         self._assign(values, t)
-        if self.state.t == 0:
+        if self.domain.t == 0:
             with self._explaining_breakdowns():
                 self._remember_initials()
             self._prepare_span()
@@ -307,8 +307,8 @@ class Simulation:
         """Yield the items of `snapshot`, with only one group of cells copied at a time."""
         yield "step", np.array(self._step)
         yield "internal_steps", np.array(self.internal_steps)
-        yield from self.state.snapshot().items()
-        history = self.state.history_snapshot() | self.controller.snapshot()
+        yield from self.domain.snapshot().items()
+        history = self.domain.history_snapshot() | self.controller.snapshot()
         history["lost_switches"] = self._timetable.switchboard.lost.copy()
         yield from ((HISTORY + key, value) for key, value in history.items())
         if self.tissue:
@@ -320,14 +320,14 @@ class Simulation:
         try:
             self._step = int(snapshot["step"])
             self.controller.steps = int(snapshot["internal_steps"])
-            self.state.restore(snapshot)
+            self.domain.restore(snapshot)
             if self.tissue:
                 self.tissue.restore(snapshot)
             self._timetable.switchboard.lost[:] = history.get("lost_switches", np.inf)
             self._hold_switches()
             self.controller.reset()
             if history:
-                self.state.restore_history(history)
+                self.domain.restore_history(history)
                 self.controller.restore(history)
                 if self.tissue:
                     self.tissue.restore_history(history)
@@ -344,9 +344,11 @@ class Simulation:
             self._step = steps_until(t, dt)
             if not is_reached(time_of(self._step, dt), t, dt):  # t lies within that step
                 self._step -= 1
-            self.state.values[self.plan.time] = t
+            self.domain.values[self.plan.time] = t
         with np.errstate(all="ignore"):
-            self.state.assign({self.state.canonical[name]: value for name, value in values.items()})
+            self.domain.assign(
+                {self.domain.canonical[name]: value for name, value in values.items()}
+            )
         self._prepare_span()
 
     @cached_property

@@ -19,7 +19,7 @@ from sympy.functions.elementary.piecewise import ExprCondPair
 from ..language import limits
 from ..language.arithmetic import COMPARISONS, finite
 from ..language.vocabulary import ELEMENTARY
-from .interning import are_small, is_constant, shared
+from .interning import are_small, interned, is_constant
 
 _ZERO, _ONE = sp.S.Zero, sp.S.One
 _HIGHEST_DEGREE = 24  # a product of a higher degree is not merged into another product
@@ -53,14 +53,14 @@ def _evaluated(function: Callable[..., float], *arguments: sp.Expr) -> sp.Expr:
         raise NotFinite(str(error)) from None
 
 
-def bare(kind: type, *arguments: sp.Basic) -> sp.Basic:
+def unevaluated(kind: type, *arguments: sp.Basic) -> sp.Basic:
     """Make a node with exactly these arguments, in this order, bypassing sympy's constructor."""
     node = sp.Basic.__new__(kind, *arguments)
     if kind in (sp.Add, sp.Mul, sp.Pow):
         node.is_commutative = True
     elif kind in (sp.Min, sp.Max, sp.And, sp.Or):
         node._argset = frozenset(arguments)
-    node = shared(node)
+    node = interned(node)
     # A constant such as (pi + 1)*(pi + 2) is evaluated as a tree, so it must stay small.
     return _evaluated(float, node) if is_constant(node) and not are_small(node) else node
 
@@ -70,16 +70,16 @@ def _joined(kind: type[sp.Add | sp.Mul], constant: sp.Expr, parts: Sequence[sp.E
     ordered = sorted(parts, key=cmp_to_key(sp.Basic.compare))
     if constant is not kind.identity or not ordered:
         ordered.insert(0, constant)
-    return shared(ordered[0]) if len(ordered) == 1 else bare(kind, *ordered)
+    return interned(ordered[0]) if len(ordered) == 1 else unevaluated(kind, *ordered)
 
 
 def add(*terms: sp.Expr) -> sp.Expr:
     """Add, collecting like terms."""
     if are_small(*terms):
-        return shared(sp.Add(*terms))
+        return interned(sp.Add(*terms))
     constant = _ZERO
     alike: dict[sp.Expr, list[sp.Expr]] = {}  # terms that differ only in their coefficient
-    for term in (part for summand in terms for part in sp.Add.make_args(shared(summand))):
+    for term in (part for summand in terms for part in sp.Add.make_args(interned(summand))):
         if term.is_Number:
             constant += term
         else:
@@ -102,7 +102,7 @@ def product(*factors: sp.Expr) -> sp.Expr:
     coefficient = _ONE
     others = []
     one_symbolic = len([factor for factor in factors if not factor.is_Number]) == 1
-    for factor in map(shared, factors):
+    for factor in map(interned, factors):
         if _is_too_high_to_merge(factor) and not one_symbolic:
             others.append(factor)
             continue
@@ -112,7 +112,7 @@ def product(*factors: sp.Expr) -> sp.Expr:
             others.append(rest)
     if are_small(*others):
         numeric, rest = sp.Mul(*others).as_coeff_Mul()
-        parts = [shared(part) for part in sp.Mul.make_args(rest) if part is not _ONE]
+        parts = [interned(part) for part in sp.Mul.make_args(rest) if part is not _ONE]
     elif one_symbolic:
         numeric = _ONE
         parts = list(sp.Mul.make_args(others[0]))
@@ -209,9 +209,9 @@ def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
 def _simplified_power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     """Return base^exponent, simplified by those of sympy's rules that need only the top node."""
     if are_small(base, exponent):
-        return shared(sp.Pow(base, exponent))
+        return interned(sp.Pow(base, exponent))
     if exponent is _ONE:
-        return shared(base)
+        return interned(base)
     if exponent == 0 or base is _ONE:
         return _ONE
     if base is sp.E or isinstance(base, sp.exp):
@@ -230,7 +230,7 @@ def _simplified_power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
         if outside:
             rest = product(*(factor for factor in base.args if factor not in outside))
             return product(*(_simplified_power(factor, exponent) for factor in (*outside, rest)))
-    return bare(sp.Pow, base, exponent)
+    return unevaluated(sp.Pow, base, exponent)
 
 
 def _is_even_power(node: sp.Expr) -> bool:
@@ -266,7 +266,7 @@ def elementary(name: str, *arguments: sp.Expr) -> sp.Expr:
     if name in ("min", "max"):
         return extreme(_RENAMED[name], *arguments)
     function = _RENAMED.get(name) or getattr(sp, name)
-    return shared(function(*map(shared, arguments), evaluate=False))
+    return interned(function(*map(interned, arguments), evaluate=False))
 
 
 def extreme(kind: type[sp.Min | sp.Max], *arguments: sp.Expr) -> sp.Expr:
@@ -275,20 +275,20 @@ def extreme(kind: type[sp.Min | sp.Max], *arguments: sp.Expr) -> sp.Expr:
 
 
 def _without_repeats(kind: type, arguments: Sequence[sp.Basic]) -> sp.Basic:
-    distinct = list(dict.fromkeys(map(shared, arguments)))
-    return distinct[0] if len(distinct) == 1 else bare(kind, *distinct)
+    distinct = list(dict.fromkeys(map(interned, arguments)))
+    return distinct[0] if len(distinct) == 1 else unevaluated(kind, *distinct)
 
 
 def compare(relation: str, left: sp.Expr, right: sp.Expr) -> sp.Basic:
     if is_constant(left) and is_constant(right):
         return sp.true if COMPARISONS[relation](float(left), float(right)) else sp.false
-    return shared(sp.Rel(left, right, relation, evaluate=False))
+    return interned(sp.Rel(left, right, relation, evaluate=False))
 
 
 def logic(name: str, *booleans: sp.Basic) -> sp.Basic:
     """Join Booleans by "and" or "or" in the order written, or negate one by "not"."""
     if name == "not":
-        return shared(sp.Not(*map(shared, booleans)))
+        return interned(sp.Not(*map(interned, booleans)))
     kind, neutral = (sp.And, sp.true) if name == "and" else (sp.Or, sp.false)
     if any(boolean is ~neutral for boolean in booleans):
         return ~neutral
@@ -296,10 +296,13 @@ def logic(name: str, *booleans: sp.Basic) -> sp.Basic:
 
 
 def where(boolean: sp.Basic, if_true: sp.Expr, if_false: sp.Expr) -> sp.Expr:
-    if_true, if_false = shared(sp.sympify(if_true)), shared(sp.sympify(if_false))
+    if_true, if_false = interned(sp.sympify(if_true)), interned(sp.sympify(if_false))
     if boolean is sp.false or if_true is if_false:
         return if_false
     if boolean is sp.true:
         return if_true
-    cases = bare(ExprCondPair, if_true, boolean), bare(ExprCondPair, if_false, sp.true)
-    return bare(sp.Piecewise, *cases)
+    cases = (
+        unevaluated(ExprCondPair, if_true, boolean),
+        unevaluated(ExprCondPair, if_false, sp.true),
+    )
+    return unevaluated(sp.Piecewise, *cases)

@@ -25,7 +25,7 @@ from .algebra import (
     square,
     where,
 )
-from .interning import once_per_node, shared
+from .interning import interned, once_per_node
 from .nodes import (
     COORDINATES,
     TIME,
@@ -92,7 +92,7 @@ def chain_rule(
 
     def d(node: sp.Expr) -> sp.Expr:
         if node not in known:
-            known[node] = shared(differentiated(node))
+            known[node] = interned(differentiated(node))
         return known[node]
 
     def differentiated(node: sp.Expr) -> sp.Expr:
@@ -108,7 +108,7 @@ def chain_rule(
             return _ZERO
         return _derivative_of_node(node, derivatives)
 
-    return d(shared(expression))
+    return d(interned(expression))
 
 
 def _derivative_of_node(node: sp.Expr, derivatives: list[sp.Expr]) -> sp.Expr:
@@ -166,7 +166,7 @@ def _product_rule(pairs: list[tuple[sp.Expr, sp.Expr]]) -> sp.Expr:
 
 def pointwise_derivative(expression: sp.Expr, variable: sp.Expr) -> sp.Expr:
     """Differentiate by one symbol or operator node, with all others held fixed."""
-    done = _derivatives_by.setdefault(shared(variable), {})
+    done = _derivatives_by.setdefault(interned(variable), {})
     return chain_rule(expression, lambda leaf: _ONE if leaf == variable else _ZERO, done)
 
 
@@ -207,7 +207,7 @@ def _varies_only_by_coordinates(expression: sp.Basic) -> bool:
 
 
 def integral(expression: sp.Expr) -> sp.Expr:
-    return _ZERO if expression == 0 else shared(DomainIntegral(shared(expression)))
+    return _ZERO if expression == 0 else interned(DomainIntegral(interned(expression)))
 
 
 def time_derivative(expression: sp.Expr, unknowns: Collection[sp.Symbol]) -> sp.Expr:

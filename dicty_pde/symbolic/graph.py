@@ -22,7 +22,7 @@ from .algebra import (
     product,
     where,
 )
-from .interning import shared
+from .interning import interned
 
 Kinds = Any  # a class, or a union or tuple of classes, as isinstance takes them
 
@@ -30,7 +30,7 @@ Kinds = Any  # a class, or a union or tuple of classes, as isinstance takes them
 def walk(*expressions: sp.Basic, stop_at: Kinds = ()) -> Iterator[sp.Basic]:
     """Yield each distinct node, in the order written, but nothing inside a `stop_at` node."""
     seen: set[sp.Basic] = set()
-    waiting = [shared(expression) for expression in reversed(expressions)]
+    waiting = [interned(expression) for expression in reversed(expressions)]
     while waiting:
         node = waiting.pop()
         if node not in seen:
@@ -52,7 +52,7 @@ def holds(expression: sp.Basic, kinds: Kinds, stop_at: Kinds = ()) -> bool:
 
 def uses(expression: sp.Basic, *wanted: sp.Basic, stop_at: Kinds = ()) -> bool:
     """Whether one of the `wanted` nodes occurs."""
-    targets = set(map(shared, wanted))
+    targets = set(map(interned, wanted))
     return any(node in targets for node in walk(expression, stop_at=stop_at))
 
 
@@ -70,7 +70,7 @@ def rebuilt(node: sp.Basic, arguments: Sequence[sp.Basic]) -> sp.Basic:
             result = where(boolean, value, result)
         return result
     if isinstance(node, sp.Tuple):  # a Piecewise case, whose constructor would walk a tree
-        return shared(sp.Tuple.__new__(type(node), *arguments))
+        return interned(sp.Tuple.__new__(type(node), *arguments))
     if isinstance(node, sp.And | sp.Or | sp.Not):
         return logic(type(node).__name__.lower(), *arguments)
     if node.is_Relational:
@@ -86,7 +86,7 @@ def rebuilt(node: sp.Basic, arguments: Sequence[sp.Basic]) -> sp.Basic:
             return elementary(FUNCTION_NAMES[type(node)], *arguments)
     except NotFinite:
         return sp.nan
-    return shared(node.func(*map(shared, arguments), evaluate=False))
+    return interned(node.func(*map(interned, arguments), evaluate=False))
 
 
 def rewrite(
@@ -106,9 +106,9 @@ def rewrite(
             known[node] = rebuilt(node, [visit(a) for a in node.args]) if new is None else new
         return known[node]
 
-    return visit(shared(expression))
+    return visit(interned(expression))
 
 
 def substitute(expression: sp.Basic, replacements: Mapping[sp.Basic, sp.Basic]) -> sp.Basic:
     """Replace each node that is a key of `replacements` by its value."""
-    return rewrite(expression, {shared(old): new for old, new in replacements.items()}.get)
+    return rewrite(expression, {interned(old): new for old, new in replacements.items()}.get)

@@ -2,7 +2,7 @@
 
 Sympy compares two expressions argument by argument, and stops early only where both sides are the
 same object. Two separate copies of a graph of n nodes can therefore take 2^n steps to compare,
-in any set, dictionary or sort. Every node that this package builds passes through `shared`.
+in any set, dictionary or sort. Every node that this package builds passes through `interned`.
 
 Sympy's nodes allow no weak references, so the copies are kept until the process ends. Building
 the same equations again, as a sweep does, adds nothing. This module and the bare constructors in
@@ -45,7 +45,7 @@ _copies: dict[sp.Basic, sp.Basic] = {}
 _measures: dict[int, _Measures] = {}  # by the id of each kept copy
 
 
-def shared(expression: sp.Basic) -> sp.Basic:
+def interned(expression: sp.Basic) -> sp.Basic:
     """Return the one kept copy of the expression.
 
     This also raises Python's limit on recursion far enough for a recursive pass over the
@@ -105,17 +105,17 @@ def _is_fragile(node: sp.Basic) -> bool:
 
 def are_small(*expressions: sp.Basic) -> bool:
     """Whether sympy may simplify these: it walks them as trees, and may reorder their parts."""
-    return sum(_measures[id(shared(expression))].size for expression in expressions) <= _SMALL
+    return sum(_measures[id(interned(expression))].size for expression in expressions) <= _SMALL
 
 
 def depth(expression: sp.Basic) -> int:
     """The number of nodes on the longest path from the top to a symbol or number."""
-    return _measures[id(shared(expression))].depth
+    return _measures[id(interned(expression))].depth
 
 
 def is_constant(expression: sp.Basic) -> bool:
     """Sympy's `is_number`: whether the expression is made of numbers alone, such as 2*pi."""
-    return _measures[id(shared(expression))].constant
+    return _measures[id(interned(expression))].constant
 
 
 def once_per_node(function: Callable[[sp.Basic], Result]) -> Callable[[sp.Basic], Result]:
@@ -124,7 +124,7 @@ def once_per_node(function: Callable[[sp.Basic], Result]) -> Callable[[sp.Basic]
 
     @wraps(function)
     def remembered(node: sp.Basic) -> Result:
-        node = shared(node)
+        node = interned(node)
         if id(node) not in results:
             results[id(node)] = function(node)
         return results[id(node)]

@@ -9,7 +9,7 @@ import sympy as sp
 from ..language import limits
 from .algebra import Refusal, check_exponent
 from .graph import walk
-from .interning import depth, shared
+from .interning import depth, interned
 
 # An expression's full size is measured only when it gains this many operations at once, since doing
 # so after each small step would take n^2 visits. Only a derivative adds so many. Repeated
@@ -25,7 +25,7 @@ class SizeGuard:
         self._operations = 0
 
     def check(self, expression: sp.Basic) -> None:
-        waiting = [shared(expression)]
+        waiting = [interned(expression)]
         before = self._operations
         while waiting:
             node = waiting.pop()

@@ -15,7 +15,7 @@ from ..language.syntax import Expression, Written
 from ..model import Model
 from ..model.document.names import check_uses, known_names
 from ..model.document.schema import FieldTable
-from ..model.document.walls import condition_keys
+from ..model.document.walls import boundary_condition_keys
 from .algebra import difference, number
 from .graph import find, holds, rewrite, uses
 from .nodes import (
@@ -126,7 +126,7 @@ def _fields(translator: Translator, name: str) -> list[Field]:
     return [
         Field(
             symbol=symbols[k],
-            whole=name,
+            declared_name=name,
             initial=starts[k],
             rate=equations[k].rate,
             region=_region(table),
@@ -153,7 +153,7 @@ def _boundary_conditions(translator: Translator, name: str) -> list[list[Boundar
     """Return a list for each wall that has a boundary condition, with one for each component."""
     model = translator.model
     conditions = []
-    keys = condition_keys(name, model.file.fields[name], model.constants.periodic)
+    keys = boundary_condition_keys(name, model.file.fields[name], model.constants.periodic)
     for wall, key in keys.items():
         expression = model.expressions[key]
         entries = _entries(translator, model.ranks[name], expression)
@@ -325,20 +325,19 @@ def _refuse_misplaced_fields(model: Model, fields: Sequence[Field]) -> None:
     balanced = [field.symbol for field in fields if field.balance is not None]
     cells = model.file.phase_fields
     for field in fields:
-        if field.whole in cells and (field.index or field.symbol in balanced):
-            cause = (
-                f"{field.whole} is used as a cell, so it must be a scalar field that ddt advances."
-            )
-            if equation := model.expressions.get(("fields", field.whole, "equation")):
+        if field.declared_name in cells and (field.index or field.symbol in balanced):
+            name = field.declared_name
+            cause = f"{name} is used as a cell, so it must be a scalar field that ddt advances."
+            if equation := model.expressions.get(("fields", name, "equation")):
                 raise equation.error(cause)
-            raise model.expressions["fields", field.whole, "initial"].error(cause)
+            raise model.expressions["fields", field.declared_name, "initial"].error(cause)
         if isinstance(field.initial, sp.Expr) and uses(field.initial, *balanced):
             cause = "a start cannot read a field that is solved for, since that needs all starts."
-            raise model.expressions["fields", field.whole, "initial"].error(cause)
+            raise model.expressions["fields", field.declared_name, "initial"].error(cause)
 
 
 def key_of(unknown: Field | Scalar, role: str) -> KeyPath:
     """Return the key at which the model states an unknown's `role`: "initial" or "equation"."""
     if isinstance(unknown, Field):
-        return "fields", unknown.whole, role
+        return "fields", unknown.declared_name, role
     return "scalars", unknown.name, role

@@ -11,12 +11,12 @@ import sympy as sp
 
 from ..model import Model
 from ..model.constants import Constants
-from ..model.model import PopulationModel, PopulationModels
+from ..model.model import PopulationModel, PopulationModels, Sum
 from .graph import holds, substitute, uses, walk
 from .nodes import Ddt
 from .outside import outside_cell
 from .plain import key_of, plain_system
-from .system import Output, Population, PopulationTerms, System
+from .system import Contribution, Output, Population, PopulationTerms, System
 
 
 def tissue_system(tissue: PopulationModels) -> System:
@@ -38,11 +38,7 @@ def _population(cells: PopulationModel, tissue: PopulationModels, shared: System
     _refuse_sums_in_starts(cells.model, system, tissue)
     _refuse_balances(cells.model, system)
     _refuse_reserved_columns(cells.model)
-    outputs = {output.name: output for output in system.outputs}
-    levels = tuple(
-        tuple(outputs[s.contribution] for s in level if s.contribution in outputs)
-        for level in tissue.levels
-    )
+    levels = tuple(_contributions(system, level) for level in tissue.levels)
     contributions = [contribution for level in levels for contribution in level]
     _check_contributions(contributions, cells, system, shared)
     parameters = _parameters_by_cell(cells.constants, system)
@@ -61,17 +57,27 @@ def _population(cells: PopulationModel, tissue: PopulationModels, shared: System
 
 def _refuse_sums_in_starts(model: Model, system: System, tissue: PopulationModels) -> None:
     names = {name for level in tissue.levels for s in level for name in (s.others, s.total)}
-    sums = [field.symbol for field in system.fields if field.whole in names]
+    sums = [field.symbol for field in system.fields if field.declared_name in names]
     for unknown in system.unknowns:
         if isinstance(unknown.initial, sp.Expr) and uses(unknown.initial, *sums):
             key = key_of(unknown, "initial")
             raise model._error(key, "a start cannot read a sum over cells, which needs all starts.")
 
 
+def _contributions(cell: System, sums: Sequence[Sum]) -> tuple[Contribution, ...]:
+    """Return what a cell adds to each of these sums in which it takes part."""
+    outputs = {output.name: output for output in cell.outputs}
+    return tuple(
+        Contribution(**vars(outputs[cell_sum.contribution]), total=cell_sum.total)
+        for cell_sum in sums
+        if cell_sum.contribution in outputs
+    )
+
+
 def _refuse_balances(cell: Model, system: System) -> None:
     for field in system.fields:
         if field.balance is not None:
-            name = field.whole
+            name = field.declared_name
             raise cell.expressions["fields", name, "equation"].error(
                 f"in a population, {name} cannot be solved for at every instant. Let it relax, "
                 f"as in tau*ddt({name}) = ..., or make it a field of the shared grid."
@@ -118,15 +124,15 @@ def _parameters_by_cell(
 
 def _without_unread_given(system: System, contributions: Sequence[Output]) -> System:
     """Leave out the given unknowns that nothing reads, since each costs a copy in every step."""
-    expressions = [*system.observables.values(), *(u.law for u in system.unknowns)]
+    expressions = [*system.observables.values(), *(u.right_side for u in system.unknowns)]
     expressions += [u.initial for u in system.unknowns if isinstance(u.initial, sp.Expr)]
     expressions += [entry for contribution in contributions for entry in contribution.entries]
     read = set(walk(*expressions))
     # A vector or tensor keeps all of its components if any one is read.
-    read_fields = {field.whole for field in system.fields if field.symbol in read}
+    read_fields = {field.declared_name for field in system.fields if field.symbol in read}
     return replace(
         system,
-        fields=tuple(f for f in system.fields if not f.given or f.whole in read_fields),
+        fields=tuple(f for f in system.fields if not f.given or f.declared_name in read_fields),
         scalars=tuple(s for s in system.scalars if not s.given or s.symbol in read),
     )
 

@@ -94,7 +94,7 @@ class Field:
 
     Attributes:
         symbol: The field in expressions. That of a component has a name such as u[0].
-        whole: The name that the model declares, such as u for the component u[0].
+        declared_name: The name that the model declares, such as u for the component u[0].
         initial: Values on the grid, or an expression in which other unknowns stand for their own
             initial values.
         rate: The time derivative. It may hold `Ddt` of other unknowns, but never of this one. A
@@ -112,7 +112,7 @@ class Field:
     """
 
     symbol: SpatialSymbol
-    whole: str
+    declared_name: str
     initial: sp.Expr | np.ndarray
     rate: sp.Expr
     region: Region = "bulk"
@@ -130,7 +130,7 @@ class Field:
         return str(self.symbol.name)
 
     @property
-    def law(self) -> sp.Expr:
+    def right_side(self) -> sp.Expr:
         """The expression that governs the field: its balance if it has one, and else its rate."""
         return self.rate if self.balance is None else self.balance
 
@@ -166,7 +166,7 @@ class Scalar:
         return str(self.symbol.name)
 
     @property
-    def law(self) -> sp.Expr:
+    def right_side(self) -> sp.Expr:
         return self.rate
 
 
@@ -187,6 +187,13 @@ class Track:
 
 
 @dataclass(frozen=True)
+class Contribution(Output):
+    """What one cell adds to a sum over cells. `total` is the name of that sum, for messages."""
+
+    total: str
+
+
+@dataclass(frozen=True)
 class PopulationTerms:
     """What a system has in addition when it describes the cells of a population.
 
@@ -195,7 +202,7 @@ class PopulationTerms:
     """
 
     varying: frozenset[str]
-    contributions: tuple[tuple[Output, ...], ...]
+    contributions: tuple[tuple[Contribution, ...], ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -218,7 +225,7 @@ class Population:
     parameters: tuple[Mapping[str, np.ndarray], ...]
     points: tuple[tuple[float, ...], ...]
     image: LabelImage | None
-    raised: bool
+    acts_outside_cell: bool
 
     @property
     def cell(self) -> str:
@@ -226,7 +233,7 @@ class Population:
         return str(self.system.grid.follow)
 
     @property
-    def own_outputs(self) -> list[Output]:
+    def solved_outputs(self) -> list[Output]:
         """The cells' fields that are not derived. A frame saves the sum of each over the cells."""
         return [output for output in self.system.outputs if not output.derived]
 
@@ -280,7 +287,7 @@ class System:
         return numbers
 
     @property
-    def cell_figures(self) -> list[str]:
+    def cell_quantities(self) -> list[str]:
         """The names of the scalars, then the observables, that the cells of any population have."""
         systems = [cells.system for cells in self.populations]
         scalars = [s.name for system in systems for s in system.scalars if not s.given]
@@ -295,6 +302,6 @@ class System:
             *(
                 Output(cells.summed_name(output), output.rank, (), derived=True)
                 for cells in self.populations
-                for output in cells.own_outputs
+                for output in cells.solved_outputs
             ),
         ]

@@ -14,7 +14,7 @@ from ..language.syntax import Expression, Node
 from ..language.vocabulary import CONSTANTS
 from ..model import Model
 from .algebra import Refusal, add, compare, logic, negative, number, power, product
-from .interning import shared
+from .interning import interned
 from .measure import SizeGuard
 from .nodes import COORDINATES, TIME, SpatialSymbol
 from .operators import MEANINGS, PROJECTIONS, CallContext
@@ -147,7 +147,7 @@ class _Translation:
         """Translate a node, and check that its value is of the given kind, if one is given."""
         with errors_pointing_at(self.expression, node.span):
             value = getattr(self, f"_{node.kind}")(node)
-            value = each(shared, value)
+            value = each(interned, value)
             self.translator.check(value)
         if kind in ("field", "fields"):
             parts = components(value) if kind == "fields" else (value,)

@@ -44,7 +44,7 @@ class CellSample:
 def cells_of(tissue: Tissue) -> list[CellSample]:
     """Take a sample of each cell, with copies of its unknowns and of their rates."""
     cells = []
-    tissue.settle()
+    tissue.update_rates()
     for group in tissue.groups:
         names = [unknown.name for unknown in group.system.unknowns if not unknown.given]
         data = {name: np.array(group.unknown(group.canonical[name])) for name in names}

@@ -70,7 +70,7 @@ class Sample(Evaluation):
         sample.given |= {observable(name): v for name, v in simulation.observables().items()}
         sample.rates = simulation.rates() if with_rates else {}
         if tissue := simulation.tissue:
-            sample.cells = {CENTROIDS: census.centroids(tissue), **census.figures(tissue)}
+            sample.cells = {CENTROIDS: census.centroids(tissue), **census.quantities(tissue)}
         return sample
 
     def unknowns(self, inputs: Sequence[Formula]) -> list[Value]:

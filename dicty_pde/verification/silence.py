@@ -28,7 +28,7 @@ def without_noise(system: System) -> System:
     if not noisy:
         return system
     zero_noise = dict.fromkeys(find(sp.Tuple(*noisy), Noise), sp.S.Zero)
-    everything = [*(u.law for u in moving_unknowns(system)), *system.observables.values()]
+    everything = [*(u.right_side for u in moving_unknowns(system)), *system.observables.values()]
     everything += [u.initial for u in system.unknowns if isinstance(u.initial, sp.Expr)]
     for name in system.parameters:
         zero = {sp.Symbol(name, real=True): sp.S.Zero}

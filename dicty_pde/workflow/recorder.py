@@ -12,7 +12,7 @@ import numpy as np
 from ..diagnostics.watch import Watch
 from ..geometry.health import CellFailure, sole_piece
 from ..notices import Concern, Notice
-from ..runs.formats.frames import Frame, frame_on
+from ..runs.formats.frames import Frame, make_frame
 from ..runs.formats.outlines import tracked_cells
 from ..runs.formats.summary import RunStatus, Summary
 from ..runs.schedule import Schedule, tidy_time
@@ -131,7 +131,7 @@ class Recorder:
     def frame(self) -> Frame:
         simulation = self.simulation
         fields = simulation.outputs()
-        return frame_on(self.t, simulation.coordinates(), fields, simulation.scalars())
+        return make_frame(self.t, simulation.coordinates(), fields, simulation.scalars())
 
     def write_summary(
         self,
@@ -184,7 +184,7 @@ class Recorder:
 
     def _record_cells(self, tissue: Tissue) -> None:
         boundaries = trace_cells(tissue.system, self.t, census.patches(tissue), self._note)
-        quantities = census.figures(tissue)
+        quantities = census.quantities(tissue)
         self.writer.add_cells(boundaries, census.centroids(tissue), quantities)
         for population in tissue.system.populations:
             numbers = tissue.system.cell_numbers[population.name]
@@ -213,6 +213,6 @@ def computed_frame(simulation: Simulation, t: float) -> Frame:
     Each component of a vector is a field of its own. With grid.fit, the frame covers only the part
     of the window that is computed. Beyond that part every field is 0.
     """
-    domain = simulation.state
+    domain = simulation.domain
     fields = {domain.names[name]: domain.unknown(name) for name in domain.plan.fields}
-    return frame_on(t, domain.workspace.box.coordinates(simulation.system.grid), fields, {})
+    return make_frame(t, domain.workspace.box.coordinates(simulation.system.grid), fields, {})

@@ -14,7 +14,13 @@ from ..runs import Member, Sweep, open_sweep
 from ..runs.disk import layout
 from ..runs.disk.lock import locked
 from ..runs.folder import folder_name
-from ..runs.sweep_writer import begin_sweep, store_failure, store_member, write_results
+from ..runs.sweep_writer import (
+    PlannedMember,
+    begin_sweep,
+    store_failure,
+    store_member,
+    write_results,
+)
 from .common import as_model, draw_report, explaining_disk_errors
 from .ensemble import PlannedRun, digest, plan_jobs
 from .progress import progress_bar, warn
@@ -79,7 +85,7 @@ def sweep(
     folder = Path("runs", f"{folder_name(model)}-sweep-{identity}") if out is None else Path(out)
     with locked(folder):
         with explaining_disk_errors(folder, AGAIN):
-            listed = [(job.name, job.values, job.seed) for job in jobs]
+            listed = [PlannedMember(job.name, job.values, job.seed) for job in jobs]
             begin_sweep(folder, model, listed, overwrite)
         members = zip(jobs, open_sweep(folder).members, strict=True)
         due = [job for job, member in members if _is_due(job, member, keep_fields)]

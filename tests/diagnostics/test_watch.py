@@ -1,4 +1,4 @@
-"""The watch by itself. tests/workflow/test_warnings.py has its warnings as `solve` gives them."""
+"""The watch by itself. test_warnings.py has its warnings as `solve` gives them."""
 
 import pytest
 

@@ -73,7 +73,7 @@ def test_a_second_start_compiles_nothing_even_with_new_numbers(simulate):
     simulation = simulate("dicty")
     simulation.advance(2)
     simulation.observables()
-    workspace = simulation.state.workspace
+    workspace = simulation.domain.workspace
     workspace.extremes(
         workspace.spare
     )  # only a step whose error nears the tolerance needs this kernel

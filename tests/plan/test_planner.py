@@ -110,7 +110,7 @@ def test_nested_definitions_cost_code_in_proportion_to_their_text(link):
 
 
 def test_an_undeclared_buffer_is_an_error(simulate):
-    workspace = simulate("allen_cahn").state.workspace
+    workspace = simulate("allen_cahn").domain.workspace
     with pytest.raises(KeyError, match="declares no"):
         workspace[Buffer("u0_hat", "spectrum")]
     with pytest.raises(KeyError, match="declares no"):

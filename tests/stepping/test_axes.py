@@ -67,7 +67,7 @@ def test_threads_do_not_change_a_bit(simulate, centre):
 
 def test_a_bands_storage_does_not_grow_with_the_box(simulate):
     def numbers(nodes):
-        domain = simulate(text(3, nodes, nodes * 0.15, SPHERE)).state
+        domain = simulate(text(3, nodes, nodes * 0.15, SPHERE)).domain
         arrays = (array for buffer, array in domain.workspace.items() if buffer.support == "band")
         return sum(map(len, arrays)) + len(domain.scheme.bands[0].nodes.packed)
 

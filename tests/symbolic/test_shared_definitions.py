@@ -175,7 +175,7 @@ def run_every_pass(text):
     for field in system.fields:
         assert in_both(system, field).order > 0
         rate = text.rates[field.name]
-        assert np.isfinite(start.value(rate.formula, rate.whole)).any()
+        assert np.isfinite(start.value(rate.formula, rate.unmasked)).any()
     return sum(1 for _ in walk(*(field.rate for field in system.fields)))
 
 

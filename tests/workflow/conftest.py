@@ -28,17 +28,6 @@ def drifter():
 
 
 @pytest.fixture
-def solve(tmp_path):
-    """`dicty_pde.solve` into a named folder, with seed 1 and no report."""
-
-    def call(model, overrides=(), name="run", **options):
-        options = {"seed": 1, "report": False, "progress": False} | options
-        return dicty_pde.solve(model, overrides, out=tmp_path / name, **options)
-
-    return call
-
-
-@pytest.fixture
 def resume():
     def call(folder, end=None, **options):
         return dicty_pde.resume(folder, end, **{"report": False, "progress": False} | options)

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .options import LISTED, by, choice_needed, counted, listing
+from .options import LISTED, choice_needed, counted, listing, written_sides
 
 # More than this many interface widths from the edge, the phase field is 0 or 1 to the last bit.
 REACH = 7
@@ -79,7 +79,7 @@ class Shape:
             sides = np.ptp(piece.extent, axis=0)
             is_bar = piece.size > 0.8 * sides.prod() and sides[:2].max() > 4 * sides[:2].min()
             guess = ", perhaps a scale bar" if is_bar else ""
-            entries.append(f"{number} ({by(sides)}{guess})")
+            entries.append(f"{number} ({written_sides(sides)}{guess})")
         count = len(self.pieces)
         return f"the shape has {counted(count, 'piece')}: {listing(entries, count)}"
 

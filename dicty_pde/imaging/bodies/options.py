@@ -87,7 +87,7 @@ def listing(entries: Sequence[str], total: int | None = None) -> str:
     return ", ".join(entries[:LISTED]) + (f" and {left_out:,} more" if left_out else "")
 
 
-def by(lengths: Iterable[float], digits: int = 4) -> str:
+def written_sides(lengths: Iterable[float], digits: int = 4) -> str:
     """Spell the sides of a box, as in "3 by 4"."""
     return " by ".join(f"{length:.{digits}g}" for length in lengths)
 

@@ -49,8 +49,8 @@ def every_cell(
         cells += [LabelledCell(names[k], piece) for piece in pieces]
     if not cells:
         raise too_thin_error(picture)
-    note(remarks, too_small, "{} too small to trace, left out")
-    note(
+    warn_of_labels(remarks, too_small, "{} too small to trace, left out")
+    warn_of_labels(
         remarks,
         in_pieces,
         "of {} in pieces, the largest is taken",
@@ -59,11 +59,11 @@ def every_cell(
     )
     cells = _without_holes(cells, picture, remarks)
     cut = [name for name, body in cells if isinstance(body, Solid) and body.voxels.ends_reached()]
-    note(remarks, cut, "{} in the first or last slice may be cut off")
+    warn_of_labels(remarks, cut, "{} in the first or last slice may be cut off")
     return cells
 
 
-def note(remarks: Remarks, names: list[str], what: str, cure: str = "") -> None:
+def warn_of_labels(remarks: Remarks, names: list[str], what: str, cure: str = "") -> None:
     """Warn of the labels in `names`, if any. The {} in `what` becomes a count, as in "3 labels"."""
     if names := list(dict.fromkeys(names)):
         count = counted(len(names), "label")
@@ -176,7 +176,11 @@ def _without_holes(
                 outer.add(k)
             else:
                 inner.update(held)
-    note(remarks, [cells[k].name for k in sorted(outer)], "{} around all others, left out")
-    note(remarks, [cells[k].name for k in sorted(inner)], "{} within another cell, left out")
+    warn_of_labels(
+        remarks, [cells[k].name for k in sorted(outer)], "{} around all others, left out"
+    )
+    warn_of_labels(
+        remarks, [cells[k].name for k in sorted(inner)], "{} within another cell, left out"
+    )
     kept = (k for k in range(len(cells)) if k not in inner and k not in outer)
     return [LabelledCell(cells[k].name, bodies[k]) for k in kept]

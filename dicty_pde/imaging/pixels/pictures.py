@@ -14,7 +14,14 @@ import numpy as np
 from ...errors import InputError
 from ...language import limits
 from ...language.vocabulary import AXES
-from ..bodies.options import FrameIndex, ReadOptions, Remarks, by, choice_needed, written_frame
+from ..bodies.options import (
+    FrameIndex,
+    ReadOptions,
+    Remarks,
+    choice_needed,
+    written_frame,
+    written_sides,
+)
 from ..bodies.stack import Pixels, PixelSize, Stack, Window, corner_of, window_of
 from .images import decoding, read_image
 from .labels import along_edge
@@ -169,12 +176,13 @@ def steps_of(picture: Picture, options: ReadOptions, remarks: Remarks) -> np.nda
     else:
         sides = np.array(_stated_sides(picture))
         is_square = axes == 2 and f"{sides[0]:.6g}" == f"{sides[1]:.6g}"
-        shown = by(sides[:1] if is_square else sides, 6)
+        shown = written_sides(sides[:1] if is_square else sides, 6)
         remarks.facts.append(f"{picture.element}s of {shown} micrometres, as the file says")
     if axes == 3 and sides.max() > _MOST_UNEQUAL * sides.min():
         raise InputError(
-            f"the sides of a voxel are {by(sides)}, of which one is over {_MOST_UNEQUAL} times "
-            "another. Give all three in one unit, as in scale = [0.1, 0.1, 0.5]."
+            f"the sides of a voxel are {written_sides(sides)}, of which one is over "
+            f"{_MOST_UNEQUAL} times another. Give all three in one unit, as in "
+            "scale = [0.1, 0.1, 0.5]."
         )
     if axes == 3 and size and size.z and size.z < 0 and options.flip_z is None:
         remarks.warnings.append(
@@ -217,7 +225,7 @@ def _warn_of_unequal_sides(size: PixelSize, length: float, axes: int, remarks: R
     elements, equal, every = (
         ("pixels", "square", "both") if axes == 2 else ("voxels", "cubes", "all three")
     )
-    stated = f"{by(sides, 6)} micrometres" if size.calibrated else f"not {equal}"
+    stated = f"{written_sides(sides, 6)} micrometres" if size.calibrated else f"not {equal}"
     scale = ", ".join(f"{length * side / size.x:.6g}" for side in [*sides, size.x][:axes])
     cure = f"Give {every} sides, as in scale = [{scale}]"
     if size.calibrated and len(sides) == axes:

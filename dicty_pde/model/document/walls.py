@@ -30,7 +30,9 @@ def walls_of(periodic: tuple[bool, ...]) -> list[Wall]:
     return [(axis, end) for axis, wraps in enumerate(periodic) if not wraps for end in (0, 1)]
 
 
-def condition_keys(name: str, field: FieldTable, periodic: tuple[bool, ...]) -> dict[Wall, KeyPath]:
+def boundary_condition_keys(
+    name: str, field: FieldTable, periodic: tuple[bool, ...]
+) -> dict[Wall, KeyPath]:
     """Return the key of the field's boundary value or derivative, for each wall that has one.
 
     The most specific entry applies: "x-" before "x", and "x" before "*". No-flux walls are left

@@ -9,10 +9,10 @@ import numpy as np
 
 from ...errors import InputError
 from ...imaging.bodies.bodies import Body
-from ...imaging.bodies.options import ReadOptions, Remarks, by, frame_of, label_texts
+from ...imaging.bodies.options import ReadOptions, Remarks, frame_of, label_texts, written_sides
 from ...imaging.bodies.target_grid import TargetGrid
 from ...imaging.label_image import LabelImage
-from ...imaging.pixels.every_label import every_cell, note
+from ...imaging.pixels.every_label import every_cell, warn_of_labels
 from ...imaging.pixels.pictures import Picture, read_picture, steps_of
 from ...imaging.shapes import check_axes, nodes_near
 from ...language.places import KeyPath, dotted, printable
@@ -69,7 +69,7 @@ def _cells(
     found = every_cell(picture, options, np.abs(steps), remarks)
     cells = [cell.body.placed(box.middle, steps) for cell in found]
     corners = np.concatenate([cell.extent for cell in cells])
-    spans = by(np.ptp(corners, axis=0))
+    spans = written_sides(np.ptp(corners, axis=0))
     advice = f"Set scale (the length of one {picture.element})"
     if np.any(np.abs(corners - box.middle) > box.size / 2 + box.spacing):
         raise InputError(
@@ -83,5 +83,5 @@ def _cells(
             "refine grid.shape."
         )
     unseen = [cell.name for cell, is_seen in zip(found, seen, strict=True) if not is_seen]
-    note(remarks, unseen, "{} too small for the grid, left out")
+    warn_of_labels(remarks, unseen, "{} too small for the grid, left out")
     return tuple(compress(cells, seen))

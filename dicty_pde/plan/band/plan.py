@@ -23,8 +23,8 @@ class Budget:
     """The weight w and the flow w*v of a field whose amount is w*u. Fields may share one budget.
 
     The flow *carries* the cell if the carrier phi moves with it, that is, if the value of `slip` is
-    small beside that of `sweep`. Both are None where the equations settle the question, and
-    `carries` then has the answer.
+    small beside that of `greatest_advection`. Both are None where the equations settle the
+    question, and `carries` then has the answer.
     """
 
     # The band's programs fill these.
@@ -37,11 +37,11 @@ class Budget:
     velocity: tuple[Buffer, ...]  # by axis, the velocity at each node, over the spacing
     # The stepper fills these for each substep.
     dilution: Buffer  # the stages get the constant source -dilution*u
-    gain: Buffer  # the factor by which the change of u over the stages is scaled afterwards
+    weight_ratio: Buffer  # the factor by which the change of u over the stages is scaled afterwards
     ends: tuple[Buffer, ...]  # the weights that the substep passes through
 
     slip: Slot | None  # the greatest |ddt(phi) + v.grad(phi)|
-    sweep: Slot | None  # the greatest |v.grad(phi)|
+    greatest_advection: Slot | None  # the greatest |v.grad(phi)|
     carries: bool
     conserves: bool  # whether the equation is one for ddt(w*u)
     divergence_form: bool  # whether all of its advection is a divergence
@@ -51,7 +51,8 @@ class Budget:
 class SpeciesPlan:
     """The buffers and slots of one field on a band.
 
-    The stepper fills `frozen` and `nudge`. The band's programs compute the slots after `nudge`.
+    The stepper fills `frozen` and `perturbation`. The band's programs compute the slots after
+    `perturbation`.
     """
 
     name: str
@@ -64,14 +65,14 @@ class SpeciesPlan:
     stages: tuple[Buffer, Buffer]  # the last two stages
     halfway: Buffer  # a stage near the middle of the substep
     frozen: Buffer | None  # from which transport terms read the field, if any depend on it
-    nudge: Slot  # a small number in the field's units
+    perturbation: Slot  # a small number in the field's units
     radius: Slot  # a bound on the magnitudes of the eigenvalues of its rate
     speed: Slot  # its greatest speed, in nodes per unit of time
     peclet: Slot  # positive if advection by central differences would not keep it positive
     backward: Slot  # positive if it diffuses backwards
     noise: Slot  # the greatest magnitude of its noise
     deficit: Slot  # positive if it is negative somewhere, or if its reaction would make it so
-    bend: Slot  # for the error estimate: h^2 |u''|/2, from how far `halfway` is off a straight line
+    stage_error: Slot  # h^2 |u''|/2, from how far `halfway` is off a straight line
     size: Slot  # its greatest magnitude
     change: Slot  # for the error estimate: the greatest change of its reaction over the step
 

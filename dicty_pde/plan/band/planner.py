@@ -220,9 +220,10 @@ class BandPlanner:
             frozen=self.frozen_fields[field].buffer
             if self.frozen_fields[field] in self._frozen
             else None,
+            perturbation=declared.slot(declared.value(f"{field}_nudge")),
             **{
                 role: declared.slot(declared.value(f"{field}_{role}"))
-                for role in (*bounds, "nudge", "deficit", "bend", "size", "change")
+                for role in (*bounds, "deficit", "stage_error", "size", "change")
             },
         )
         parts = sp.Add.make_args(self.lowering(transport.reaction))

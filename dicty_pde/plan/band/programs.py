@@ -29,7 +29,9 @@ from .plan import Budget, SpeciesPlan
 from .terms import BandTerms
 from .transport import SplitRate
 
-TAIL = 0.25  # errors count in full where the carrier is at least this far from 0 and from 1
+FULL_ERROR_DEPTH = (
+    0.25  # errors count in full where the carrier is at least this far from 0 and from 1
+)
 
 
 @dataclass(frozen=True)
@@ -103,14 +105,14 @@ class BandPrograms:
             rate = self._rate(species, in_stage=True) + source
             stage.append(Store(before.buffer, masked(mask, combined + RATE * rate)))
 
-            new = u + Read(plan.budget.gain) * (now - u) if plan.budget else now
+            new = u + Read(plan.budget.weight_ratio) * (now - u) if plan.budget else now
             time = value("halfway_time")
             # The distance of a stage from the straight line between the ends gives h^2 u''/2.
             curvature = (Read(plan.halfway) - u - time * (now - u)) / (time * (1 - time))
             error = self._weighted_error(plan, absolute(curvature))
             finish += [
                 Store(u.buffer, masked(mask, new)),
-                Fold(value(f"{plan.name}_bend"), error, "bound"),
+                Fold(value(f"{plan.name}_stage_error"), error, "bound"),
                 Fold(value(f"{plan.name}_size"), masked(mask, absolute(new)), "max"),
             ]
         swaps = tuple(species.plan.stages for species in self.species)
@@ -152,7 +154,9 @@ class BandPrograms:
         """
         phase = self.lowering(self.carrier)
         depth = phase if species.region.region == "inside" else least([phase, 1 - phase])
-        return masked(Read(species.region.nodes.now), error * least([depth / TAIL, 1]) ** 2)
+        return masked(
+            Read(species.region.nodes.now), error * least([depth / FULL_ERROR_DEPTH, 1]) ** 2
+        )
 
     def _budgeted(self) -> tuple[BandLowering, list[tuple[BandTerms, Budget]]]:
         """Start a new program. Return its lowering, and each budget with its terms there."""

@@ -138,18 +138,18 @@ class BandTerms:
             return declared.slot(value)
 
         material, advection = material_change(carrier, self._total_velocity(), lowering.context)
-        slip = sweep = None
+        slip = greatest_advection = None
         if conserves and self.advects and material != 0:
             slip = greatest_magnitude("slip", material)
-            sweep = greatest_magnitude("sweep", advection)
+            greatest_advection = greatest_magnitude("greatest_advection", advection)
         budget = Budget(
             start=start.buffer,
-            **{role: band_buffer(role).buffer for role in (*values, "dilution", "gain")},
+            **{role: band_buffer(role).buffer for role in (*values, "dilution", "weight_ratio")},
             ends=tuple(band_buffer(f"end{k}").buffer for k in range(4)),
             faces=tuple(band_buffer(f"face{axis}").buffer for axis in range(self.dimensions)),
             velocity=tuple(band_buffer(f"velocity{k}").buffer for k in range(self.dimensions)),
             slip=slip,
-            sweep=sweep,
+            greatest_advection=greatest_advection,
             carries=conserves and self.advects,
             conserves=conserves,
             divergence_form=all(speed == 0 for speed in transport.velocity),

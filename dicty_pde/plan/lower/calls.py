@@ -8,7 +8,7 @@ from functools import reduce
 import sympy as sp
 
 from ...symbolic.algebra import add, power, product
-from ...symbolic.interning import shared
+from ...symbolic.interning import interned
 
 _COMPARISONS: dict[str, Callable[..., sp.Expr]] = {
     "<": lambda a, b: call("less", a, b),
@@ -31,7 +31,7 @@ class UnsoundError(Exception):
 
 def call(function: str, *arguments: sp.Expr | float) -> sp.Expr:
     """A call of one of the kernels' functions, which sympy neither evaluates nor rewrites."""
-    return shared(sp.Function(function)(*arguments))
+    return interned(sp.Function(function)(*arguments))
 
 
 def absolute(value: sp.Expr) -> sp.Expr:

@@ -114,7 +114,7 @@ class PlanContext:
 
     def rate_or_balance(self, unknown: sp.Symbol) -> sp.Expr:
         """The expression that a balanced field makes zero, or else the unknown's rate."""
-        return self.within_step(self.unknowns[unknown].law) + self.forcing.get(unknown, 0)
+        return self.within_step(self.unknowns[unknown].right_side) + self.forcing.get(unknown, 0)
 
     def original(self, expression: sp.Expr) -> sp.Expr:
         """The expression in the model's own names."""
@@ -123,7 +123,7 @@ class PlanContext:
     def key(self, unknown: sp.Symbol) -> str:
         """The key of the unknown's table in the model file, such as "fields.phi"."""
         if unknown in self.fields:
-            return f"fields.{self.fields[unknown].whole}"
+            return f"fields.{self.fields[unknown].declared_name}"
         return f"scalars.{self.scalars[unknown].name}"
 
     @contextmanager
@@ -149,13 +149,13 @@ class PlanContext:
         if is_uniform(unknown):
             return self.rate(unknown)
         if unknown in self.balanced:
-            name = self.fields[unknown].whole
+            name = self.fields[unknown].declared_name
             raise UnsoundError(
                 f"{name} is solved for at every instant, so ddt({name}) is not known. Give {name} "
                 "an equation in ddt, or write this one without that derivative"
             )
         if unknown in self.given:
-            name = self.fields[unknown].whole
+            name = self.fields[unknown].declared_name
             raise UnsoundError(f"{name} comes from outside, so ddt({name}) is not known here")
         if self.fields[unknown].rate == 0:
             return sp.S.Zero

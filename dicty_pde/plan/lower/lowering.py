@@ -9,7 +9,7 @@ import sympy as sp
 
 from ...symbolic.derivatives import pointwise_derivative
 from ...symbolic.graph import find, holds, substitute
-from ...symbolic.interning import shared
+from ...symbolic.interning import interned
 from ...symbolic.nodes import (
     COORDINATES,
     BoxMax,
@@ -83,7 +83,7 @@ class Lowering:
     def __call__(self, expression: sp.Basic) -> sp.Expr:
         """Lower an expression: write it in terms of buffers and slots."""
         if expression not in self._lowered:
-            lowered = shared(self._lower(expression))
+            lowered = interned(self._lower(expression))
             if expression in self._differentiated:
                 lowered = Read(self.builder.array(lowered))
             self._lowered[expression] = lowered
@@ -325,9 +325,9 @@ class Lowering:
                 carrier = field.carrier
                 weight = carrier if field.region == "inside" else f"{carrier}*(1 - {carrier})"
                 raise UnsoundError(
-                    f"it differentiates {field.whole}, which ends at the edge of its band. Outside "
-                    "the equations of that band it needs a weight that vanishes there, inside the "
-                    f"derivative, as in grad({weight}*{field.whole})"
+                    f"it differentiates {field.declared_name}, which ends at the edge of its band. "
+                    "Outside the equations of that band it needs a weight that vanishes there, "
+                    f"inside the derivative, as in grad({weight}*{field.declared_name})"
                 )
             if context.walls.all and not holds(operand, Mirrored):
                 mirrored[symbol] = Mirrored(symbol, *context.walls.even)

@@ -22,12 +22,12 @@ class TimePlan:
 
     Each of the `switches`, such as t > 1, is constant between its jumps, and the kernels read it
     from its slot. Each of the `kinks` jumps where the derivative of some term does, as sign(t - 1)
-    for abs(t - 1). The `signals` are the smooth functions.
+    for abs(t - 1). The `smooth_functions` are the smooth functions.
     """
 
     switches: tuple[tuple[Slot, sp.Basic], ...]
     kinks: tuple[sp.Expr, ...]
-    signals: tuple[sp.Expr, ...]
+    smooth_functions: tuple[sp.Expr, ...]
 
 
 class _Dependence(NamedTuple):

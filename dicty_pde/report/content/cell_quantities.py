@@ -67,7 +67,7 @@ def cell_quantities_at(run: Run, rows: np.ndarray, shapes: Sequence[Shapes]) -> 
 
 def model_quantities(run: Run) -> Sequence[str]:
     """Return the names of the cells' scalars and observables, as many as a report shows."""
-    return run.system.cell_figures[:_MOST_MODEL_QUANTITIES]
+    return run.system.cell_quantities[:_MOST_MODEL_QUANTITIES]
 
 
 def population_numbers(run: Run) -> np.ndarray:

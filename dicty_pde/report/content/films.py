@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...runs import Frame, Run
-from ...runs.formats.frames import frame_on
+from ...runs.formats.frames import make_frame
 from ...symbolic.system import Output, System
 from .charts import Chart, ColourScale, Image, Limits, Line, fit_scale, nearest, span, thinned
 
@@ -111,7 +111,7 @@ def visible_values(system: System, output: Output, frame: Frame) -> np.ndarray:
     """
     entries = frame.fields[output.name].reshape(-1, *map(len, frame.axes))
     values = entries[0] if len(entries) == 1 else np.hypot.reduce(entries)
-    field = next((field for field in system.fields if field.whole == output.name), None)
+    field = next((field for field in system.fields if field.declared_name == output.name), None)
     if field is None or field.carrier is None:
         return np.asarray(values)
     body = frame.fields[field.carrier.name]
@@ -161,4 +161,4 @@ def _coarsened(frame: Frame, most_pixels: int) -> Frame:
     kept: list[Any] = [slice(None, None, -(-len(nodes) // most_pixels)) for nodes in frame.axes]
     fields = {name: values[..., *kept].copy() for name, values in frame.fields.items()}
     axes = [nodes[every] for nodes, every in zip(frame.axes, kept, strict=True)]
-    return frame_on(frame.t, axes, fields, {})
+    return make_frame(frame.t, axes, fields, {})

@@ -92,7 +92,7 @@ def _neighbour_histogram(quantities: CellQuantities) -> Chart:
     fractions = np.bincount(neighbours) / len(neighbours)
     counts = np.arange(len(fractions))
     return Chart(
-        f"Share of cells at t = {quantities.t[-1]:.4g}",
+        f"Fraction of cells at t = {quantities.t[-1]:.4g}",
         "neighbours",
         "",
         [Line(counts, fractions, style="means")],

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from ...errors import InputError
 from ...runs import Frame
-from ...runs.tracing import Boundary
+from ...runs.tracing import CellBoundary
 from ...symbolic.system import System
 from ..content.scenes import live_kind
 from .scenes import painter_of
@@ -31,7 +31,7 @@ class LiveView:
         self.is_open = True
         self.next_drawing = 0.0
 
-    def update(self, frame: Frame, boundaries: Sequence[Boundary] = ()) -> None:
+    def update(self, frame: Frame, boundaries: Sequence[CellBoundary] = ()) -> None:
         """Show a frame, if a drawing is due. `boundaries` has one for each tracked cell."""
         if not self.is_open:
             return

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from ...analysis.cell import driving_signal
 from ...runs import Frame
-from ...runs.tracing import Boundary
+from ...runs.tracing import CellBoundary
 from ...symbolic.system import Output, System
 from ..content.charts import Chart, ColourScale, fit_scale
 from .draw import add_colour_bar, draw_chart
@@ -27,10 +27,10 @@ class LivePicture(Protocol):
 
     size: tuple[float, float]
 
-    def record(self, boundaries: Sequence[Boundary]) -> None:
+    def record(self, boundaries: Sequence[CellBoundary]) -> None:
         """Take note of the tracked cells. This is called for every frame, drawn or not."""
 
-    def draw(self, figure: Figure, frame: Frame, boundaries: Sequence[Boundary]) -> None:
+    def draw(self, figure: Figure, frame: Frame, boundaries: Sequence[CellBoundary]) -> None:
         """Draw the present state on an empty figure."""
 
 
@@ -42,10 +42,10 @@ class LiveFields:
         self._chart_of = chart_of
         self.size: tuple[float, float] = (4.6 * len(self._fields), 4)
 
-    def record(self, boundaries: Sequence[Boundary]) -> None:
+    def record(self, boundaries: Sequence[CellBoundary]) -> None:
         """Do nothing, as the picture of a field needs no earlier frame."""
 
-    def draw(self, figure: Figure, frame: Frame, boundaries: Sequence[Boundary]) -> None:
+    def draw(self, figure: Figure, frame: Frame, boundaries: Sequence[CellBoundary]) -> None:
         for place, field in enumerate(self._fields, start=1):
             chart = self._chart_of(field, frame)
             draw_chart(figure.add_subplot(1, len(self._fields), place), chart)
@@ -54,7 +54,7 @@ class LiveFields:
 class ColouredCells(NamedTuple):
     """The tracked cells at one time. `values` has the signal at the points of each boundary."""
 
-    boundaries: Sequence[Boundary]
+    boundaries: Sequence[CellBoundary]
     values: list[np.ndarray]
     tracks: list[np.ndarray]
     scale: ColourScale
@@ -80,11 +80,11 @@ class LiveCells:
         self._recent_values: deque[np.ndarray] = deque(maxlen=REMEMBERED_PICTURES)
         self.size = (6.4, 5.6)
 
-    def record(self, boundaries: Sequence[Boundary]) -> None:
+    def record(self, boundaries: Sequence[CellBoundary]) -> None:
         for track, boundary in zip(self._tracks, boundaries, strict=True):
             track.append(boundary.centroid)
 
-    def draw(self, figure: Figure, frame: Frame, boundaries: Sequence[Boundary]) -> None:
+    def draw(self, figure: Figure, frame: Frame, boundaries: Sequence[CellBoundary]) -> None:
         # A single boundary has no normal velocity, so a cell with that signal gets one colour.
         values = [
             boundary.values.get(signal, np.zeros(len(boundary.points)))

@@ -13,7 +13,7 @@ from markupsafe import Markup
 from ...analysis import estimate
 from ...files import write_atomically
 from ...runs.disk import layout
-from ...runs.formats.summary import figures_of
+from ...runs.formats.summary import statistics_of
 from ..content.charts import Section
 from ..content.gather import RunContent, SweepContent
 from ..content.labels import describe, is_headline
@@ -72,7 +72,8 @@ def run_page(
     data["charts"] = _encode_sections(content.sections)
     data["times"] = main.times if main else []
     statistics = [
-        _StatisticRow(describe(key), key, value) for key, value in figures_of(run.summary).items()
+        _StatisticRow(describe(key), key, value)
+        for key, value in statistics_of(run.summary).items()
     ]
     return render(
         TEMPLATES / template,

@@ -24,7 +24,7 @@ class CellTableWriter:
     """Appends to cells.csv, of which it keeps the lines of the first `times` samples."""
 
     def __init__(self, path: Path, system: System, times: int) -> None:
-        self._quantities = system.cell_figures
+        self._quantities = system.cell_quantities
         columns = ["t", "cell", *AXES[: len(system.grid.shape)], *self._quantities]
         # With several populations, a last column has the name of each cell's.
         self._population_of_cell: list[str] = []

@@ -46,7 +46,7 @@ class Frame:
         return tuple(nodes for nodes in (self.x, self.y, self.z) if len(nodes))
 
 
-def frame_on(
+def make_frame(
     t: float,
     axes: Sequence[np.ndarray],
     fields: Mapping[str, np.ndarray],
@@ -99,4 +99,4 @@ def read_frame(path: Path, index: int) -> Frame:
     t, *axes = (record.pop(name) for name in ("t", *AXES[:axis_count]))
     fields = {name: values for name, values in record.items() if values.ndim}
     scalars = {name: float(value) for name, value in record.items() if not value.ndim}
-    return frame_on(float(t), axes, fields, scalars)
+    return make_frame(float(t), axes, fields, scalars)

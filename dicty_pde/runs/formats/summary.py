@@ -66,7 +66,7 @@ def _finite(numbers: Mapping[str, float | None]) -> dict[str, float | None]:
     }
 
 
-def figures_of(summary: Mapping[str, Any]) -> dict[str, float | None]:
+def statistics_of(summary: Mapping[str, Any]) -> dict[str, float | None]:
     """Return the statistics and the final values in a stored summary, or {} if it is unfinished."""
     if summary["status"] not in ("finished", "stopped"):
         return {}

@@ -111,7 +111,7 @@ def tail_warning(name: str, tail: float, shape: tuple[int, ...], t: float) -> No
     fraction = min(tail / _TAIL_OF_JUMP, 0.45)
     factor = math.log(COMFORTABLE_TAIL / _TAIL_OF_JUMP) / math.log(fraction)
     detail = (
-        f"the shortest third of its Fourier modes hold {tail:.0%} of its range, where "
+        f"the highest third of its Fourier modes hold {tail:.0%} of its range, where "
         f"{LARGEST_TAIL:.0%} is the limit. Raise grid.shape to {finer_shape(shape, factor)} or "
         f"more. If that does not help, {name} has a jump, or it needs a shorter time.dt."
     )

@@ -13,7 +13,7 @@ import numpy as np
 SlotValue = Any  # a float, or an array with an entry for each cell
 
 
-def row(values: np.ndarray, slot: int) -> SlotValue:
+def slot_value(values: np.ndarray, slot: int) -> SlotValue:
     """What a slot holds: a float, or a copy of its numbers for all cells."""
     return values.item(slot) if values.ndim == 1 else values[slot].copy()
 

@@ -16,7 +16,7 @@ from .workspace import Box, Workspace
 
 # A fitted box ends where the cell's phase field has fallen below this. The effect of the cell's
 # periodic image on the cell is about the square of it.
-TAIL = 1e-4
+FIT_LEVEL = 1e-4
 # The spare nodes on each side of a fitted cell, and how far a cell may stray from the box's centre.
 SLACK = 4
 
@@ -55,7 +55,7 @@ def next_box(workspace: Workspace, cell: Buffer, tail: float) -> Box:
     return Box(tuple(first), tuple(shape))
 
 
-def whole_window(box: Box, shape: tuple[int, ...]) -> Box:
+def full_window(box: Box, shape: tuple[int, ...]) -> Box:
     """The window of the declared shape that has the box at its centre."""
     axes = zip(box.first, box.shape, shape, strict=True)
     return Box(tuple(first - (full - n) // 2 for first, n, full in axes), shape)

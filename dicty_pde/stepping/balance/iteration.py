@@ -22,7 +22,7 @@ from ...plan.balances import BalancePlan
 from ..arrays.blocks import multiplied
 from ..execution.executor import Executor
 from ..execution.interface import Breakdown
-from ..execution.walls import mirror
+from ..execution.walls import reflect
 from . import krylov
 from .preconditioner import Preconditioner
 
@@ -126,7 +126,7 @@ class Iteration:
         rows = zip(self.plan.fields, trial.reshape(self._shape), self._product, strict=True)
         for field, array, product in rows:
             workspace[field.trial], workspace[field.result] = array, product
-            mirror(array, workspace.layout, field.signs)
+            reflect(array, workspace.layout, field.signs)
         self.executor.run(self.plan.apply, values)
         return self._product.ravel()
 

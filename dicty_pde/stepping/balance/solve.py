@@ -72,7 +72,7 @@ class Balance:
         if self.has_free_mean:
             self._check_net_source(preconditioner, sums, source, values)
         for field in self.plan.fields:
-            self.executor.close(field.name, workspace[field.values.now], values)
+            self.executor.fill_ghost_values(field.name, workspace[field.values.now], values)
 
     def residuals(self, values: np.ndarray) -> Rates:
         """A u + b for the fields as they are."""
@@ -100,7 +100,7 @@ class Balance:
         if workspace.plan.walls:  # boundary conditions enter b through the ghost values of u = 0
             for field in self.plan.fields:
                 workspace[field.trial] = np.zeros(workspace.layout.size)
-                self.executor.close(field.name, workspace[field.trial], values)
+                self.executor.fill_ghost_values(field.name, workspace[field.trial], values)
         self.executor.run(self.plan.source, values)
         return np.array([workspace[field.source] for field in self.plan.fields])
 
@@ -117,7 +117,7 @@ class Balance:
         """
         workspace, fields = self.workspace, self.plan.fields
         net_sources = np.abs(preconditioner.unbalanced @ sums)
-        term_sizes = np.array([values.item(field.turnover) for field in fields])
+        term_sizes = np.array([values.item(field.term_sizes) for field in fields])
         if self.iteration:
             sizes = [np.abs(workspace.view(field.values.now)).sum() for field in fields]
             term_sizes += _OPERATOR_ROUNDING * preconditioner.greatest_entries @ sizes

@@ -23,7 +23,7 @@ import numpy as np
 
 from ...kernels.layout import wrap
 from ...plan.band.plan import BandPlan, Budget, RegionPlan, SpeciesPlan
-from ...plan.band.programs import TAIL
+from ...plan.band.programs import FULL_ERROR_DEPTH
 from ...plan.ir.instructions import Program
 from ...symbolic.system import Numerics
 from ..arrays.slots import greatest
@@ -54,8 +54,8 @@ class _SubstepStages(NamedTuple):
 class BandScheme(Scheme):
     """The scheme of all species on one carrier.
 
-    After a step or `inspect`, `radius` bounds the spectral radius of their rates, and `upwind` says
-    that their advection is too fast for central differences.
+    After a step or `inspect`, `spectral_radius` bounds the spectral radius of their rates, and
+    `upwind` says that their advection is too fast for central differences.
     """
 
     def __init__(self, plan: BandPlan, numerics: Numerics, executor: Executor) -> None:
@@ -63,7 +63,7 @@ class BandScheme(Scheme):
         self.table = BAND_SCHEMES[numerics.band_scheme]
         self.order = self.table.order
         self.needs_history = bool(self.workspace.plan.band_inputs)
-        self.radius = 0.0
+        self.spectral_radius = 0.0
         self._speed = 0.0  # of the fastest advection in the stencil, in nodes per unit of time
         self.upwind = False
         layout = self.workspace.layout
@@ -101,7 +101,7 @@ class BandScheme(Scheme):
         field = species.values.now
         workspace.put(field, np.where(workspace.view(region.nodes.now), workspace.view(field), 0.0))
 
-    def division(self, h: float) -> tuple[int, int]:
+    def substeps_and_stages(self, h: float) -> tuple[int, int]:
         """The number of substeps that a step h needs, and the number of stages in each.
 
         Many stages are stable only near the negative real axis. So a substep carries a field no
@@ -110,8 +110,8 @@ class BandScheme(Scheme):
         """
         substeps = max(1, math.ceil(h * self._speed))
         if self._central and not self.table.covers_disc:
-            return max(substeps, math.ceil(h * self.radius / 2)), self.table.count(0)
-        return substeps, self.table.count(h * self.radius / substeps)
+            return max(substeps, math.ceil(h * self.spectral_radius / 2)), self.table.count(0)
+        return substeps, self.table.count(h * self.spectral_radius / substeps)
 
     def step(self, step: Attempt) -> None:
         self._move_band()
@@ -142,7 +142,9 @@ class BandScheme(Scheme):
             # Errors count less near the band's edge, which moves by jumps.
             inside = species.region.region == "inside"
             depth = carrier if inside else np.minimum(carrier, 1 - carrier)
-            difference = np.abs(field - predicted[species]) * np.clip(depth / TAIL, 0, 1) ** 2
+            difference = (
+                np.abs(field - predicted[species]) * np.clip(depth / FULL_ERROR_DEPTH, 0, 1) ** 2
+            )
             name = species.name
             self._stage_errors[name] = max(self._stage_errors[name], float(difference.max()))
 
@@ -156,9 +158,9 @@ class BandScheme(Scheme):
         """Freeze the coefficients, and take the species through all substeps and their stages."""
         plan, workspace, values = self.plan, self.workspace, step.middle
         self._prepare(values, step.h)
-        if not math.isfinite(self.radius + self._speed):
+        if not math.isfinite(self.spectral_radius + self._speed):
             raise Breakdown(self._stiffest(values), "not finite")
-        substeps, count = self.division(step.h)
+        substeps, count = self.substeps_and_stages(step.h)
         if substeps * count > MOST_STAGES:
             raise Breakdown(self._stiffest(values), "too stiff")
         h = step.h / substeps
@@ -179,7 +181,7 @@ class BandScheme(Scheme):
             self._run_stages(stages.second_half, values)
             self._run(plan.finish, values)
             for species in plan.species:
-                self._stage_errors[species.name] += max(greatest(values, species.bend), 0.0)
+                self._stage_errors[species.name] += max(greatest(values, species.stage_error), 0.0)
                 size = greatest(values, species.size)  # -inf for an empty band
                 if math.isnan(size) or size == math.inf:
                     raise Breakdown(species.name, "not finite")
@@ -287,7 +289,7 @@ class BandScheme(Scheme):
         """
         plan, workspace = self.plan, self.workspace
         for species in plan.species:
-            values[species.nudge] = _PERTURBATION * membership.greatest_magnitude(
+            values[species.perturbation] = _PERTURBATION * membership.greatest_magnitude(
                 workspace[species.values.now], self.nodes.chunks
             )
             if source := self.executor.sources.get(species.name):
@@ -311,7 +313,9 @@ class BandScheme(Scheme):
             values[plan.centred] = 0.0
             self._run(plan.prepare, values)
             self._run(plan.faces, values)
-        self.radius = _highest([greatest(values, species.radius) for species in plan.species])
+        self.spectral_radius = _highest(
+            [greatest(values, species.radius) for species in plan.species]
+        )
         self._speed = _highest([greatest(values, species.speed) for species in plan.species])
         for transport in self._transports:
             transport.begin(values, self._changes[transport.species[0].region], upwind=upwind)

@@ -88,8 +88,10 @@ class WeightTransport:
         """Begin a step on the prepared band, and settle the amounts of the nodes in `changes`."""
         workspace, budget = self.workspace, self.budget
         self._carried = budget.carries
-        if budget.slip is not None and budget.sweep is not None:
-            self._carried = greatest(values, budget.slip) < CARRIED * greatest(values, budget.sweep)
+        if budget.slip is not None and budget.greatest_advection is not None:
+            self._carried = greatest(values, budget.slip) < CARRIED * greatest(
+                values, budget.greatest_advection
+            )
         region = self.species[0].region
         masks = workspace[region.nodes.previous], workspace[region.nodes.now]
         self._advection = None
@@ -111,7 +113,7 @@ class WeightTransport:
         """
         workspace, budget = self.workspace, self.budget
         inputs = (budget.start, budget.middle, budget.change, budget.outflow, budget.spurious)
-        outputs = (*budget.ends, budget.dilution, budget.gain)
+        outputs = (*budget.ends, budget.dilution, budget.weight_ratio)
         substep = _SubstepWeights(*(workspace[buffer] for buffer in outputs))
         step = _StepWeights(*(workspace[buffer] for buffer in inputs))
         carried, upwind = float(self._carried), float(self._advection is not None)

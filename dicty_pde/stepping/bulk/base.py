@@ -11,7 +11,7 @@ from ...plan.bulk import BulkPlan
 from ...plan.ir.buffers import Buffer
 from ..execution.executor import Executor
 from ..execution.interface import Breakdown, Limit, Rates, Scheme
-from ..execution.walls import mirror
+from ..execution.walls import reflect
 from ..schemes.tables import SemiImplicit
 from .damping import Damping
 
@@ -51,7 +51,7 @@ class BulkScheme(Scheme):
             _, quotient = workspace.advance(field.quotient)
             self.transforms[field.name].inverse(rate, quotient)
             wrap(quotient, workspace.layout.halo)
-            mirror(quotient, workspace.layout, field.signs)
+            reflect(quotient, workspace.layout, field.signs)
             workspace[field.midpoint][:] = workspace[field.values.now]
             workspace[field.values.previous][:] = workspace[field.values.now]
             rates[field.name] = workspace.layout.view(quotient).copy()
@@ -63,7 +63,7 @@ class BulkScheme(Scheme):
         array = self.workspace[field.values.now]
         self.transforms[field.name].make_real(spectrum)
         self.transforms[field.name].inverse(spectrum, array)
-        self.executor.close(field.name, array, values)
+        self.executor.fill_ghost_values(field.name, array, values)
 
     def _extremes(self, field: BulkPlan, spectrum: np.ndarray) -> tuple[float, float]:
         """The least and greatest value at a node, of an array given by a spectrum of this field."""

@@ -44,7 +44,7 @@ LONGEST_LAG = 2
 MOST_MEMORY = 2.0
 # A limit that would divide time.dt by more than this is put down to a singular point, such as
 # sqrt(u) has at zero, and the step is left to the error estimate.
-MOST_DIVISION = 1024
+MAX_DIVISION = 1024
 # A diffusivity may dip below zero by this fraction of its peak, as a computed density does.
 _UNDERSHOOT = 0.01
 _SHIFT = 1 / math.e  # keeps the rounded bounds off round numbers, where the last bit would decide
@@ -222,7 +222,7 @@ class Damping:
             self._bound(term.negated_least, values), self._bound(term.greatest, values)
         )
         is_reaction = not any(term.orders)
-        if is_reaction and self._lag_step(*ends) < self.dt / MOST_DIVISION:
+        if is_reaction and self._lag_step(*ends) < self.dt / MAX_DIVISION:
             return _CoefficientRange(0.0, 0.0)
         return ends
 

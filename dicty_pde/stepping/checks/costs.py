@@ -39,7 +39,7 @@ def memory_of_arrays(system: System) -> float:
     total = INTERPRETER_BYTES + _bytes_on_box(compile_system(system)[0], system.grid.shape)
     for population in system.populations:
         patch = [
-            min(2 * n if population.raised else n, full)
+            min(2 * n if population.acts_outside_cell else n, full)
             for n, full in zip(population.system.grid.shape, system.grid.shape, strict=True)
         ]
         total += population.count * _bytes_on_box(compile_system(population.system)[0], patch)

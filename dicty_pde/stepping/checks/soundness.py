@@ -72,7 +72,7 @@ def _place_in_file(domain: Domain, unknown: str) -> tuple[str, str]:
     name = domain.names[unknown]
     if unknown in domain.scalars:
         return "scalars", name
-    return "fields", domain.system_fields[name].whole
+    return "fields", domain.system_fields[name].declared_name
 
 
 def check_start(domain: Domain, tissue: Tissue | None) -> list[Limit]:
@@ -81,11 +81,11 @@ def check_start(domain: Domain, tissue: Tissue | None) -> list[Limit]:
     if tissue:
         for group in tissue.groups:
             _check_bands(group)
-        tissue.settle()
+        tissue.update_rates()
         tissue.for_each_group(lambda group: group.scheme.inspect(group.values.copy()))
     _check_periodic(domain)
     if domain.plan.balances:
-        domain.settle()
+        domain.update_rates()
     limits = domain.scheme.inspect(domain.values.copy())
     return tissue.start_step() if tissue else limits
 

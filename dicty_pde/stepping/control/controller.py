@@ -20,7 +20,7 @@ from typing import NamedTuple, get_args
 import numpy as np
 
 from ...symbolic.system import System
-from ..bulk.damping import MOST_DIVISION
+from ..bulk.damping import MAX_DIVISION
 from ..execution.interface import BalanceCause, Breakdown, Cause, ErrorEstimate, Limit, Steppable
 from ..execution.noise import Interval
 from .accuracy import Accuracy
@@ -216,7 +216,7 @@ class Controller:
             if not self.adaptive and limit.step < self.dt:
                 exceeded = ExceededLimit(self.steppable.t, limit)
                 self.fixed_steps.exceeded.setdefault(limit.unknown, exceeded)
-            elif self.adaptive and limit.step * MOST_DIVISION >= self.dt:
+            elif self.adaptive and limit.step * MAX_DIVISION >= self.dt:
                 longest = min(longest, limit.step)
         return math.ceil(math.log2(span / longest))
 

@@ -118,7 +118,7 @@ class TimeFunctionCheck(Scheme):
         self.estimate_order = estimate_order
         self._time = plan.time
         self._dt = dt
-        self._bounds = Enclosure(plan.timing.signals, plan.slots)
+        self._bounds = Enclosure(plan.timing.smooth_functions, plan.slots)
 
     def step(self, attempt: Attempt) -> None:
         pass

@@ -21,7 +21,7 @@ import numpy as np
 
 from ...plan.schemes import bulk_scheme_of
 from ...symbolic.system import System
-from ..arrays.slots import row
+from ..arrays.slots import slot_value
 from ..balance.solve import Balance
 from ..band.scheme import BandScheme
 from ..bulk.base import BulkScheme
@@ -59,7 +59,7 @@ class CoupledScheme(Scheme):
         self.bands = [BandScheme(band, numerics, executor) for band in plan.bands]
         self.scalars = ScalarScheme(SCALAR_SCHEMES[numerics.scalar_scheme], executor)
         evaluation = RateEvaluation(executor, self.scalars, self.balances if solves else [])
-        self.fill_ghost_values = evaluation.close
+        self.fill_ghost_values = evaluation.fill_ghost_values
         self.evaluate = evaluation.evaluate
 
         self.bulk: BulkScheme
@@ -85,7 +85,7 @@ class CoupledScheme(Scheme):
             self.order = min((scheme.order for scheme in self.schemes), default=2)
             self.needs_history = any(scheme.needs_history for scheme in self.schemes)
         self.estimate_order = self.bulk.estimate_order
-        if plan.timing.signals:
+        if plan.timing.smooth_functions:
             self.schemes.append(TimeFunctionCheck(plan, dt, self.estimate_order))
 
         self._band_inputs: list[float] = []
@@ -98,7 +98,7 @@ class CoupledScheme(Scheme):
         )
 
     def start(self, values: np.ndarray) -> list[Limit]:
-        self._band_inputs = [row(values, slot) for slot in self.plan.band_inputs]
+        self._band_inputs = [slot_value(values, slot) for slot in self.plan.band_inputs]
         return [limit for scheme in self.schemes for limit in scheme.start(values)]
 
     def step(self, attempt: Attempt) -> None:
@@ -115,7 +115,7 @@ class CoupledScheme(Scheme):
 
     def conclude(self, attempt: Attempt) -> None:
         """Solve the balances and compute the rates at the end of the step."""
-        self.evaluate(attempt.end, closed=self._schemes_fill_all_ghosts)
+        self.evaluate(attempt.end, ghosts_filled=self._schemes_fill_all_ghosts)
         self.extrapolation.finish(attempt)
 
     def estimate(self, attempt: Attempt) -> list[ErrorEstimate]:
@@ -166,7 +166,7 @@ class CoupledScheme(Scheme):
         self.scalars.move(attempt.start, attempt.h / 2, attempt.middle)
         if attempt.ratio:
             for slot, last in zip(self.plan.band_inputs, self.history.band_inputs, strict=False):
-                attempt.middle[slot] += attempt.ratio / 2 * (row(attempt.start, slot) - last)
+                attempt.middle[slot] += attempt.ratio / 2 * (slot_value(attempt.start, slot) - last)
 
     @contextmanager
     def _step_of_zero_length(self, values: np.ndarray) -> Iterator[Rates]:

@@ -18,7 +18,7 @@ from ..arrays.slots import of_first_cell
 from ..arrays.team import Team
 from ..arrays.workspace import Box, Patches, Workspace
 from ..control.accuracy import absolute_tolerances
-from ..execution.executor import ArgumentSource, Executor
+from ..execution.executor import Executor, SourceTerm
 from ..execution.interface import Attempt, Breakdown, ErrorEstimate, History, Limit, Negligible
 from ..execution.noise import Interval, NoiseSource
 from .coupled import CoupledScheme
@@ -54,7 +54,7 @@ class Domain:
         system: System,
         seed: int,
         threads: int,
-        sources: Mapping[str, ArgumentSource],
+        sources: Mapping[str, SourceTerm],
         solves: bool,
         box: Patches | None = None,
     ) -> None:
@@ -111,7 +111,7 @@ class Domain:
     @property
     def window(self) -> Box:
         """The box of the declared shape. With grid.fit, only its middle part is computed."""
-        return window.whole_window(self.workspace.box, self.system.grid.shape)
+        return window.full_window(self.workspace.box, self.system.grid.shape)
 
     def on_window(self, buffer: Buffer) -> np.ndarray:
         """A copy of a buffer's values on the window, with zero where nothing is computed."""
@@ -135,7 +135,7 @@ class Domain:
         self.scheme.fill_ghost_values(values)
         self.scheme.executor.run(program, values)
 
-    def settle(self) -> None:
+    def update_rates(self) -> None:
         """Solve the balances and compute the rates, unless that has been done."""
         if not self.rates_known:
             self.scheme.evaluate(self.values)
@@ -143,7 +143,7 @@ class Domain:
 
     def start_step(self) -> list[Limit]:
         """Get ready to step from the present state. Returns the limits on the step's length."""
-        self.settle()
+        self.update_rates()
         return self.scheme.start(self.values)
 
     def attempt(
@@ -212,15 +212,15 @@ class Domain:
             self._confine_to_band(unknown)
         self.assign({})
 
-    def remember(self) -> None:
+    def store_initials(self) -> None:
         """Take the present state for the one to which ``initial(...)`` refers."""
-        self.run(self.plan.remember, self.values)
+        self.run(self.plan.store_initials, self.values)
         if self.plan.balances and self.plan.initials:
             # A balance may read one initial(...), and another initial(...) the balanced field.
             for _ in range(2):
                 with suppress(Breakdown):  # the solve that follows reports it
                     self.scheme.evaluate(self.values)
-                self.run(self.plan.remember, self.values)
+                self.run(self.plan.store_initials, self.values)
         self.restart()
 
     def assign(self, unknowns: Mapping[str, np.ndarray | float]) -> None:
@@ -365,9 +365,7 @@ def entries_under(prefix: str, snapshot: Arrays) -> dict[str, np.ndarray]:
     return {key.removeprefix(prefix): snapshot[key] for key in snapshot if key.startswith(prefix)}
 
 
-def _by_canonical_names(
-    sources: Mapping[str, ArgumentSource], plan: Plan
-) -> dict[str, ArgumentSource]:
+def _by_canonical_names(sources: Mapping[str, SourceTerm], plan: Plan) -> dict[str, SourceTerm]:
     """Rename the sources for the executor: "c" becomes "u0", and "c x-" becomes "u0 x-"."""
     keys = {}
     for canonical, name in plan.names.items():

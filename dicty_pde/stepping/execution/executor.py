@@ -25,9 +25,9 @@ from .combination import Combination
 from .loops import LoopCall, StageCall, UncompiledCall
 from .nodes import BandNodes, Nodes
 from .noise import NoiseSource, node_keys
-from .walls import Boundaries, mirror
+from .walls import Boundaries, reflect
 
-ArgumentSource = Callable[..., Any]
+SourceTerm = Callable[..., Any]
 Action = Callable[[np.ndarray, Any], None]  # called with the values and the nodes to work on
 _MIN_CHUNKS_TO_DRAW = 2**12  # fewer chunks of random numbers are not worth a thread
 
@@ -46,7 +46,7 @@ class Executor:
         kernels: Kernels,
         workspace: Workspace,
         noise: NoiseSource,
-        sources: Mapping[str, ArgumentSource],
+        sources: Mapping[str, SourceTerm],
         dealias: bool,
     ) -> None:
         self.dealias = dealias
@@ -80,10 +80,10 @@ class Executor:
         )
         self._actions[program] = [action for action in actions if action]
 
-    def close(self, field: str, array: np.ndarray, values: np.ndarray) -> None:
+    def fill_ghost_values(self, field: str, array: np.ndarray, values: np.ndarray) -> None:
         """Fill the halo of an array that holds a bulk field: periodic copies and ghost values."""
         if self.workspace.plan.reads_halos:
-            self.boundaries.close(field, array, values, self.run_at)
+            self.boundaries.fill_ghost_values(field, array, values, self.run_at)
 
     def run_at(self, program: Program, values: np.ndarray, positions: np.ndarray) -> None:
         """Run a program whose buffers are all on the grid, for the chunks at these positions."""
@@ -152,14 +152,16 @@ class Executor:
 
         def action(*_: object) -> None:
             transforms.inverse(workspace[instruction.spectrum], workspace[instruction.array])
-            mirror(workspace[instruction.array], workspace.layout, instruction.signs)
+            reflect(workspace[instruction.array], workspace.layout, instruction.signs)
 
         return action
 
     @_bind.register
     def _mirror(self, instruction: instructions.Mirror, function: Any, program: Program) -> Action:
         workspace = self.workspace
-        return lambda *_: mirror(workspace[instruction.buffer], workspace.layout, instruction.signs)
+        return lambda *_: reflect(
+            workspace[instruction.buffer], workspace.layout, instruction.signs
+        )
 
     @_bind.register
     def _combine(

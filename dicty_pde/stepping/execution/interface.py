@@ -147,13 +147,13 @@ class Steppable(Protocol):
     def sizes(self) -> dict[str, float]:
         """The greatest magnitude of each unknown."""
 
-    def settle(self) -> None:
+    def update_rates(self) -> None:
         """Solve the balances and compute the rates of the present state, unless that is done."""
 
     def restart(self) -> None:
         """Forget the rates and the last steps, because the rates have jumped."""
 
-    def remember(self) -> None:
+    def store_initials(self) -> None:
         """Take the present state as the one to which ``initial(...)`` refers."""
 
     def start_step(self) -> list[Limit]:

@@ -20,7 +20,7 @@ import numpy as np
 from ...kernels.cache import kernel
 from ...kernels.layout import Layout
 from ...model.document.walls import Wall
-from ...plan.conditions import ConditionPlan
+from ...plan.boundaries import BoundaryConditionPlan
 from ...plan.ir.instructions import Program, Signs
 from ...plan.ir.stencils import CENTRAL, REACH, SIXTH
 from ...plan.lower.checkerboard import STRENGTH
@@ -35,7 +35,7 @@ Runner = Callable[[Program, np.ndarray, np.ndarray], None]
 _NO_DATA = np.zeros(0)
 
 
-def mirror(
+def reflect(
     array: np.ndarray,
     layout: Layout,
     signs: Signs,
@@ -64,9 +64,11 @@ class Boundaries:
         self.workspace, self.plans, self.sources = workspace, workspace.plan.boundaries, sources
         for buffer, taper in workspace.plan.tapers.items():
             _fill_taper(workspace.layout.with_halo(workspace[buffer]), taper, workspace.layout)
-        self._known: dict[ConditionPlan, tuple[object, np.ndarray]] = {}
+        self._known: dict[BoundaryConditionPlan, tuple[object, np.ndarray]] = {}
 
-    def close(self, name: str, array: np.ndarray, values: np.ndarray, run: Runner) -> None:
+    def fill_ghost_values(
+        self, name: str, array: np.ndarray, values: np.ndarray, run: Runner
+    ) -> None:
         """Fill the halo of an array that holds the field `name`, at the time of these values."""
         workspace = self.workspace
         plan = self.plans[name]
@@ -76,10 +78,10 @@ class Boundaries:
                 condition.wall: self._wall_data(name, condition, values, run)
                 for condition in plan.conditions
             }
-            mirror(array, workspace.layout, plan.signs, data, workspace.grid.spacing)
+            reflect(array, workspace.layout, plan.signs, data, workspace.grid.spacing)
 
     def _wall_data(
-        self, name: str, condition: ConditionPlan, values: np.ndarray, run: Runner
+        self, name: str, condition: BoundaryConditionPlan, values: np.ndarray, run: Runner
     ) -> np.ndarray:
         """The g of a boundary condition at each position of its wall.
 

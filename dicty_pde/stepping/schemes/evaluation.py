@@ -16,21 +16,22 @@ class RateEvaluation:
         self.executor, self.scalars, self.balances = executor, scalars, balances
         self.workspace, self.plan = executor.workspace, executor.workspace.plan
 
-    def close(self, values: np.ndarray) -> None:
+    def fill_ghost_values(self, values: np.ndarray) -> None:
         """Fill every bulk field's ghost values, which jump when a boundary condition does."""
         if not self.plan.walls:
             return
         for name, field in self.plan.fields.items():
             if name in self.plan.boundaries:
-                self.executor.close(name, self.workspace[field.now], values)
+                self.executor.fill_ghost_values(name, self.workspace[field.now], values)
 
-    def evaluate(self, values: np.ndarray, *, closed: bool = False) -> None:
+    def evaluate(self, values: np.ndarray, *, ghosts_filled: bool = False) -> None:
         """Solve the balances, and compute the drifts and reductions of the present state.
 
-        A drift is a rate without its noise. `closed` says that the ghost values are up to date.
+        A drift is a rate without its noise. `ghosts_filled` says that the ghost values are up to
+        date.
         """
-        if not closed:
-            self.close(values)
+        if not ghosts_filled:
+            self.fill_ghost_values(values)
         self.scalars.force(values)
         for balance in self.balances:
             balance.solve(values)

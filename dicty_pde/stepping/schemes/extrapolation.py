@@ -41,7 +41,7 @@ class TimeExtrapolation(Scheme):
                 np.multiply(workspace[field.quotient.now], step.h if step.ratio else 0.0, out=new)
                 new += old
                 if field.name in workspace.plan.boundaries:
-                    self.executor.close(field.name, new, step.end)
+                    self.executor.fill_ghost_values(field.name, new, step.end)
                 workspace[field.midpoint][:] = (old + new) / 2
 
     def finish(self, step: Attempt) -> None:

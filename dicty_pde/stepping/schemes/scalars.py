@@ -16,7 +16,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays.slots import SlotValue, magnitude, row
+from ..arrays.slots import SlotValue, magnitude, slot_value
 from ..execution.executor import Executor
 from ..execution.interface import Attempt, Breakdown, ErrorEstimate, Limit, Rates, Scheme
 from .tables import MARGIN, RungeKutta
@@ -36,7 +36,9 @@ class ScalarScheme(Scheme):
     def force(self, values: np.ndarray) -> None:
         """Put the caller's source terms, at the time of these values, among them."""
         for scalar in self._forced:
-            values[scalar.forcing] = self.executor.sources[scalar.name](row(values, self.plan.time))
+            values[scalar.forcing] = self.executor.sources[scalar.name](
+                slot_value(values, self.plan.time)
+            )
 
     def drifts(self, values: np.ndarray) -> list[SlotValue]:
         """Compute each scalar's drift from these values, and put it among them."""
@@ -51,20 +53,20 @@ class ScalarScheme(Scheme):
         It uses the drifts at the start, unless other `drifts` are given.
         """
         for scalar, drift in zip(self.scalars, drifts or self.known_drifts(start), strict=True):
-            noise = 0.0 if scalar.noise is None else row(start, scalar.noise)
-            into[scalar.value] = row(start, scalar.value) + h * (drift + noise)
-        into[self.plan.time] = row(start, self.plan.time) + h
+            noise = 0.0 if scalar.noise is None else slot_value(start, scalar.noise)
+            into[scalar.value] = slot_value(start, scalar.value) + h * (drift + noise)
+        into[self.plan.time] = slot_value(start, self.plan.time) + h
         self.force(into)
 
     def start(self, values: np.ndarray) -> Iterator[Limit]:
         """Limit the step by each scalar's decay rate A = -df/ds, from a finite difference."""
         for k, scalar in enumerate(self.scalars):
-            change = _PERTURBATION * row(values, scalar.value)
+            change = _PERTURBATION * slot_value(values, scalar.value)
             if not magnitude(change):
                 continue
             perturbed = values.copy()
             perturbed[scalar.value] += change
-            decays = np.divide(row(values, scalar.rate) - self.drifts(perturbed)[k], change)
+            decays = np.divide(slot_value(values, scalar.rate) - self.drifts(perturbed)[k], change)
             decay = float(np.fmax.reduce(decays, None))  # the greatest of all cells, NaN aside
             if decay > 0:
                 yield Limit(scalar.name, self.table.real_limit / (MARGIN * decay), "stability")
@@ -74,7 +76,10 @@ class ScalarScheme(Scheme):
         stage = end.copy()
         self.move(start, h, stage)
         self.executor.run(self.plan.scalar_ends, stage)
-        ends = [(slot, row(start, slot), row(stage, slot)) for slot in self.plan.scalar_inputs]
+        ends = [
+            (slot, slot_value(start, slot), slot_value(stage, slot))
+            for slot in self.plan.scalar_inputs
+        ]
         drifts = [self.known_drifts(start)]
         for time in self.table.times[1:]:
             for slot, first, last in ends:
@@ -96,21 +101,21 @@ class ScalarScheme(Scheme):
         from the trapezoidal rule, and the Milstein term h |g dg/ds|/sqrt(2) of a noise g.
         """
         for scalar, mean in zip(self.scalars, self._mean_drifts, strict=True):
-            first, last = row(step.start, scalar.rate), row(step.end, scalar.rate)
-            size = magnitude(row(step.end, scalar.value))
+            first, last = slot_value(step.start, scalar.rate), slot_value(step.end, scalar.rate)
+            size = magnitude(slot_value(step.end, scalar.value))
             if not math.isfinite(size + magnitude(last)):
                 raise Breakdown(scalar.name, "not finite")
-            milstein = 0.0 if scalar.milstein is None else row(step.start, scalar.milstein)
+            milstein = 0.0 if scalar.milstein is None else slot_value(step.start, scalar.milstein)
             gap = max(map(magnitude, (mean - first, (last - first) / 2, milstein / math.sqrt(2))))
             yield ErrorEstimate(scalar.name, step.h * gap, size)
 
     def rates(self, values: np.ndarray) -> Rates:
         rates: Rates = {}
         for scalar in self.scalars:
-            noise = 0.0 if scalar.noise is None else row(values, scalar.noise)
-            rates[scalar.name] = row(values, scalar.rate) + noise
+            noise = 0.0 if scalar.noise is None else slot_value(values, scalar.noise)
+            rates[scalar.name] = slot_value(values, scalar.rate) + noise
         return rates
 
     def known_drifts(self, values: np.ndarray) -> list[SlotValue]:
         """Read the drifts that are already among these values."""
-        return [row(values, scalar.rate) for scalar in self.scalars]
+        return [slot_value(values, scalar.rate) for scalar in self.scalars]

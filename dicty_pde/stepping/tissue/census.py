@@ -37,12 +37,12 @@ def centroids(tissue: Tissue) -> np.ndarray:
     return np.concatenate([group.centroids() for group in tissue.groups])
 
 
-def figures(tissue: Tissue) -> dict[str, np.ndarray]:
+def quantities(tissue: Tissue) -> dict[str, np.ndarray]:
     """The value of each scalar and observable in every cell, or NaN where a cell lacks it."""
     system = tissue.system
     with np.errstate(all="ignore"), suppress(Breakdown):
-        tissue.settle()  # the last row of a run that fails follows a rejected step
-    columns = {name: np.full(system.cell_count, np.nan) for name in system.cell_figures}
+        tissue.update_rates()  # the last row of a run that fails follows a rejected step
+    columns = {name: np.full(system.cell_count, np.nan) for name in system.cell_quantities}
     for group, quantities in zip(tissue.groups, tissue.for_each_group(_quantities), strict=True):
         for name, values in quantities.items():
             columns[name][group.workspace.box.numbers] = values

@@ -54,7 +54,9 @@ class Exchange:
         self._totals = {field.name: field.values for field in shared.plan.given}
 
     def _components(self, cell_sum: Sum) -> list[_SumComponent]:
-        totals = [field for field in self.shared.system.fields if field.whole == cell_sum.total]
+        totals = [
+            field for field in self.shared.system.fields if field.declared_name == cell_sum.total
+        ]
         return [
             _SumComponent(
                 total=self.shared.canonical[field.name],
@@ -76,7 +78,7 @@ class Exchange:
         fields = self._solved if solved else self._stepped
         for field in fields:
             array = shared.workspace[shared.plan.fields[shared.canonical[field.name]].now]
-            group.take_field(ComponentKey(field.whole, field.index), array)
+            group.take_field(ComponentKey(field.declared_name, field.index), array)
         group.take_scalars(values, shared_values)
 
     def add_up(self, level: int, groups: Sequence[Group], shared_values: np.ndarray) -> None:
@@ -89,7 +91,7 @@ class Exchange:
                 contribution = _contribution(group, level, component)
                 if contribution is not None:
                     group.overlay().scatter(contribution, total)
-            self.shared.scheme.executor.close(component.total, total, shared_values)
+            self.shared.scheme.executor.fill_ghost_values(component.total, total, shared_values)
 
         self.shared.team.map(add, self.levels[level])
 

@@ -14,7 +14,7 @@ from ..arrays.resolution import steepest_jump
 from ..arrays.workspace import Box, Patches
 from ..domain.domain import Arrays, Domain
 from ..domain.timetable import Timetable
-from ..execution.walls import mirror
+from ..execution.walls import reflect
 from . import following
 from .overlay import Overlay
 
@@ -55,7 +55,7 @@ class Group(Domain):
         system = replace(population.system, grid=grid, time=shared.system.time, numerics=numerics)
         stated_shape = population.system.grid.shape
         self._shape_with_neighbours = following.shape_with_neighbours(stated_shape, grid)
-        if population.raised:  # the phase field is not small on the cell's neighbours
+        if population.acts_outside_cell:  # the phase field is not small on the cell's neighbours
             shape = self._shape_with_neighbours
         else:
             shape = tuple(map(min, stated_shape, grid.shape))
@@ -70,7 +70,7 @@ class Group(Domain):
         self._given = {}
         for given in self.plan.given:
             field = self.system_fields[self.names[given.name]]
-            self._given[ComponentKey(field.whole, field.index)] = given
+            self._given[ComponentKey(field.declared_name, field.index)] = given
         # Each scalar that the cells are given, with its original on the shared grid.
         given_scalars = {scalar.name for scalar in system.scalars if scalar.given}
         originals = {
@@ -145,7 +145,7 @@ class Group(Domain):
         self.scheme.executor.run(plan.program, values)
         for components in plan.contributions.values():
             for buffer, signs in components:
-                mirror(self.workspace[buffer], self.workspace.layout, signs)
+                reflect(self.workspace[buffer], self.workspace.layout, signs)
 
     def start_at(
         self,

@@ -160,19 +160,19 @@ class Tissue:
 
         return np.concatenate(self.for_each_group(start_group))
 
-    def remember(self) -> None:
+    def store_initials(self) -> None:
         """Take the present state for the one to which ``initial(...)`` refers."""
         self._store_initials()
         if any(domain.plan.initials for domain in self.domains):
             # A sum may read one initial(...), and another initial(...) may read that sum.
             for _ in range(2):
                 with suppress(Breakdown):  # the next evaluation reports it
-                    self.settle()
+                    self.update_rates()
                 self._store_initials()
 
     def _store_initials(self) -> None:
         for domain in self.domains:
-            domain.run(domain.plan.remember, domain.values)
+            domain.run(domain.plan.store_initials, domain.values)
         self.restart()
 
     def restart(self) -> None:
@@ -187,7 +187,7 @@ class Tissue:
         if any(self.for_each_group(Group.is_cramped)):
             self.for_each_group(Group.recentre)
 
-    def settle(self) -> None:
+    def update_rates(self) -> None:
         """Find the sums, the balanced fields and the rates of the present state, unless known."""
         if all(domain.rates_known for domain in self.domains):
             return
@@ -197,12 +197,12 @@ class Tissue:
         self._exchange_between(
             begin_group=lambda group: group.values,
             shared_values=self.shared.values,
-            finish_shared=self.shared.settle,
-            finish_group=Group.settle,
+            finish_shared=self.shared.update_rates,
+            finish_group=Group.update_rates,
         )
 
     def start_step(self) -> list[Limit]:
-        self.settle()
+        self.update_rates()
         by_group = self.for_each_group(Group.start_step)
         limits = self.shared.start_step()
         for group, group_limits in zip(self.groups, by_group, strict=True):
@@ -313,7 +313,7 @@ class Tissue:
 
     def rates(self) -> list[tuple[str, np.ndarray | float]]:
         """The rates of the shared unknowns and then of each group's, so a label may recur."""
-        self.settle()
+        self.update_rates()
         by_group = self.for_each_group(Group.rates)
         rates = self.shared.rates()
         for group, group_rates in zip(self.groups, by_group, strict=True):
@@ -326,7 +326,7 @@ class Tissue:
         sums = {}
         for population in self.system.populations:
             groups = [group for group in self.groups if group.population is population]
-            for output in population.own_outputs:
+            for output in population.solved_outputs:
                 totals = np.zeros((len(output.entries), workspace.layout.size))
                 for group in groups:
                     for buffer, total in zip(group.plan.outputs[output.name], totals, strict=True):

@@ -82,9 +82,7 @@ def _sum_errors(start: Summation, now: Summation) -> dict[str, float]:
             root_mean_square(np.array([moment.sizes[c] for c in components]))
             for moment in (start, now)
         )
-        # The name of a sum has braces in place of the square brackets of its text.
-        as_written = cell_sum.total.replace("{", "[").replace("}", "]")
-        errors[as_written] = relative_error(root_mean_square(np.array(differences)), size)
+        errors[cell_sum.as_written] = relative_error(root_mean_square(np.array(differences)), size)
     return errors
 
 

@@ -186,7 +186,7 @@ def _deviates(
         simulation = Simulation(system, seed=run_seed, solves=False)
         simulation.advance(_STEPS)
         ends.append(simulation.fields()[rate.name])
-    variance_rate = exact.start.on_grid(variance, rate.whole)
+    variance_rate = exact.start.on_grid(variance, rate.unmasked)
     variance_rate = np.where(
         weight_of(study.equations, rate.name, exact.start) > 0, variance_rate, 0.0
     )

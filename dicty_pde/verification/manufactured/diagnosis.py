@@ -56,10 +56,10 @@ def sensitivities(equation: Equation, exact: Evaluation) -> Iterator[Sensitivity
     }
     for name in equation.parameters:
         changes[name] = {parameter(name): changed_value(exact.given[parameter(name)])}
-    unchanged = exact.value(equation.formula, equation.whole)
+    unchanged = exact.value(equation.formula, equation.unmasked)
     for suspect, inputs in changes.items():
         with np.errstate(all="ignore"):
-            change = exact.changed(inputs).value(equation.formula, equation.whole) - unchanged
+            change = exact.changed(inputs).value(equation.formula, equation.unmasked) - unchanged
         yield Sensitivity(suspect, change)
 
 
@@ -125,7 +125,7 @@ def _likely_hazard(equation: Equation, exact: Evaluation, squares: np.ndarray) -
         squares = np.isinf(squares)
     fractions = {}  # of the squared error that lies near each hazard
     for hazard in equation.hazards:
-        indicator = np.abs(exact.on_grid(hazard.indicator, equation.whole))
+        indicator = np.abs(exact.on_grid(hazard.indicator, equation.unmasked))
         limit = np.nanquantile(indicator[squares >= 0], _NEAR)
         if limit < np.nanmedian(indicator) / 2:
             fractions[hazard] = squares[indicator <= limit].sum() / squares.sum()

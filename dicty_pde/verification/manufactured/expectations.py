@@ -44,7 +44,7 @@ def in_space(system: System, unknown: Unknown) -> Expectation:
 
     An equation that reads ddt of another unknown inherits that one's order, if it is lower.
     """
-    read = [node.args[0] for node in find(unknown.law, Ddt)]
+    read = [node.args[0] for node in find(unknown.right_side, Ddt)]
     inherited = [in_space(system, u) for u in moving_unknowns(system) if u.symbol in read]
     return min(
         [_of_own_derivatives(system, unknown), *inherited], key=lambda expected: expected.order
@@ -53,12 +53,14 @@ def in_space(system: System, unknown: Unknown) -> Expectation:
 
 def _of_own_derivatives(system: System, unknown: Unknown) -> Expectation:
     """Return the order that the derivatives in the unknown's own equation allow."""
-    floor = RATE_FLOOR * _AMPLIFICATION_PER_DERIVATIVE ** max(_derivative_order(unknown.law) - 4, 0)
+    floor = RATE_FLOOR * _AMPLIFICATION_PER_DERIVATIVE ** max(
+        _derivative_order(unknown.right_side) - 4, 0
+    )
 
     def at_least(order: float, erratic: bool = False) -> Expectation:
         return Expectation(order, at_least=True, floor=floor, erratic=erratic)
 
-    differentiated = [node.args[0] for node in find(unknown.law, Partial)]
+    differentiated = [node.args[0] for node in find(unknown.right_side, Partial)]
     if holds(sp.Tuple(*differentiated), _KINKS):
         return at_least(0.5, erratic=True)  # an error of order one on a strip one node wide
     on_band = isinstance(unknown, Field) and unknown.carrier is not None
@@ -117,6 +119,6 @@ def _upstream(system: System, unknown: Unknown) -> list[Unknown]:
     """List the unknown and all those that it depends on, directly or through others."""
     found = [unknown]
     for reader in found:  # the list grows while the loop runs
-        read = find(reader.law, sp.Symbol)
+        read = find(reader.right_side, sp.Symbol)
         found += [u for u in moving_unknowns(system) if u.symbol in read and u not in found]
     return found

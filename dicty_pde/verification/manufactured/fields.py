@@ -30,7 +30,7 @@ USUAL = Range(0.3, 0.75)
 
 def moving_unknowns(system: System) -> list[Unknown]:
     """List the unknowns that have an equation, and so are not held still."""
-    return [unknown for unknown in system.unknowns if unknown.law != 0]
+    return [unknown for unknown in system.unknowns if unknown.right_side != 0]
 
 
 def phase_fields(system: System) -> set[str]:
@@ -41,7 +41,7 @@ def phase_fields(system: System) -> set[str]:
     if system.grid.follow:
         names.add(system.grid.follow)
     for unknown in moving_unknowns(system):
-        names |= {node.args[1].name for node in find(unknown.law, MembraneMin | MembraneMax)}
+        names |= {node.args[1].name for node in find(unknown.right_side, MembraneMin | MembraneMax)}
     return names
 
 
@@ -144,7 +144,7 @@ def _no_flux_axes(system: System) -> set[tuple[str, int]]:
     if not system.grid.walled:
         return set()
     plan, _ = compile_system(system)
-    return {(plan.names[name], axis) for name, axis in plan.sealed}
+    return {(plan.names[name], axis) for name, axis in plan.no_flux_at}
 
 
 def _pattern(
@@ -193,7 +193,7 @@ def _envelope(
     if field.carrier is None:
         # In div([x, y]*w), the jump of x at the box's edge does no harm only if w is zero there.
         wrapping = [COORDINATES[k] for k in system.grid.periodic]
-        fluxes = [node for other in system.fields for node in find(other.law, Partial)]
+        fluxes = [node for other in system.fields for node in find(other.right_side, Partial)]
         if any(uses(flux, field.symbol) and uses(flux, *wrapping) for flux in fluxes):
             return formula.ONE * math.prod(axes[k].flat_at_ends(6) for k in system.grid.periodic)
     if field.carrier is None or not tapered:
@@ -210,7 +210,7 @@ def _may_vanish(system: System, field: Field) -> bool:
     zeros = {other.symbol: sp.S.Zero for other in alike}
     done: dict[sp.Basic, sp.Basic] = {}
     for unknown in moving_unknowns(system):
-        for node in find(unknown.law, sp.Pow | sp.log):
+        for node in find(unknown.right_side, sp.Pow | sp.log):
             base = node.args[0]
             if _is_polynomial(node) or not uses(base, field.symbol):
                 continue

@@ -118,7 +118,7 @@ class SolutionOnGrid:
         instant = self.at(t)
         if points and np.broadcast(*points).shape != self.grid.shape:
             instant = self._on_band(instant, points)
-        forcing = instant.value(self.solution.forced_rate(rate.name) - rate.formula, rate.whole)
+        forcing = instant.value(self.solution.forced_rate(rate.name) - rate.formula, rate.unmasked)
         return forcing + np.zeros(instant.shape if points else ())
 
     def _on_band(self, instant: Instant, points: Sequence[Value]) -> Instant:

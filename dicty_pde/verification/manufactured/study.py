@@ -61,7 +61,9 @@ def paces_of(equations: Equations, still: Instant) -> dict[str, Pace]:
     for name, rate in equations.rates.items():
         unknown = equations.unknown(name)
         weight = weight_of(equations, name, still)
-        values = still.values([unknown, rate.formula, partial(rate.formula, unknown)], rate.whole)
+        values = still.values(
+            [unknown, rate.formula, partial(rate.formula, unknown)], rate.unmasked
+        )
         size, speed, growth = (root_mean_square(value, weight) for value in values)
         # A product with zero keeps a NaN, so that a balance with no finite value still shows.
         moves = 0.0 if rate.balanced else 1.0
@@ -128,9 +130,9 @@ class Study:
             for name, rate in self.rates.items():
                 weight = weight_of(self.equations, name, exact.start)
                 change = self._untapered.forced_rate(name)
-                node_errors[name] = found[name] - exact.start.value(change, rate.whole)
+                node_errors[name] = found[name] - exact.start.value(change, rate.unmasked)
                 part, counted = exact.start.counted(weight)
-                terms = part.values([change, rate.formula], rate.whole)
+                terms = part.values([change, rate.formula], rate.unmasked)
                 scale = sum(root_mean_square(term, counted) for term in terms) or 1.0
                 errors[name] = root_mean_square(node_errors[name], weight) / scale
             yield Level(max(exact.grid.spacing), errors, node_errors, exact.start)

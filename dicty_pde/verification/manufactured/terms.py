@@ -172,10 +172,10 @@ class ExactFields:
         common = self._common_nodes(level.grid)
         errors = {}
         for equation, value in solver.values.items():
-            written = text.value(equation.formula, equation.whole)
+            written = text.value(equation.formula, equation.unmasked)
             meaningful = np.isfinite(written)
             # An FFT spreads one value that is not finite over the whole box.
-            if not (equation.whole or np.isfinite(value).all()):
+            if not (equation.unmasked or np.isfinite(value).all()):
                 meaningful = np.isfinite(exact.value(equation.formula)).all()
             with np.errstate(all="ignore"):
                 error = np.asarray(value)[(common,) * np.ndim(value)] - written
@@ -219,7 +219,7 @@ def _solver_values(system: System, level: SolutionOnGrid, t: float) -> _OnOneGri
     for derived in equations.derived:
         entries = outputs[derived.declared_name].reshape(-1, *level.grid.shape)
         found[derived] = entries[equations.siblings(derived.name).index(derived.name)]
-    return _OnOneGrid(found, [band.upwind for band in simulation.state.scheme.bands])
+    return _OnOneGrid(found, [band.upwind for band in simulation.domain.scheme.bands])
 
 
 def _extrapolated(
@@ -267,7 +267,7 @@ def _comparison(
     """Yield the comparison for a discrepancy, unless no node counts or its bound is not finite."""
     node_errors, uncertainty, weight = discrepancy
     effects = {suspect: root_mean_square(change, weight) for suspect, change in changes}
-    uncancelled = exact.value(without_cancellation(equation.formula), equation.whole)
+    uncancelled = exact.value(without_cancellation(equation.formula), equation.unmasked)
     sizes = (root_mean_square(uncancelled, weight), *effects.values())
     scale = max(filter(math.isfinite, sizes), default=math.nan)
     if np.any(weight > 0) and math.isfinite(uncertainty + scale):
@@ -362,7 +362,7 @@ class TermStudy:
             if find(start.formula, "random"):
                 continue
             wanted, ahead, behind = (
-                _nudged(sample, sign).value(start.formula, start.whole) for sign in (0, 1, -1)
+                _nudged(sample, sign).value(start.formula, start.unmasked) for sign in (0, 1, -1)
             )
             found = sample.data[start.name]
             size = np.max(np.abs(found))

@@ -12,7 +12,7 @@ from ...language.places import KeyPath, dotted
 from ...language.syntax import Expression
 from ...model import Model
 from ...model.document.schema import FieldTable
-from ...model.document.walls import Wall, condition_keys
+from ...model.document.walls import Wall, boundary_condition_keys
 from .calculus import along, partial
 from .formula import (
     ONE,
@@ -40,7 +40,7 @@ class Equation:
     For w*ddt(u) = f, `formula` is f/w and `weight` is w. A `balanced` equation has no ddt, and its
     `formula` is the right side minus the left. Whatever is not a rate has no weight.
 
-    `whole` names the band fields that exist wherever this unknown does, and so need no mask when
+    `unmasked` names the band fields that exist wherever this unknown does, and so need no mask when
     the formula is evaluated. `terms` and `hazards` include those of the definitions that it uses.
     """
 
@@ -50,7 +50,7 @@ class Equation:
     formula: Formula
     weight: Formula | None
     balanced: bool
-    whole: frozenset[str]
+    unmasked: frozenset[str]
     terms: tuple[Term, ...]
     hazards: tuple[Hazard, ...]
 
@@ -161,7 +161,7 @@ class Equations:
         return {
             (equation.name, wall): equation
             for name, table in model.file.fields.items()
-            for wall, key in condition_keys(name, table, model.constants.periodic).items()
+            for wall, key in boundary_condition_keys(name, table, model.constants.periodic).items()
             for equation in self._equations(model.expressions[key])
         }
 

@@ -27,7 +27,7 @@ def test_a_window_follows_and_fits_a_cell_far_beyond_the_box(simulate):
     sizes = set()
     while not fitted.finished:
         fitted.advance(20)
-        sizes.add(fitted.state.workspace.box.shape[0])
+        sizes.add(fitted.domain.workspace.box.shape[0])
     unfitted.advance(unfitted.total_steps)
     assert len(sizes) > 2 and max(sizes) < 160
     for simulation in (unfitted, fitted):
@@ -42,10 +42,10 @@ def test_a_window_follows_and_fits_a_cell_far_beyond_the_box(simulate):
 def test_an_outgrown_box_is_freed_without_the_garbage_collector(simulate):
     fitted = simulate("dicty", {"time.end": 3})
     fitted.advance(20)
-    outgrown, shape = weakref.ref(fitted.state.workspace), fitted.state.workspace.box.shape
+    outgrown, shape = weakref.ref(fitted.domain.workspace), fitted.domain.workspace.box.shape
     gc.disable()
     try:
-        while fitted.state.workspace.box.shape == shape and not fitted.finished:
+        while fitted.domain.workspace.box.shape == shape and not fitted.finished:
             fitted.advance(20)
         assert outgrown() is None
     finally:

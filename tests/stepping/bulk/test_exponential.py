@@ -43,7 +43,7 @@ def test_the_error_follows_the_tolerance_in_any_unit(finish, scale, tolerance):
 def test_it_is_chosen_by_a_fine_tolerance_unless_a_scheme_is_stated(simulate):
     def order(scheme, tolerance):
         settings = {"numerics.bulk_scheme": scheme, "numerics.tolerance": tolerance}
-        return simulate(BURGERS, settings).state.scheme.order
+        return simulate(BURGERS, settings).domain.scheme.order
 
     assert (order("auto", 1e-2), order("auto", 1e-3), order("sbdf2", 1e-6)) == (2, 4, 2)
 
@@ -121,7 +121,7 @@ def test_the_bound_that_spares_a_transform_is_above_the_estimate(simulate, perio
     fields.u.initial = "exp(-(x - 0.5)^2 - (y - 0.5)^2)"
     fields.u.equation = "ddt(u) = laplace(u)/100 + u^3"
     """
-    state, errors = simulate(text, {"grid.periodic": periodic}).state, []
+    state, errors = simulate(text, {"grid.periodic": periodic}).domain, []
     for negligible in (0.0, np.inf):
         state.start_step()
         (estimate,) = state.attempt(Interval(0, 0.0, 0.1), 0.1, 0.1, lambda *_, n=negligible: n)
@@ -200,4 +200,4 @@ def test_noise_is_refused_with_the_cause(simulate):
 def test_the_default_leaves_noise_to_the_multistep_scheme(simulate):
     settings = {"fields.u.equation": "ddt(u) = laplace(u) + noise()", "numerics.tolerance": 1e-3}
     simulation = simulate(BURGERS, settings | {"numerics.bulk_scheme": "auto"})
-    assert simulation.state.scheme.order == 2
+    assert simulation.domain.scheme.order == 2

@@ -115,7 +115,7 @@ def test_a_scalar_that_integrates_noise_is_itos(simulate):
     simulation = simulate(GEOMETRIC, changes)
     logarithms = []
     for seed in range(150):
-        simulation.state.noise.seed = seed
+        simulation.domain.noise.seed = seed
         simulation.set_state({"q": 1.0}, 0.0)
         simulation.advance(simulation.total_steps)
         logarithms.append(np.log(simulation.scalars()["q"]))

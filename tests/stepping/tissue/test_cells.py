@@ -64,7 +64,7 @@ def test_a_cell_that_grows_gets_a_larger_patch(tissue):
     grown = finished(tissue(lines, {"time.end": 150}))
     on_grid = finished(tissue(f"{lines}\npatch = [[-40, 40], [-30, 30]]", {"time.end": 150}))
     assert min(grown.tissue.groups[0].workspace.box.shape) > 40
-    areas = [census.figures(run.tissue)["area"][0] for run in (grown, on_grid)]
+    areas = [census.quantities(run.tissue)["area"][0] for run in (grown, on_grid)]
     assert areas[0] == pytest.approx(areas[1], rel=1e-4) and areas[0] > 0.9 * np.pi * 15**2
 
 
@@ -76,7 +76,7 @@ def test_threads_and_a_snapshot_change_no_bit(tissue):
     third.restore(second.snapshot())
     third.advance(11)
     assert np.array_equal(first.outputs()["phi_cells"], third.outputs()["phi_cells"])
-    walks = [census.figures(run.tissue)["walk"] for run in (first, third)]
+    walks = [census.quantities(run.tissue)["walk"] for run in (first, third)]
     assert np.array_equal(*walks) and len(set(walks[0])) == 18
 
 
@@ -92,7 +92,7 @@ def test_each_cell_draws_its_own_random_start(tissue):
     lines = "count = 400\npatch = [[-10, 10], [-10, 10]]\nparameters = { R = 3 }"
     box = {"grid.bounds": [[0, 240]] * 2, "grid.shape": [240] * 2}
     model = tissue(f'{lines}\nscalars.walk.initial = "random_uniform()"', box)
-    starts = census.figures(Simulation(build_system(model)).tissue)["walk"]
+    starts = census.quantities(Simulation(build_system(model)).tissue)["walk"]
     assert kstest(starts, "uniform").pvalue > 1e-3
 
 
@@ -127,7 +127,7 @@ def test_two_populations_exchange_with_a_shared_field_and_scalar(tissue):
     amount = "integral(S)"
     """
     simulation = finished(tissue(lines))
-    by_cell = census.figures(simulation.tissue)
+    by_cell = census.quantities(simulation.tissue)
     amount = simulation.observables()["amount"]
     assert amount == pytest.approx(by_cell["made"][:2].sum(), rel=1e-3)
     assert by_cell["made"][1] == pytest.approx(2 * by_cell["made"][0], rel=1e-3)
@@ -149,10 +149,10 @@ def test_each_cell_keeps_the_amount_of_its_membrane_species(tissue):
     equation = "ddt(g*u) + div(g*u*v) = div(g*grad(u))"
     """
     simulation = Simulation(build_system(tissue(lines)))
-    before = census.figures(simulation.tissue)["amount"]
+    before = census.quantities(simulation.tissue)["amount"]
     simulation.advance(simulation.total_steps)
     assert before[1] == pytest.approx(3 * before[0], rel=1e-9)
-    assert census.figures(simulation.tissue)["amount"] == pytest.approx(before, rel=1e-6)
+    assert census.quantities(simulation.tissue)["amount"] == pytest.approx(before, rel=1e-6)
 
 
 def test_a_model_may_keep_the_names_of_the_sums_for_itself(finish):

@@ -17,7 +17,7 @@ from .lower.lowering import Lowering
 
 
 @dataclass(frozen=True, eq=False)
-class ConditionPlan:
+class BoundaryConditionPlan:
     """One boundary condition of one field.
 
     `program` evaluates the condition's formula into `buffer`, at the nodes beside the wall. The
@@ -38,7 +38,7 @@ class BoundaryPlan:
     """Whether a field is reflected evenly or oddly in each wall, and its boundary conditions."""
 
     signs: Signs
-    conditions: tuple[ConditionPlan, ...]
+    conditions: tuple[BoundaryConditionPlan, ...]
 
 
 def plan_boundary(field: sp.Symbol, context: PlanContext) -> BoundaryPlan:
@@ -55,7 +55,7 @@ def plan_boundary(field: sp.Symbol, context: PlanContext) -> BoundaryPlan:
         loop = Loop("band", (Store(buffer, lowered),))
         values = (datum for datum in inputs_of(lowered) if isinstance(datum, sp.Symbol))
         plans.append(
-            ConditionPlan(
+            BoundaryConditionPlan(
                 f"{field} {wall_name(condition.wall)}",
                 condition.wall,
                 Program(f"wall_{field}_{axis}_{end}", (loop,), compiled=False),
