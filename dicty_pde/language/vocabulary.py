@@ -12,8 +12,7 @@ CONSTANTS = {"pi": math.pi, "π": math.pi}
 
 SUMS = ("others", "all_cells")  # over the cells of all populations
 
-# Functions of numbers, which parameters may use too.
-ELEMENTARY: dict[str, Callable[..., float]] = {
+_RESERVED_ELEMENTARY: dict[str, Callable[..., float]] = {
     name: getattr(math, name)
     for name in (
         *("sqrt", "exp", "log", "log10", "erf", "floor", "ceil"),
@@ -27,10 +26,13 @@ ELEMENTARY: dict[str, Callable[..., float]] = {
     "min": min,
     "max": max,
 }
+# Functions of numbers, which parameters may use too. A new one is added here and not above: to
+# reserve its name would break the models that already use that name.
+ELEMENTARY = {**_RESERVED_ELEMENTARY}
 
 # The functions whose names are reserved, each with its least and greatest number of arguments.
 _RESERVED_FUNCTIONS: dict[str, tuple[int, int]] = (
-    dict.fromkeys(ELEMENTARY, (1, 1))
+    dict.fromkeys(_RESERVED_ELEMENTARY, (1, 1))
     | dict.fromkeys(("grad", "div", "laplace", "norm", "ddt", "integral", "initial"), (1, 1))
     | dict.fromkeys(("atan2", "mod", "dot", "diff", "variation"), (2, 2))
     | dict.fromkeys(("grad_par", "grad_perp", "div_par", "div_perp"), (1, 2))
@@ -42,7 +44,8 @@ _RESERVED_FUNCTIONS: dict[str, tuple[int, int]] = (
 # The same numbers for all functions. The names that are added here are not reserved: a model may
 # use one for something of its own, which then hides the function.
 ARITY = (
-    _RESERVED_FUNCTIONS
+    dict.fromkeys(ELEMENTARY, (1, 1))
+    | _RESERVED_FUNCTIONS
     | dict.fromkeys(("transpose", "trace", "curl", "mean", "box_min", "box_max"), (1, 1))
     | dict.fromkeys(SUMS, (1, 1))
     | {"outer": (2, 2), "identity": (0, 0)}

@@ -42,7 +42,11 @@ class BulkScheme(Scheme):
         return {"spectrum": field.spectrum.now}
 
     def rates(self, values: np.ndarray) -> Rates:
-        """The fields' rates. It leaves them as a step of no length would, for the bands to read."""
+        """Return the rates of the bulk fields in the present state.
+
+        The rates of band fields read what only a step would otherwise fill. So this also sets each
+        difference quotient to the rate, and the previous and midpoint values to the present ones.
+        """
         workspace = self.workspace
         rates: Rates = {}
         for field in self.fields:

@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from .noise import Interval
 
 Rates = dict[str, np.ndarray | float]  # the time derivative of each unknown, by name
-# Given an unknown and its size, this returns an error too small to affect the choice of step.
+# A function of an unknown and its size. It returns the threshold below which an error of that
+# unknown cannot affect the choice of step.
 Negligible = Callable[[str, float], float]
 
 

@@ -59,7 +59,10 @@ class TimeExtrapolation(Scheme):
         yield from ()
 
     def rates(self, values: np.ndarray) -> Rates:
-        """Give no rates, but leave the fields as a step of no length would, for the bands."""
+        """These fields have no rates. Set their previous and midpoint values to the present ones.
+
+        The rates of band fields read those two, which only a step would otherwise fill.
+        """
         for field in self.fields:
             if field.quotient:
                 self.workspace[field.midpoint][:] = self.workspace[field.values.now]

@@ -34,14 +34,14 @@ class ScalarScheme(Scheme):
         self._mean_drifts: list[SlotValue] = []
 
     def force(self, values: np.ndarray) -> None:
-        """Put the caller's source terms, at the time of these values, among them."""
+        """Store in `values` the source terms that a manufactured solution adds to the scalars."""
         for scalar in self._forced:
             values[scalar.forcing] = self.executor.sources[scalar.name](
                 slot_value(values, self.plan.time)
             )
 
     def drifts(self, values: np.ndarray) -> list[SlotValue]:
-        """Compute each scalar's drift from these values, and put it among them."""
+        """Compute each scalar's drift from `values`, and store it there too."""
         self.executor.run(self.plan.scalar_rates, values)
         return self.known_drifts(values)
 

@@ -148,10 +148,11 @@ BAND_SCHEMES = {
 
 @dataclass(frozen=True)
 class RungeKutta:
-    """An explicit Runge-Kutta scheme whose stages each go from the start along the last one's rate.
+    """An explicit Runge-Kutta scheme in which each stage uses only the rate of the one before.
 
-    `times` are those of the stages, as fractions of the step, and `weights` combine their rates. A
-    decay at the rate A is stable while h A < `real_limit`.
+    Stage i is U_i = u_n + c_i h f(U_i-1), and the result is u_n + h sum(b_i f(U_i)).
+    `times` has the c_i, which are fractions of the step, and `weights` has the b_i.
+    A decay at the rate A is stable while h A < `real_limit`.
     """
 
     order: int

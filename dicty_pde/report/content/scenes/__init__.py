@@ -9,8 +9,8 @@ by its `kind`. So to add a kind, return it from `scenes_of`, and write these fil
     web/templates/scenes/KIND.html   its canvases and controls
     web/templates/scenes/KIND.js     the script that draws on them
 
-The files of the kind "tissue" are a short example. To show a kind in the live window too, return
-its name from `live_kind`.
+`tissue.py` and the other files of its kind are a short example. To show a kind in the live window
+too, return its name from `live_kind`.
 """
 
 from __future__ import annotations
