@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import typing
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from pydantic import ValidationError
@@ -15,7 +16,6 @@ from .schema import Table, table_at, table_in
 
 if TYPE_CHECKING:
     from pydantic.fields import FieldInfo
-    from pydantic_core import ErrorDetails
 
 Root = TypeVar("Root", bound=Table)
 
@@ -40,7 +40,7 @@ def validate(document: Document, root: type[Root]) -> Root:
         raise _explained(document, first, root) from None
 
 
-def _explained(document: Document, problem: ErrorDetails, root: type[Table]) -> InputError:
+def _explained(document: Document, problem: Mapping[str, Any], root: type[Table]) -> InputError:
     """Turn one of pydantic's findings into an error that a user can act on."""
     # pydantic puts the tags of the schema's unions into the key.
     key = tuple(part for part in problem["loc"] if part not in ("<formula>", "<table>", "<list>"))
