@@ -33,9 +33,9 @@ class FourthOrder:
                 if wall.kind == "value":
                     rows[1], rows[0] = value - first, value - second
                 elif wall.kind == "clamped":
-                    # These lie on the cubic value + a d² + b d³ through the two nearest cells.
-                    rows[1] = value + 2 * first - second / 9
-                    rows[0] = value + 27 * first - 2 * second
+                    # The difference across the wall is 0, and the cubic through the four cells
+                    # around it has the wall's value.
+                    rows[1], rows[0] = value + first, value + 18 * first - second
                 else:
                     rows[1], rows[0] = rows[2], rows[3]
         return padded
