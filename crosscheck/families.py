@@ -91,13 +91,13 @@ def reaction(dice: Dice) -> Problem:
     scheme = dice.pick(schemes)
     species = []
     for name, terms in zip("uw", scheme, strict=False):
-        one = _diffusing_species(dice, axes, name)
-        kinds = _wall_kinds(axes, one, radial=False)
+        diffusing = _diffusing_species(dice, axes, name)
+        kinds = _wall_kinds(axes, diffusing, radial=False)
         if len(scheme) == 2:
             kinds += ["reads-field"] * 2
-        walls = dice.walls(axes, kinds, one.initial.base, may_rise=True)
+        walls = dice.walls(axes, kinds, diffusing.initial.base, may_rise=True)
         reactions = tuple(Reaction(Profile(rate), powers) for powers, rate in terms.items())
-        species.append(replace(one, walls=walls, reactions=reactions))
+        species.append(replace(diffusing, walls=walls, reactions=reactions))
     return Problem("reaction", axes, tuple(species), _diffusion_time(dice, axes))
 
 

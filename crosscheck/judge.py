@@ -42,12 +42,12 @@ class Answer:
 
 @dataclass(frozen=True)
 class Finding:
-    """A verdict with its reasons. `share` is the error as a fraction of what is allowed."""
+    """A verdict with its reasons. `fraction` is the error as a fraction of what is allowed."""
 
     spelling: Spelling
     verdict: Verdict
     reasons: tuple[str, ...]
-    share: float | None = None
+    fraction: float | None = None
 
 
 def run(worker: Worker, text: str, seconds: float) -> Answer:
@@ -75,7 +75,7 @@ def judge(
         fields = {
             name: spelling.frame.to_problem(name, answer.fields) for name in spelling.compared
         }
-        share, faults = _against_reference(fields, reference, allowed)
+        fraction, faults = _against_reference(fields, reference, allowed)
         faults += _leaks(problem, spelling, fields)
         if not faults:
             faults = _against_others(spelling, fields, right, allowed)
@@ -84,7 +84,7 @@ def judge(
         else:
             verdict = Verdict.FALSE_ALARM if answer.messages else Verdict.RIGHT
             right.append((spelling, fields))
-        findings.append(Finding(spelling, verdict, (*faults, *answer.messages), share))
+        findings.append(Finding(spelling, verdict, (*faults, *answer.messages), fraction))
     return findings
 
 
@@ -105,14 +105,14 @@ def _solve(text: str, folder: Path) -> Answer:
 def _against_reference(
     fields: Fields, reference: dict[str, Solution], allowed: dict[str, Allowance]
 ) -> tuple[float, list[str]]:
-    shares, faults = [], []
+    fractions, faults = [], []
     for name, values in fields.items():
         error, allowance = norms(values - reference[name].values), allowed[name]
-        shares.append(np.max(error / allowance.total))
+        fractions.append(np.max(error / allowance.total))
         if not np.all(error <= allowance.total):
             size = _describe(error / allowance.scale, allowance.total / allowance.scale)
             faults.append(f"{name} differs from the reference by {size}.")
-    return float(np.max(shares)), faults
+    return float(np.max(fractions)), faults
 
 
 def _leaks(problem: Problem, spelling: Spelling, fields: Fields) -> list[str]:

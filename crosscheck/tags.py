@@ -14,7 +14,7 @@ _OF_A_PROBLEM: dict[str, Callable[[Problem], object]] = {
     "smooth": lambda problem: not any(profile.jumps for profile in problem.coefficients()),
     "jump": lambda problem: any(profile.jumps for profile in problem.coefficients()),
     "steady": lambda problem: problem.end is None,
-    "conserved": lambda problem: any(problem.conserves(one) for one in problem.species),
+    "conserved": lambda problem: any(problem.conserves(species) for species in problem.species),
     "two-species": lambda problem: len(problem.species) == 2,
     "radial": lambda problem: problem.radial,
     "damped": lambda problem: problem.friction or problem.viscosity,

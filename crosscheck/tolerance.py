@@ -68,7 +68,9 @@ def amount_changes(problem: Problem, fields: Fields, origin: float) -> dict[str,
 def _range(problem: Problem, reference: dict[str, Solution], name: str) -> float:
     """The greater of the ranges at the start and the end. For Darcy's flux, its greatest size."""
     if name.startswith("q"):
-        return max(np.abs(one.values).max() for key, one in reference.items() if key[0] == "q")
+        return max(
+            np.abs(solution.values).max() for key, solution in reference.items() if key[0] == "q"
+        )
     ranges = [np.ptp(reference[name].values)]
     for species in problem.species:
         if species.name == name and problem.end is not None:

@@ -41,7 +41,11 @@ def run_trials(
         try:
             reference = worker.call(solve, problem)
             written = [spell(problem, style) for style in styles_for(problem, spellings)]
-            answers = [(one, run(worker, one.text, time_limit)) for one in written if not stopping]
+            answers = [
+                (spelling, run(worker, spelling.text, time_limit))
+                for spelling in written
+                if not stopping
+            ]
         finally:
             idle.put(worker)
         findings = judge(problem, reference, answers)

@@ -22,14 +22,16 @@ class System:
         if problem.family == "wave":
             self.names.append("v")
         self.operators: list[SecondOrder | FourthOrder] = [
-            FourthOrder(one, mesh) if one.stiffness else SecondOrder(problem, one, mesh)
-            for one in problem.species
+            FourthOrder(species, mesh) if species.stiffness else SecondOrder(problem, species, mesh)
+            for species in problem.species
         ]
         centres = mesh.centres()
-        self.weights = [evaluate(one.weight or Profile(1), centres) for one in problem.species]
+        self.weights = [
+            evaluate(species.weight or Profile(1), centres) for species in problem.species
+        ]
         self.reactions = [
-            [(evaluate(reaction.rate, centres), reaction.powers) for reaction in one.reactions]
-            for one in problem.species
+            [(evaluate(reaction.rate, centres), reaction.powers) for reaction in species.reactions]
+            for species in problem.species
         ]
 
     def start(self) -> Array:

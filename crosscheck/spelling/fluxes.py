@@ -103,7 +103,7 @@ class Flux:
         return f"div({self.radius}*({vector}))/{self.radius}" if self.radius else f"div({vector})"
 
     def _along(self, i: int) -> str:
-        """One axis's share of −div J. This style keeps the problem's order of axes."""
+        """One axis's part of −div J. This style keeps the problem's order of axes."""
         slope = self.slope("xyz"[i])
         if self.tensor:
             row = (f"{self.tensor}[{i}][{j}]*{self.slope('xyz'[j])}" for j in self.axes)

@@ -75,7 +75,9 @@ def _write_equation(sheet: Sheet, species: Species) -> None:
         terms = Flux(sheet, species).terms()
     terms += _reactions(sheet, species)
     table = sheet.table(f"fields.{u}")
-    linear = not species.nonlinear and all(sum(one.powers) < 2 for one in species.reactions)
+    linear = not species.nonlinear and all(
+        sum(reaction.powers) < 2 for reaction in species.reactions
+    )
     if problem.end is not None or not linear:
         table["initial"] = sheet.plus_origin(sheet.profile(f"{u}_start", species.initial, FIELD))
     if problem.end is None:
@@ -115,11 +117,11 @@ def _reactions(sheet: Sheet, species: Species) -> list[str]:
     for index, reaction in enumerate(species.reactions):
         unit = Dimension(0, -2 if problem.family == "wave" else -1, 1 - sum(reaction.powers))
         factors = [sheet.profile(f"r{index}_{species.name}", reaction.rate, unit)]
-        for one, power in zip(problem.species, reaction.powers, strict=True):
+        for reactant, power in zip(problem.species, reaction.powers, strict=True):
             if power == 1:
-                factors.append(sheet.above_origin(one.name))
+                factors.append(sheet.above_origin(reactant.name))
             elif power > 1:
-                factors.append(f"{sheet.above_origin(one.name)}^{power}")
+                factors.append(f"{sheet.above_origin(reactant.name)}^{power}")
         terms.append("*".join(factors))
     return terms
 

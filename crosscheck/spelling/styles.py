@@ -73,7 +73,9 @@ def _only_diffuses(species: Species) -> bool:
 
 
 def _has_several_fluxes(problem: Problem) -> bool:
-    pushed = any(one.drift or one.potential or one.gravity for one in problem.species)
+    pushed = any(
+        species.drift or species.potential or species.gravity for species in problem.species
+    )
     return problem.family != "darcy" and bool(pushed or problem.viscosity or not _primal(problem))
 
 

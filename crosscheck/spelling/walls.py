@@ -58,7 +58,7 @@ def _condition(sheet: Sheet, species: Species, wall: Wall, axis: int, side: int)
         case "reads-scalar":
             return {"value": "b"}
         case "reads-field":
-            both = "*".join(sheet.above_origin(one.name) for one in sheet.problem.species)
+            both = "*".join(sheet.above_origin(partner.name) for partner in sheet.problem.species)
             return {"derivative": f"-{rate(Dimension(length=-1, field=-1))}*{both}"}
         case "parts":
             s = sheet.fraction((axis + 1) % len(species.walls))
