@@ -127,6 +127,19 @@ class Layout:
             axis: positions.take(self.depth, len(self.cells) + axis).ravel() for axis in self.walled
         }
 
+    def beside(self, wall: tuple[int, int]) -> np.ndarray:
+        """The positions of the layer of nodes beside a wall, and of that layer's halo."""
+        axis, end = wall
+        return self.faces[axis] + end * (self.shape[axis] - 1) * self.strides[axis]
+
+    def chunks_beside(self, wall: tuple[int, int]) -> np.ndarray:
+        """The first positions of chunks that cover the computed nodes beside a wall."""
+        axis, end = wall
+        margin = self.depth - HALO
+        computed = self.with_halo(np.arange(self.size))[self._block(margin, 0)]
+        layer = computed.take([margin + end * (self.shape[axis] - 1)], len(self.cells) + axis)
+        return layer[..., ::LANES].ravel()
+
 
 @lru_cache(maxsize=16)
 def layout_of(

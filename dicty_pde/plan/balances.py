@@ -1,36 +1,41 @@
 """Plan the fields whose equations contain no time derivative.
 
-Such a *balance* must be linear in its unknowns: A u + b = 0. Those that depend on each other form
-a group and are solved together. For each group one program computes b and the coefficients of A,
-and another applies A to a trial field. docs/numerics/balances.md has the method.
+Such *balances* that depend on each other form a group, F(u) = 0, and are solved together. A linear
+one is A u + b = 0. For any other, A is the Jacobian and b is F at the present u. For each group one
+program computes b and the coefficients of A, and another applies A to a trial field.
+docs/numerics/balances.md has the method.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cache
 from typing import NamedTuple
 
 import sympy as sp
 
-from ..symbolic.algebra import product, where
+from ..symbolic.algebra import add, product
 from ..symbolic.graph import find, holds, substitute, uses
-from ..symbolic.nodes import Ddt, DomainIntegral, Partial, is_uniform, split_uniform
+from ..symbolic.nodes import TIME, Ddt, Partial, Reduction, is_uniform, split_uniform
+from .corrections import conserving_weight
 from .ir.buffers import Buffer, Read, Slot, Stepped
-from .ir.instructions import Differences, Fold, Force, Program, Signs, Store
+from .ir.instructions import Differences, Fold, Force, GhostRules, Program, Signs, Store, reach_of
 from .ir.stencils import centre_weight
-from .lower.calculus import is_linear, linked_groups, response, without
+from .lower.calculus import Linear, is_linear, linked_groups, response, summands, without
 from .lower.calls import UnsoundError, absolute, masked
 from .lower.canonical import PlanContext
-from .lower.checkerboard import SixthDifference, checkerboard_damping
+from .lower.forms import Form, Forms
 from .lower.lowering import Lowering
 from .lower.packing import frozen
-from .lower.walls import Mirrored
+from .lower.undershoot import floors_for
 
-# The terms of a linear operator: a coefficient for each unknown and the differences taken of it.
-# None in place of the differences stands for the unknown's integral.
-_Form = dict[tuple[sp.Symbol, Differences | None], sp.Expr]
+
+class Moments(NamedTuple):
+    """The slots of what is known of a coefficient c that varies, beside its sum over the nodes."""
+
+    magnitude: Slot  # the sum of |c|
+    square: Slot  # the sum of c^2
+    negated_least: Slot  # minus the least |c|
 
 
 class SymbolTerm(NamedTuple):
@@ -40,36 +45,44 @@ class SymbolTerm(NamedTuple):
     `differences` of the unknown number `column`, or its integral if those are None, and adds the
     result to the equation number `row`.
 
-    If the coefficient varies, `total` is its sum over the nodes, and `moments` has the sums of its
-    magnitude and of its square. If not, `total` is the coefficient itself and `moments` is empty.
-    A term that is not `diagonal` maps one mode to many, because it turns an even reflection at a
-    wall into an odd one or the reverse.
+    If the coefficient varies, `total` is its sum over the nodes. If not, `total` is the coefficient
+    itself, and there are no `moments`. A term that is not `diagonal` maps one mode to many, because
+    it turns cosines into sines or the reverse.
     """
 
     row: int
     column: int
     differences: Differences | None
     total: Slot
-    moments: tuple[Slot, ...]
+    moments: Moments | None
     diagonal: bool
+
+    @property
+    def orders(self) -> tuple[int, ...]:
+        """The order of the derivative along each axis, or nothing for an integral or a damping."""
+        if self.differences is None or any(sixth for _, _, sixth in self.differences):
+            return ()
+        return tuple(first + 2 * second for first, second, _ in self.differences)
 
 
 @dataclass(frozen=True)
 class BalancedField:
-    """The buffers and slots of one unknown of a balance A u + b = 0.
+    """The buffers and slots of one unknown of a balance.
 
-    `result` and `diagonal` are filled only if the balance is solved by iteration.
+    `result`, `diagonal` and `weight` are filled only if the balance is solved by iteration.
     """
 
     name: str
     signs: Signs
+    rules: GhostRules
     values: Stepped
     quotient: Stepped  # the difference quotient (u_n+1 - u_n)/h of the last step
     midpoint: Buffer
     trial: Buffer  # what the programs read in place of the unknown
-    source: Buffer  # the spectrum of b
+    source: Buffer  # the spectrum of b if the balance is direct, and else b at the nodes
     result: Buffer  # A times the trial
     diagonal: Buffer  # the diagonal of A
+    weight: Buffer | None  # under which the derivatives of its equation add up to zero, if not 1
     term_sizes: Slot  # the sum, over the nodes, of the magnitudes of the terms in b
 
 
@@ -77,30 +90,48 @@ class BalancedField:
 class BalancePlan:
     """A group of balanced fields that are solved for together.
 
-    It is `direct` if `terms` is exactly A, so that one transform solves it. Only then may its
-    derivatives be `spectral`. The program `source` computes b and the coefficients of A, and
-    `apply` computes A times the trial.
+    Attributes:
+        direct: Whether `terms` is exactly A, so that one transform solves the balance.
+        spectral: Whether its derivatives are, which needs it to be direct.
+        narrow: Whether it has two-point fluxes.
+        has_pressure: Whether some equation is a constraint, which has no derivative of its field.
+        inputs: The slots on which A depends, if it is otherwise constant in time. Else None.
+        reach: How many nodes away A reads, along each axis.
+        source: Computes b and the coefficients of A.
+        apply: Computes A times the trial.
+        formulas: Computes the fields at once, if their equations can be solved for them.
     """
 
     fields: tuple[BalancedField, ...]
     terms: tuple[SymbolTerm, ...]
+    linear: bool
     direct: bool
     spectral: bool
+    narrow: bool
+    has_pressure: bool
+    inputs: tuple[Slot, ...] | None
+    reach: tuple[int, ...]
     source: Program
     apply: Program
+    formulas: Program | None
+
+    @property
+    def programs(self) -> list[Program]:
+        return [program for program in (self.source, self.apply, self.formulas) if program]
 
 
 def plan_balances(context: PlanContext) -> tuple[BalancePlan, ...]:
     """Plan the groups of balanced fields. Each comes after the groups that it reads."""
-    equations = {}
+    balanced = set(context.balanced)
+    discretised = {}
     for u in context.balanced:
         with context.blaming(f"{context.key(u)}.equation"):
-            equations[u] = context.rate_or_balance(u)
-    needs = {u: _read(equation, context) & set(equations) for u, equation in equations.items()}
+            discretised[u] = context.walls.equations.of(u)
+    needs = {u: _read(equation, context) & balanced for u, equation in discretised.items()}
     plans = []
     for group in linked_groups(needs):
         with context.blaming(f"{context.key(group[0])}.equation"):
-            plans.append(_BalancePlanner({u: equations[u] for u in group}, context).plan())
+            plans.append(_BalancePlanner({u: discretised[u] for u in group}, context).plan())
     return tuple(plans)
 
 
@@ -111,77 +142,112 @@ def _read(expression: sp.Expr, context: PlanContext) -> set[sp.Symbol]:
 
 
 class _BalancePlanner:
-    """Plans one group. `equations` has, for each of its unknowns, the expression to make zero."""
+    """Plans one group. `equations` has, for each of its unknowns, what is zero on the grid."""
 
     def __init__(self, equations: Mapping[sp.Symbol, sp.Expr], context: PlanContext) -> None:
-        self.equations = equations
+        self.equations = dict(equations)
         self.context = context
         self.declared = context.declared
         self.unknowns = list(equations)
         self.label = self.unknowns[0].name
+        self.trials = {u: Read(self.declared.buffer(f"{u}_trial")) for u in equations}
         self.source = Lowering(context)
         self.apply = Lowering(context)
-        self._form = cache(self._form_of)
         self._coefficients: dict[sp.Expr, sp.Expr] = {}
 
     def plan(self) -> BalancePlan:
-        context = self.context
-        walls = self.context.walls
+        context, trials = self.context, list(self.trials.values())
         self._check()
-        identity = {u: u for u in self.unknowns}
-        operators = [
-            walls.with_no_flux(
-                u, response(equation, identity), equation, sp.S.One, homogeneous=True
-            )
-            for u, equation in self.equations.items()
-        ]
-        forms = [self._form(operator) for operator in operators]
-        direct = all(map(self._has_exact_form, operators)) and all(
-            is_uniform(coefficient) and differences and self._is_diagonal(row, u, differences)
-            for row, form in enumerate(forms)
-            for (u, differences), coefficient in form.items()
+        linear = all(is_linear(e, self.unknowns.__contains__) for e in self.equations.values())
+        # The preconditioner is made from the continuous equations, and the rest from the grid's.
+        stated = {u: context.rate_or_balance(u) for u in self.unknowns}
+        continuous = [response(equation, self.trials) for equation in stated.values()]
+        forms = Forms(trials, context.spacing)
+        operators = self._operators()
+        direct = (
+            linear
+            and all(not holds(e, Linear) and forms.is_exact(e) for e in operators)
+            and not self._differentiates_one_sided(sp.Tuple(*operators))
+            and all(self._is_diagonal_form(row, forms.of(e)) for row, e in enumerate(operators))
         )
+        dampings = [sp.S.Zero] * len(trials)
+        if not direct and (context.walls.all or holds(sp.Tuple(*operators), Linear)):
+            faces = context.walls.equations
+            dampings = [faces.pressure_damping(u, self.unknowns) for u in self.unknowns]
+            for u, damping in zip(self.unknowns, dampings, strict=True):
+                self.equations[u] = add(self.equations[u], damping)
+            operators = self._operators()
+        if linear and (floors := floors_for(stated, context)):
+            operators = [substitute(operator, floors) for operator in operators]
+            continuous = [substitute(operator, floors) for operator in continuous]
         # A coefficient that varies may be tiny in places, where the ringing of a Fourier
         # derivative would drown it. So an iteration always uses stencils.
-        spectral = direct and context.spectral and not walls.all
+        spectral = direct and context.spectral and not context.walls.all
         self.source.spectral = spectral
         self.apply.spectral = False
-        if spectral:
-            self._form = cache(lambda node: self._form_of(node, damped=False))
-            forms = [self._form(operator) for operator in operators]
-        fields = tuple(map(self._field, self.unknowns))
-        trials = {u: Read(field.trial) for u, field in zip(self.unknowns, fields, strict=True)}
+        forms = Forms(trials, context.spacing, damped=not spectral)
+        rows = [forms.of(operator) for operator in (operators if direct else continuous)]
+        fields = tuple(self._field(u, direct) for u in self.unknowns)
         done: dict[sp.Expr, sp.Expr] = {}
-        for u, field, operator, form in zip(self.unknowns, fields, operators, forms, strict=True):
-            self._plan_source(u, field, trials)
+        for u, field, operator, form in zip(self.unknowns, fields, operators, rows, strict=True):
+            self._plan_source(u, field, operator if linear else None)
             if not direct:
-                fixed = frozen(operator, self.unknowns, self._coefficient, done, uniform_too=True)
-                result = masked(
-                    Read(self.declared.interior), self.apply.by_stencils(substitute(fixed, trials))
-                )
+                fixed = frozen(operator, trials, self._coefficient, done, uniform_too=True)
+                result = masked(Read(self.declared.interior), self.apply.by_stencils(fixed))
                 self.apply.builder.output(Store(field.result, result))
                 self.source.store(field.diagonal, self._diagonal(u, form))
-        terms = tuple(term for row, form in enumerate(forms) for term in self._terms(row, form))
-        programs = (
-            self.source.program(f"source_{self.label}"),
-            self.apply.program(f"apply_{self.label}"),
+        terms = tuple(term for row, form in enumerate(rows) for term in self._terms(row, form))
+        apply = self.apply.program(f"apply_{self.label}")
+        return BalancePlan(
+            fields=fields,
+            terms=terms,
+            linear=linear,
+            direct=direct,
+            spectral=spectral,
+            narrow=not context.walls.equations.narrow.isdisjoint(self.unknowns),
+            has_pressure=any(damping != 0 for damping in dampings),
+            inputs=self._inputs(sp.Tuple(*operators)),
+            reach=reach_of(apply, [field.trial for field in fields], self.declared.dimensions),
+            source=self.source.program(f"source_{self.label}"),
+            apply=apply,
+            formulas=self._formulas(),
         )
-        return BalancePlan(fields, terms, direct, spectral, *programs)
 
-    def _has_exact_form(self, operator: sp.Expr) -> bool:
-        """Whether the operator is the sum of the terms in its form, with nothing left out.
+    def _operators(self) -> list[sp.Expr]:
+        return [response(equation, self.trials) for equation in self.equations.values()]
 
-        The form has c u' for (c u)', and so nothing at all for (c u)' - c u'. It also lacks the
-        reflection of a flux at a wall, and the derivatives within an integral.
-        """
-        integrals = sp.Tuple(*find(operator, DomainIntegral))
-        if holds(operator, Mirrored) or uses(integrals, *self.unknowns):
-            return False
-        operands = (self._form(derivative.args[0]) for derivative in find(operator, Partial))
-        return all(is_uniform(coefficient) for form in operands for coefficient in form.values())
+    def _differentiates_one_sided(self, operators: sp.Tuple) -> bool:
+        """Whether a stencil reads ghost values that are not those of the unknown's modes."""
+        walls = self.context.walls
+        return any(
+            derivative.orders[wall[0]] and uses(derivative, trial) and not walls.end(u, wall).reflected
+            for derivative in find(operators, Partial)
+            for u, trial in self.trials.items()
+            for wall in walls.all
+        )
+
+    def _inputs(self, operators: sp.Tuple) -> tuple[Slot, ...] | None:
+        context = self.context
+        changing = (*context.moving, *context.scalars, TIME)
+        if uses(operators, *changing) or holds(operators, Reduction | Ddt):
+            return None
+        return context.slots_in(operators)
+
+    def _formulas(self) -> Program | None:
+        context = self.context
+        formulas = context.bulk_equations.formulas
+        if not all(u in formulas for u in self.unknowns):
+            return None
+        lowering = Lowering(context)
+        for u in self.unknowns:
+            formula = context.walls.equations.for_output.nodal(formulas[u])
+            if uses(formula, *self.unknowns):  # through a boundary condition
+                return None
+            lowering.store(context.storage[u].now, formula)
+        return lowering.program(f"formulas_{self.label}")
 
     def _check(self) -> None:
-        """Raise UnsoundError unless the equations are linear equations for these unknowns."""
+        """Raise UnsoundError unless the equations are equations for these unknowns."""
         name = " and ".join(
             dict.fromkeys(self.context.fields[u].declared_name for u in self.unknowns)
         )
@@ -194,47 +260,52 @@ class _BalancePlanner:
                 )
             if not uses(equation, *self.unknowns):
                 raise UnsoundError(
-                    f"it holds neither {name} nor ddt({name}), so it cannot give {name}"
-                )
-            if not is_linear(equation, self.unknowns.__contains__):
-                raise UnsoundError(
-                    f"with no ddt({name}), it has to be linear in {name}. If it cannot be, let "
-                    f"{name} relax to the balance, as in tau*ddt({name}) = ... "
-                    "with a short time tau"
+                    f"it holds neither {name} nor ddt({name}), so it cannot give {name}. If it is a "
+                    f"constraint, {name} must act in the equation of a field that it binds"
                 )
 
-    def _field(self, u: sp.Symbol) -> BalancedField:
+    def _field(self, u: sp.Symbol, direct: bool) -> BalancedField:
         context = self.context
         declared = self.declared
+        weight = None
+        if not direct and (formula := conserving_weight(u, context)) != 1:
+            self.source.store(weight := declared.buffer(f"{u}_weight"), formula)
         return BalancedField(
-            u.name,
-            context.walls.signs[u],
-            context.storage[u],
-            context.declare_quotient(u),
-            context.midpoints[u],
-            declared.buffer(f"{u}_trial"),
-            declared.buffer(f"{u}_source", "spectrum"),
-            declared.buffer(f"{u}_result"),
-            declared.buffer(f"{u}_diagonal"),
-            declared.slot(declared.value(f"{u}_term_sizes")),
+            name=u.name,
+            signs=context.walls.signs[u],
+            rules=context.walls.ghost_rules(u),
+            values=context.storage[u],
+            quotient=context.declare_quotient(u),
+            midpoint=context.midpoints[u],
+            trial=self.trials[u].buffer,
+            source=declared.buffer(f"{u}_source", "spectrum" if direct else "real"),
+            result=declared.buffer(f"{u}_result"),
+            diagonal=declared.buffer(f"{u}_diagonal"),
+            weight=weight,
+            term_sizes=declared.slot(declared.value(f"{u}_term_sizes")),
         )
 
-    def _plan_source(
-        self, u: sp.Symbol, field: BalancedField, trials: Mapping[sp.Symbol, sp.Expr]
-    ) -> None:
-        """Compute b, which is the equation at u = 0.
+    def _plan_source(self, u: sp.Symbol, field: BalancedField, operator: sp.Expr | None) -> None:
+        """Compute b. For a linear balance, which has an `operator`, that is the equation at u = 0.
 
-        Boundary conditions enter through the ghost values of a trial field that is zero inside.
+        The data of reflected fields enter through the ghost values of a trial that is zero inside.
         """
-        context = self.context
-        lowering = self.source
-        equation = self.equations[u]
-        plain = without(equation, self.unknowns.__contains__)
-        stated = any(context.fields[other].conditions for other in self.unknowns)
-        source = context.walls.with_no_flux(u, equation if stated else plain, equation, sp.S.One)
-        lowering.transform(substitute(source, trials), field.source, field.signs)
+        lowering, walls = self.source, self.context.walls
+        plain = source = self.equations[u]
+        if operator is not None:
+            plain = source = without(plain, self.unknowns.__contains__)
+            ends = (walls.end(v, wall) for v in self.unknowns for wall in walls.all)
+            if any(end.reflected and end.data != 0 for end in ends):
+                source = add(plain, operator)
+        if field.source.kind == "spectrum":
+            lowering.transform(source, field.source, field.signs)
+        else:
+            lowered = masked(Read(self.declared.interior), lowering.by_stencils(source))
+            lowering.builder.output(Store(field.source, lowered))
         lowering.builder.add(Force(u.name, field.source, field.signs), {field.source}, field.source)
-        magnitudes = sp.Add(*(absolute(lowering(term)) for term in _pointwise_terms(plain)))
+        # Only the terms that are not derivatives can add up to a net source by rounding.
+        local = (term for term in summands(plain) if not isinstance(split_uniform(term)[1], Partial))
+        magnitudes = sp.Add(*(absolute(lowering(term)) for term in local))
         lowering.builder.output(Fold(self.declared.value(f"{u}_term_sizes"), magnitudes, "sum"))
 
     def _coefficient(self, expression: sp.Expr) -> sp.Expr:
@@ -251,30 +322,31 @@ class _BalancePlanner:
                 self._coefficients[expression] = Read(buffer)
         return self._coefficients[expression]
 
-    def _terms(self, row: int, form: _Form) -> Iterator[SymbolTerm]:
+    def _terms(self, row: int, form: Form) -> Iterator[SymbolTerm]:
         lowering = self.source
         declared = self.declared
-        for k, ((u, differences), coefficient) in enumerate(form.items()):
+        for k, ((column, differences), coefficient) in enumerate(form.items()):
             name = f"{self.unknowns[row]}_term{k}"
-            sums = []
+            moments = None
             if is_uniform(coefficient):
-                sums.append(lowering.assign(name, coefficient))
+                total = lowering.assign(name, coefficient)
             else:
                 lowered = lowering(coefficient)
-                for n, summand in enumerate((lowered, absolute(lowered), lowered**2)):
-                    value = declared.value(f"{name}_{n}")
+                sums = [declared.value(f"{name}_{n}") for n in range(3)]
+                for value, summand in zip(sums, (lowered, absolute(lowered), lowered**2), strict=True):
                     lowering.builder.output(Fold(value, summand, "sum"))
-                    sums.append(declared.slot(value))
-            diagonal = self._is_diagonal(row, u, differences)
-            yield SymbolTerm(
-                row, self.unknowns.index(u), differences, sums[0], (*sums[1:],), diagonal
-            )
+                total, magnitude, square = map(declared.slot, sums)
+                least = lowering.maximum(f"{name}_negated_least", -absolute(lowered))
+                moments = Moments(magnitude, square, least)
+            diagonal = self._is_diagonal(row, column, differences)
+            yield SymbolTerm(row, column, differences, total, moments, diagonal)
 
-    def _diagonal(self, u: sp.Symbol, form: _Form) -> sp.Expr:
+    def _diagonal(self, u: sp.Symbol, form: Form) -> sp.Expr:
         """The diagonal of A: the weight of a node's own value, with coefficients frozen there."""
         terms = []
         for (column, differences), coefficient in form.items():
-            if column == u and differences and not any(first % 2 for first, _, _ in differences):
+            is_own = self.unknowns[column] == u
+            if is_own and differences and not any(first % 2 for first, _, _ in differences):
                 axes = zip(differences, self.context.spacing, strict=True)
                 centres = (
                     centre_weight(first, second, sixth) / h ** (first + 2 * second)
@@ -283,71 +355,16 @@ class _BalancePlanner:
                 terms.append(product(coefficient, *centres))
         return sp.Add(*terms)
 
-    def _is_diagonal(self, row: int, u: sp.Symbol, differences: Differences | None) -> bool:
-        """Whether a term maps each mode of u to the same mode of the equation number `row`."""
+    def _is_diagonal_form(self, row: int, form: Form) -> bool:
+        return all(
+            is_uniform(coefficient) and differences and self._is_diagonal(row, column, differences)
+            for (column, differences), coefficient in form.items()
+        )
+
+    def _is_diagonal(self, row: int, column: int, differences: Differences | None) -> bool:
+        """Whether a term maps each mode of its unknown to the same mode of its equation."""
         walls = self.context.walls
-        row_field = self.unknowns[row]
+        row_field, u = self.unknowns[row], self.unknowns[column]
         if differences is None:
             return walls.signs[row_field] == walls.signs[u] == walls.even
         return walls.keeps_signs(row_field, u, tuple(first for first, _, _ in differences))
-
-    def _form_of(self, node: sp.Expr, *, damped: bool = True) -> _Form:
-        """The terms of a linear expression, with its coefficients taken out of the derivatives.
-
-        With `damped`, they include the checkerboard damping that derivatives by stencil get.
-        """
-        dimensions = self.declared.dimensions
-        if node in self.unknowns:
-            return {(node, ((0, 0, 0),) * dimensions): sp.S.One}
-        if not uses(node, *self.unknowns):
-            return {}
-        if node.is_Mul:
-            (inner,) = (factor for factor in node.args if uses(factor, *self.unknowns))
-            others = product(*(factor for factor in node.args if factor is not inner))
-            return {key: product(others, c) for key, c in self._form(inner).items()}
-        if isinstance(node, sp.Piecewise):
-            cases = [(self._form(case.expr), case.cond) for case in node.args]
-            (first, test), (second, _) = cases
-            return {
-                key: where(test, first.get(key, 0), second.get(key, 0)) for key in first | second
-            }
-        if node.is_Add:
-            return _added(*map(self._form, node.args))
-        inner = self._form(node.args[0])
-        if isinstance(node, DomainIntegral):
-            plain = ((0, 0, 0),) * dimensions
-            return {(u, None): c for (u, taken), c in inner.items() if taken == plain}
-        if isinstance(node, Mirrored):
-            return inner
-        if isinstance(node, SixthDifference):
-            return _differenced(inner, [(0, 0, int(k == node.args[1])) for k in range(dimensions)])
-        form = _differenced(inner, [(order % 2, order // 2, 0) for order in node.orders])
-        if not damped:
-            return form
-        return _added(form, self._form(checkerboard_damping(node, self.context.spacing)))
-
-
-def _added(*forms: _Form) -> _Form:
-    total: _Form = {}
-    for form in forms:
-        for key, coefficient in form.items():
-            total[key] = total.get(key, 0) + coefficient
-    return {key: coefficient for key, coefficient in total.items() if coefficient != 0}
-
-
-def _differenced(form: _Form, more: list[tuple[int, int, int]]) -> _Form:
-    """The form with `more` differences taken along each axis. Those of an integral are zero."""
-
-    def joined(taken: Differences) -> Differences:
-        pairs = zip(taken, more, strict=True)
-        return tuple((a + d, b + e, c + f) for (a, b, c), (d, e, f) in pairs)
-
-    return {(u, joined(taken)): c for (u, taken), c in form.items() if taken is not None}
-
-
-def _pointwise_terms(expression: sp.Expr) -> list[sp.Expr]:
-    """The summands that are not derivatives. Only they can add up to a net source by rounding."""
-    factor, core = split_uniform(expression)
-    if core.is_Add:
-        return [product(factor, part) for term in core.args for part in _pointwise_terms(term)]
-    return [] if isinstance(core, Partial) else [expression]

@@ -1,4 +1,4 @@
-"""Plan the boundary conditions: the value or the outward derivative of a field at a wall."""
+"""Plan the ghost values of the fields, and how far beyond a wall the loops have to compute."""
 
 from __future__ import annotations
 
@@ -7,85 +7,103 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from ..model.document.walls import Wall, wall_name
-from ..symbolic.graph import find, substitute
+from ..model.document.walls import Wall
+from ..symbolic.graph import find, substitute, uses
 from ..symbolic.nodes import COORDINATES
 from .ir.buffers import Buffer, Read, Slot
-from .ir.instructions import ContourRange, Fold, Instruction, Loop, Program, Signs, Store, inputs_of
+from .ir.instructions import ContourRange, Fold, GhostRules, Instruction, Loop, Mirror, Program, SetWallFaces, Signs, Store, inputs_of
 from .lower.canonical import PlanContext
 from .lower.lowering import Lowering
 
 
-@dataclass(frozen=True, eq=False)
-class BoundaryConditionPlan:
-    """One boundary condition of one field.
 
-    `program` evaluates the condition's formula into `buffer`, at the nodes beside the wall. The
-    stepper first puts the wall's coordinate into the slot `position`. `inputs` has the slots that
-    the program reads.
+
+@dataclass(frozen=True, eq=False)
+class WallDataPlan:
+    """The value or outward derivative that a field's ghost values impose at one wall.
+
+    `program` evaluates its formula into `buffer`, at the nodes beside the wall. `inputs` has the
+    slots that the program reads.
     """
 
-    name: str
     wall: Wall
     program: Program
     buffer: Buffer
-    position: Slot
     inputs: tuple[Slot, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class BoundaryPlan:
-    """Whether a field is reflected evenly or oddly in each wall, and its boundary conditions."""
+    """One field at the walls: the `signs` of its modes, and the `rules` for its ghost values.
+
+    `data` has the formulas of those rules that are not zero.
+    """
 
     signs: Signs
-    conditions: tuple[BoundaryConditionPlan, ...]
+    rules: GhostRules
+    data: tuple[WallDataPlan, ...]
+
+
+@dataclass(frozen=True)
+class ConstraintPlan:
+    """The slot of the rate at which errors in constraints decay, and the fields that they bind."""
+
+    rate: Slot
+    fields: tuple[str, ...]
 
 
 def plan_boundary(field: sp.Symbol, context: PlanContext) -> BoundaryPlan:
-    declared = context.declared
+    declared, walls = context.declared, context.walls
     plans = []
-    for condition in context.fields[field].conditions:
-        position = context.number("wall")
+    for wall in walls.all:
+        end = walls.end(field, wall)
+        if not end.reflected or end.data == 0:
+            continue
         buffer = declared.buffer("wall_data")
-        axis, end = condition.wall
-        with context.blaming(condition.key):
-            data = substitute(context.within_step(condition.data), {COORDINATES[axis]: position})
-            lowered = Lowering(context)(data)
+        with context.blaming(walls.setting.key(field, wall)):
+            on_wall = {COORDINATES[wall[0]]: walls.setting.positions[wall]}
+            lowered = Lowering(context)(substitute(end.data, on_wall))
         # A loop over a "band" takes any list of nodes. This one is given those beside the wall.
         loop = Loop("band", (Store(buffer, lowered),))
+        program = Program(f"wall_{field}_{wall[0]}_{wall[1]}", (loop,), compiled=False)
         values = (datum for datum in inputs_of(lowered) if isinstance(datum, sp.Symbol))
-        plans.append(
-            BoundaryConditionPlan(
-                f"{field} {wall_name(condition.wall)}",
-                condition.wall,
-                Program(f"wall_{field}_{axis}_{end}", (loop,), compiled=False),
-                buffer,
-                declared.slot(position),
-                tuple(sorted(map(declared.slot, values))),
-            )
-        )
-    return BoundaryPlan(context.walls.signs[field], tuple(plans))
+        plans.append(WallDataPlan(wall, program, buffer, tuple(sorted(map(declared.slot, values)))))
+    return BoundaryPlan(walls.signs[field], walls.ghost_rules(field), tuple(plans))
+
+
+def plan_constraints(context: PlanContext) -> ConstraintPlan | None:
+    constraints = sp.Tuple(*context.bulk_equations.constraints.values())
+    bound = tuple(u.name for u in context.evolving if uses(constraints, u))
+    return ConstraintPlan(context.declared.slot(context.constraint_rate), bound) if bound else None
 
 
 def margin_of(steps: Iterable[Instruction], walled: tuple[int, ...]) -> int:
     """How many layers of ghost nodes beyond a wall these steps must compute.
 
     A stencil reads its input some nodes away, so the loop that makes that input must compute as
-    many layers more. The steps are gone through backwards, to add up such chains.
+    many layers more, unless they are filled in afterwards. The steps are gone through backwards, to
+    add up such chains.
     """
-    needed: dict[object, int] = {}  # for each buffer, the layers that later steps read
+    needed: dict[tuple[object, int], int] = {}  # the layers that later steps read, by buffer and axis
     margin = 0
     for step in reversed(list(steps)):
-        if isinstance(step, ContourRange):
-            needed[step.array] = max(needed.get(step.array, 0), 1)
-        if not isinstance(step, Loop):
-            continue
-        for output in step.outputs:
-            at_nodes_only = isinstance(output, Fold) or step.over == "band"
-            layers = 0 if at_nodes_only else needed.pop(output.target, 0)
-            margin = max(margin, layers)
-            for read in find(output.expression, Read):
-                points = read.stencil.points if read.stencil else ()
-                reach = max((abs(at[axis]) for at, _ in points for axis in walled), default=0)
-                needed[read.buffer] = max(needed.get(read.buffer, 0), layers + reach)
+        for k, axis in enumerate(walled):
+            if isinstance(step, ContourRange):
+                needed[step.array, axis] = max(needed.get((step.array, axis), 0), 1)
+            elif isinstance(step, Mirror) and step.rules[2 * k]:
+                needed.pop((step.buffer, axis), 0)
+            elif isinstance(step, SetWallFaces) and step.axis == axis:
+                needed.pop((step.buffer, axis), 0)
+            elif isinstance(step, SetWallFaces):
+                needed |= {(e, axis): needed.get((step.buffer, axis), 0) for e in step.entries}
+            for output in step.outputs if isinstance(step, Loop) else ():
+                at_nodes_only = isinstance(output, Fold) or step.over == "band"
+                layers = 0 if at_nodes_only else needed.pop((output.target, axis), 0)
+                margin = max(margin, layers)
+                for read in find(output.expression, Read):
+                    points = read.stencil.points if read.stencil else ()
+                    reach = max((abs(at[axis]) for at, _ in points), default=0)
+                    if step.wall and step.wall[0] == axis:  # its stencils point inwards
+                        reach = 0
+                    needed[read.buffer, axis] = max(needed.get((read.buffer, axis), 0), layers + reach)
     return margin

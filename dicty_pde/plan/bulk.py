@@ -17,6 +17,7 @@ from ..symbolic.algebra import Refusal
 from ..symbolic.graph import find, rewrite, uses
 from ..symbolic.nodes import DomainIntegral, Operator, Partial, is_uniform
 from ..symbolic.variation import variation
+from .corrections import StiffWallPlan, WeightPlan, plan_stiff_walls, plan_weight
 from .ir.buffers import Buffer, Slot, Stepped
 from .ir.instructions import Orders, Program, Signs
 from .lower.calculus import UNIFORM_OPERATORS, is_rough, linked_groups, pointwise_symbols, response
@@ -80,6 +81,12 @@ class BulkPlan:
     speeds: dict[Orders, Slot]  # the greatest speed of explicit advection along each axis
     quasilinear: bool  # whether the coefficients of the highest derivatives depend on the field
     noise: NoisePlan | None
+    stiff_walls: StiffWallPlan | None
+    weight: WeightPlan | None
+
+    @property
+    def programs(self) -> list[Program]:
+        return [plan.program for plan in (self.stiff_walls, self.weight) if plan]
 
 
 @dataclass(frozen=True)
@@ -103,9 +110,14 @@ def coupled_groups(context: PlanContext) -> list[list[sp.Symbol]]:
     needs = {}
     for u in free:
         with context.blaming(f"{context.key(u)}.equation"):
-            read = pointwise_symbols(context.rate(u))
+            read = pointwise_symbols(_drift(u, context))
             needs[u] = [v for v in free if v in read and _written(u, v, None, context)]
     return [group for group in linked_groups(needs) if len(group) > 1]
+
+
+def _drift(field: sp.Symbol, context: PlanContext) -> sp.Expr:
+    """A field's rate without noise, with each field that has a formula written out."""
+    return context.bulk_equations.expanded(drift(context.rate(field)))
 
 
 def _written(
@@ -115,7 +127,7 @@ def _written(
 
     `stated` is the implicit part that the model file gives, if any.
     """
-    form = implicit_part(drift(context.rate(row)), stated, column, context.declared.dimensions)
+    form = implicit_part(_drift(row, context), stated, column, context.declared.dimensions)
     if context.structure.population_terms:  # all cells are stepped with one implicit part
         form = {o: c for o, c in form.items() if set(find(c, sp.Symbol)) <= context.common}
     return {o: c for o, c in form.items() if context.walls.keeps_signs(row, column, o)}
@@ -139,14 +151,15 @@ def plan_bulk(
     with context.blaming(f"{key}.equation"):
         rate = declared.stepped(f"{field}_rate", "spectrum")
         rates.rate_spectrum(field, rate.now)
-        form = frozen_form(drift(context.rate(field)), field, declared.dimensions)
+        form = frozen_form(_drift(field, context), field, declared.dimensions)
         linearisation = {orders: c for orders, c in form.items() if sum(orders) != 1}
         others = {v: _written(field, v, None, context) for v in partners if v != field}
         decay = (*_decay(field, linearisation, rates), *_cross_decay(field, others, rates))
         noise_plan = None
-        if (part := parts.of_unknown(field)) != 0:
+        if parts.of_unknown(field) != 0:
             spectrum = declared.stepped(f"{field}_noise", "spectrum")
-            noise.transform_rate(field, part, spectrum.now)
+            part = parts.of(context.walls.equations.of(field))
+            noise.transform(part, spectrum.now, context.walls.signs[field])
             noise_plan = NoisePlan(spectrum, milstein_size(field, noise, parts))
     with context.blaming(f"{key}.implicit"):
         given = None if stated is None else context.within_step(stated)
@@ -187,6 +200,8 @@ def plan_bulk(
         speeds=speeds,
         quasilinear=any(field in pointwise_symbols(coefficient) for coefficient in leading),
         noise=noise_plan,
+        stiff_walls=plan_stiff_walls(field, context),
+        weight=plan_weight(field, context),
     )
 
 
@@ -270,7 +285,7 @@ def _cross_decay(
             or context.fields[other].declared_name != context.fields[field].declared_name
         ):
             continue
-        form = frozen_form(drift(context.rate(field)), other, dimensions)
+        form = frozen_form(_drift(field, context), other, dimensions)
         explicit = add_forms(form, scale_form(implicit.get(other, {}), sp.S.NegativeOne))
         for orders, c in explicit.items():
             if sum(orders) != 2 or is_rough(c):

@@ -11,13 +11,13 @@ from ..notices import Notice
 from ..symbolic.graph import walk
 from .balances import BalancePlan
 from .band.plan import BandPlan
-from .boundaries import BoundaryPlan, margin_of
+from .boundaries import BoundaryPlan, ConstraintPlan, margin_of
 from .bulk import BulkPlan, FeedbackPlan
 from .exchange import ContributionPlan, GivenField
 from .ir.buffers import Buffer, Read, Slot, Stepped
 from .ir.instructions import ContourRange, Datum, Loop, Program, nodes_read
+from .lower.canonical import SourcePlace
 from .lower.switches import TimePlan
-from .lower.walls import Taper
 from .probes import Probe
 
 
@@ -62,11 +62,12 @@ class Plan:
 
     # Walls.
     walls: tuple[Wall, ...]
-    no_flux_at: frozenset[
-        tuple[str, int]
-    ]  # each field and axis whose flux is set to zero at a wall
-    tapers: Mapping[Buffer, Taper]
+    wall_positions: tuple[Slot, ...]  # the coordinate of each wall
+    set_fluxes: frozenset[tuple[str, Wall]]  # where an equation's flux is set on a wall's face
     boundaries: Mapping[str, BoundaryPlan]
+    sources: Mapping[Buffer, SourcePlace]  # the caller's source terms that programs read
+    narrow: frozenset[str]  # the fields whose equations have two-point fluxes
+    constraints: ConstraintPlan | None
 
     # The unknowns, kind by kind.
     spectral: bool  # whether derivatives in the bulk are taken by transform, not by stencil
@@ -111,13 +112,14 @@ class Plan:
             self.noise,
             self.feedback.program,
             *on_bands,
+            *(program for field in self.bulk for program in field.programs),
             *(level.program for level in self.contributions),
         )
-        balancing = (program for group in self.balances for program in (group.source, group.apply))
+        balancing = (program for group in self.balances for program in group.programs)
         at_walls = (
             condition.program
             for boundary in self.boundaries.values()
-            for condition in boundary.conditions
+            for condition in boundary.data
         )
         others = (
             self.scalar_ends,
@@ -153,7 +155,7 @@ class Plan:
     @cached_property
     def margin(self) -> int:
         """The number of layers of ghost nodes beyond a wall at which loops compute."""
-        walled = tuple(axis for axis, _ in self.walls)
+        walled = tuple(axis for axis, end in self.walls if end)
         if not walled:
             return 0
         chains = [program.steps for program in self.programs]

@@ -14,14 +14,15 @@ from ..symbolic.nodes import Partial, Reduction
 from ..symbolic.system import System
 from .balances import plan_balances
 from .band.planner import BandPlanner
-from .boundaries import plan_boundary
+from .boundaries import plan_boundary, plan_constraints
 from .bulk import coupled_groups, milstein_size, plan_bulk, plan_feedback
 from .exchange import plan_contributions, plan_given
 from .fitting import check_fit
 from .ir.buffers import Buffer, Slot
 from .ir.instructions import Program, Wrap
 from .lower.calculus import pointwise_symbols
-from .lower.canonical import PlanContext, PlanningError
+from .lower.calls import PlanningError
+from .lower.canonical import PlanContext
 from .lower.lowering import FrozenLowering, InitialLowering, Lowering
 from .lower.noise import NoiseParts, drift
 from .plan import Plan, ScalarPlan
@@ -112,8 +113,11 @@ class _Planner:
                 if field not in context.given
             },
             walls=tuple(context.walls.all),
-            no_flux_at=frozenset(context.walls.no_flux_at),
-            tapers=context.walls.tapers,
+            wall_positions=tuple(map(declared.slot, context.walls.setting.positions.values())),
+            set_fluxes=frozenset((u.name, wall) for u, wall in context.walls.conditions.fluxes),
+            sources=context.sources,
+            narrow=frozenset(u.name for u in context.walls.equations.narrow),
+            constraints=plan_constraints(context),
             boundaries=boundaries,
             spectral=context.spectral,
             balances=balances,
@@ -166,12 +170,15 @@ class _Planner:
             scalar.name, slot(scalar), rate, slot(context.forcing[scalar]), noise, milstein
         )
 
+    def _for_output(self, expression: sp.Expr) -> sp.Expr:
+        return self.context.walls.equations.for_output.nodal(self.context.canonical(expression))
+
     def _observables(self) -> tuple[tuple[Slot, ...], Program]:
         lowering = Lowering(self.context, self.parts.held, rates_with_noise=True)
         slots = []
         for k, (name, expression) in enumerate(self.context.structure.observables):
             with self.context.blaming(f"observables.{name}"):
-                slots.append(lowering.assign(f"o{k}", self.context.canonical(expression)))
+                slots.append(lowering.assign(f"o{k}", self._for_output(expression)))
         return tuple(slots), lowering.program("observables")
 
     def _outputs(self) -> tuple[dict[str, tuple[Buffer, ...]], Program]:
@@ -181,7 +188,7 @@ class _Planner:
         lowering = Lowering(context, self.parts.held, rates_with_noise=True)
         for k, output in enumerate(context.structure.outputs):
             with context.blaming(f"fields.{output.name}.equation"):
-                entries = [context.canonical(entry) for entry in output.entries]
+                entries = [self._for_output(entry) for entry in output.entries]
                 if not output.derived:
                     outputs[output.name] = tuple(context.storage[u].now for u in entries)
                     continue

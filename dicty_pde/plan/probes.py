@@ -41,12 +41,7 @@ def plan_probes(context: PlanContext) -> tuple[tuple[Probe, ...], Program]:
     lowering = Lowering(context)
     if context.structure.population_terms:
         return (), lowering.program("probes", compiled=False)
-    held = set(context.fields) - {
-        *context.evolving,
-        *context.balanced,
-        *context.given,
-        *context.on_band,
-    }
+    held = set(context.fields) - context.moving
     # Both are by the operand, and whether it is integrated.
     axes_of: dict[tuple[sp.Expr, bool], set[int]] = {}
     keys: dict[tuple[sp.Expr, bool], str] = {}
@@ -60,6 +55,8 @@ def plan_probes(context: PlanContext) -> tuple[tuple[Probe, ...], Program]:
         if not integrated:
             along = {axis for axis, order in enumerate(node.orders) if order}
             axes = along if symbols & held else along & axes
+        if not integrated and context.walls.setting.jumps.within(operand):
+            continue  # its fluxes take a jump at the edge like any other
         axes -= set(context.structure.walled)
         if axes:
             axes_of.setdefault((operand, integrated), set()).update(axes)

@@ -9,6 +9,8 @@ import sympy as sp
 
 from ..symbolic.system import Field, Output, PopulationTerms, Scalar, System
 
+_ISOLATED = 4  # no resolved profile has a step this many times those on both sides of it
+
 
 @dataclass(frozen=True, eq=False)
 class Structure:
@@ -36,6 +38,7 @@ class Structure:
     derivatives: str
     band_stencil: str
     band_scheme: str
+    forced: bool
 
 
 def structure_of(system: System) -> Structure:
@@ -55,10 +58,27 @@ def structure_of(system: System) -> Structure:
         derivatives=numerics.derivatives,
         band_stencil=numerics.band_stencil,
         band_scheme=numerics.band_scheme,
+        forced=system.forced,
     )
 
 
 def _without_numbers(field: Field) -> Field:
-    """The field with no tolerance, and with an empty array in place of any start data."""
-    initial = field.initial if isinstance(field.initial, sp.Expr) else np.empty(0)
+    """The field with no tolerance, and with an empty array in place of any start data.
+
+    That array has one entry instead if the field is held still and its data have a jump.
+    """
+    initial = field.initial
+    if isinstance(initial, np.ndarray):
+        initial = np.ones(int(field.right_side == 0 and _has_jump(initial)))
     return replace(field, initial=initial, absolute_tolerance=None)
+
+
+def _has_jump(values: np.ndarray) -> bool:
+    """Whether a step between two nodes is half of the range, or far above the steps beside it."""
+    for axis in range(values.ndim):
+        steps = np.abs(np.diff(np.moveaxis(values, axis, 0), axis=0))
+        beside = np.maximum(steps[:-2], steps[2:])
+        isolated = steps[1:-1] > np.maximum(_ISOLATED * beside, 1e-3 * np.ptp(values))
+        if isolated.any() or (len(steps) > 4 and (steps > np.ptp(values) / 2).any()):
+            return True
+    return False

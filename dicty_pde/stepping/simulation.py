@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -45,7 +46,7 @@ class Simulation:
         threads: How many threads to use. The results do not depend on them.
         sources: Extra forcing, by the unknown's name: ``f(x, y, t)`` for a field and ``f(t)`` for
             a scalar. It is added to the rate, or to the right side of a balance. One with a name
-            such as "u x-" is added to the boundary condition of u at that wall.
+            such as "u x- flux 0" is added to that kind of condition of u, on part 0 of that wall.
         solves: If false, balanced fields keep the values that they are given, and `rates` returns
             the residuals of their balances.
 
@@ -69,6 +70,8 @@ class Simulation:
         *,
         solves: bool = True,
     ) -> None:
+        if sources and (system.grid.walled or any(f.balance is not None for f in system.fields)):
+            system = replace(system, forced=True)
         self.system = system
         self.seed = seed
         self.threads = threads
@@ -155,6 +158,7 @@ class Simulation:
         """
         self.domain.run(self.plan.store_initials, self.domain.values)
         self._hold_switches()
+        self.domain.project()
         self.steppable.store_initials()
         self._hold_switches()
 
@@ -326,7 +330,7 @@ class Simulation:
             self._timetable.switchboard.lost[:] = history.get("lost_switches", np.inf)
             self._hold_switches()
             self.controller.reset()
-            if history:
+            if history and self.domain.fits_history(history):
                 self.domain.restore_history(history)
                 self.controller.restore(history)
                 if self.tissue:

@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable, Collection
 
 import sympy as sp
+from sympy.core.relational import Relational
 
 from ..language import limits
 from .algebra import (
@@ -25,6 +26,7 @@ from .algebra import (
     square,
     where,
 )
+from .graph import find, rewrite, uses
 from .interning import interned, once_per_node
 from .nodes import (
     COORDINATES,
@@ -33,6 +35,7 @@ from .nodes import (
     Deviate,
     DomainIntegral,
     Initial,
+    Kept,
     Noise,
     Operator,
     Partial,
@@ -173,22 +176,57 @@ def pointwise_derivative(expression: sp.Expr, variable: sp.Expr) -> sp.Expr:
 def space_derivative(expression: sp.Expr, orders: tuple[int, ...]) -> sp.Expr:
     """Differentiate `orders[i]` times along each axis i.
 
-    A formula of the coordinates is differentiated exactly. Any other expression becomes a `Partial`
-    node, which a later stage discretises.
+    A formula of the coordinates is differentiated exactly, unless it may jump along the axis. Any
+    other expression becomes a `Partial` node, which a later stage discretises.
     """
     if is_uniform(expression):
         return _ZERO
     if _is_random(expression):
         raise Refusal("random numbers have no derivative.")
     if _varies_only_by_coordinates(expression):
-        for coordinate, order in zip(COORDINATES, orders, strict=False):
-            for _ in range(order):
+        remaining = list(orders)
+        for axis, coordinate in enumerate(COORDINATES[: len(orders)]):
+            while remaining[axis] and not _may_jump(expression, coordinate):
                 expression = pointwise_derivative(expression, coordinate)
-        return expression
+                remaining[axis] -= 1
+        return partial(expression, tuple(remaining))
     result = partial(expression, orders)
     if sum(split_uniform(result)[1].orders) > limits.DERIVATIVE_ORDER:
         raise Refusal(f"derivatives go up to order {limits.DERIVATIVE_ORDER}.")
     return result
+
+
+def _may_jump(formula: sp.Expr, coordinate: sp.Symbol) -> bool:
+    steps = find(formula, (Relational, sp.sign, sp.floor, sp.ceiling), stop_at=Operator)
+    return any(uses(step, coordinate, stop_at=Operator) for step in steps)
+
+
+def without_kept(expression: sp.Basic, done: dict[sp.Basic, sp.Basic] | None = None) -> sp.Expr:
+    """Evaluate and merge the derivatives that `Kept` has held in their written form."""
+    known = {} if done is None else done
+
+    def rule(node: sp.Basic) -> sp.Basic | None:
+        if not _holds_kept(node):
+            return node
+        if isinstance(node, Kept):
+            return rewrite(node.args[0], rule, known)
+        if isinstance(node, Partial):
+            return space_derivative(rewrite(node.args[0], rule, known), node.orders)
+        return None
+
+    return rewrite(expression, rule, known)
+
+
+def kept(operand: sp.Expr) -> sp.Expr:
+    """Wrap the operand of a derivative in `Kept`, if that derivative would be evaluated."""
+    plain = without_kept(operand)
+    is_formula = plain != 0 and _varies_only_by_coordinates(plain) and not _is_random(plain)
+    return interned(Kept(plain)) if is_formula else operand
+
+
+@once_per_node
+def _holds_kept(expression: sp.Basic) -> bool:
+    return isinstance(expression, Kept) or any(map(_holds_kept, expression.args))
 
 
 @once_per_node

@@ -39,6 +39,18 @@ class Partial(Operator):
         return tuple(int(order) for order in self.args[1:])
 
 
+class Varying(Operator):
+    """An operator whose value depends on position, even if its arguments do not."""
+
+
+class Kept(Varying):
+    """``Kept(e)``: e itself, as the operand of a derivative that must keep its written form.
+
+    At a wall it matters what the flux is. Evaluating div([0, g]) as 0 would lose the flux g, and
+    merging div([du/dy, 0]) into one mixed derivative would lose its direction.
+    """
+
+
 class Ddt(Operator):
     """``Ddt(u)``: the time derivative of one field or scalar symbol."""
 
@@ -88,7 +100,7 @@ def is_uniform(expression: sp.Basic) -> bool:
     """Whether the expression has the same value at every position."""
     if isinstance(expression, Reduction | Initial | TimeNoise | ScalarDeviate):
         return True
-    if isinstance(expression, SpatialSymbol | Noise | Deviate):
+    if isinstance(expression, SpatialSymbol | Noise | Deviate | Varying):
         return False
     return all(is_uniform(argument) for argument in expression.args)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import Literal, NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -15,7 +15,7 @@ from ..language.syntax import Expression, Written
 from ..model import Model
 from ..model.document.names import check_uses, known_names
 from ..model.document.schema import FieldTable
-from ..model.document.walls import boundary_condition_keys
+from ..model.document.walls import stated_conditions
 from .algebra import difference, number
 from .graph import find, holds, rewrite, uses
 from .nodes import (
@@ -23,7 +23,6 @@ from .nodes import (
     Deviate,
     Initial,
     Noise,
-    Operator,
     Reduction,
     ScalarDeviate,
     TimeNoise,
@@ -52,6 +51,7 @@ _MISPLACED: dict[type, str] = {
     Noise: "noise() belongs in an equation with ddt. For a random start, use random_normal().",
     Deviate: "random numbers belong in an initial value. In an equation, use noise().",
 }
+_NOT_AT_WALLS = (Noise, Deviate)
 
 
 def plain_system(model: Model) -> System:
@@ -138,6 +138,7 @@ def _fields(translator: Translator, name: str) -> list[Field]:
             conditions=tuple(entries[k] for entries in conditions),
             index=index,
             given=name in model.given,
+            is_sum=name in model.sum_fields,
         )
         for k, index in enumerate(indices)
     ]
@@ -150,19 +151,26 @@ def _region(table: FieldTable) -> Region:
 
 
 def _boundary_conditions(translator: Translator, name: str) -> list[list[BoundaryCondition]]:
-    """Return a list for each wall that has a boundary condition, with one for each component."""
+    """Return a list for each stated boundary condition, with one entry for each component."""
     model = translator.model
+    rank = model.ranks[name]
     conditions = []
-    keys = boundary_condition_keys(name, model.file.fields[name], model.constants.periodic)
-    for wall, key in keys.items():
-        expression = model.expressions[key]
-        entries = _entries(translator, model.ranks[name], expression)
-        data = sp.Tuple(*entries)
-        if uses(data, *translator.unknowns) or holds(data, Operator):
-            cause = "a boundary condition may use the position, t and parameters only."
-            raise expression.error(cause)
-        kind = cast(Literal["value", "derivative"], key[-1])
-        conditions.append([BoundaryCondition(wall, kind, entry, dotted(key)) for entry in entries])
+    for stated in stated_conditions(name, model.file.fields[name], model.constants.periodic):
+        expression = model.expressions[stated.key]
+        if stated.kind == "traction" and rank != 1:
+            raise expression.error(f"only a vector takes a traction. Give {name} a flux instead.")
+        where = sp.true
+        if stated.where:
+            comparison = model.expressions[stated.where]
+            where = _checked_free_of(comparison, translator.boolean(comparison), _NOT_AT_WALLS)
+        conditions.append(
+            [
+                BoundaryCondition(
+                    stated.wall, stated.kind, entry, dotted(stated.key), stated.part, where
+                )
+                for entry in _entries(translator, rank, expression, _NOT_AT_WALLS)
+            ]
+        )
     return conditions
 
 
@@ -250,7 +258,11 @@ def _component_equations(
     """Translate the equation of an unknown, whose components are `symbols`. None holds it still."""
     if equation is None:
         return [_ComponentEquation()] * len(symbols)
-    sides = [translator.of_rank(rank, equation, side, carrier) for side in equation.tree.children]
+    in_bulk = equation.key[0] == "fields" and not carrier
+    sides = [
+        translator.of_rank(rank, equation, side, carrier, keeps_fluxes=in_bulk)
+        for side in equation.tree.children
+    ]
     pairs = list(zip(*map(components, sides), strict=True))
     if not uses(sp.Tuple(*components(tuple(sides))), *map(Ddt, symbols)):
         balances = (difference(right, left) for left, right in pairs)

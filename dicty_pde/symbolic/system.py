@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import sympy as sp
 
-from ..model.document.walls import Wall
+from ..model.document.walls import ConditionKind, Wall
 from ..model.model import Sum
 from .nodes import SpatialSymbol
 
@@ -75,15 +75,18 @@ class Numerics:
 
 @dataclass(frozen=True)
 class BoundaryCondition:
-    """A field's value (Dirichlet) or outward derivative (Neumann) at a wall.
+    """A field's value, outward derivative, outward flux or traction at a wall.
 
-    `data` is that value or derivative, and `key` is where the model states it.
+    `data` is that quantity, and `key` is where the model states it. A wall may have several parts,
+    which are numbered from 0. At each place the first part applies whose `where` holds.
     """
 
     wall: Wall
-    kind: Literal["value", "derivative"]
+    kind: ConditionKind
     data: sp.Expr
     key: str
+    part: int = 0
+    where: sp.Basic = sp.true
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +112,7 @@ class Field:
         conditions: The boundary conditions. A wall that has none is a no-flux wall.
         index: The position of this component in its vector or tensor.
         given: Whether another system of the same tissue supplies the values.
+        is_sum: Whether those values are a sum over cells.
     """
 
     symbol: SpatialSymbol
@@ -124,6 +128,7 @@ class Field:
     conditions: tuple[BoundaryCondition, ...] = ()
     index: tuple[int, ...] = ()
     given: bool = False
+    is_sum: bool = False
 
     @property
     def name(self) -> str:
@@ -267,6 +272,7 @@ class System:
     populations: tuple[Population, ...] = ()
     sums: tuple[tuple[Sum, ...], ...] = ()
     population_terms: PopulationTerms | None = None
+    forced: bool = False  # whether the caller adds source terms, as for a manufactured solution
 
     @property
     def unknowns(self) -> tuple[Field | Scalar, ...]:

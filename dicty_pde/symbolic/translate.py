@@ -14,9 +14,10 @@ from ..language.syntax import Expression, Node
 from ..language.vocabulary import CONSTANTS
 from ..model import Model
 from .algebra import Refusal, add, compare, logic, negative, number, power, product
+from .derivatives import kept, without_kept
 from .interning import interned
 from .measure import SizeGuard
-from .nodes import COORDINATES, TIME, SpatialSymbol
+from .nodes import COORDINATES, TIME, Kept, Partial, SpatialSymbol, split_uniform
 from .operators import MEANINGS, PROJECTIONS, CallContext
 from .values import KINDS, ArgumentKind, Value, components, each, kind_of, mismatch, rank_of
 
@@ -30,6 +31,25 @@ def errors_pointing_at(expression: Expression, span: Span | None = None) -> Iter
         yield
     except Refusal as refusal:
         raise expression.error(str(refusal), span) from None
+
+
+def _with_fluxes_kept(function: str, arguments: list[Value]) -> list[Value]:
+    """Prepare the arguments of a call so that a derivative does not lose sight of its flux."""
+    if function in ("where", "dot", "outer", "transpose", "trace"):
+        return arguments
+    if function == "div" and rank_of(arguments[0]) == 2:
+        return [tuple(_with_fluxes_kept(function, [row])[0] for row in arguments[0])]
+    if function == "div":
+        return [tuple(_kept_in_divergence(flux, axis) for axis, flux in enumerate(arguments[0]))]
+    if function in ("grad", "laplace") or (function == "diff" and arguments[1] in COORDINATES):
+        return [each(kept, arguments[0]), *arguments[1:]]
+    return [each(without_kept, argument) for argument in arguments]
+
+
+def _kept_in_divergence(flux: sp.Expr, axis: int) -> sp.Expr:
+    core = split_uniform(flux)[1]
+    would_be_mixed = isinstance(core, Partial) and sum(core.orders) > core.orders[axis]
+    return Kept(flux) if would_be_mixed else kept(flux)
 
 
 class Translator:
@@ -47,6 +67,7 @@ class Translator:
         file = model.file
         self.model = model
         self.dimensions = len(model.constants.shape)
+        self.walled = not all(model.constants.periodic)
         unknowns: dict[str, Value] = {
             **{name: self._field(name, rank) for name, rank in model.ranks.items()},
             **{name: sp.Symbol(name, real=True) for name in file.scalars},
@@ -84,12 +105,22 @@ class Translator:
             return SpatialSymbol(name, real=True)
         return tuple(self._field(f"{name}[{i}]", rank - 1) for i in range(self.dimensions))
 
+    def boolean(self, expression: Expression) -> sp.Basic:
+        return without_kept(_Translation(self, expression, None).value(expression.tree, "Boolean"))
+
     def of_rank(
-        self, rank: int, expression: Expression, node: Node, carrier: str | None = None
+        self,
+        rank: int,
+        expression: Expression,
+        node: Node,
+        carrier: str | None = None,
+        *,
+        keeps_fluxes: bool = False,
     ) -> Value:
         """Translate a node of the expression, and check that its value has this rank.
 
-        A plain 0 has any rank. Projections take their normal from the phase field `carrier`.
+        A plain 0 has any rank. Projections take their normal from the phase field `carrier`. Only
+        with `keeps_fluxes` may the value hold `Kept`.
         """
         carrier = carrier or self._only_carrier
 
@@ -101,6 +132,8 @@ class Translator:
         for name in sorted(needed, key=self._needs_normal.__getitem__):
             self._translate_definition(name, carrier)
         value = _Translation(self, expression, carrier).value(node)
+        if self.walled and not keeps_fluxes:
+            value = each(without_kept, value)
         if value == 0:
             return each(lambda _: sp.S.Zero, self._field("", rank))
         if kind_of(value) != KINDS[rank]:
@@ -241,5 +274,7 @@ class _Translation:
             self.value(child, meaning.kinds[min(position, len(meaning.kinds) - 1)])
             for position, child in enumerate(node.children)
         ]
+        if self.translator.walled:
+            arguments = _with_fluxes_kept(node.text, arguments)
         context = self.translator.context(self.carrier, (self.expression.key, node.span))
         return meaning.apply(context, *arguments)

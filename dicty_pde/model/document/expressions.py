@@ -11,6 +11,7 @@ from ...language.parser import parse
 from ...language.places import KeyPath
 from ...language.syntax import Expression, Written
 from .document import Document, entries_of
+from .schema import WallTable
 
 # The keys whose values are expressions. None matches any name or index.
 _PATTERNS = (
@@ -22,7 +23,8 @@ _PATTERNS = (
     *(("fields", None, key) for key in ("initial", "equation", "implicit")),
     *(("fields", None, "initial", key) for key in ("time", "width", "scale", "frame", "label")),
     *(("fields", None, "initial", key, None) for key in ("center", "scale", "frame")),
-    *(("fields", None, "boundary", None, key) for key in ("value", "derivative")),
+    *(("fields", None, "boundary", None, key) for key in WallTable.model_fields),
+    *(("fields", None, "boundary", None, None, key) for key in WallTable.model_fields),
     *(("scalars", None, key) for key in ("initial", "equation")),
     ("scalars", None, "initial", "time"),
     ("observables", None),

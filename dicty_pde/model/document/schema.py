@@ -249,15 +249,26 @@ AbsoluteTolerance = Annotated[
 
 
 class WallTable(Table):
-    """A field's boundary condition at a wall. Give one key."""
+    """A field's boundary condition at a wall, or at a part of it."""
 
-    value: FormulaValue | None = Field(
-        None, description="The field's value, which may depend on the position and the time."
-    )
+    value: FormulaValue | None = Field(None, description="The field's value.")
     derivative: FormulaValue | None = Field(
         None, description="The field's derivative along the outward normal."
     )
-    flux: Literal[0] | None = Field(None, description="0 makes a no-flux wall, the default.")
+    flux: FormulaValue | None = Field(
+        None, description="What leaves, per area and time. 0 closes the wall, as is the default."
+    )
+    traction: FormulaValue | None = Field(
+        None, description="For a vector: the stress on the wall, times the outward normal."
+    )
+    where: str | None = Field(None, description="A comparison that selects a part of the wall.")
+
+
+WallValue = Annotated[
+    Annotated[WallTable, Tag("<table>")]
+    | Annotated[list[WallTable], Field(min_length=1), Tag("<list>")],
+    Discriminator(lambda value: "<list>" if isinstance(value, list) else "<table>"),
+]
 
 
 class FieldTable(Table):
@@ -275,10 +286,10 @@ class FieldTable(Table):
         description="An equation in ddt(field), or one without ddt that holds at every instant. "
         "Without any the field stays as it starts.",
     )
-    boundary: dict[str, WallTable] | None = Field(
+    boundary: dict[str, WallValue] | None = Field(
         None,
         description='Boundary conditions by wall: "x-", "x+", "x" for both, likewise y and z, or '
-        '"*" for all.',
+        '"*" for all. In a list of parts of a wall, the first whose `where` holds applies.',
     )
     implicit: FormulaValue | None = Field(
         None, description="The linear part of ddt(field) to take implicitly. Found by default."
@@ -445,6 +456,8 @@ def table_at(key: KeyPath, root: type[Table] = ModelFile) -> type[Table] | None:
     table: type[Table] | None = root
     parts = iter(key)
     for part in parts:
+        if table is WallTable and isinstance(part, int):  # one in a list of parts of a wall
+            continue
         if table is None or part not in table.model_fields:
             return None
         annotation = table.model_fields[str(part)].annotation

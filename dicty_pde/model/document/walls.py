@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from typing import Literal, NamedTuple, get_args
+
 from ...language.places import KeyPath, suggest
 from ...language.vocabulary import AXES
 from .document import Document
-from .schema import FieldTable, ModelFile
+from .schema import FieldTable, ModelFile, WallTable
 
 EVERY_WALL = "*"
 Wall = tuple[int, int]  # an axis, and 0 for its low end or 1 for its high end
+ConditionKind = Literal["value", "derivative", "flux", "traction"]
 
 
 def wall_name(wall: Wall) -> str:
@@ -30,34 +34,72 @@ def walls_of(periodic: tuple[bool, ...]) -> list[Wall]:
     return [(axis, end) for axis, wraps in enumerate(periodic) if not wraps for end in (0, 1)]
 
 
-def boundary_condition_keys(
-    name: str, field: FieldTable, periodic: tuple[bool, ...]
-) -> dict[Wall, KeyPath]:
-    """Return the key of the field's boundary value or derivative, for each wall that has one.
+class StatedCondition(NamedTuple):
+    """One key of a boundary condition, such as its value.
 
-    The most specific entry applies: "x-" before "x", and "x" before "*". No-flux walls are left
-    out.
+    `part` counts the parts of the wall, and `where` is the key of the comparison that selects it.
     """
-    keys: dict[Wall, KeyPath] = {}
+
+    wall: Wall
+    part: int
+    kind: ConditionKind
+    key: KeyPath
+    where: KeyPath | None
+
+
+def stated_conditions(
+    name: str, field: FieldTable, periodic: tuple[bool, ...]
+) -> Iterator[StatedCondition]:
+    """Yield the field's boundary conditions, wall by wall.
+
+    The most specific entry applies: "x-" before "x", and "x" before "*". A wall with flux = 0 all
+    over it is left out, since that is the default.
+    """
     boundary = field.boundary or {}
     for wall in walls_of(periodic):
-        names = (wall_name(wall), AXES[wall[0]], EVERY_WALL)
-        stated = [side for side in names if side in boundary]
-        if stated:
-            side = stated[0]
-            for kind in boundary[side].model_dump(exclude_none=True, exclude={"flux"}):
-                keys[wall] = ("fields", name, "boundary", side, kind)
-    return keys
+        sides = [side for side in (wall_name(wall), AXES[wall[0]], EVERY_WALL) if side in boundary]
+        if not sides:
+            continue
+        parts = _parts(("fields", name, "boundary", sides[0]), boundary[sides[0]])
+        if [table.model_dump(exclude_none=True) for table in parts.values()] == [{"flux": 0}]:
+            continue
+        for part, (key, table) in enumerate(parts.items()):
+            where = None if table.where is None else (*key, "where")
+            for kind in _kinds(table):
+                yield StatedCondition(wall, part, kind, (*key, kind), where)
+
+
+def _parts(key: KeyPath, stated: WallTable | list[WallTable]) -> dict[KeyPath, WallTable]:
+    if isinstance(stated, list):
+        return {(*key, k): table for k, table in enumerate(stated)}
+    return {key: stated}
+
+
+def _kinds(table: WallTable) -> list[ConditionKind]:
+    return [kind for kind in get_args(ConditionKind) if getattr(table, kind) is not None]
+
+
+def _check_parts(parts: dict[KeyPath, WallTable], document: Document) -> None:
+    for count, (key, table) in enumerate(parts.items(), start=1):
+        kinds = _kinds(table)
+        if len(kinds) != 1 and kinds not in (["value", "derivative"], ["derivative", "flux"]):
+            raise document.error(
+                key,
+                "give exactly one of: value, derivative, flux, traction. An equation of fourth "
+                "order also takes a derivative together with a value or a flux.",
+            )
+        if table.where is None and count < len(parts):
+            raise document.error(key, "this part has no `where`, so it must be the last one.")
 
 
 def check_walls(file: ModelFile, document: Document) -> None:
-    """Check that each boundary condition is at a wall, of a bulk field, and of exactly one kind."""
+    """Check that each boundary condition is at a wall, of a bulk field, and of a known kind."""
     periodic = periodic_axes(file, document)
     axis_of_side = {
         axis + end: k for k, axis in enumerate(AXES[: len(periodic)]) for end in ("-", "+", "")
     }
     for name, field in file.fields.items():
-        for side, table in (field.boundary or {}).items():
+        for side, stated in (field.boundary or {}).items():
             key = ("fields", name, "boundary", side)
             if field.carrier:
                 raise document.error(
@@ -73,5 +115,4 @@ def check_walls(file: ModelFile, document: Document) -> None:
                 ]
                 setting = f"grid.periodic = {str(wanted).lower()}"
                 raise document.error(key, f"the box is periodic there. For walls, set {setting}.")
-            if len(table.model_dump(exclude_none=True)) != 1:
-                raise document.error(key, "give exactly one of: value, derivative, flux.")
+            _check_parts(_parts(key, stated), document)

@@ -103,6 +103,9 @@ class BandLowering(FrozenLowering):
             return Read(self.builder.wrapped(self(expression)), stencils.at_corner(dimensions))
         return translated(expression, self.at_corner)
 
+    def _by_faces(self, derivative: Partial) -> sp.Expr:
+        return derivative  # a band reads the ghost values of the bulk fields as they are
+
     def _by_stencil(self, derivative: Partial) -> sp.Expr:
         field = derivative.args[0]
         orders = derivative.orders

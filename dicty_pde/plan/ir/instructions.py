@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias, assert_never
 
 import sympy as sp
 
+from ...model.document.walls import Wall
 from ...symbolic.graph import walk
 from .buffers import Buffer, Packed, Read, Support
 
@@ -17,6 +19,9 @@ Differences = tuple[tuple[int, int, int], ...]
 # For each wall, 1 if an array is reflected evenly in it and -1 if oddly. The signs decide whether
 # its spectrum is one of cosines or of sines.
 Signs = tuple[int, ...]
+# For each wall, how an array is continued beyond it: by a sign of reflection, or as follows.
+GhostRules = tuple[int, ...]
+UNFILLED, ONE_SIDED = 0, 2
 DrawKind = Literal["white", "held", "standard"]
 
 # The weights of a Runge-Kutta stage on a band. With `now` and `before` for the last two stages, the
@@ -57,12 +62,13 @@ class Loop:
     """One kernel over the whole grid or over a band.
 
     With `swaps` it is repeated for each row of a table of stage weights, and each pair of buffers
-    changes places after every stage.
+    changes places after every stage. With a `wall` it runs only over the nodes beside that wall.
     """
 
     over: Support
     outputs: tuple[Store | Fold, ...]
     swaps: tuple[tuple[Buffer, Buffer], ...] = ()
+    wall: Wall | None = None
 
 
 @dataclass(frozen=True)
@@ -75,9 +81,23 @@ class Wrap:
 
 @dataclass(frozen=True)
 class Mirror:
-    """Fill a buffer's ghost nodes by even (1) or odd (-1) reflection. A sign of 0 skips a wall."""
+    """Fill a buffer's ghost nodes, by the given rule at each wall."""
 
     buffer: Buffer
+    rules: GhostRules
+
+
+@dataclass(frozen=True)
+class SetWallFaces:
+    """Complete an array of values on the faces across one axis, at its two walls.
+
+    Each wall's face gets its value from the node beside the wall in one of the `entries`, where
+    None stands for zero. The faces beyond are reflected about it, evenly (1) or oddly (-1).
+    """
+
+    buffer: Buffer
+    axis: int
+    entries: tuple[Buffer | None, ...]
     signs: Signs
 
 
@@ -118,10 +138,10 @@ class Combine:
 
 @dataclass(frozen=True)
 class Force:
-    """Add the caller's forcing of a field, if there is any, to the spectrum of its rate."""
+    """Add the caller's forcing of a field, if there is any, to its rate or to the spectrum of that."""
 
     field: str
-    spectrum: Buffer
+    target: Buffer
     signs: Signs
 
 
@@ -169,6 +189,7 @@ Instruction = (
     Loop
     | Wrap
     | Mirror
+    | SetWallFaces
     | Forward
     | Inverse
     | Combine
@@ -189,7 +210,9 @@ def nodes_read(step: Instruction) -> frozenset[Datum]:
             return frozenset({step.array, step.carrier})
         case Forward():
             return frozenset({step.array})
-        case Wrap() | Mirror() | Inverse() | Combine() | Force() | Draw() | DrawNumber() | Assign():
+        case Wrap() | Mirror() | SetWallFaces() | Inverse() | Combine() | Force():
+            return frozenset()
+        case Draw() | DrawNumber() | Assign():
             return frozenset()
     assert_never(step)
 
@@ -206,3 +229,23 @@ class Program:
     steps: tuple[Instruction, ...]
     compiled: bool = True
     packed_width: int = 0
+
+
+def reach_of(program: Program, inputs: Iterable[Buffer], dimensions: int) -> tuple[int, ...]:
+    """For each axis, how many nodes away a result of the program may read one of the `inputs`."""
+    reaches: dict[object, tuple[int, ...]] = dict.fromkeys(inputs, (0,) * dimensions)
+
+    def widen(target: object, reach: Iterable[int]) -> None:
+        reaches[target] = tuple(map(max, reach, reaches.get(target, (0,) * dimensions)))
+
+    for step in program.steps:
+        if isinstance(step, SetWallFaces):
+            for entry in reaches.keys() & set(step.entries):
+                widen(step.buffer, reaches[entry])
+        for output in step.outputs if isinstance(step, Loop) else ():
+            for read in walk(output.expression):
+                if isinstance(read, Read) and read.buffer in reaches:
+                    for offset, _ in read.stencil.points if read.stencil else [((0,) * dimensions, 1)]:
+                        pairs = zip(offset, reaches[read.buffer], strict=True)
+                        widen(output.target, (abs(steps) + reach for steps, reach in pairs))
+    return tuple(map(max, zip(*reaches.values(), strict=True)))

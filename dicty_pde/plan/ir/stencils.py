@@ -55,8 +55,12 @@ def central_difference(axis: int, order: int, dimensions: int) -> Stencil:
 
 
 def sixth_difference(axis: int, dimensions: int) -> Stencil:
-    lines = [SIXTH if k == axis else THREE_POINT[0] for k in range(dimensions)]
-    return Stencil(f"sixth_{AXIS_NAMES[axis]}", tensor_product(lines))
+    return along_axis("sixth", SIXTH, axis, dimensions)
+
+
+def along_axis(name: str, weights: AxisWeights, axis: int, dimensions: int) -> Stencil:
+    lines = [weights if k == axis else THREE_POINT[0] for k in range(dimensions)]
+    return Stencil(f"{name}_{AXIS_NAMES[axis]}", tensor_product(lines))
 
 
 def centre_weight(first: int, second: int, sixth: int) -> float:

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import count
 
 import sympy as sp
 
+from ...model.document.walls import Wall
 from ..ir.buffers import Buffer, BufferKind, Declarations, Read
 from ..ir.instructions import (
     Assign,
     Datum,
     Fold,
+    GhostRules,
     Instruction,
     Loop,
     Mirror,
+    SetWallFaces,
     Signs,
     Store,
     Wrap,
@@ -80,11 +83,32 @@ class Builder:
             self.add(Wrap((array,)), {array}, array)
         return array
 
-    def mirrored(self, lowered: sp.Expr, signs: Signs) -> Buffer:
-        """A new buffer that holds the expression, with ghost values by reflection in the walls."""
+    def continued(self, lowered: sp.Expr, rules: GhostRules) -> Buffer:
+        """A new buffer that holds the expression, with ghost values by these rules."""
         array = self.scratch()
         self.output(Store(array, lowered))
-        self.add(Mirror(array, signs), {array}, array)
+        self.add(Mirror(array, rules), {array}, array)
+        return array
+
+    def on_faces(
+        self, lowered: sp.Expr, axis: int, at_walls: Sequence[sp.Expr], signs: Signs
+    ) -> Buffer:
+        """A new buffer that holds an expression on the faces across an axis that has walls.
+
+        `at_walls` has the values on the low and the high wall.
+        """
+        array = self.scratch()
+        self.output(Store(array, lowered))
+        entries = tuple(self._at_wall(entry, (axis, end)) for end, entry in enumerate(at_walls))
+        needs = {array, *(entry for entry in entries if entry)}
+        self.add(SetWallFaces(array, axis, entries, signs), needs, array)
+        return array
+
+    def _at_wall(self, lowered: sp.Expr, wall: Wall) -> Buffer | None:
+        if lowered == 0:
+            return None
+        array = self.scratch()
+        self.add(Loop("grid", (Store(array, lowered),), wall=wall), inputs_of(lowered), array)
         return array
 
     def ordered(self) -> tuple[Instruction, ...]:
@@ -94,11 +118,12 @@ class Builder:
         """
         ready_at: dict[Datum, int] = {}
         others: dict[int, list[Instruction]] = {}
-        loops: dict[int, list[Store | Fold]] = {}
+        loops: dict[int, dict[Wall | None, list[Store | Fold]]] = {}
         for task in self._tasks.values():
             level = max((ready_at.get(datum, 0) for datum in task.needs), default=0)
             if isinstance(task.step, Loop):
-                loops.setdefault(level, []).extend(task.step.outputs)
+                fused = loops.setdefault(level, {}).setdefault(task.step.wall, [])
+                fused.extend(task.step.outputs)
                 level += 1
             else:
                 others.setdefault(level, []).append(task.step)
@@ -111,6 +136,6 @@ class Builder:
                     steps[-1] = Assign(steps[-1].values + step.values)
                 else:
                     steps.append(step)
-            if level in loops:
-                steps.append(Loop("grid", tuple(loops[level])))
+            for wall, outputs in loops.get(level, {}).items():
+                steps.append(Loop("grid", tuple(outputs), wall=wall))
         return tuple(steps)

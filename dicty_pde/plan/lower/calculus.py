@@ -9,9 +9,10 @@ from functools import cache
 
 import sympy as sp
 
-from ...symbolic.algebra import product
-from ...symbolic.derivatives import chain_rule, integral, space_derivative
+from ...symbolic.algebra import difference, product, quotient, unevaluated
+from ...symbolic.derivatives import chain_rule, integral, pointwise_derivative, space_derivative
 from ...symbolic.graph import find, holds, rewrite, walk
+from ...symbolic.interning import interned
 from ...symbolic.nodes import (
     COORDINATES,
     DomainIntegral,
@@ -20,6 +21,7 @@ from ...symbolic.nodes import (
     Partial,
     Reduction,
     SpatialSymbol,
+    Varying,
     is_uniform,
     split_uniform,
 )
@@ -28,6 +30,25 @@ from ..ir.stencils import unit
 UNIFORM_OPERATORS = (Reduction, Initial)
 JUMPS = (sp.Piecewise, sp.sign, sp.floor, sp.ceiling)
 KINKS = (sp.Abs, sp.Min, sp.Max)
+
+
+class Linear(Varying):
+    """An operator on the grid that is linear in its first `arity` arguments. The rest are fixed."""
+
+    arity = 1
+
+    @property
+    def operands(self) -> tuple[sp.Expr, ...]:
+        return tuple(self.args[: self.arity])
+
+    def of(self, *operands: sp.Expr) -> sp.Expr:
+        """The same operator, applied to other operands."""
+        if all(operand == 0 for operand in operands):
+            return sp.S.Zero
+        return unevaluated(type(self), *map(interned, operands), *self.args[self.arity :])
+
+
+_LINEAR_NODES = (Partial, Linear, DomainIntegral, sp.Piecewise, sp.Tuple)
 
 
 def pointwise_symbols(expression: sp.Basic) -> set[sp.Symbol]:
@@ -49,6 +70,8 @@ def response(
             return changes[node]
         if isinstance(node, Partial):
             return space_derivative(chain_rule(node.args[0], leaf), node.orders)
+        if isinstance(node, Linear):
+            return node.of(*(chain_rule(operand, leaf) for operand in node.operands))
         if isinstance(node, DomainIntegral) and through_integrals:
             return integral(chain_rule(node.args[0], leaf))
         return sp.S.Zero
@@ -66,7 +89,7 @@ def is_linear(expression: sp.Expr, counts: Callable[[sp.Basic], bool]) -> bool:
         degrees = [degree(argument) for argument in node.args]
         if node.is_Mul:
             return sum(degrees)
-        if node.is_Add or isinstance(node, Partial | DomainIntegral | sp.Piecewise | sp.Tuple):
+        if node.is_Add or isinstance(node, _LINEAR_NODES):
             return max(degrees)
         return 2 if any(degrees) else 0  # 2 stands for anything that is not linear
 
@@ -80,6 +103,8 @@ def without(expression: sp.Expr, counts: Callable[[sp.Basic], bool]) -> sp.Expr:
     def rule(node: sp.Basic) -> sp.Basic | None:
         if isinstance(node, Partial) and any(map(counts, walk(node))):
             return space_derivative(rewrite(node.args[0], rule, done), node.orders)
+        if isinstance(node, Linear):
+            return node.of(*(rewrite(operand, rule, done) for operand in node.operands))
         return sp.S.Zero if counts(node) else None
 
     return rewrite(expression, rule, done)
@@ -130,6 +155,14 @@ def expand_derivatives(
         return result
 
     return rewrite(expression, rule)
+
+
+def summands(expression: sp.Expr) -> list[sp.Expr]:
+    """The terms of a sum, with uniform factors multiplied into the sums that they stand before."""
+    factor, core = split_uniform(expression)
+    if core.is_Add:
+        return [product(factor, part) for term in core.args for part in summands(term)]
+    return [expression]
 
 
 def split_off_coordinates(expression: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
@@ -205,6 +238,16 @@ def vanishes(expression: sp.Expr, given: Callable[[sp.Basic], float | None] | No
     except (ArithmeticError, ValueError):
         return False
     return abs(value) <= 1e-12 * size < math.inf
+
+
+def is_multiple(expression: sp.Expr, other: sp.Expr) -> bool:
+    """Whether the expression is a uniform multiple of the other, with derivatives expanded."""
+    expression, other = expand_derivatives(expression), expand_derivatives(other)
+    for leaf in find(expression, Partial, stop_at=Operator)[:1]:
+        here, there = (pointwise_derivative(e, leaf) for e in (expression, other))
+        if there != 0 and is_uniform(quotient(here, there)):
+            return vanishes(difference(product(there, expression), product(here, other)))
+    return False
 
 
 def vanishes_where_flat(expression: sp.Expr, carrier: sp.Symbol, level: float) -> bool:

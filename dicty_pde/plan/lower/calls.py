@@ -29,6 +29,10 @@ class UnsoundError(Exception):
     """An expression that has no sound discretisation. The planner adds the file and key."""
 
 
+class PlanningError(Exception):
+    """A key of the model, and why it cannot be discretised. `make_plan` adds the file's name."""
+
+
 def call(function: str, *arguments: sp.Expr | float) -> sp.Expr:
     """A call of one of the kernels' functions, which sympy neither evaluates nor rewrites."""
     return interned(sp.Function(function)(*arguments))

@@ -6,27 +6,33 @@ model therefore leaves its kernels, and so its numbers, as they were.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import sympy as sp
 
+from ...model.document.walls import Wall
 from ...symbolic.algebra import Refusal
-from ...symbolic.derivatives import space_derivative
-from ...symbolic.graph import rewrite, substitute
-from ...symbolic.nodes import Ddt, Partial, SpatialSymbol, is_uniform
+from ...symbolic.derivatives import space_derivative, time_derivative
+from ...symbolic.graph import find, rewrite, substitute
+from ...symbolic.nodes import Ddt, Kept, Partial, SpatialSymbol, is_uniform
 from ...symbolic.system import Field, Scalar
-from ..ir.buffers import Declarations, Stepped
+from ..ir.buffers import Buffer, Declarations, Slot, Stepped
 from ..structure import Structure
-from .calculus import split_off_coordinates, split_off_rough
-from .calls import UnsoundError
+from .bulk_equations import BulkEquations
+from .calculus import UNIFORM_OPERATORS, split_off_coordinates, split_off_rough
+from .calls import PlanningError, UnsoundError
+from .faces.walls import Walls
 from .switches import Switches
-from .walls import Walls
 
 
-class PlanningError(Exception):
-    """A key of the model, and why it cannot be discretised. `make_plan` adds the file's name."""
+class SourcePlace(NamedTuple):
+    """The name under which a caller gives a source term, and the wall on which it acts, if any."""
+
+    name: str
+    wall: Wall | None
 
 
 class PlanContext:
@@ -50,9 +56,9 @@ class PlanContext:
         self.evolving = [u for u, f in self.fields.items() if not f.carrier and f.rate != 0]
         self.balanced = [u for u, f in self.fields.items() if f.balance is not None]
         self.given = [u for u, f in self.fields.items() if f.given]
-        self.walls = Walls(structure.walled, self.fields, declared)
         self.spacing = tuple(self.number(h.name) for h in declared.spacing)
         self.on_band = {u for u, field in self.fields.items() if field.carrier}
+        self.moving = {*self.evolving, *self.balanced, *self.given, *self.on_band}
         self.spectra = {u: declared.stepped(f"{u}_spectrum", "spectrum") for u in self.evolving}
         self.quotients = {u: self.declare_quotient(u) for u in self.evolving}
         self.midpoints = {
@@ -68,30 +74,46 @@ class PlanContext:
             **{sp.Symbol(old, real=True): new for new, old in self.parameters.items()},
         }
         self._done: dict[sp.Basic, sp.Basic] = dict(self._symbols)
+        self._renamed: dict[sp.Basic, sp.Basic] = dict(self._symbols)
+        self._evaluated: dict[sp.Basic, sp.Basic] = {}
+        # The buffers that hold the caller's source terms, where an expression reads them.
+        self.sources: dict[Buffer, SourcePlace] = {}
+
+    @cached_property
+    def bulk_equations(self) -> BulkEquations:
+        return BulkEquations(self)
+
+    @cached_property
+    def walls(self) -> Walls:
+        return Walls(self)
 
     @cached_property
     def spectral(self) -> bool:
-        """Whether derivatives are taken from spectra.
+        """Whether derivatives are taken from spectra. Between walls, only those of even terms are."""
+        return self.structure.derivatives == "spectral" and self.walls.all_even
 
-        Between walls the spectrum is a cosine series. That suits only fields that are reflected
-        evenly, and whose reflection has no kink, as it would if they drifted into a wall.
-        """
-        if self.structure.derivatives != "spectral" or not self.walls.all_even:
-            return False
-        if not self.walls.all:
-            return True
-        # `with_no_flux` is called here for its side effect: it declares a taper at each such kink.
-        for u in (*self.evolving, *self.balanced):
-            with self.blaming(f"{self.key(u)}.equation"):
-                equation = self.rate_or_balance(u)
-                weight = self.within_step(self.fields[u].weight)
-                self.walls.with_no_flux(u, equation, equation, weight)
-        return not self.walls.tapers
+    @cached_property
+    def constraint_rate(self) -> sp.Symbol:
+        """The rate at which an error in a constraint such as div(u) = 0 decays."""
+        return self.number("constraint_rate")
+
+    def source(self, field: sp.Symbol, wall: Wall | None, label: str) -> Buffer:
+        """Declare the buffer of the caller's source term for a field, at a wall or in the bulk."""
+        place = SourcePlace(f"{field} {label}".strip(), wall)
+        known = (buffer for buffer, other in self.sources.items() if other == place)
+        buffer = next(known, None) or self.declared.buffer(f"source{len(self.sources)}")
+        self.sources[buffer] = place
+        return buffer
 
     def number(self, name: str) -> sp.Symbol:
         """Declare a slot, and return a real symbol for it, for use in continuous expressions."""
         self.declared.value(name)
         return sp.Symbol(name, real=True)
+
+    def slots_in(self, expression: sp.Basic) -> tuple[Slot, ...]:
+        """The slots of the time, the parameters, the scalars and the switches in an expression."""
+        slots = self.declared.slots
+        return tuple(sorted(slots[s.name] for s in find(expression, sp.Symbol) if s.name in slots))
 
     def declare_quotient(self, field: sp.Symbol) -> Stepped:
         """The buffers of a field's difference quotient, (u_n+1 - u_n)/h."""
@@ -110,11 +132,33 @@ class PlanContext:
 
     def rate(self, unknown: sp.Symbol) -> sp.Expr:
         """The rate of an unknown. A scalar's includes the value of its forcing."""
+        if unknown in self.evolving:
+            return self.bulk_equations.plain[unknown]
         return self.within_step(self.unknowns[unknown].rate) + self.forcing.get(unknown, 0)
 
     def rate_or_balance(self, unknown: sp.Symbol) -> sp.Expr:
         """The expression that a balanced field makes zero, or else the unknown's rate."""
-        return self.within_step(self.unknowns[unknown].right_side) + self.forcing.get(unknown, 0)
+        return self.bulk_equations.plain[unknown] if unknown in self.balanced else self.rate(unknown)
+
+    def as_written(self, equation: sp.Expr) -> sp.Expr:
+        """The same as `within_step`, but between walls the derivatives keep their written form."""
+        if not self.structure.walled:
+            return self.within_step(equation)
+        return self.switches.replace(rewrite(equation, self._of_ddt, self._renamed))
+
+    def evaluated(self, expression: sp.Expr) -> sp.Expr:
+        """Evaluate and merge the derivatives of an expression that has canonical names."""
+        return rewrite(expression, partial(self._of_partial, self.evaluated), self._evaluated)
+
+    def with_rates(self, expression: sp.Expr) -> sp.Expr:
+        """Write out each ddt of a scalar or a held field in an expression of canonical names."""
+        rates = {rate: self._time_derivative(rate.args[0]) for rate in find(expression, Ddt)}
+        return self.evaluated(substitute(expression, rates))
+
+    def rate_of(self, expression: sp.Expr) -> sp.Expr:
+        """The time derivative of an expression of canonical names, with all rates written out."""
+        change = self.with_rates(time_derivative(expression, self.unknowns))
+        return substitute(change, {rate: self.rate(rate.args[0]) for rate in find(change, Ddt)})
 
     def original(self, expression: sp.Expr) -> sp.Expr:
         """The expression in the model's own names."""
@@ -137,10 +181,20 @@ class PlanContext:
 
     def _rule(self, node: sp.Basic) -> sp.Basic | None:
         if isinstance(node, Ddt):
+            return self._of_ddt(node)
+        return self._of_partial(self.canonical, node)
+
+    def _of_ddt(self, node: sp.Basic) -> sp.Basic | None:
+        if isinstance(node, Ddt):
             return self._time_derivative(self.canonical(node.args[0]))
+        return self.canonical(node) if isinstance(node, UNIFORM_OPERATORS) else None
+
+    def _of_partial(self, inner: Callable[[sp.Expr], sp.Expr], node: sp.Basic) -> sp.Basic | None:
+        if isinstance(node, Kept):
+            return inner(node.args[0])
         if isinstance(node, Partial):
             # x + w is not periodic, but the derivative of x needs no grid.
-            known, rest = split_off_coordinates(self.canonical(node.args[0]))
+            known, rest = split_off_coordinates(inner(node.args[0]))
             parts = (known, *split_off_rough(rest))
             return sp.Add(*(space_derivative(part, node.orders) for part in parts))
         return None

@@ -15,10 +15,8 @@ from ...symbolic.algebra import product
 from ...symbolic.derivatives import pointwise_derivative, space_derivative
 from ...symbolic.graph import find
 from ...symbolic.nodes import Operator, Partial
-from ..ir.instructions import Signs
 from ..ir.stencils import without_one_derivative
 from .calculus import is_rough
-from .walls import Mirrored
 
 # S multiplies the checkerboard by -64. That then decays at the rate 6 c/h^2, close to the 6.5 c/h^2
 # of the stencil for a second derivative.
@@ -32,10 +30,6 @@ class SixthDifference(Operator):
 def checkerboard_damping(derivative: Partial, spacing: Sequence[sp.Expr]) -> sp.Expr:
     """The term to add to a derivative that is taken by stencil. It is zero if none is needed."""
     operand = derivative.args[0]
-    signs: Signs = ()
-    if isinstance(operand, Mirrored):
-        signs = operand.signs
-        operand = operand.args[0]
     if sum(derivative.orders) != 1 or is_rough(operand):
         return sp.S.Zero
     axis = derivative.orders.index(1)
@@ -49,5 +43,4 @@ def checkerboard_damping(derivative: Partial, spacing: Sequence[sp.Expr]) -> sp.
             )
     if (total := sp.Add(*terms)) == 0:
         return total
-    total = Mirrored(total, *map(abs, signs)) if signs else total
     return product(-STRENGTH / spacing[axis] ** 2, SixthDifference(total, axis))

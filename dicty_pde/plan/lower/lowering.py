@@ -33,14 +33,14 @@ from ..ir.buffers import Buffer, Read, Slot
 from ..ir.instructions import Program, Signs, SpectralTerm, inputs_of
 from ..ir.stencils import central_difference, sixth_difference
 from .builder import Builder
-from .calculus import UNIFORM_OPERATORS, is_rough, pointwise_symbols, vanishes_where_flat
+from .calculus import UNIFORM_OPERATORS, Linear, is_rough, pointwise_symbols, vanishes_where_flat
 from .calls import UnsoundError, call, masked, translated
 from .canonical import PlanContext
 from .checkerboard import SixthDifference, checkerboard_damping
+from .faces.operators import BetweenWalls, Continued, Nodal, Weighted, continued
 from .linear import LinearTerm, split_derivatives
 from .noise import drift
 from .reactions import Multiple, cheaper_forms
-from .walls import Mirrored
 
 # A squared gradient below this counts as none. Its powers down to -2 are still finite.
 _FLAT = 1e-150
@@ -111,18 +111,11 @@ class Lowering:
         """Compute the spectrum of a bulk field's rate, forcing included."""
         if field not in self._rates:
             spectrum = self._rates[field] = spectrum or self.builder.scratch("spectrum")
-            rate = self.context.rate(field)
-            self.transform_rate(field, rate if self._rates_with_noise else drift(rate), spectrum)
-            force = instructions.Force(field.name, spectrum, self.context.walls.signs[field])
+            rate, signs = self.context.walls.equations.of(field), self.context.walls.signs[field]
+            self.transform(rate if self._rates_with_noise else drift(rate), spectrum, signs)
+            force = instructions.Force(field.name, spectrum, signs)
             self.builder.add(force, {spectrum}, spectrum)
         return self._rates[field]
-
-    def transform_rate(self, field: sp.Symbol, part: sp.Expr, spectrum: Buffer) -> None:
-        """Transform a part of a field's rate, with no flux through the walls that are closed."""
-        context = self.context
-        weight = context.within_step(context.fields[field].weight)
-        no_flux = context.walls.with_no_flux(field, part, context.rate(field), weight)
-        self.transform(no_flux, spectrum, context.walls.signs[field])
 
     def transform(self, expression: sp.Expr, spectrum: Buffer, signs: Signs) -> None:
         """Compute the spectrum of an expression into `spectrum`."""
@@ -152,10 +145,14 @@ class Lowering:
         if isinstance(expression, Partial):
             if is_uniform(expression):
                 return sp.S.Zero
+            if (by_faces := self._by_faces(expression)) != expression:
+                return self(by_faces)
             spectral = self._is_spectral(expression)
             return self._by_transform(expression) if spectral else self._by_stencil(expression)
-        if isinstance(expression, Mirrored):
-            return Read(self.builder.mirrored(self(expression.args[0]), expression.signs))
+        if isinstance(expression, Nodal):
+            return self(expression.args[0])
+        if isinstance(expression, Linear):
+            return self._face_operator(expression)
         if isinstance(expression, SixthDifference):
             stencil = sixth_difference(int(expression.args[1]), self.declared.dimensions)
             return Read(self.builder.wrapped(self._beyond_bands(expression.args[0])), stencil)
@@ -188,6 +185,22 @@ class Lowering:
         if expression.is_Pow and expression.exp.is_Number and expression.exp < 0:
             return self._reciprocal(expression)
         return translated(expression, self)
+
+    def _by_faces(self, derivative: Partial) -> sp.Expr:
+        """The derivative in terms of faces, if a wall or a jump needs that, and else as it is."""
+        return self.context.walls.equations.general.nodal(derivative)
+
+    def _face_operator(self, node: Linear) -> sp.Expr:
+        operand = node.args[0]
+        if isinstance(node, Continued):
+            return Read(self.builder.continued(self(operand), node.rules))
+        if isinstance(node, BetweenWalls):
+            flux, *at_walls = map(self, node.operands)
+            return Read(self.builder.on_faces(flux, node.axis, at_walls, node.signs))
+        assert isinstance(node, Weighted)
+        if not holds(operand, Weighted):  # else a band's field has been checked already
+            self._check_bands(operand)
+        return Read(self.builder.wrapped(self(operand)), node.stencil(self.declared.dimensions))
 
     def _noise(self, noise: Noise) -> sp.Expr:
         kind: instructions.DrawKind = "held" if noise in self.held else "white"
@@ -245,6 +258,8 @@ class Lowering:
         operand = node.args[0]
         walls = self.context.walls
         if is_rough(operand) or pointwise_symbols(operand) & self.context.on_band:
+            return False
+        if holds(operand, Linear) and walls.all or self._by_faces(node) != node:
             return False
         return not any(node.orders[axis] % 2 for axis, _ in walls.all) and walls.is_even(operand)
 
@@ -312,14 +327,22 @@ class Lowering:
         return Read(array)
 
     def _beyond_bands(self, operand: sp.Expr) -> sp.Expr:
-        """Lower the operand of a derivative.
+        """Lower the operand of a stencil. A band's field in it is reflected evenly in the walls."""
+        walls = self.context.walls
+        on_band = self._check_bands(operand)
+        if walls.all and not holds(operand, Continued):
+            operand = substitute(operand, {u: continued(u, walls.even) for u in on_band})
+        return self(operand)
 
-        A band's field jumps to zero at the band's edge, so it is refused here unless it is
-        multiplied by a weight that vanishes there.
+    def _check_bands(self, operand: sp.Expr) -> list[sp.Symbol]:
+        """Return the fields of bands in the operand of a derivative.
+
+        Such a field jumps to zero at the band's edge, so it is refused unless it is multiplied by a
+        weight that vanishes there.
         """
         context = self.context
-        mirrored = {}
-        for symbol in sorted(pointwise_symbols(operand) & context.on_band, key=str):
+        on_band = sorted(pointwise_symbols(operand) & context.on_band, key=str)
+        for symbol in on_band:
             if not _hides_edge(operand, symbol, context):
                 field = context.fields[symbol]
                 carrier = field.carrier
@@ -329,15 +352,13 @@ class Lowering:
                     "Outside the equations of that band it needs a weight that vanishes there, "
                     f"inside the derivative, as in grad({weight}*{field.declared_name})"
                 )
-            if context.walls.all and not holds(operand, Mirrored):
-                mirrored[symbol] = Mirrored(symbol, *context.walls.even)
-        return self(substitute(operand, mirrored))
+        return on_band
 
 
 def _hides_edge(operand: sp.Expr, field: sp.Symbol, context: PlanContext) -> bool:
     """Whether the operand does not depend on a band's field where its carrier is flat."""
     carrier = context.canonical(context.fields[field].carrier)
-    while isinstance(operand, Mirrored):
+    while isinstance(operand, Continued):
         operand = operand.args[0]
     levels = (0.0,) if context.fields[field].region == "inside" else (0.0, 1.0)
     derivative = pointwise_derivative(operand, field)

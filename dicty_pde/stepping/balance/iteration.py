@@ -1,189 +1,202 @@
-"""Solve a balance A u + b = 0 whose coefficients vary, by a preconditioned iteration.
+"""Solve A x + b = 0 by a preconditioned iteration, where a transform cannot do it at once.
 
-The preconditioner has two levels, which are added:
+The method is conjugate gradients if A is symmetric and definite, and else GMRES. It tries these
+preconditioners M in turn, and keeps the first under which it converges:
 
-    M = P^-1 + J,     J = 1/diag(A) - 1/diag(P).
+1. The operator with uniform coefficients, which a transform inverts (`two_level.py`).
+2. The LU factors of a narrow matrix that is close to A (`sparse.py`).
+3. Those of A itself.
 
-P is A with uniform coefficients, which a Fourier transform inverts. P is far too stiff where the
-coefficients fall, as they do outside a cell. There the Jacobi term J takes over; elsewhere it is 0.
-
-The method is conjugate gradients if A is symmetric and definite, and else GMRES. A vector here is
-the padded arrays of all fields, end to end. A residual is zero in the halos.
+The first is passed over where it is known to be poor. Which one is used depends on the present state
+alone, so a resumed run has the same bits.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...kernels.cache import kernel
-from ...plan.balances import BalancePlan
-from ..arrays.blocks import multiplied
-from ..execution.executor import Executor
 from ..execution.interface import Breakdown
-from ..execution.walls import reflect
 from . import krylov
+from .free_modes import NO_FREE_MODES, FreeModes, component, find_free_modes
+from .operator import BalanceOperator
 from .preconditioner import Preconditioner
+from .sparse import SparseFactors, is_affordable
+from .two_level import TwoLevel
 
 MOST_ITERATIONS = 20_000
+# After this many iterations a better preconditioner is worth its cost.
+_ITERATIONS_BEFORE_NEXT = 400
 # The iteration has stalled if this many of its restarts have not halved the residual.
 _PATIENCE = 8
+# Incomplete factors understate the error of smooth modes, by up to about this factor.
+_UNDERSTATEMENT = 100
+_ROUNDING = 1e-14  # of a solution, as a fraction of it
+
+
+@dataclass
+class _Known:
+    """What has been found out about A in one of its states."""
+
+    state: object
+    free_modes: FreeModes | None = None
+    factors: dict[tuple[int, ...], SparseFactors] = field(default_factory=dict)
 
 
 class Iteration:
-    """The iteration for one group of fields. `count` is how often A has been applied."""
+    """The iteration for one group of fields.
 
-    def __init__(self, plan: BalancePlan, executor: Executor, tolerance: float) -> None:
-        self.plan, self.executor, self.tolerance = plan, executor, tolerance
-        self.workspace = executor.workspace
-        self.count = 0
-        self._transforms = [self.workspace.transforms_for(field.signs) for field in plan.fields]
-        self._shape = len(plan.fields), self.workspace.layout.size
-        self._spectra = np.array([self.workspace.new_spectrum() for _ in plan.fields])
-        self._product, self._correction, self._jacobi = np.zeros((3, *self._shape))
-        self._interior = self.workspace[self.workspace.plan.interior] * 1.0
+    After a solve, `free_modes` are those of A, and `correction` gives M times a residual, with each
+    field in units of its size.
+    """
 
-    def residual(self, source: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """A u + b on the grid, from the spectra of b."""
-        fields = np.array([self.workspace[field.values.now] for field in self.plan.fields])
-        return self._on_grid(source) + self._applied(fields.ravel(), values)
+    def __init__(self, operator: BalanceOperator) -> None:
+        self.operator, self.plan = operator, operator.plan
+        self.free_modes = NO_FREE_MODES
+        self._two_level = TwoLevel(operator)
+        self._known = _Known(None)
+        self._inverse: krylov.LinearOperator = self._two_level
+        self._sizes = np.ones((operator.shape[0], 1))
 
     def solve(
-        self, source: np.ndarray, preconditioner: Preconditioner, values: np.ndarray
-    ) -> np.ndarray:
-        """Improve the fields until the residual r = A u + b is small beside b, and return r.
+        self, source: np.ndarray, start: np.ndarray, uniform: Preconditioner, tolerance: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Improve on `start` until r = A x + b is small beside b. Returns x and r.
 
-        `source` has the spectra of b. The size of r is sqrt(|r.Mr|) for conjugate gradients, which
-        is about the error in the energy norm, and |M r| for GMRES. The solvers' own residuals can
-        drift from the true one, so r is computed afresh before the result is accepted.
+        If `start` is good enough, it is itself returned.
         """
-        definite = preconditioner.sign != 0
-        count_at_start = self.count
-        sizes: list[float] = []  # of the residual at each restart
-        self._find_jacobi_term(preconditioner)
-        likely_sizes = self._likely_sizes(source, preconditioner)
+        if self._known.state != (state := self.operator.state):
+            self._known = _Known(state)
+        if uniform.has_free_mean and self._known.free_modes is None:
+            self._known.free_modes = find_free_modes(self.operator)
+        self.free_modes = self._known.free_modes or NO_FREE_MODES
+        reaches = list(self._reaches())
+        if not uniform.is_poor:
+            self._inverse = self._two_level.updated(uniform)
+            budget = _ITERATIONS_BEFORE_NEXT if self._is_small(reaches) else MOST_ITERATIONS
+            if result := self._iterate(source, start, uniform.sign != 0, tolerance, budget):
+                return result
+        for reach in reaches:
+            self._inverse = factors = self._factors(reach)
+            if factors.singular and reach == reaches[-1]:
+                raise Breakdown(self.plan.fields[0].name, "singular")
+            goal = tolerance if factors.complete else tolerance / _UNDERSTATEMENT
+            budget = _ITERATIONS_BEFORE_NEXT if factors.complete else MOST_ITERATIONS
+            if not factors.singular and (result := self._iterate(source, start, False, goal, budget)):
+                return result
+        raise Breakdown(self.plan.fields[0].name, "unsolved")
 
-        def preconditioned(residual: np.ndarray) -> np.ndarray:
-            return self._preconditioned(residual, preconditioner)
+    def correction(self, residual: np.ndarray) -> np.ndarray:
+        change = self._preconditioned(residual).reshape(self.operator.shape)
+        return np.asarray(change * self.operator.interior / self._sizes).ravel()
 
-        def scaled_correction(residual: np.ndarray) -> np.ndarray:
-            """M r, with each field in units of its likely size."""
-            correction = preconditioned(residual).reshape(self._shape)
-            return (correction * self._interior / likely_sizes).ravel()
+    def at_least(self, sizes: np.ndarray) -> np.ndarray:
+        """The sizes of the fields, raised where one is all but zero beside what the others cause."""
+        least = self._sizes[:, 0] * (sizes / self._sizes[:, 0]).max()
+        return np.asarray(np.maximum(sizes, 1e-3 * least))
+
+    def _reaches(self) -> Iterator[tuple[int, ...]]:
+        """The reaches of the matrices to factorise, from the cheapest."""
+        plan = self.plan
+        of_second_order = max(sum(term.orders) for term in plan.terms) <= 2
+        lumps = of_second_order and len(plan.reach) > 1 and not plan.narrow
+        if lumps:
+            yield (1,) * len(plan.reach)
+        if not lumps or is_affordable(self.operator, max(plan.reach)):
+            yield plan.reach
+
+    def _is_small(self, reaches: list[tuple[int, ...]]) -> bool:
+        return is_affordable(self.operator, min(*reaches[0], 4))
+
+    def _factors(self, reach: tuple[int, ...]) -> SparseFactors:
+        if reach not in self._known.factors:
+            modes = np.reshape(self.free_modes.kept, (-1, *self.operator.shape))
+            pinned = np.flatnonzero(modes.any(axis=(0, 2))).tolist()
+            self._known.factors[reach] = SparseFactors(self.operator, reach, pinned)
+        return self._known.factors[reach]
+
+    def _preconditioned(self, residual: np.ndarray) -> np.ndarray:
+        """M r. It neither sees a net source nor moves a free mode."""
+        kept, unbalanced = self.free_modes
+        if not kept:
+            return self._inverse(residual)
+        change = self._inverse(residual - component(residual, unbalanced))
+        return change - component(change, kept)
+
+    def _iterate(
+        self, source: np.ndarray, start: np.ndarray, definite: bool, tolerance: float, budget: int
+    ) -> tuple[np.ndarray, np.ndarray] | None:
+        """Iterate under the present preconditioner. Returns None if that does not converge.
+
+        The size of r is sqrt(|r.Mr|) for conjugate gradients, which is about the error in the energy
+        norm, and |M r| for GMRES. The solvers' own residuals can drift from the true one, so r is
+        computed afresh before the result is accepted.
+        """
+        operator = self.operator
+        last_count = operator.count + budget
+        # What the free modes of the start put into the equations counts as a source.
+        least = component(start, self.free_modes.kept)
+        driving = source + operator(least.copy()) if self.free_modes.kept else source
+        if not definite:
+            self._find_sizes(driving)
 
         def unscaled(vector: np.ndarray) -> np.ndarray:
-            return (vector.reshape(self._shape) * likely_sizes).ravel()
+            return np.asarray(vector.reshape(operator.shape) * self._sizes).ravel()
 
         def size(residual: np.ndarray) -> float:
             if definite:
-                return math.sqrt(abs(krylov.dot(residual, preconditioned(residual))))
-            return krylov.norm(scaled_correction(residual))
+                return math.sqrt(abs(krylov.dot(residual, self._preconditioned(residual))))
+            return krylov.norm(self.correction(residual))
 
-        source_size = size(self._on_grid(source))
+        solution, goal = start, tolerance * size(driving)
+        sizes: list[float] = []  # of the residual at each restart
         while True:
-            residual = self.residual(source, values)
+            residual = source + operator(solution)
             sizes.append(size(residual))
-            if sizes[-1] <= self.tolerance * source_size:
-                return residual
-            if len(sizes) == 1 and not sizes[0] <= source_size:  # zero is a better start than this
-                for field in self.plan.fields:
-                    self.workspace[field.values.now][:] = 0
+            if sizes[-1] <= goal:
+                return solution, residual
+            if solution is start and not sizes[0] * tolerance <= goal:  # a worse start than none
+                solution = least
                 continue
-            left = MOST_ITERATIONS - (self.count - count_at_start)
-            goal = 0.9 * self.tolerance * source_size
+            left = last_count - operator.count
             stalled = len(sizes) > _PATIENCE and not sizes[-1] < sizes[-_PATIENCE] / 2
             if stalled or left <= 0 or not math.isfinite(sizes[-1]):
-                raise Breakdown(self.plan.fields[0].name, "unsolved")
+                # An ill-conditioned A turns the rounding of x itself into a residual.
+                rounding = operator((_ROUNDING * solution.reshape(operator.shape) * operator.noise).ravel())
+                is_rounding = sizes[-1] <= size(rounding) and sizes[-1] * tolerance**0.5 <= goal
+                return (solution, residual) if is_rounding else None
             if definite:
                 change, definite = krylov.conjugate_gradients(
-                    lambda x: self._applied(x, values), preconditioned, residual, goal, left
+                    operator, self._preconditioned, residual, 0.9 * goal, left
                 )
                 if not definite:  # go on by GMRES, which measures sizes in another norm
-                    source_size = size(self._on_grid(source))
-                    sizes = []
+                    self._find_sizes(driving)
+                    goal, sizes = tolerance * size(driving), []
             else:
-                change = unscaled(
-                    krylov.gmres(
-                        lambda x: scaled_correction(self._applied(unscaled(x), values)),
-                        scaled_correction(residual),
-                        goal,
-                    )
+                scaled = krylov.gmres(
+                    lambda x: self.correction(operator(unscaled(x))),
+                    self.correction(residual),
+                    0.9 * goal,
                 )
-            for field, array in zip(self.plan.fields, change.reshape(self._shape), strict=True):
-                self.workspace.view(field.values.now)[...] -= self.workspace.layout.view(array)
+                change = unscaled(scaled)
+            solution = solution - change
 
-    def _on_grid(self, spectra: np.ndarray) -> np.ndarray:
-        arrays = np.zeros(self._shape)
-        for transform, spectrum, array in zip(self._transforms, spectra, arrays, strict=True):
-            transform.inverse(spectrum, array)
-        return arrays.ravel()
+    def _find_sizes(self, source: np.ndarray) -> None:
+        """Estimate the size of each field, so that GMRES does not depend on their units.
 
-    def _applied(self, trial: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """A times a vector, under homogeneous boundary conditions. Its halos are overwritten."""
-        workspace = self.workspace
-        self.count += 1
-        rows = zip(self.plan.fields, trial.reshape(self._shape), self._product, strict=True)
-        for field, array, product in rows:
-            workspace[field.trial], workspace[field.result] = array, product
-            reflect(array, workspace.layout, field.signs)
-        self.executor.run(self.plan.apply, values)
-        return self._product.ravel()
-
-    def _find_jacobi_term(self, preconditioner: Preconditioner) -> None:
-        """Compute J. It is zero unless P is definite and 0 < diag(A)/diag(P) < 1 at the node."""
-        for field, jacobi, uniform in zip(
-            self.plan.fields, self._jacobi, preconditioner.diagonals, strict=True
-        ):
-            _jacobi_factors(
-                self.workspace[field.diagonal], uniform * abs(preconditioner.sign), jacobi
-            )
-            jacobi *= self._interior
-
-    def _preconditioned(self, residual: np.ndarray, preconditioner: Preconditioner) -> np.ndarray:
-        """M r = P^-1 r + J r. The next call overwrites the result."""
-        rows = residual.reshape(self._shape)
-        result = self._correction
-        for transform, row, spectrum in zip(self._transforms, rows, self._spectra, strict=True):
-            transform.forward(row, spectrum)
-        changes = multiplied(preconditioner.inverse, self._spectra)
-        for transform, change, row in zip(self._transforms, changes, result, strict=True):
-            transform.inverse(change, row)
-        if preconditioner.has_free_mean:  # J must neither see a net source nor move the free mean
-            jacobi = self._jacobi * self._without_mean(rows, preconditioner.unbalanced)
-            result += self._without_mean(jacobi, preconditioner.unbalanced.T)
-        else:
-            _add_product(result.ravel(), self._jacobi.ravel(), residual)
-        return result.ravel()
-
-    def _without_mean(self, rows: np.ndarray, unbalanced: np.ndarray) -> np.ndarray:
-        """The rows, less the part of their means that the matrix `unbalanced` picks out."""
-        means = unbalanced.real @ rows.sum(axis=1) / self._transforms[0].nodes
-        return np.asarray(rows - means[:, None] * self._interior)
-
-    def _likely_sizes(self, source: np.ndarray, preconditioner: Preconditioner) -> np.ndarray:
-        """Estimate the size of each field from |P^-1| |b|, so that GMRES does not depend on units.
-
-        The components of a vector share one size.
+        It is that of M b, or else what a slight roughness of the other fields would cause. The
+        components of a vector share one size.
         """
-        if len(source) == 1:
-            return np.ones((1, 1))
-        sizes = multiplied(preconditioner.inverse_magnitudes, np.abs(source)).max(axis=1)
-        for names in self.workspace.plan.vectors:
-            components = [field.name in names for field in self.plan.fields]
-            sizes[components] = sizes[components].max(initial=0)
-        sizes[sizes == 0] = sizes.max() or 1.0
-        return np.asarray(sizes[:, None])
+        operator = self.operator
+        count = operator.shape[0]
+        if count == 1 or any(len(rows) == count for rows in operator.vectors):
+            return
 
-
-@kernel
-def _jacobi_factors(diagonal: np.ndarray, uniform: float, factors: np.ndarray) -> None:
-    for p in range(len(factors)):
-        softer = uniform != 0 and 0 < diagonal[p] / uniform < 1
-        factors[p] = 1 / diagonal[p] - 1 / uniform if softer else 0.0
-
-
-@kernel
-def _add_product(total: np.ndarray, first: np.ndarray, second: np.ndarray) -> None:
-    for p in range(len(total)):
-        total[p] += first[p] * second[p]
+        sizes = operator.magnitudes(self._preconditioned(source))
+        for _ in range(min(count - 1, 2)):
+            rough = np.outer(sizes, operator.noise).ravel() / max(operator.workspace.layout.shape)
+            sizes = np.maximum(sizes, operator.magnitudes(self._preconditioned(operator(rough))))
+        self._sizes = np.where(sizes > 0, sizes, sizes.max() or 1.0)[:, None]

@@ -11,78 +11,21 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from ...plan.balances import BalancePlan, SymbolTerm
 from ..arrays.fourier import Transforms
+from .coefficients import GREAT_CONTRAST, UniformCoefficient, is_decay
 
 _CANCELLED = 1e-12  # an entry is zero if it is below this fraction of the terms that make it up
 _NULL = 1e-10  # a singular value or eigenvalue of a scaled matrix is zero if it is below this
-
-
-class UniformCoefficient(NamedTuple):
-    """The number that stands for the coefficient of one term all over the box.
-
-    If `sign_is_open`, the value is only a magnitude. It then takes the sign of the other terms in
-    its entry of the matrix, so that it cannot cancel them.
-    """
-
-    value: float
-    sign_is_open: bool = False
-
-
-def coefficients_of(
-    plan: BalancePlan, values: np.ndarray, nodes: int
-) -> tuple[UniformCoefficient, ...]:
-    """A uniform coefficient for each term of a balance.
-
-    For an iteration they are rounded, so that the preconditioner seldom has to be rebuilt.
-    """
-    return tuple(_coefficient_of(term, values, nodes, plan.direct) for term in plan.terms)
-
-
-def _coefficient_of(
-    term: SymbolTerm, values: np.ndarray, nodes: int, direct: bool
-) -> UniformCoefficient:
-    """The coefficient of a term if it is uniform, and else a typical value.
-
-    For a coefficient c that varies, that is sum(c^2)/sum(|c|), which is its value within a cell if
-    it vanishes outside. In an integral it is the mean of |c|. A coefficient that changes sign has
-    no useful mean, so its term is left out, unless that term is the field's own decay.
-    """
-    total = values.item(term.total)
-    if not term.moments:
-        return UniformCoefficient(total if direct else _rounded(total, 1024))
-    magnitude, square = map(values.item, term.moments)
-    typical = square / magnitude if magnitude and term.differences else magnitude / nodes
-    if abs(total) >= magnitude / 2:  # it has mostly one sign
-        return UniformCoefficient(_rounded(math.copysign(typical, total), 2))
-    if _is_decay(term):
-        return UniformCoefficient(_rounded(typical, 2), sign_is_open=True)
-    return UniformCoefficient(0.0)
-
-
-def _rounded(value: float, per_octave: int) -> float:
-    """Round the magnitude to the nearest whole power of 2^(1/per_octave)."""
-    if not 0 < abs(value) < math.inf:
-        return value
-    return math.copysign(2 ** (round(per_octave * math.log2(abs(value))) / per_octave), value)
-
-
-def _is_decay(term: SymbolTerm) -> bool:
-    """Whether a term is a multiple of its equation's own field, with no derivative or integral."""
-    if term.row != term.column or term.differences is None:
-        return False
-    return not any(any(counts) for counts in term.differences)
 
 
 class Preconditioner:
     """The operator P with uniform coefficients, and its inverse.
 
     - `matrices` has P for each mode, and `inverse` its pseudo-inverse.
-    - `inverse_magnitudes` has the magnitudes of the entries of `inverse`.
     - `greatest_entries` has the greatest magnitude of each entry of the operator over all modes.
     - `has_free_mean` says that P is singular for the lowest mode, as the Laplacian is for k = 0.
     - `unbalanced` is 1 - P P^-1 for that mode. It picks out the part of a source that no field can
@@ -114,13 +57,55 @@ class Preconditioner:
             ]
         )
         self.inverse, ranks = _pseudo_inverse(self.matrices)
-        self.inverse_magnitudes = np.abs(self.inverse)
         self.unbalanced = np.diag(present[:, 0]) - self.matrices[..., 0] @ self.inverse[..., 0]
         deficient = ranks < present.sum(axis=0)
         bases = transforms[0].bases
         resolved = transforms[0].outer(np.abs(basis.frequencies) < 0.5 for basis in bases)
         self.has_free_mean = bool(deficient[0])
-        self.singular = bool((deficient & resolved)[1:].any() or not ranks.any())
+        if plan.direct and not plan.spectral:
+            # A stencil's error moves a resonance a little, which would make the solution huge.
+            exact = self._full_matrices(spectral=True) * present * present[:, None]
+            deficient |= _pseudo_inverse(exact)[1] < present.sum(axis=0)
+        is_constant = not any(basis.frequencies[0] for basis in bases)
+        resolved[0] = not is_constant
+        self.singular = bool((deficient & resolved).any() or not ranks.any())
+
+    @cached_property
+    def regular_inverse(self) -> np.ndarray:
+        """`inverse`, but a free mean responds to a source as much as any other mode does.
+
+        A wall or a coefficient that varies may fix the mean although P does not.
+        """
+        if not self.has_free_mean:
+            return self.inverse
+        diagonal = np.einsum("iik->ik", self.inverse).real
+        greatest = np.take_along_axis(diagonal, np.abs(diagonal).argmax(axis=1)[:, None], axis=1)
+        inverse = self.inverse.copy()
+        inverse[..., 0] += greatest * self.unbalanced
+        return inverse
+
+    @cached_property
+    def is_poor(self) -> bool:
+        """Whether P would converge slowly, or would seem to converge while the error is large.
+
+        The second happens where P is far stiffer than A over a wide region: beside a penalty, or
+        in a layer that hardly conducts.
+        """
+        plan = self.plan
+        if self.singular or (plan.has_pressure and plan.inputs is not None):
+            return True
+        for term, coefficient in self._terms:
+            if is_decay(term):
+                others = np.abs(self.matrices[term.row, term.row]) - abs(coefficient.value)
+                slowest = np.min(others[1:], where=others[1:] > 0, initial=math.inf)
+                least = coefficient.least + (slowest if slowest < math.inf else 0)
+            elif plan.narrow and term.row == term.column:
+                least = coefficient.least
+            else:
+                continue
+            if abs(coefficient.value) > GREAT_CONTRAST * least:
+                return True
+        return False
 
     @cached_property
     def sign(self) -> float:
@@ -143,11 +128,11 @@ class Preconditioner:
             float(np.average(entry, weights=transform.multiplicity)) for entry, transform in entries
         ]
 
-    def _full_matrices(self) -> np.ndarray:
+    def _full_matrices(self, *, spectral: bool = False) -> np.ndarray:
         count = len(self.transforms)
         entries = [
             [
-                self._entry(row, column, self.transforms[column], diagonal_only=True)
+                self._entry(row, column, self.transforms[column], diagonal_only=True, spectral=spectral)
                 for column in range(count)
             ]
             for row in range(count)
@@ -175,7 +160,7 @@ class Preconditioner:
         return np.eye(count)[..., None] * np.array(diagonal)
 
     def _entry(
-        self, row: int, column: int, transform: Transforms, *, diagonal_only: bool = False
+        self, row: int, column: int, transform: Transforms, *, diagonal_only: bool = False, spectral: bool = False
     ) -> np.ndarray:
         """One entry of P for each mode. `diagonal_only` leaves out the terms that mix modes."""
         parts = [np.zeros(transform.size)]
@@ -186,20 +171,18 @@ class Preconditioner:
             if coefficient.sign_is_open:
                 unsigned += coefficient.value
             else:
-                parts.append(coefficient.value * self._factor(term, transform))
+                parts.append(coefficient.value * self._factor(term, transform, spectral))
         total = sum(parts[1:], parts[0])
         total = total + math.copysign(unsigned, total.real.sum())
         return np.where(np.abs(total) > _CANCELLED * sum(map(np.abs, parts)), total, 0.0)
 
-    def _factor(self, term: SymbolTerm, transform: Transforms) -> np.ndarray:
+    def _factor(self, term: SymbolTerm, transform: Transforms, spectral: bool) -> np.ndarray:
         """The factor by which a term's derivative or integral multiplies each mode."""
         if term.differences is None:  # an integral sees only the mode k = 0
             volume = transform.nodes * math.prod(basis.spacing for basis in transform.bases)
             return volume * (np.arange(transform.size) == 0)
-        if self.plan.spectral:
-            return transform.derivative(
-                tuple(first + 2 * second for first, second, _ in term.differences)
-            )
+        if spectral or self.plan.spectral:
+            return transform.derivative(term.orders) if term.orders else np.zeros(transform.size)
         return transform.differences(term.differences)
 
 

@@ -1,12 +1,14 @@
-"""Solve for the fields whose equations have no time derivative: A u + b = 0.
+"""Solve for the fields whose equations have no time derivative.
 
-If the coefficients of A are uniform, the solution is u = -A^-1 b for each Fourier mode. If not, an
-iteration improves on the values that the fields have, which come from the last solutions.
+A linear balance is A u + b = 0. If the coefficients of A are uniform, the solution is u = -A^-1 b
+for each Fourier mode. If not, an iteration improves on the values that the fields have, which come
+from the last solutions. So does Newton's method, if the balance is not linear.
 """
 
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from functools import lru_cache, partial
 
 import numpy as np
@@ -15,8 +17,12 @@ from ...plan.balances import BalancePlan
 from ..arrays.blocks import multiplied
 from ..execution.executor import Executor
 from ..execution.interface import Breakdown, Cause, Rates
+from .coefficients import changes_sign, coefficients_of
+from .free_modes import component
 from .iteration import Iteration
-from .preconditioner import Preconditioner, coefficients_of
+from .newton import newton
+from .operator import BalanceOperator
+from .preconditioner import Preconditioner
 
 # Where the mean of a field is free, there is a solution only if b adds up to zero. A net source
 # below this fraction of sum(|b|) is put down to the grid, as for a smooth formula whose exact
@@ -29,73 +35,48 @@ _ROUNDING = 1e-10
 _OPERATOR_ROUNDING = 1e-4
 
 
-class Balance:
+def make_balance(plan: BalancePlan, executor: Executor, tolerance: float) -> Balance:
+    return DirectBalance(plan, executor) if plan.direct else IteratedBalance(plan, executor, tolerance)
+
+
+class Balance(ABC):
     """Solves one group of balanced fields, which depend on each other.
 
-    `has_free_mean` says that the last solve found a solution only up to a constant.
+    Attributes:
+        has_free_mean: Whether the last solve found a solution only up to a constant, or the like.
+        iterations: How often A has been applied.
     """
 
-    def __init__(self, plan: BalancePlan, executor: Executor, tolerance: float) -> None:
+    def __init__(self, plan: BalancePlan, executor: Executor) -> None:
         self.plan, self.executor, self.workspace = plan, executor, executor.workspace
         self.transforms = [self.workspace.transforms_for(field.signs) for field in plan.fields]
-        self.iteration = None if plan.direct else Iteration(plan, executor, tolerance)
         self.has_free_mean = False
-        self._preconditioner = lru_cache(maxsize=4)(
-            partial(Preconditioner, plan, transforms=self.transforms)
-        )
+        is_forced = any(field.name in executor.sources for field in plan.fields)
+        self.formulas = None if is_forced else plan.formulas
+        self._uniform = lru_cache(maxsize=4)(partial(Preconditioner, plan, transforms=self.transforms))
 
     @property
     def iterations(self) -> int:
-        return self.iteration.count if self.iteration else 0
+        return 0
 
     def solve(self, values: np.ndarray) -> None:
         """Solve for the fields. If they already meet the tolerance, an iteration changes no bit."""
-        workspace = self.workspace
-        source = self._source(values)
-        coefficients = coefficients_of(self.plan, values, self.transforms[0].nodes)
-        if not (np.isfinite(source).all() and all(math.isfinite(c.value) for c in coefficients)):
-            raise self._breakdown("not finite")
-        preconditioner = self._preconditioner(coefficients)
-        if preconditioner.singular:
-            raise self._breakdown("singular")
-        if self.iteration:
-            residual = self.iteration.solve(source, preconditioner, values)
-            sums = residual.reshape(len(source), -1).sum(axis=1)
+        if self.formulas:
+            self.executor.run(self.formulas, values)
+            for field in self.plan.fields:
+                if not math.isfinite(sum(self.workspace.extremes(self.workspace[field.values.now]))):
+                    raise Breakdown(field.name, "not finite")
         else:
-            solution = -multiplied(preconditioner.inverse, source)
-            sums = source[:, 0]
-            for field, transform, spectrum in zip(
-                self.plan.fields, self.transforms, solution, strict=True
-            ):
-                transform.inverse(spectrum, workspace[field.values.now])
-        self.has_free_mean = preconditioner.has_free_mean
-        if self.has_free_mean:
-            self._check_net_source(preconditioner, sums, source, values)
-        for field in self.plan.fields:
-            self.executor.fill_ghost_values(field.name, workspace[field.values.now], values)
+            self._solve(values)
+        self._fill_ghost_values(values)
 
     def residuals(self, values: np.ndarray) -> Rates:
-        """A u + b for the fields as they are."""
-        workspace, fields = self.workspace, self.plan.fields
-        source = self._source(values)
-        arrays = np.zeros((len(fields), workspace.layout.size))
-        if self.iteration:
-            arrays.flat[:] = self.iteration.residual(source, values)
-        else:
-            spectra = np.zeros_like(source)
-            for field, transform, spectrum in zip(fields, self.transforms, spectra, strict=True):
-                transform.forward(workspace[field.values.now], spectrum)
-            coefficients = coefficients_of(self.plan, values, self.transforms[0].nodes)
-            source += multiplied(self._preconditioner(coefficients).matrices, spectra)
-            for transform, spectrum, array in zip(self.transforms, source, arrays, strict=True):
-                transform.inverse(spectrum, array)
-        return {
-            field.name: workspace.layout.view(array)
-            for field, array in zip(fields, arrays, strict=True)
-        }
+        """What is left of each equation, for the fields as they are."""
+        arrays = zip(self.plan.fields, self._residuals(values), strict=True)
+        return {field.name: self.workspace.layout.view(array) for field, array in arrays}
 
-    def _source(self, values: np.ndarray) -> np.ndarray:
-        """The spectra of b, which is the left side of the equations at u = 0."""
+    def source(self, values: np.ndarray) -> np.ndarray:
+        """Compute b and the coefficients of A. Returns b, with a row for each field."""
         workspace = self.workspace
         if workspace.plan.walls:  # boundary conditions enter b through the ghost values of u = 0
             for field in self.plan.fields:
@@ -104,28 +85,126 @@ class Balance:
         self.executor.run(self.plan.source, values)
         return np.array([workspace[field.source] for field in self.plan.fields])
 
-    def _check_net_source(
-        self,
-        preconditioner: Preconditioner,
-        sums: np.ndarray,
-        source: np.ndarray,
-        values: np.ndarray,
-    ) -> None:
-        """Raise Breakdown if a net source leaves the equations with no solution.
+    def uniform_operator(self, source: np.ndarray, values: np.ndarray) -> Preconditioner:
+        """A with uniform coefficients. Raises Breakdown if they or the source are not finite."""
+        coefficients = coefficients_of(self.plan, values, self.transforms[0].nodes)
+        if not (np.isfinite(source).all() and all(math.isfinite(c.value) for c in coefficients)):
+            raise self._breakdown("not finite")
+        return self._uniform(coefficients)
 
-        `sums` has the sum of each equation's residual over the nodes.
-        """
-        workspace, fields = self.workspace, self.plan.fields
-        net_sources = np.abs(preconditioner.unbalanced @ sums)
-        term_sizes = np.array([values.item(field.term_sizes) for field in fields])
-        if self.iteration:
-            sizes = [np.abs(workspace.view(field.values.now)).sum() for field in fields]
-            term_sizes += _OPERATOR_ROUNDING * preconditioner.greatest_entries @ sizes
-        for k in np.flatnonzero(net_sources > _ROUNDING * term_sizes):
-            array = np.zeros(workspace.layout.size)
-            self.transforms[k].inverse(source[k], array)
-            if net_sources[k] > NET_SOURCE * np.abs(array).sum():
-                raise Breakdown(fields[k].name, "net source")
+    @abstractmethod
+    def _solve(self, values: np.ndarray) -> None: ...
+
+    @abstractmethod
+    def _residuals(self, values: np.ndarray) -> np.ndarray: ...
+
+    def _fill_ghost_values(self, values: np.ndarray) -> None:
+        for field in self.plan.fields:
+            self.executor.fill_ghost_values(field.name, self.workspace[field.values.now], values)
+
+    def _term_sizes(self, values: np.ndarray) -> np.ndarray:
+        return np.array([values.item(field.term_sizes) for field in self.plan.fields])
 
     def _breakdown(self, cause: Cause) -> Breakdown:
         return Breakdown(self.plan.fields[0].name, cause)
+
+
+class DirectBalance(Balance):
+    """A linear balance with uniform coefficients. Its source is a spectrum for each field."""
+
+    def _solve(self, values: np.ndarray) -> None:
+        source = self.source(values)
+        operator = self.uniform_operator(source, values)
+        if operator.singular:
+            raise self._breakdown("singular")
+        solution = -multiplied(operator.inverse, source)
+        for field, transform, spectrum in zip(self.plan.fields, self.transforms, solution, strict=True):
+            transform.inverse(spectrum, self.workspace[field.values.now])
+        self.has_free_mean = operator.has_free_mean
+        if self.has_free_mean:
+            net_sources = np.abs(operator.unbalanced @ source[:, 0])
+            for k in np.flatnonzero(net_sources > _ROUNDING * self._term_sizes(values)):
+                if net_sources[k] > NET_SOURCE * np.abs(self._at_nodes(source)[k]).sum():
+                    raise Breakdown(self.plan.fields[k].name, "net source")
+
+    def _residuals(self, values: np.ndarray) -> np.ndarray:
+        source = self.source(values)
+        spectra = np.zeros_like(source)
+        for field, transform, spectrum in zip(self.plan.fields, self.transforms, spectra, strict=True):
+            transform.forward(self.workspace[field.values.now], spectrum)
+        matrices = self._uniform(coefficients_of(self.plan, values, self.transforms[0].nodes)).matrices
+        return self._at_nodes(source + multiplied(matrices, spectra))
+
+    def _at_nodes(self, spectra: np.ndarray) -> np.ndarray:
+        arrays = np.zeros((len(spectra), self.workspace.layout.size))
+        for transform, spectrum, array in zip(self.transforms, spectra, arrays, strict=True):
+            transform.inverse(spectrum, array)
+        return arrays
+
+
+class IteratedBalance(Balance):
+    """Any other balance. Its source is one vector, as `BalanceOperator` takes them."""
+
+    def __init__(self, plan: BalancePlan, executor: Executor, tolerance: float) -> None:
+        super().__init__(plan, executor)
+        self.tolerance = tolerance
+        self.operator = BalanceOperator(plan, executor)
+        self.iteration = Iteration(self.operator)
+
+    @property
+    def iterations(self) -> int:
+        return self.operator.count
+
+    def source(self, values: np.ndarray) -> np.ndarray:
+        self.operator.values = values
+        return super().source(values).ravel()
+
+    def fields(self) -> np.ndarray:
+        return np.ravel([self.workspace[field.values.now] for field in self.plan.fields])
+
+    def put(self, vector: np.ndarray, values: np.ndarray) -> None:
+        """Overwrite the fields."""
+        for field, array in zip(self.plan.fields, vector.reshape(self.operator.shape), strict=True):
+            self.workspace.view(field.values.now)[...] = self.workspace.layout.view(array)
+        self._fill_ghost_values(values)
+
+    def is_elliptic(self, values: np.ndarray) -> bool:
+        """Whether the coefficient of each field's highest derivatives keeps one sign."""
+        return not changes_sign(self.plan, values)
+
+    def _solve(self, values: np.ndarray) -> None:
+        if self.plan.linear:
+            source, start = self.source(values), self.fields()
+            uniform = self.uniform_operator(source, values)
+            if not self.is_elliptic(values):
+                raise self._breakdown("changes sign")
+            solution, residual = self.iteration.solve(source, start, uniform, self.tolerance)
+            if solution is not start:
+                self.put(solution, values)
+        else:
+            self._fill_ghost_values(values)
+            source = residual = newton(self, values)
+        self.has_free_mean = bool(self.iteration.free_modes.kept)
+        if self.has_free_mean:
+            self._check_net_source(residual, source, values)
+
+    def _residuals(self, values: np.ndarray) -> np.ndarray:
+        residual = self.source(values)
+        if self.plan.linear:
+            residual += self.operator(self.fields())
+        return residual.reshape(self.operator.shape)
+
+    def _check_net_source(self, residual: np.ndarray, source: np.ndarray, values: np.ndarray) -> None:
+        """Raise Breakdown if a net source leaves the equations with no solution."""
+        operator = self.operator
+
+        def sums(vector: np.ndarray) -> np.ndarray:
+            return np.asarray(np.abs(vector.reshape(operator.shape) * operator.interior).sum(axis=1))
+
+        net_sources = sums(component(residual, self.iteration.free_modes.unbalanced))
+        term_sizes = self._term_sizes(values)
+        entries = self.uniform_operator(source, values).greatest_entries
+        rounding = _ROUNDING * (term_sizes + _OPERATOR_ROUNDING * entries @ sums(self.fields()))
+        scale = sums(source) if self.plan.linear else term_sizes
+        for k in np.flatnonzero(net_sources > np.maximum(rounding, NET_SOURCE * scale)):
+            raise Breakdown(self.plan.fields[k].name, "net source")

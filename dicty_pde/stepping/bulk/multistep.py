@@ -19,7 +19,7 @@ cancels much of that lag; it is zero unless the step is as long as the last two.
 Noise n is evaluated at the start of the step, which is Ito's rule. Adding a n - (a - 1) n_last to
 the residual makes it contribute exactly h n.
 
-coupling.py and feedback.py make further terms implicit. See docs/numerics/semi_implicit.md.
+coupling.py, feedback.py and corrections.py make further terms implicit. See docs/numerics/semi_implicit.md.
 """
 
 from __future__ import annotations
@@ -40,6 +40,7 @@ from ..execution.executor import Executor
 from ..execution.interface import Attempt, Breakdown, ErrorEstimate, History, Limit
 from ..schemes.tables import SemiImplicit
 from .base import BulkScheme
+from .corrections import StiffWalls, WeightedAmount
 from .coupling import Coupling
 from .damping import Damping, StepFactors
 from .feedback import Feedback, Spectra
@@ -84,6 +85,8 @@ class MultistepScheme(BulkScheme):
             for group in workspace.plan.coupled
         ]
         self.feedback = Feedback(executor, history, dt)
+        self._walls = {f.name: StiffWalls(f, executor) for f in self.fields if f.stiff_walls}
+        self._amounts = {f.name: WeightedAmount(f, executor) for f in self.fields if f.weight}
         # The spectrum of each field's error against the trapezoidal rule, divided by h.
         self._errors = {field.name: workspace.new_spectrum() for field in self.fields}
         self._measured = {
@@ -99,13 +102,20 @@ class MultistepScheme(BulkScheme):
         for coupling in self.couplings:
             coupling.update(values)
         self.feedback.start(values)
+        for amount in self._amounts.values():
+            amount.update(values)
+
+    @property
+    def _is_coupled(self) -> bool:
+        """Whether anything is implicit that one field's Fourier modes do not take one by one."""
+        return bool(self.couplings or self.feedback.stiff or self._walls)
 
     def step(self, step: Attempt) -> None:
         ratio = step.ratio if self.order == 2 else 0.0
         for field, damping in zip(self.fields, self.dampings, strict=True):
             self._step_spectrum(field, damping, step.h, ratio)
-        if self.couplings or self.feedback.stiff:
-            self._couple(step.h, ratio)
+        if self._is_coupled:
+            self._couple(step, ratio)
         for field in self.fields:
             self._step_nodes(field, step)
 
@@ -118,7 +128,7 @@ class MultistepScheme(BulkScheme):
         damping. It is transformed to the nodes only if a cheap bound on it is not negligible.
         """
         h = step.h
-        self._find_trapezoidal_errors(h)
+        self._find_trapezoidal_errors(step)
         for field, damping in zip(self.fields, self.dampings, strict=True):
             size = self._sizes[field.name]
             error = h * self._largest_correction(field, step) if step.ratio else 0.0
@@ -162,7 +172,19 @@ class MultistepScheme(BulkScheme):
         last_rate = workspace[field.last_rate]
         spectra = _MultistepSpectra(old, new, last_quotient, quotient, rate, last_rate)
         arrays = (spectra, factors.implicit_inverse, factors.memory)
+        if amount := self._amounts.get(field.name):
+            now, before, last, earlier = map(amount.of, (rate, last_rate, last_quotient, quotient))
+            memory = factors.memory[0] * (last - earlier)
+            residual = (1 + ratio) * now - ratio * before - (last if ratio else 0) + memory
         workspace.team.over(_update, arrays, h, ratio, steady)
+        if amount:
+            wanted = factors.implicit_inverse[0].real * residual
+            self._amend(field, amount.addition(self._correction(field, ratio), wanted), h)
+
+    def _amend(self, field: BulkPlan, addition: np.ndarray, h: float) -> None:
+        """Add to the correction of a field whose spectrum has been stepped."""
+        self.workspace[field.quotient_spectrum.now] += addition
+        self.workspace[field.spectrum.now] += h * addition
 
     def _step_nodes(self, field: BulkPlan, step: Attempt) -> None:
         """From a field's new spectrum, find its values, difference quotient and midpoint."""
@@ -184,27 +206,28 @@ class MultistepScheme(BulkScheme):
         quotient, last_quotient = (self.workspace[buffer] for buffer in field.quotient_spectrum)
         return quotient - last_quotient if ratio else quotient
 
-    def _couple(self, h: float, ratio: float) -> None:
+    def _couple(self, step: Attempt, ratio: float) -> None:
         """Amend each field's step, so that the terms between fields and stiff integrals count."""
         uncoupled = {field.name: self._correction(field, ratio) for field in self.fields}
         inverses = {name: factors.implicit_inverse for name, factors in self._factors.items()}
-        coupled = self._coupled(uncoupled, inverses, h)
+        coupled = self._coupled(uncoupled, inverses, step)
         for field in self.fields:
             if coupled[field.name] is not uncoupled[field.name]:
-                addition = coupled[field.name] - uncoupled[field.name]
-                self.workspace[field.quotient_spectrum.now] += addition
-                self.workspace[field.spectrum.now] += h * addition
+                self._amend(field, coupled[field.name] - uncoupled[field.name], step.h)
 
-    def _coupled(self, corrections: Spectra, inverses: Spectra, h: float) -> dict[str, np.ndarray]:
-        """The corrections with the terms between fields and the stiff integrals implicit.
+    def _coupled(self, corrections: Spectra, inverses: Spectra, step: Attempt) -> dict[str, np.ndarray]:
+        """The corrections with stiff walls, terms between fields and stiff integrals implicit.
 
         `corrections` are those without them, and `inverses` has each field's G.
         """
+        h = step.h
 
         def with_cross_terms(spectra: Spectra) -> dict[str, np.ndarray]:
             result = dict(spectra)
+            for name in self._walls.keys() & result.keys():
+                result[name] = self._walls[name].corrected(result[name], inverses[name], h, step.start)
             for coupling in self.couplings:
-                result |= coupling.coupled(spectra, inverses, h)
+                result |= coupling.coupled(result, inverses, h)
             return result
 
         def response(residuals: Spectra) -> Spectra:
@@ -247,10 +270,10 @@ class MultistepScheme(BulkScheme):
         milstein = step.h * greatest(step.start, noise.milstein) / math.sqrt(2)
         return max(error - _NOISE_IN_ESTIMATE * damped_peak, reaction, milstein, 0.0)
 
-    def _find_trapezoidal_errors(self, h: float) -> None:
+    def _find_trapezoidal_errors(self, step: Attempt) -> None:
         """Fill `_errors` with (f_n + f_n+1)/2 - d, without noise and with each mode weighted."""
         workspace = self.workspace
-        coupled = bool(self.couplings or self.feedback.stiff)
+        coupled = self._is_coupled
         for field in self.fields:
             factors = self._factors[field.name]
             quotient = workspace[field.quotient_spectrum.now]
@@ -262,7 +285,7 @@ class MultistepScheme(BulkScheme):
             workspace.team.over(_trapezoidal_error, arrays)
         if coupled:
             filters = {name: factors.error_filter for name, factors in self._factors.items()}
-            for name, error in self._coupled(self._errors, filters, h).items():
+            for name, error in self._coupled(self._errors, filters, step).items():
                 np.multiply(error, self._factors[name].lag_weight, out=self._errors[name])
 
     def _error_bound(self, name: str) -> float:

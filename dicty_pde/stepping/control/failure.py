@@ -46,8 +46,17 @@ _MESSAGES: dict[Cause, str] = {
     ),
     "unsolved": (
         "The iteration for {name} does not converge at t = {t}. Its equation is singular or nearly "
-        "so. Check that no coefficient changes sign. Give each one that vanishes somewhere a "
-        "floor, as in max(phi, 0) + 1e-6, since a computed phi dips a little below zero."
+        "so. Check that no coefficient changes sign, and give each one that vanishes somewhere a "
+        "floor, as in max(phi, 0) + 1e-6."
+    ),
+    "changes sign": (
+        "The equation of {name} is singular at t = {t}: the coefficient of its highest derivatives "
+        "changes sign within the box. It must have one sign everywhere."
+    ),
+    "no root": (
+        "Newton's iteration finds no solution for {name} at t = {t}. There may be none, as beyond a "
+        "fold. If there is one, give {name} an initial value closer to it, at which no coefficient "
+        "of a derivative is zero."
     ),
     "unstable": "{name} is unstable at t = {t}: its errors grow from one step to the next.",
 }

@@ -22,7 +22,7 @@ import numpy as np
 from ...plan.schemes import bulk_scheme_of
 from ...symbolic.system import System
 from ..arrays.slots import slot_value
-from ..balance.solve import Balance
+from ..balance.solve import make_balance
 from ..band.scheme import BandScheme
 from ..bulk.base import BulkScheme
 from ..bulk.exponential import ExponentialScheme
@@ -53,7 +53,7 @@ class CoupledScheme(Scheme):
         numerics, dt = system.numerics, system.time.dt
 
         self.balances = [
-            Balance(balance, executor, numerics.solve_tolerance) for balance in plan.balances
+            make_balance(balance, executor, numerics.solve_tolerance) for balance in plan.balances
         ]
         self.extrapolation = TimeExtrapolation(executor)
         self.bands = [BandScheme(band, numerics, executor) for band in plan.bands]
@@ -93,8 +93,8 @@ class CoupledScheme(Scheme):
         # has no scheme, but its boundary conditions may change with time all the same.
         moved = {field.name for field in plan.bulk}
         moved |= {field.name for field in self.extrapolation.fields}
-        self._schemes_fill_all_ghosts = all(
-            name in moved for name, boundary in plan.boundaries.items() if boundary.conditions
+        self._schemes_fill_all_ghosts = not plan.sources and all(
+            name in moved for name, boundary in plan.boundaries.items() if boundary.data
         )
 
     def start(self, values: np.ndarray) -> list[Limit]:

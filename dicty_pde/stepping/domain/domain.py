@@ -8,7 +8,6 @@ from contextlib import suppress
 import numpy as np
 
 from ...kernels import compile_system
-from ...model.document.walls import wall_name
 from ...plan import Plan
 from ...plan.ir.buffers import Buffer
 from ...plan.ir.instructions import Program
@@ -24,6 +23,8 @@ from ..execution.noise import Interval, NoiseSource
 from .coupled import CoupledScheme
 
 Arrays = Mapping[str, np.ndarray]
+# An error in a constraint decays by this much in one time.dt, which any scheme can take explicitly.
+CONSTRAINT_DECAY = 0.5
 
 
 class Domain:
@@ -75,6 +76,10 @@ class Domain:
         self.values = np.zeros((len(plan.slots), *first_box.cells))
         self.values.T[..., list(plan.spacing)] = system.grid.spacing
         self.values[plan.forced] = bool(sources)
+        for (axis, end), slot in zip(plan.walls, plan.wall_positions, strict=True):
+            self.values[slot] = system.grid.bounds[axis][end]
+        if plan.constraints:
+            self.values[plan.constraints.rate] = CONSTRAINT_DECAY / system.time.dt
         self.noise = NoiseSource(seed, system.time.dt)
         self.history = History()
         # Cells read the shared fields as far beyond a wall as they read their own.
@@ -212,6 +217,27 @@ class Domain:
             self._confine_to_band(unknown)
         self.assign({})
 
+    def project(self) -> None:
+        """Make the fields meet their constraints, as an impulse of the pressure does at the start.
+
+        The rates hold the term r (u' - u), where u' is the nearest state that meets the constraints
+        and r is the rate at which their error decays. So u' follows from the rates at two r.
+        """
+        constraints, workspace = self.plan.constraints, self.workspace
+        if not (constraints and self._solves):
+            return
+        values = self.values.copy()
+        rate = values.item(constraints.rate)
+        for _ in range(2):  # the pressure's stencil is not exactly the square of the constraint's
+            values[constraints.rate] = 0.0
+            before = self.scheme.rates(values)
+            values[constraints.rate] = rate
+            after = self.scheme.rates(values)
+            for name in constraints.fields:
+                change = (after[name] - before[name]) / rate
+                workspace.put(self.plan.fields[name].now, self.unknown(name) + change)
+            self._clear_history()
+
     def store_initials(self) -> None:
         """Take the present state for the one to which ``initial(...)`` refers."""
         self.run(self.plan.store_initials, self.values)
@@ -290,6 +316,18 @@ class Domain:
                 snapshot[key] = self.workspace.view(buffer).copy()
         return snapshot
 
+    def fits_history(self, snapshot: Arrays) -> bool:
+        """Whether the spectra in a history have the modes that the fields have now.
+
+        Earlier releases chose other modes for some fields between walls.
+        """
+        for field in self.plan.bulk if self.plan.walls else ():
+            own = self.workspace[field.spectrum.now]
+            stored = snapshot[f"spectrum.{self.names[field.name]}"]
+            if not np.abs(stored - own).max() <= 1e-9 * np.abs(own).max():
+                return False
+        return True
+
     def restore_history(self, snapshot: Arrays) -> None:
         for name in vars(self.history):
             setattr(self.history, name, snapshot[name].tolist())
@@ -365,11 +403,13 @@ def entries_under(prefix: str, snapshot: Arrays) -> dict[str, np.ndarray]:
     return {key.removeprefix(prefix): snapshot[key] for key in snapshot if key.startswith(prefix)}
 
 
+
+
 def _by_canonical_names(sources: Mapping[str, SourceTerm], plan: Plan) -> dict[str, SourceTerm]:
-    """Rename the sources for the executor: "c" becomes "u0", and "c x-" becomes "u0 x-"."""
-    keys = {}
-    for canonical, name in plan.names.items():
-        keys[name] = canonical
-        for wall in map(wall_name, plan.walls):
-            keys[f"{name} {wall}"] = f"{canonical} {wall}"
-    return {keys[key]: source for key, source in sources.items()}
+    """Rename the sources for the executor: "c" becomes "u0", and "c x- ..." becomes "u0 x- ..."."""
+    canonical = {name: canonical for canonical, name in plan.names.items()}
+    renamed = {}
+    for key, source in sources.items():
+        name, space, place = key.partition(" ")
+        renamed[canonical[name] + space + place] = source
+    return renamed

@@ -25,7 +25,7 @@ from .combination import Combination
 from .loops import LoopCall, StageCall, UncompiledCall
 from .nodes import BandNodes, Nodes
 from .noise import NoiseSource, node_keys
-from .walls import Boundaries, reflect
+from .walls import Boundaries, reflect, set_wall_faces
 
 SourceTerm = Callable[..., Any]
 Action = Callable[[np.ndarray, Any], None]  # called with the values and the nodes to work on
@@ -37,7 +37,7 @@ class Executor:
 
     `sources` has the source terms that the caller adds to the equations, by canonical name. Each is
     a function f(x, ..., t), or f(t) for a scalar. The source of a boundary condition has a name
-    such as "u0 x-". With `dealias`, each term that is computed at the nodes keeps only its lower
+    such as "u0 x- value 0". With `dealias`, each term that is computed at the nodes keeps only its lower
     two thirds of Fourier modes (Orszag 1971).
     """
 
@@ -108,6 +108,10 @@ class Executor:
     @_bind.register
     def _loop(self, loop: instructions.Loop, function: Any, program: Program) -> Action:
         grid = self._grid_unless_band(loop.over)
+        if loop.wall:
+            layout = self.workspace.layout
+            chunks = layout.chunks_beside(loop.wall)
+            grid = Nodes(chunks, layout.no_halo, layout.starts(chunks))
         if loop.swaps:
             return StageCall(loop, function, program, self.workspace, grid)
         if program.compiled:
@@ -160,8 +164,15 @@ class Executor:
     def _mirror(self, instruction: instructions.Mirror, function: Any, program: Program) -> Action:
         workspace = self.workspace
         return lambda *_: reflect(
-            workspace[instruction.buffer], workspace.layout, instruction.signs
+            workspace[instruction.buffer], workspace.layout, instruction.rules
         )
+
+    @_bind.register
+    def _set_wall_faces(
+        self, instruction: instructions.SetWallFaces, function: Any, program: Program
+    ) -> Action:
+        workspace = self.workspace
+        return lambda *_: set_wall_faces(instruction, workspace)
 
     @_bind.register
     def _combine(
@@ -182,8 +193,11 @@ class Executor:
         def action(values: np.ndarray, _: Nodes) -> None:
             axes = np.ix_(*workspace.box.coordinates(workspace.grid))
             workspace.layout.view(array)[...] = source(*axes, values.item(workspace.plan.time))
-            workspace.transforms_for(instruction.signs).forward(array, spectrum)
-            workspace[instruction.spectrum] += spectrum
+            if instruction.target.kind == "spectrum":
+                workspace.transforms_for(instruction.signs).forward(array, spectrum)
+                workspace[instruction.target] += spectrum
+            else:
+                workspace[instruction.target] += array
 
         return action
 

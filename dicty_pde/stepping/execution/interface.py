@@ -71,7 +71,7 @@ class Limit(NamedTuple):
 
 
 # Why an attempt broke down. A shorter step seldom cures the causes that come from a balance.
-BalanceCause = Literal["singular", "net source", "unsolved"]
+BalanceCause = Literal["singular", "net source", "unsolved", "changes sign", "no root"]
 Cause = (
     Literal["not finite", "too fast", "too stiff", "stalled", "backward", "unstable", "wall"]
     | BalanceCause

@@ -18,6 +18,7 @@ class RateEvaluation:
 
     def fill_ghost_values(self, values: np.ndarray) -> None:
         """Fill every bulk field's ghost values, which jump when a boundary condition does."""
+        self.executor.boundaries.fill_sources(values)
         if not self.plan.walls:
             return
         for name, field in self.plan.fields.items():

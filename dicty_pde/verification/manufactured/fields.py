@@ -144,7 +144,7 @@ def _no_flux_axes(system: System) -> set[tuple[str, int]]:
     if not system.grid.walled:
         return set()
     plan, _ = compile_system(system)
-    return {(plan.names[name], axis) for name, axis in plan.no_flux_at}
+    return {(plan.names[name], axis) for name, (axis, _) in plan.set_fluxes}
 
 
 def _pattern(

@@ -12,7 +12,7 @@ from ...language.places import KeyPath, dotted
 from ...language.syntax import Expression
 from ...model import Model
 from ...model.document.schema import FieldTable
-from ...model.document.walls import Wall, boundary_condition_keys
+from ...model.document.walls import Wall, stated_conditions
 from .calculus import along, partial
 from .formula import (
     ONE,
@@ -159,10 +159,11 @@ class Equations:
         """The value or outward derivative that is prescribed, by component and wall."""
         model = self.model
         return {
-            (equation.name, wall): equation
+            (equation.name, stated.wall): equation
             for name, table in model.file.fields.items()
-            for wall, key in boundary_condition_keys(name, table, model.constants.periodic).items()
-            for equation in self._equations(model.expressions[key])
+            for stated in stated_conditions(name, table, model.constants.periodic)
+            if stated.kind in ("value", "derivative")
+            for equation in self._equations(model.expressions[stated.key])
         }
 
     def is_balanced(self, name: str) -> bool:

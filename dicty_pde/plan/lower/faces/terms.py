@@ -1,0 +1,252 @@
+"""Read an equation as a sum of derivatives, and find the flux along each axis."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping
+from itertools import chain, combinations
+from typing import NamedTuple
+
+import sympy as sp
+
+from ....symbolic.algebra import add, difference, product, quotient, where
+from ....symbolic.derivatives import pointwise_derivative
+from ....symbolic.graph import holds, substitute, uses
+from ....symbolic.interning import once_per_node
+from ....symbolic.nodes import COORDINATES, Noise, Operator, Partial, SpatialSymbol, is_uniform, partial
+from ...ir.stencils import unit, without_one_derivative
+from ..calculus import (
+    UNIFORM_OPERATORS,
+    derivative_along,
+    expand_derivatives,
+    pointwise_symbols,
+    summands,
+    vanishes,
+)
+from ..linear import derivatives_of
+
+_MOST_COMPENSATING = 8  # summands that are searched for the rest of a product rule
+
+
+class Term(NamedTuple):
+    """One summand of an equation: ``factor * d(flux)/dx``, where x is the coordinate of `axis`.
+
+    A mixed derivative does not say which of its axes is outermost. It is listed under the first,
+    and `also_along` has the others.
+    """
+
+    factor: sp.Expr
+    flux: sp.Expr
+    axis: int
+    also_along: tuple[int, ...] = ()
+
+    def derivative(self, dimensions: int) -> sp.Expr:
+        return partial(self.flux, unit(self.axis, dimensions))
+
+    def expression(self, dimensions: int) -> sp.Expr:
+        return product(self.factor, self.derivative(dimensions))
+
+
+class Flux(NamedTuple):
+    """The terms of an equation that carry something across the faces of one axis.
+
+    Most add up to ``factor * d(flux)/dx``, and are listed in `joined`. Each of the `others` has a
+    factor that varies in another way, and comes with what it carries.
+    """
+
+    factor: sp.Expr
+    flux: sp.Expr
+    joined: tuple[Term, ...]
+    others: tuple[tuple[Term, sp.Expr], ...]
+
+    @property
+    def carried(self) -> list[sp.Expr]:
+        """What each term carries, in the units of the equation."""
+        joined = [product(term.factor, term.flux) for term in self.joined]
+        return joined + [carried for _, carried in self.others]
+
+
+@once_per_node
+def _depth(node: sp.Basic) -> int:
+    """The highest order to which a field is differentiated; -1 if there is no field."""
+    if isinstance(node, SpatialSymbol):
+        return -1 if node in COORDINATES else 0
+    if isinstance(node, UNIFORM_OPERATORS):
+        return -1
+    inner = max(map(_depth, node.args), default=-1)
+    return inner + sum(node.orders) if isinstance(node, Partial) and inner >= 0 else inner
+
+
+def split_terms(
+    expression: sp.Expr, fields: Collection[sp.Symbol]
+) -> tuple[list[tuple[sp.Expr, Partial]], sp.Expr]:
+    """Write an expression as a sum of factors times outermost derivatives, and a rest.
+
+    In a product of derivatives, the highest one counts as the derivative. Among equals that is one
+    of the `fields`.
+    """
+    if isinstance(expression, Partial):
+        return [(sp.S.One, expression)], sp.S.Zero
+    if not holds(expression, Partial, stop_at=Operator):
+        return [], expression
+    if expression.is_Add:
+        terms, rests = zip(*(split_terms(term, fields) for term in expression.args), strict=True)
+        return list(chain(*terms)), add(*rests)
+    if expression.is_Mul:
+        splits = {factor: split_terms(factor, fields) for factor in expression.args}
+        chosen = max(splits, key=lambda f: (bool(splits[f][0]), _depth(f), uses(f, *fields)))
+        others = product(*(factor for factor in expression.args if factor is not chosen))
+        found, rest = splits[chosen]
+        return [(product(others, factor), d) for factor, d in found], product(others, rest)
+    if isinstance(expression, sp.Piecewise):
+        (if_true, test), (if_false, _) = (case.args for case in expression.args)
+        (first, first_rest), (second, second_rest) = (
+            split_terms(branch, fields) for branch in (if_true, if_false)
+        )
+        found = [(product(where(test, 1, 0), factor), d) for factor, d in first]
+        found += [(product(where(test, 0, 1), factor), d) for factor, d in second]
+        return found, where(test, first_rest, second_rest)
+    return [], expression
+
+
+class Divergence:
+    """One equation, as its `terms` and a `rest`.
+
+    Args:
+        field: The equation's own field.
+        written: The rate or balance, with its derivatives as they are written.
+        evaluated: Evaluates and merges the derivatives in an expression.
+        weight: The coefficient that ddt(field) had.
+        held: The formula of each held field that has one.
+        is_zero: Whether an expression is zero by itself or by a balance, as div(u) may be.
+    """
+
+    def __init__(
+        self,
+        field: sp.Symbol,
+        written: sp.Expr,
+        evaluated: Callable[[sp.Expr], sp.Expr],
+        walled: Collection[int],
+        weight: sp.Expr,
+        held: Mapping[sp.Symbol, sp.Expr],
+        is_zero: Callable[[sp.Expr], bool],
+    ) -> None:
+        self.field, self.weight = field, weight
+        self._evaluated, self._held, self._is_zero = evaluated, held, is_zero
+        found, rest = split_terms(written, [field])
+        self.terms: list[Term] = []
+        self.dimensions = len(found[0][1].orders) if found else 0
+        for factor, derivative in found:
+            pieces = [(sp.S.One, derivative)]
+            if not any(derivative.orders[axis] for axis in walled):
+                pieces, known = split_terms(evaluated(derivative), [field])
+                rest = add(rest, product(factor, known))
+            for inner, piece in pieces:
+                axis, *also_along = (k for k, order in enumerate(piece.orders) if order)
+                flux = evaluated(partial(piece.args[0], without_one_derivative(piece.orders, axis)))
+                if flux != 0:
+                    outer = product(evaluated(factor), inner)
+                    self.terms.append(Term(outer, flux, axis, tuple(also_along)))
+        self.rest = evaluated(rest)
+
+    def order(self, term: Term, fields: Collection[sp.Symbol]) -> int:
+        """The highest order to which a term differentiates one of the fields along its axis."""
+        orders = (o for u in fields for o in derivatives_of(u, term.flux, self.dimensions))
+        return max((1 + taken[term.axis] for taken in orders), default=0)
+
+    def varying_part(self, factor: sp.Expr, axis: int) -> sp.Expr:
+        """The product of those factors that may change along the axis."""
+        across = set(COORDINATES) - {COORDINATES[axis]}
+        varying = (f for f in sp.Mul.make_args(factor) if not is_uniform(f))
+        return product(*(f for f in varying if pointwise_symbols(f) - across or holds(f, Noise)))
+
+    def flux(self, axis: int, owners: Collection[sp.Symbol]) -> Flux | None:
+        """Find the terms that are part of the flux along an axis. None if there are none.
+
+        The *leading* term has the highest derivative of the `owners`, the fields whose boundary
+        conditions the equation needs. Another term counts if it is a divergence, either under the
+        leading term's factor or under the weight of ddt. A drift b.grad(u) counts if it is div(b u).
+        """
+        terms = [term for term in self.terms if term.axis == axis and not term.also_along]
+        highest = max((self.order(term, owners) for term in terms), default=0)
+        leading = [t for t in terms if highest > 1 and self.order(t, owners) == highest]
+        factor = quotient(sp.S.One, self.varying_part(self.weight, axis))
+        if leading:
+            factor = self.varying_part(leading[0].factor, axis)
+        drifts = [term for term in terms if term.flux == self.field]
+        speed = self._drift_speed(axis, leading[:1]) if drifts else sp.S.Zero
+        joined, others = [], []
+        for term in terms:
+            if term in drifts and speed == 0:
+                continue
+            is_as_written = term not in drifts or vanishes(speed - add(*(t.factor for t in drifts)))
+            if is_as_written and self._is_steady(quotient(term.factor, factor), axis):
+                joined.append(term)
+            elif term in drifts:
+                carried = product(speed, self.field) if term is drifts[0] else sp.S.Zero
+                others.append((term, carried))
+            elif term in leading or self._is_steady(product(term.factor, self.weight), axis):
+                others.append((term, product(term.factor, term.flux)))
+        if not joined and others:  # a lone drift whose speed varies
+            (term, _), *others = others
+            joined, factor = [term], self.varying_part(term.factor, axis)
+        if not joined:
+            return None
+        flux = add(*(product(quotient(term.factor, factor), term.flux) for term in joined))
+        return Flux(factor, flux, tuple(joined), tuple(others))
+
+    def _is_steady(self, factor: sp.Expr, axis: int) -> bool:
+        return bool(self.varying_part(factor, axis) == 1)
+
+    def _drift_speed(self, axis: int, leading: list[Term]) -> sp.Expr:
+        """The speed b at which the terms b du/dx carry the field u along an axis, or else 0.
+
+        b.grad(u) is the divergence div(b u) if div(b) = 0, or if the equation also has u div(b).
+        Neither holds for the 1/r of a radial Laplacian, which carries nothing. Nor does the
+        grad(k).grad(u) that goes with k laplace(u).
+        """
+        u, axes = self.field, range(self.dimensions)
+        speeds = [add(*(t.factor for t in self.terms if t.flux == u and t.axis == k)) for k in axes]
+        if uses(speeds[axis], u):
+            return self._nonlinear_speed(speeds[axis])
+        diffusivity = sp.S.One
+        if leading:
+            gradient = Partial(u, *unit(axis, self.dimensions))
+            coefficient = pointwise_derivative(leading[0].flux, gradient)
+            diffusivity = product(leading[0].factor, coefficient)
+            moved = product(self._derivative(product(self.weight, leading[0].factor), axis), coefficient)
+            if vanishes(difference(self._plain(product(self.weight, speeds[axis])), moved)):
+                return sp.S.Zero
+            if vanishes(self._derivative(diffusivity, axis) - self._plain(speeds[axis])):
+                return sp.S.Zero
+        scales = [self.weight, quotient(sp.S.One, self.varying_part(diffusivity, axis))]
+        for scale in dict.fromkeys(scales):
+            divergence = add(*(self._derivative(product(scale, speeds[k]), k) for k in axes))
+            if self._is_zero(divergence) or self._has_summands(product(u, divergence), scale):
+                return speeds[axis]
+        return sp.S.Zero
+
+    def _nonlinear_speed(self, speed: sp.Expr) -> sp.Expr:
+        """B(u)/u, if the speed is a polynomial B'(u) in the field alone, as in Burgers' equation."""
+        u = self.field
+        if pointwise_symbols(speed) != {u} or holds(speed, Partial) or not speed.is_polynomial(u):
+            return sp.S.Zero
+        return add(*(c * u**n / (n + 1) for (n,), c in sp.Poly(speed, u).terms()))
+
+    def _has_summands(self, wanted: sp.Expr, scale: sp.Expr) -> bool:
+        """Whether some of the summands that are proportional to the field add up to `wanted`."""
+        u = self.field
+        candidates = [t.expression(self.dimensions) for t in self.terms if not uses(t.flux, u)]
+        candidates += summands(self.rest)
+        plain = [self._plain(product(scale, c)) for c in candidates if uses(c, u)]
+        plain = plain[:_MOST_COMPENSATING]
+        subsets = chain(*(combinations(plain, count + 1) for count in range(len(plain))))
+        return any(vanishes(difference(wanted, add(*subset))) for subset in subsets)
+
+    def _derivative(self, expression: sp.Expr, axis: int) -> sp.Expr:
+        if is_uniform(expression):
+            return sp.S.Zero
+        return derivative_along(self._plain(expression), axis, self.dimensions)
+
+    def _plain(self, expression: sp.Expr) -> sp.Expr:
+        """The expression with held fields written out, and only fields under its derivatives."""
+        return expand_derivatives(self._evaluated(substitute(expression, self._held)))
