@@ -19,7 +19,7 @@ from ..symbolic.graph import find, holds, substitute, uses
 from ..symbolic.nodes import TIME, Ddt, Partial, Reduction, is_uniform, split_uniform
 from .corrections import conserving_weight
 from .ir.buffers import Buffer, Read, Slot, Stepped
-from .ir.instructions import Differences, Fold, Force, GhostRules, Program, Signs, Store, reach_of
+from .ir.instructions import Differences, Force, GhostRules, Program, Signs, Store, reach_of
 from .ir.stencils import centre_weight
 from .lower.calculus import Linear, is_linear, linked_groups, response, summands, without
 from .lower.calls import UnsoundError, absolute, masked
@@ -303,10 +303,18 @@ class _BalancePlanner:
             lowered = masked(Read(self.declared.interior), lowering.by_stencils(source))
             lowering.builder.output(Store(field.source, lowered))
         lowering.builder.add(Force(u.name, field.source, field.signs), {field.source}, field.source)
-        # Only the terms that are not derivatives can add up to a net source by rounding.
-        local = (term for term in summands(plain) if not isinstance(split_uniform(term)[1], Partial))
-        magnitudes = sp.Add(*(absolute(lowering(term)) for term in local))
-        lowering.builder.output(Fold(self.declared.value(f"{u}_term_sizes"), magnitudes, "sum"))
+        magnitudes = sp.Add(*map(absolute, self._summands_of_source(plain)))
+        lowering.total(f"{u}_term_sizes", magnitudes)
+
+    def _summands_of_source(self, source: sp.Expr) -> Iterator[sp.Expr]:
+        """The lowered terms whose rounding may add up to a net source.
+
+        A stencil rounds as its operand does. A spectral derivative has no mean at all.
+        """
+        for term in summands(source):
+            if not (self.source.spectral and isinstance(split_uniform(term)[1], Partial)):
+                for lowered in summands(self.source(term)):
+                    yield substitute(lowered, {r: Read(r.buffer) for r in find(lowered, Read)})
 
     def _coefficient(self, expression: sp.Expr) -> sp.Expr:
         """Have the program `source` compute a coefficient, and return the symbol that reads it."""
@@ -324,7 +332,6 @@ class _BalancePlanner:
 
     def _terms(self, row: int, form: Form) -> Iterator[SymbolTerm]:
         lowering = self.source
-        declared = self.declared
         for k, ((column, differences), coefficient) in enumerate(form.items()):
             name = f"{self.unknowns[row]}_term{k}"
             moments = None
@@ -332,10 +339,8 @@ class _BalancePlanner:
                 total = lowering.assign(name, coefficient)
             else:
                 lowered = lowering(coefficient)
-                sums = [declared.value(f"{name}_{n}") for n in range(3)]
-                for value, summand in zip(sums, (lowered, absolute(lowered), lowered**2), strict=True):
-                    lowering.builder.output(Fold(value, summand, "sum"))
-                total, magnitude, square = map(declared.slot, sums)
+                powers = enumerate((lowered, absolute(lowered), lowered**2))
+                total, magnitude, square = (lowering.total(f"{name}_{n}", e) for n, e in powers)
                 least = lowering.maximum(f"{name}_negated_least", -absolute(lowered))
                 moments = Moments(magnitude, square, least)
             diagonal = self._is_diagonal(row, column, differences)

@@ -19,6 +19,7 @@ from .ir.instructions import ContourRange, Datum, Loop, Program, nodes_read
 from .lower.canonical import SourcePlace
 from .lower.switches import TimePlan
 from .probes import Probe
+from .uptake import Uptake
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,7 @@ class Plan:
     band_inputs: tuple[Slot, ...]  # reductions that the stepper extrapolates to a step's midpoint
     scalars: tuple[ScalarPlan, ...]
     scalar_inputs: tuple[Slot, ...]  # reductions that the rates of the scalars read
+    uptakes: tuple[Uptake, ...]  # those of them that measure what a field takes from a scalar
 
     # What is recorded and checked.
     observed: tuple[Slot, ...]  # the value of each observable

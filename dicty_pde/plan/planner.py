@@ -28,6 +28,7 @@ from .lower.noise import NoiseParts, drift
 from .plan import Plan, ScalarPlan
 from .probes import plan_probes
 from .structure import Structure, structure_of
+from .uptake import plan_uptakes
 
 _UNLOCATED = (
     "a condition reads t together with an unknown or the position, so the steps cannot land on "
@@ -82,6 +83,7 @@ class _Planner:
         )
         bands = [BandPlanner(carrier, *lowerings).plan() for carrier in carriers]
         scalars = tuple(map(self._scalar, context.scalars))
+        uptakes = plan_uptakes(self.scalar_rates.reductions, self.rates, self.scalar_ends)
         observed, observables = self._observables()
         outputs, deriving = self._outputs()
         start = self._start()
@@ -133,6 +135,7 @@ class _Planner:
             band_inputs=self._slots(r for _, reductions in bands for r in reductions),
             scalars=scalars,
             scalar_inputs=self._slots(self.scalar_rates.reductions),
+            uptakes=uptakes,
             observed=observed,
             outputs=outputs,
             timing=timing,

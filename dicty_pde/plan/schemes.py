@@ -39,4 +39,6 @@ def _obstacle_to_etdrk4(system: System, plan: Plan) -> str | None:
         return "populations"
     if plan.bands:
         return "membrane or inside fields"
+    if plan.uptakes:
+        return "scalars that trade with a field through a wall"
     return "terms of noise" if plan.noise.steps else None

@@ -7,7 +7,7 @@ does not hold the pressure that enforces it, becomes an equation for that pressu
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -16,12 +16,13 @@ import sympy as sp
 from ...symbolic.algebra import add, negative, product, quotient
 from ...symbolic.derivatives import pointwise_derivative, time_derivative
 from ...symbolic.graph import find, holds, substitute, uses
-from ...symbolic.nodes import Ddt, Noise, Operator, Partial
+from ...symbolic.nodes import Ddt, Noise, Operator, Partial, partial
 from ..ir.buffers import Read
+from ..ir.stencils import add_offsets, unit
 from .calculus import is_linear, linked_groups, response, without
 from .calls import UnsoundError
 from .faces.operators import Nodal
-from .linear import derivatives_of
+from .linear import derivatives_of, frozen_form
 
 if TYPE_CHECKING:
     from .canonical import PlanContext
@@ -164,8 +165,23 @@ class BulkEquations:
             changes[Ddt(u)] = add(others, response(rate, {p: p}))
         change = substitute(time_derivative(constraint, context.unknowns), changes)
         equation = add(context.with_rates(change), product(context.constraint_rate, constraint))
+        equation = add(equation, *self._diffusion_of(constraint, driven))
         self.constraints[p] = constraint
         self.written[p] = self.plain[p] = equation
+
+    def _diffusion_of(self, constraint: sp.Expr, driven: list[sp.Symbol]) -> Iterator[sp.Expr]:
+        """The terms -d(nu dC/dx)/dx, by which the error C diffuses with the flow's viscosity nu.
+
+        The implicit part of a step damps the whole rate by that viscosity. At a low Reynolds number
+        the decay r C alone would then hardly act (Johnston and Liu 2004).
+        """
+        dimensions = self._context.declared.dimensions
+        for u in driven:
+            for axis in self._context.fields[u].index:
+                orders = unit(axis, dimensions)
+                form = frozen_form(self.plain[u], u, dimensions)
+                viscosity = form.get(add_offsets(orders, orders), sp.S.Zero)
+                yield negative(partial(product(viscosity, partial(Nodal(constraint), orders)), orders))
 
 
 def _substituted(expression: sp.Expr, formulas: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:

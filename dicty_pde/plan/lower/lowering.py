@@ -98,6 +98,12 @@ class Lowering:
         self.builder.assign(value, self(expression))
         return self.declared.slot(value)
 
+    def total(self, name: str, lowered: sp.Expr) -> Slot:
+        """Sum over the nodes under this name, and return its slot."""
+        value = self.declared.value(name)
+        self.builder.output(instructions.Fold(value, lowered, "sum"))
+        return self.declared.slot(value)
+
     def maximum(self, name: str, lowered: sp.Expr) -> Slot:
         """Find the maximum over the grid, NaN aside, under this name, and return its slot."""
         value = self.declared.value(name)

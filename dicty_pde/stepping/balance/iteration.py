@@ -34,7 +34,7 @@ _ITERATIONS_BEFORE_NEXT = 400
 _PATIENCE = 8
 # Incomplete factors understate the error of smooth modes, by up to about this factor.
 _UNDERSTATEMENT = 100
-_ROUNDING = 1e-14  # of a solution, as a fraction of it
+_ROUNDING = 1e-14  # of a computed vector, as a fraction of it
 
 
 @dataclass
@@ -151,7 +151,12 @@ class Iteration:
                 return math.sqrt(abs(krylov.dot(residual, self._preconditioned(residual))))
             return krylov.norm(self.correction(residual))
 
-        solution, goal = start, tolerance * size(driving)
+        def goal_now() -> float:
+            # A source may be all net source, of which the preconditioner then sees only rounding.
+            rounding = size(self._rounding(driving)) if self.free_modes.kept else 0.0
+            return tolerance * size(driving) + rounding
+
+        solution, goal = start, goal_now()
         sizes: list[float] = []  # of the residual at each restart
         while True:
             residual = source + operator(solution)
@@ -165,7 +170,7 @@ class Iteration:
             stalled = len(sizes) > _PATIENCE and not sizes[-1] < sizes[-_PATIENCE] / 2
             if stalled or left <= 0 or not math.isfinite(sizes[-1]):
                 # An ill-conditioned A turns the rounding of x itself into a residual.
-                rounding = operator((_ROUNDING * solution.reshape(operator.shape) * operator.noise).ravel())
+                rounding = operator(self._rounding(solution))
                 is_rounding = sizes[-1] <= size(rounding) and sizes[-1] * tolerance**0.5 <= goal
                 return (solution, residual) if is_rounding else None
             if definite:
@@ -174,7 +179,7 @@ class Iteration:
                 )
                 if not definite:  # go on by GMRES, which measures sizes in another norm
                     self._find_sizes(driving)
-                    goal, sizes = tolerance * size(driving), []
+                    goal, sizes = goal_now(), []
             else:
                 scaled = krylov.gmres(
                     lambda x: self.correction(operator(unscaled(x))),
@@ -183,6 +188,10 @@ class Iteration:
                 )
                 change = unscaled(scaled)
             solution = solution - change
+
+    def _rounding(self, vector: np.ndarray) -> np.ndarray:
+        """A vector like the rounding error of this one."""
+        return np.ravel(_ROUNDING * vector.reshape(self.operator.shape) * self.operator.noise)
 
     def _find_sizes(self, source: np.ndarray) -> None:
         """Estimate the size of each field, so that GMRES does not depend on their units.

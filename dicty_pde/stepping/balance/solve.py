@@ -162,11 +162,15 @@ class IteratedBalance(Balance):
     def fields(self) -> np.ndarray:
         return np.ravel([self.workspace[field.values.now] for field in self.plan.fields])
 
-    def put(self, vector: np.ndarray, values: np.ndarray) -> None:
-        """Overwrite the fields."""
+    def residual_at(self, fields: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Overwrite the fields of a nonlinear balance, and compute its residual and Jacobian."""
+        self._put(fields)
+        self._fill_ghost_values(values)
+        return self.source(values)
+
+    def _put(self, vector: np.ndarray) -> None:
         for field, array in zip(self.plan.fields, vector.reshape(self.operator.shape), strict=True):
             self.workspace.view(field.values.now)[...] = self.workspace.layout.view(array)
-        self._fill_ghost_values(values)
 
     def is_elliptic(self, values: np.ndarray) -> bool:
         """Whether the coefficient of each field's highest derivatives keeps one sign."""
@@ -180,13 +184,11 @@ class IteratedBalance(Balance):
                 raise self._breakdown("changes sign")
             solution, residual = self.iteration.solve(source, start, uniform, self.tolerance)
             if solution is not start:
-                self.put(solution, values)
+                self._put(solution)
+            self.check_net_source(residual, source, values)
         else:
             self._fill_ghost_values(values)
-            source = residual = newton(self, values)
-        self.has_free_mean = bool(self.iteration.free_modes.kept)
-        if self.has_free_mean:
-            self._check_net_source(residual, source, values)
+            newton(self, values)
 
     def _residuals(self, values: np.ndarray) -> np.ndarray:
         residual = self.source(values)
@@ -194,17 +196,23 @@ class IteratedBalance(Balance):
             residual += self.operator(self.fields())
         return residual.reshape(self.operator.shape)
 
-    def _check_net_source(self, residual: np.ndarray, source: np.ndarray, values: np.ndarray) -> None:
-        """Raise Breakdown if a net source leaves the equations with no solution."""
+    def check_net_source(self, residual: np.ndarray, source: np.ndarray | None, values: np.ndarray) -> None:
+        """Raise Breakdown if a net source leaves the equations with no solution.
+
+        It is compared with the `source` b, or with the terms of a balance that is not linear.
+        """
         operator = self.operator
+        self.has_free_mean = bool(self.iteration.free_modes.kept)
+        if not self.has_free_mean:
+            return
 
         def sums(vector: np.ndarray) -> np.ndarray:
             return np.asarray(np.abs(vector.reshape(operator.shape) * operator.interior).sum(axis=1))
 
         net_sources = sums(component(residual, self.iteration.free_modes.unbalanced))
         term_sizes = self._term_sizes(values)
-        entries = self.uniform_operator(source, values).greatest_entries
+        entries = self.uniform_operator(residual, values).greatest_entries
         rounding = _ROUNDING * (term_sizes + _OPERATOR_ROUNDING * entries @ sums(self.fields()))
-        scale = sums(source) if self.plan.linear else term_sizes
+        scale = term_sizes / max(self.workspace.layout.shape) if source is None else sums(source)
         for k in np.flatnonzero(net_sources > np.maximum(rounding, NET_SOURCE * scale)):
             raise Breakdown(self.plan.fields[k].name, "net source")

@@ -76,11 +76,18 @@ class ScalarScheme(Scheme):
         stage = end.copy()
         self.move(start, h, stage)
         self.executor.run(self.plan.scalar_ends, stage)
+        drifts = [self.known_drifts(start)]
+        if self.plan.uptakes:
+            start = start.copy()
+            for integral, of_rate, of_quotient in self.plan.uptakes:  # see plan/uptake.py
+                lacking = stage[of_quotient] - (start[of_rate] + stage[of_rate]) / 2
+                start[integral] += lacking
+                stage[integral] += lacking
+            drifts = [self.drifts(start)]
         ends = [
             (slot, slot_value(start, slot), slot_value(stage, slot))
             for slot in self.plan.scalar_inputs
         ]
-        drifts = [self.known_drifts(start)]
         for time in self.table.times[1:]:
             for slot, first, last in ends:
                 stage[slot] = first + time * (last - first)

@@ -117,7 +117,7 @@ def test_an_iteration_goes_on_from_a_snapshot_with_the_same_bits(simulate):
         ("0 = laplace(V) + V + cos(2*x)", "singular"),
         ("0 = diff(diff(V, x), x) + cos(x)", "singular"),
         ("0 = div(cos(x)*grad(V)) + sin(y)", "singular|does not converge"),
-        ("0 = laplace(V) - V^3 + cos(x)", "has to be linear in V"),
+        ("0 = laplace(V) + V^2 + 1", "finds no solution"),
         ("0 = cos(x)", "cannot give V"),
     ],
 )

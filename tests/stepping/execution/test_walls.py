@@ -107,7 +107,7 @@ def test_half_a_cell_on_a_wall_shrinks_as_a_whole_one_and_keeps_its_species(simu
         ("fields.u.bc = 'dirichlet'", "periodic = .* boundary = "),
         ("fields.u.boundary.left.value = 0", "no such side"),
         ("fields.u.boundary.x = { value = 0, derivative = 1 }", "exactly one"),
-        ("fields.u.boundary.x.value = 'u'", "position, t and parameters only"),
+        ("fields.u.boundary.x.value = 'ddt(u)'", "reads ddt of a field"),
         ("fields.u.boundary.x.value = '1/x'", "fields.u.boundary.*not finite"),
     ],
 )

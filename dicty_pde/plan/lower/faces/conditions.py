@@ -107,11 +107,17 @@ class Conditions:
         if u not in setting.equations:
             return ()
         owns = any(u in self.owners(v, wall) for v in setting.equations)
-        if setting.order(u, u, wall[0]) < 2 and setting.first_order_partners(u, wall[0]):
+        if self._is_hyperbolic(u, wall[0]):
             return FIXED if is_odd else CLOSED if owns else FLAT
         if not (owns or self._is_of_fourth_order(u, wall)):
             return ()
         return FIXED if field.index == (wall[0],) else CLOSED
+
+    def _is_hyperbolic(self, u: sp.Symbol, axis: int) -> bool:
+        """Whether u and another field drive each other by first derivatives, and neither diffuses."""
+        setting = self.setting
+        partners = setting.first_order_partners(u, axis)
+        return any(max(setting.order(v, v, axis), setting.order(u, u, axis)) < 2 for v in partners)
 
     def _is_of_fourth_order(self, u: sp.Symbol, wall: Wall) -> bool:
         setting = self.setting
@@ -213,7 +219,7 @@ class Conditions:
     def _needs_no_condition(self, u: sp.Symbol, wall: AtWall) -> bool:
         """Whether u is only carried along the wall, by a flow that does not cross it."""
         setting = self.setting
-        if setting.order(u, u, wall.axis) > 1 or setting.first_order_partners(u, wall.axis):
+        if setting.order(u, u, wall.axis) > 1 or self._is_hyperbolic(u, wall.axis):
             return False
         terms = (term for term in setting.divergence(u).terms if uses(term.flux, u))
         return not any(self._passes(term, wall) for term in terms)

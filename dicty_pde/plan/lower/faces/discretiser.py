@@ -14,7 +14,7 @@ from functools import cached_property
 
 import sympy as sp
 
-from ....symbolic.algebra import add, compare, difference, elementary, product, quotient, where
+from ....symbolic.algebra import add, compare, difference, elementary, logic, product, quotient, where
 from ....symbolic.derivatives import pointwise_derivative
 from ....symbolic.graph import find, holds, rebuilt, rewrite, substitute, uses
 from ....symbolic.nodes import COORDINATES, Initial, Noise, Operator, Partial, is_uniform, partial
@@ -41,6 +41,7 @@ class Discretiser:
         unknowns: The field of the equation, followed by its other owners.
         ignored: As for `AtWall`.
         narrow: Whether each face reads only the two nodes beside it.
+        decay: The rate of a decay that jumps, in the units of the flux.
         for_output: Whether the results are only looked at. A first derivative is then one-sided at a
             wall with a value, which is more accurate but would not let that value act.
     """
@@ -52,6 +53,7 @@ class Discretiser:
     unknowns: Sequence[sp.Symbol] = ()
     ignored: Collection[sp.Symbol] = ()
     narrow: bool = False
+    decay: sp.Expr = sp.S.Zero
     for_output: bool = False
     _done: dict[sp.Basic, sp.Basic] = field(default_factory=dict, init=False)
     _on_faces: dict[tuple[sp.Basic, int, str], sp.Expr] = field(default_factory=dict, init=False)
@@ -211,6 +213,10 @@ class Discretiser:
         own = [gradient for gradient in gradients if uses(gradient, *self.unknowns)]
         diffusivity = add(*(pointwise_derivative(flux, gradient) for gradient in own or gradients))
         fitted = add(flux, self._exponential_fit(flux, axis))
+        if self.decay != 0 and len(own) == 1:
+            gain = self._gain_by_decay(diffusivity, axis)
+            fitted = add(fitted, product(gain, diffusivity, *own))
+            diffusivity = product(add(gain, sp.S.One), diffusivity)
         below, above = (self._on_face(fitted, axis, side) for side in ("below", "above"))
         k_below, k_above = (self._on_face(diffusivity, axis, side) for side in ("below", "above"))
         mean = product(sp.S.Half, add(below, above))
@@ -219,6 +225,18 @@ class Discretiser:
         total = add(k_below, k_above)
         in_series = quotient(add(product(k_above, below), product(k_below, above)), total)
         return where(compare("==", total, sp.S.Zero), mean, in_series)
+
+    def _gain_by_decay(self, diffusivity: sp.Expr, axis: int) -> sp.Expr:
+        """The fraction by which a fast decay c raises the conductance of half a spacing.
+
+        It is z/tanh(z) - 1, where z = sqrt(c/k) h/2 is that length over the depth to which the field
+        penetrates. A penalty thus holds the field up to the face at which it begins.
+        """
+        squared = product(quotient(self.decay, diffusivity), self.setting.spacing[axis] ** 2 / 4)
+        z = elementary("sqrt", squared)
+        gain = difference(quotient(z, elementary("tanh", z)), sp.S.One)
+        is_finite = logic("and", compare(">", squared, sp.S.Zero), compare("!=", diffusivity, sp.S.Zero))
+        return where(is_finite, gain, sp.S.Zero)
 
     def _exponential_fit(self, flux: sp.Expr, axis: int) -> sp.Expr:
         """What makes F = k du/dx + v u exact across a step in the potential whose gradient is v.

@@ -13,7 +13,7 @@ from ....symbolic.derivatives import pointwise_derivative
 from ....symbolic.graph import find, holds, substitute, uses
 from ....symbolic.nodes import Noise, Operator, Partial, TimeNoise
 from ...ir.stencils import unit
-from ..calculus import UNIFORM_OPERATORS, pointwise_symbols
+from ..calculus import UNIFORM_OPERATORS, pointwise_symbols, summands
 from ..linear import frozen_form
 from .at_wall import AtWall
 from .conditions import Conditions
@@ -61,8 +61,15 @@ class FaceEquations:
         terms = setting.divergence(u).terms
         if any(setting.jumps.within(t.flux) and not holds(t.factor, Partial) for t in terms):
             return True
-        is_balanced = setting.fields[u].balance is not None and setting.diffuses(u)
-        return is_balanced and setting.jumps.within(pointwise_derivative(equation, u))
+        return bool(self._jumping_decay(u) != 0)
+
+    def _jumping_decay(self, u: sp.Symbol) -> sp.Expr:
+        """The c in a balance with diffusion and a term -c u, if c jumps and is free of u. Else 0."""
+        setting = self.setting
+        if setting.fields[u].balance is None or not setting.diffuses(u):
+            return sp.S.Zero
+        terms = summands(negative(pointwise_derivative(setting.equations[u], u)))
+        return add(*(c for c in terms if setting.jumps.within(c) and not uses(c, u)))
 
     def _degenerates(self, u: sp.Symbol) -> bool:
         """Whether the diffusivity of u vanishes with u, or at the value that a wall gives it."""
@@ -138,6 +145,8 @@ class FaceEquations:
         return bool(streams) and not self._has_spectral_noise
 
     def _along(self, u: sp.Symbol, flux: Flux, axis: int, discretiser: Discretiser) -> sp.Expr:
+        if (decay := self._jumping_decay(u)) != 0:
+            discretiser = replace(discretiser, decay=quotient(decay, flux.factor))
         at_walls = self._at_walls(u, flux, axis, discretiser)
         pieces = [product(discretiser.nodal(flux.factor), discretiser.divergence(flux.flux, axis, at_walls))]
         for term, _ in flux.others:

@@ -1,0 +1,77 @@
+"""Plan the integrals by which a scalar pays for what a field takes up from it through a wall.
+
+A reservoir b may set the value of u at a wall, and obey ddt(b) = -integral(laplace(u)). That flux
+responds to b like 1/dx, so the trapezoidal rule over a step is far from what u really took up. The
+integrand holds m ddt(u) for some factor m. So the step adds to the integral's mean the integral of
+
+    m (d - (f_n + f_n+1)/2),
+
+where d is the difference quotient of u and f is its rate. The total is then kept to rounding.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import sympy as sp
+
+from ..symbolic.algebra import add, product, quotient
+from ..symbolic.derivatives import pointwise_derivative
+from ..symbolic.graph import find, holds, uses
+from ..symbolic.nodes import Ddt, DomainIntegral, Noise, Operator, Partial, Reduction
+from .ir.buffers import Read, Slot
+from .lower.calculus import expand_derivatives
+from .lower.canonical import PlanContext
+from .lower.lowering import Lowering
+
+
+class Uptake(NamedTuple):
+    """The slots of an integral, and of the sums of m f and of m d that go with it."""
+
+    integral: Slot
+    of_rate: Slot
+    of_quotient: Slot
+
+
+def plan_uptakes(
+    reductions: Iterable[Reduction], rates: Lowering, ends: Lowering
+) -> tuple[Uptake, ...]:
+    """Plan them for these reductions. The two programs compute the sums at the two ends of a step."""
+    context = rates.context
+    fields = [u for u in context.evolving if _reads_scalar_at_wall(u, context)]
+    uptakes: list[Uptake] = []
+    for integral in dict.fromkeys(r for r in reductions if isinstance(r, DomainIntegral)):
+        factors = {u: m for u in fields if (m := _factor(integral.args[0], u, context)) != 0}
+        if factors:
+            name = f"uptake{len(uptakes)}"
+            of_rate = add(*(product(m, Ddt(u)) for u, m in factors.items()))
+            of_quotient = add(*(m * Read(context.quotients[u].now) for u, m in factors.items()))
+            rates.total(name, rates(of_rate))
+            uptakes.append(
+                Uptake(
+                    context.declared.slot(context.declared.reduction(integral)),
+                    ends.total(name, ends(of_rate)),
+                    ends.total(f"{name}_taken", ends(of_quotient)),
+                )
+            )
+    return tuple(uptakes)
+
+
+def _reads_scalar_at_wall(u: sp.Symbol, context: PlanContext) -> bool:
+    parts = (part for wall in context.walls.all for part in context.walls.end(u, wall).parts)
+    data = (entry for part in parts for entry in (part.value, part.derivative, part.flux))
+    read = sp.Tuple(*(entry for entry in data if entry is not None))
+    return uses(read, *context.scalars) and not holds(context.rate(u), Noise)
+
+
+def _factor(integrand: sp.Expr, u: sp.Symbol, context: PlanContext) -> sp.Expr:
+    """The m for which an integrand has the same highest derivative of u as m ddt(u) has."""
+    integrand, rate = expand_derivatives(integrand), expand_derivatives(context.rate(u))
+    factor = pointwise_derivative(integrand, Ddt(u))
+    derivatives = [d for d in find(rate, Partial, stop_at=Operator) if d.args[0] == u]
+    if derivatives:
+        highest = max(derivatives, key=lambda derivative: max(derivative.orders))
+        here, there = (pointwise_derivative(e, highest) for e in (integrand, rate))
+        factor = add(factor, quotient(here, there))
+    return factor
