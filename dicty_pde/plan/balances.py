@@ -220,7 +220,9 @@ class _BalancePlanner:
         """Whether a stencil reads ghost values that are not those of the unknown's modes."""
         walls = self.context.walls
         return any(
-            derivative.orders[wall[0]] and uses(derivative, trial) and not walls.end(u, wall).reflected
+            derivative.orders[wall[0]]
+            and uses(derivative, trial)
+            and not walls.end(u, wall).reflected
             for derivative in find(operators, Partial)
             for u, trial in self.trials.items()
             for wall in walls.all

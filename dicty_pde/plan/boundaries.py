@@ -11,11 +11,21 @@ from ..model.document.walls import Wall
 from ..symbolic.graph import find, substitute, uses
 from ..symbolic.nodes import COORDINATES
 from .ir.buffers import Buffer, Read, Slot
-from .ir.instructions import ContourRange, Fold, GhostRules, Instruction, Loop, Mirror, Program, SetWallFaces, Signs, Store, inputs_of
+from .ir.instructions import (
+    ContourRange,
+    Fold,
+    GhostRules,
+    Instruction,
+    Loop,
+    Mirror,
+    Program,
+    SetWallFaces,
+    Signs,
+    Store,
+    inputs_of,
+)
 from .lower.canonical import PlanContext
 from .lower.lowering import Lowering
-
-
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,15 +94,20 @@ def margin_of(steps: Iterable[Instruction], walled: tuple[int, ...]) -> int:
     many layers more, unless they are filled in afterwards. The steps are gone through backwards, to
     add up such chains.
     """
-    needed: dict[tuple[object, int], int] = {}  # the layers that later steps read, by buffer and axis
+    needed: dict[
+        tuple[object, int], int
+    ] = {}  # the layers that later steps read, by buffer and axis
     margin = 0
     for step in reversed(list(steps)):
         for k, axis in enumerate(walled):
             if isinstance(step, ContourRange):
                 needed[step.array, axis] = max(needed.get((step.array, axis), 0), 1)
-            elif isinstance(step, Mirror) and step.rules[2 * k]:
-                needed.pop((step.buffer, axis), 0)
-            elif isinstance(step, SetWallFaces) and step.axis == axis:
+            elif (
+                isinstance(step, Mirror)
+                and step.rules[2 * k]
+                or isinstance(step, SetWallFaces)
+                and step.axis == axis
+            ):
                 needed.pop((step.buffer, axis), 0)
             elif isinstance(step, SetWallFaces):
                 needed |= {(e, axis): needed.get((step.buffer, axis), 0) for e in step.entries}
@@ -105,5 +120,7 @@ def margin_of(steps: Iterable[Instruction], walled: tuple[int, ...]) -> int:
                     reach = max((abs(at[axis]) for at, _ in points), default=0)
                     if step.wall and step.wall[0] == axis:  # its stencils point inwards
                         reach = 0
-                    needed[read.buffer, axis] = max(needed.get((read.buffer, axis), 0), layers + reach)
+                    needed[read.buffer, axis] = max(
+                        needed.get((read.buffer, axis), 0), layers + reach
+                    )
     return margin

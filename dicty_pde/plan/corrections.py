@@ -105,8 +105,6 @@ def _through_walls(
     return chain_rule(rate, leaf)
 
 
-
-
 def conserving_weight(field: sp.Symbol, context: PlanContext) -> sp.Expr:
     """The weight that makes each derivative in a field's equation a divergence, or else 1.
 

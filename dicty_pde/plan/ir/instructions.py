@@ -245,7 +245,9 @@ def reach_of(program: Program, inputs: Iterable[Buffer], dimensions: int) -> tup
         for output in step.outputs if isinstance(step, Loop) else ():
             for read in walk(output.expression):
                 if isinstance(read, Read) and read.buffer in reaches:
-                    for offset, _ in read.stencil.points if read.stencil else [((0,) * dimensions, 1)]:
+                    for offset, _ in (
+                        read.stencil.points if read.stencil else [((0,) * dimensions, 1)]
+                    ):
                         pairs = zip(offset, reaches[read.buffer], strict=True)
                         widen(output.target, (abs(steps) + reach for steps, reach in pairs))
     return tuple(map(max, zip(*reaches.values(), strict=True)))

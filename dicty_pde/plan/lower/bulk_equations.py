@@ -68,7 +68,9 @@ class BulkEquations:
     def _evaluated(self, u: sp.Symbol) -> sp.Expr:
         context = self._context
         with context.blaming(f"{context.key(u)}.equation"):
-            return context.evaluated(self.written[u]) if context.structure.walled else self.written[u]
+            return (
+                context.evaluated(self.written[u]) if context.structure.walled else self.written[u]
+            )
 
     def _expanded(self, expression: sp.Expr) -> sp.Expr:
         """The expression with every field that has a formula written out."""
@@ -106,7 +108,9 @@ class BulkEquations:
 
     def _eliminate(self) -> None:
         context = self._context
-        needs = {u: set(find(self.plain[u], sp.Symbol)) & set(context.balanced) for u in context.balanced}
+        needs = {
+            u: set(find(self.plain[u], sp.Symbol)) & set(context.balanced) for u in context.balanced
+        }
         groups = {u: group for group in linked_groups(needs) for u in group}
         for u, written in self.written.items():
             if u in self.formulas:
@@ -181,7 +185,9 @@ class BulkEquations:
                 orders = unit(axis, dimensions)
                 form = frozen_form(self.plain[u], u, dimensions)
                 viscosity = form.get(add_offsets(orders, orders), sp.S.Zero)
-                yield negative(partial(product(viscosity, partial(Nodal(constraint), orders)), orders))
+                yield negative(
+                    partial(product(viscosity, partial(Nodal(constraint), orders)), orders)
+                )
 
 
 def _substituted(expression: sp.Expr, formulas: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
@@ -191,7 +197,9 @@ def _substituted(expression: sp.Expr, formulas: Mapping[sp.Symbol, sp.Expr]) -> 
     return expression
 
 
-def _solved(equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> dict[sp.Symbol, sp.Expr]:
+def _solved(
+    equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]
+) -> dict[sp.Symbol, sp.Expr]:
     """Solve linear equations that are uncoupled, or else at most three, by Cramer's rule."""
     matrix = [[pointwise_derivative(equation, u) for u in unknowns] for equation in equations]
     sides = [negative(without(equation, unknowns.__contains__)) for equation in equations]
@@ -202,7 +210,9 @@ def _solved(equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> dict
         return {}
     return {
         u: quotient(
-            _determinant([[*row[:k], side, *row[k + 1 :]] for row, side in zip(matrix, sides, strict=True)]),
+            _determinant(
+                [[*row[:k], side, *row[k + 1 :]] for row, side in zip(matrix, sides, strict=True)]
+            ),
             determinant,
         )
         for k, u in enumerate(unknowns)

@@ -138,7 +138,9 @@ class PlanContext:
 
     def rate_or_balance(self, unknown: sp.Symbol) -> sp.Expr:
         """The expression that a balanced field makes zero, or else the unknown's rate."""
-        return self.bulk_equations.plain[unknown] if unknown in self.balanced else self.rate(unknown)
+        return (
+            self.bulk_equations.plain[unknown] if unknown in self.balanced else self.rate(unknown)
+        )
 
     def as_written(self, equation: sp.Expr) -> sp.Expr:
         """The same as `within_step`, but between walls the derivatives keep their written form."""

@@ -87,5 +87,3 @@ def _differenced(form: Form, more: list[tuple[int, int, int]]) -> Form:
         return tuple((a + d, b + e, c + f) for (a, b, c), (d, e, f) in pairs)
 
     return {(u, joined(taken)): c for (u, taken), c in form.items() if taken is not None}
-
-

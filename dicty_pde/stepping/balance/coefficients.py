@@ -78,7 +78,6 @@ def is_decay(term: SymbolTerm) -> bool:
     return not any(any(counts) for counts in term.differences)
 
 
-
 def changes_sign(plan: BalancePlan, values: np.ndarray) -> bool:
     """Whether the coefficient of a field's highest derivative along some axis has both signs."""
     own = [term for term in plan.terms if term.row == term.column and term.orders]

@@ -85,7 +85,9 @@ class Iteration:
                 raise Breakdown(self.plan.fields[0].name, "singular")
             goal = tolerance if factors.complete else tolerance / _UNDERSTATEMENT
             budget = _ITERATIONS_BEFORE_NEXT if factors.complete else MOST_ITERATIONS
-            if not factors.singular and (result := self._iterate(source, start, False, goal, budget)):
+            if not factors.singular and (
+                result := self._iterate(source, start, False, goal, budget)
+            ):
                 return result
         raise Breakdown(self.plan.fields[0].name, "unsolved")
 

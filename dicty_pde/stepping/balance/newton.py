@@ -27,8 +27,6 @@ _MOST_HALVINGS = 30
 _FORCING = 1e-3  # each linear system is solved to this fraction of its right side
 
 
-
-
 def newton(balance: IteratedBalance, values: np.ndarray) -> None:
     """Improve the fields until a step would change each by less than the tolerance of its size.
 
@@ -73,7 +71,9 @@ def _with_bump(balance: IteratedBalance, rows: np.ndarray) -> np.ndarray:
     """Uniform fields with a lopsided bump added, as high as their greatest ghost value or else 1."""
     workspace = balance.workspace
     axes = zip(workspace.box.mesh(workspace.grid), workspace.grid.bounds, strict=True)
-    bump = 1 + math.prod(np.sin(np.pi * (x - low) / (high - low) + 0.1) ** 2 for x, (low, high) in axes)
+    bump = 1 + math.prod(
+        np.sin(np.pi * (x - low) / (high - low) + 0.1) ** 2 for x, (low, high) in axes
+    )
     bumped = rows.copy()
     for row in bumped:
         workspace.layout.view(row)[...] += bump * (np.abs(row).max() / 4 or 0.5)

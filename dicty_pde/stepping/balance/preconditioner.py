@@ -132,7 +132,9 @@ class Preconditioner:
         count = len(self.transforms)
         entries = [
             [
-                self._entry(row, column, self.transforms[column], diagonal_only=True, spectral=spectral)
+                self._entry(
+                    row, column, self.transforms[column], diagonal_only=True, spectral=spectral
+                )
                 for column in range(count)
             ]
             for row in range(count)
@@ -160,7 +162,13 @@ class Preconditioner:
         return np.eye(count)[..., None] * np.array(diagonal)
 
     def _entry(
-        self, row: int, column: int, transform: Transforms, *, diagonal_only: bool = False, spectral: bool = False
+        self,
+        row: int,
+        column: int,
+        transform: Transforms,
+        *,
+        diagonal_only: bool = False,
+        spectral: bool = False,
     ) -> np.ndarray:
         """One entry of P for each mode. `diagonal_only` leaves out the terms that mix modes."""
         parts = [np.zeros(transform.size)]

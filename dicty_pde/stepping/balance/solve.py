@@ -36,7 +36,9 @@ _OPERATOR_ROUNDING = 1e-4
 
 
 def make_balance(plan: BalancePlan, executor: Executor, tolerance: float) -> Balance:
-    return DirectBalance(plan, executor) if plan.direct else IteratedBalance(plan, executor, tolerance)
+    return (
+        DirectBalance(plan, executor) if plan.direct else IteratedBalance(plan, executor, tolerance)
+    )
 
 
 class Balance(ABC):
@@ -53,7 +55,9 @@ class Balance(ABC):
         self.has_free_mean = False
         is_forced = any(field.name in executor.sources for field in plan.fields)
         self.formulas = None if is_forced else plan.formulas
-        self._uniform = lru_cache(maxsize=4)(partial(Preconditioner, plan, transforms=self.transforms))
+        self._uniform = lru_cache(maxsize=4)(
+            partial(Preconditioner, plan, transforms=self.transforms)
+        )
 
     @property
     def iterations(self) -> int:
@@ -64,7 +68,9 @@ class Balance(ABC):
         if self.formulas:
             self.executor.run(self.formulas, values)
             for field in self.plan.fields:
-                if not math.isfinite(sum(self.workspace.extremes(self.workspace[field.values.now]))):
+                if not math.isfinite(
+                    sum(self.workspace.extremes(self.workspace[field.values.now]))
+                ):
                     raise Breakdown(field.name, "not finite")
         else:
             self._solve(values)
@@ -118,7 +124,9 @@ class DirectBalance(Balance):
         if operator.singular:
             raise self._breakdown("singular")
         solution = -multiplied(operator.inverse, source)
-        for field, transform, spectrum in zip(self.plan.fields, self.transforms, solution, strict=True):
+        for field, transform, spectrum in zip(
+            self.plan.fields, self.transforms, solution, strict=True
+        ):
             transform.inverse(spectrum, self.workspace[field.values.now])
         self.has_free_mean = operator.has_free_mean
         if self.has_free_mean:
@@ -130,9 +138,13 @@ class DirectBalance(Balance):
     def _residuals(self, values: np.ndarray) -> np.ndarray:
         source = self.source(values)
         spectra = np.zeros_like(source)
-        for field, transform, spectrum in zip(self.plan.fields, self.transforms, spectra, strict=True):
+        for field, transform, spectrum in zip(
+            self.plan.fields, self.transforms, spectra, strict=True
+        ):
             transform.forward(self.workspace[field.values.now], spectrum)
-        matrices = self._uniform(coefficients_of(self.plan, values, self.transforms[0].nodes)).matrices
+        matrices = self._uniform(
+            coefficients_of(self.plan, values, self.transforms[0].nodes)
+        ).matrices
         return self._at_nodes(source + multiplied(matrices, spectra))
 
     def _at_nodes(self, spectra: np.ndarray) -> np.ndarray:
@@ -196,7 +208,9 @@ class IteratedBalance(Balance):
             residual += self.operator(self.fields())
         return residual.reshape(self.operator.shape)
 
-    def check_net_source(self, residual: np.ndarray, source: np.ndarray | None, values: np.ndarray) -> None:
+    def check_net_source(
+        self, residual: np.ndarray, source: np.ndarray | None, values: np.ndarray
+    ) -> None:
         """Raise Breakdown if a net source leaves the equations with no solution.
 
         It is compared with the `source` b, or with the terms of a balance that is not linear.
@@ -207,7 +221,9 @@ class IteratedBalance(Balance):
             return
 
         def sums(vector: np.ndarray) -> np.ndarray:
-            return np.asarray(np.abs(vector.reshape(operator.shape) * operator.interior).sum(axis=1))
+            return np.asarray(
+                np.abs(vector.reshape(operator.shape) * operator.interior).sum(axis=1)
+            )
 
         net_sources = sums(component(residual, self.iteration.free_modes.unbalanced))
         term_sizes = self._term_sizes(values)

@@ -40,7 +40,9 @@ class SparseFactors:
         complete: Whether the factors are exact.
     """
 
-    def __init__(self, operator: BalanceOperator, reach: tuple[int, ...], pinned: list[int]) -> None:
+    def __init__(
+        self, operator: BalanceOperator, reach: tuple[int, ...], pinned: list[int]
+    ) -> None:
         from scipy import sparse  # these take long to import, and most runs need neither
         from scipy.sparse import linalg
 
@@ -62,7 +64,9 @@ class SparseFactors:
         self.complete = is_affordable(operator, width)
         factorise = linalg.splu if self.complete else linalg.spilu
         try:
-            self._factors = factorise(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+            self._factors = factorise(
+                matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01
+            )
         except RuntimeError:
             self.singular = True
             return

@@ -215,7 +215,9 @@ class MultistepScheme(BulkScheme):
             if coupled[field.name] is not uncoupled[field.name]:
                 self._amend(field, coupled[field.name] - uncoupled[field.name], step.h)
 
-    def _coupled(self, corrections: Spectra, inverses: Spectra, step: Attempt) -> dict[str, np.ndarray]:
+    def _coupled(
+        self, corrections: Spectra, inverses: Spectra, step: Attempt
+    ) -> dict[str, np.ndarray]:
         """The corrections with stiff walls, terms between fields and stiff integrals implicit.
 
         `corrections` are those without them, and `inverses` has each field's G.
@@ -225,7 +227,9 @@ class MultistepScheme(BulkScheme):
         def with_cross_terms(spectra: Spectra) -> dict[str, np.ndarray]:
             result = dict(spectra)
             for name in self._walls.keys() & result.keys():
-                result[name] = self._walls[name].corrected(result[name], inverses[name], h, step.start)
+                result[name] = self._walls[name].corrected(
+                    result[name], inverses[name], h, step.start
+                )
             for coupling in self.couplings:
                 result |= coupling.coupled(result, inverses, h)
             return result

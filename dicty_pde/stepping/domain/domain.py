@@ -403,8 +403,6 @@ def entries_under(prefix: str, snapshot: Arrays) -> dict[str, np.ndarray]:
     return {key.removeprefix(prefix): snapshot[key] for key in snapshot if key.startswith(prefix)}
 
 
-
-
 def _by_canonical_names(sources: Mapping[str, SourceTerm], plan: Plan) -> dict[str, SourceTerm]:
     """Rename the sources for the executor: "c" becomes "u0", and "c x- ..." becomes "u0 x- ..."."""
     canonical = {name: canonical for canonical, name in plan.names.items()}

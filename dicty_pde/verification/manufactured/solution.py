@@ -100,7 +100,9 @@ class SolutionOnGrid:
 
     def wall_sources(self) -> dict[str, Callable[..., Value]]:
         return {
-            f"{name} {wall_name(wall)} {'derivative' if boundary.prescribes_derivative else 'value'} 0": partial(self._at_wall, boundary, wall)
+            f"{name} {wall_name(wall)} {'derivative' if boundary.prescribes_derivative else 'value'} 0": partial(
+                self._at_wall, boundary, wall
+            )
             for (name, wall), boundary in self.solution.equations.boundary_conditions.items()
         }
 

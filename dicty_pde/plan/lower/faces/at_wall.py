@@ -56,7 +56,10 @@ class AtWall:
         self.derivative = cache(self._derivative)
 
     def by_parts(
-        self, parts: Parts, chosen: Callable[[Part], sp.Expr | None], otherwise: Callable[[], sp.Expr]
+        self,
+        parts: Parts,
+        chosen: Callable[[Part], sp.Expr | None],
+        otherwise: Callable[[], sp.Expr],
     ) -> sp.Expr:
         """What `chosen` gives for the part that applies, or else what `otherwise` gives."""
         values = [chosen(part) for part in parts] or [None]

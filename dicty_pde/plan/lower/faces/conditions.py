@@ -51,7 +51,9 @@ class Conditions:
         self._stated = Implications(setting, self._stated, self._default).added()
         self._forced = forced
         self._parts = {
-            (u, wall): self._stated[u, wall] if (u, wall) in self._stated else self._default(u, wall)
+            (u, wall): self._stated[u, wall]
+            if (u, wall) in self._stated
+            else self._default(u, wall)
             for u in setting.fields
             for wall in setting.walls
             if u not in setting.on_band
@@ -187,7 +189,9 @@ class Conditions:
         owners are continued one-sidedly. This may in turn break the symmetry of other equations.
         """
         flat = {
-            (u, wall): [(v, wall) for v in self.owners(u, wall) if self.ends[v, wall].parts == CLOSED]
+            (u, wall): [
+                (v, wall) for v in self.owners(u, wall) if self.ends[v, wall].parts == CLOSED
+            ]
             for u, wall in closed
         }
         for places in flat.values():
@@ -266,4 +270,6 @@ class Conditions:
 
 
 def _only_flux(part: Part) -> Part:
-    return Part(part.where, flux=sp.S.Zero if part.flux is None else part.flux, meaning=part.meaning)
+    return Part(
+        part.where, flux=sp.S.Zero if part.flux is None else part.flux, meaning=part.meaning
+    )

@@ -14,7 +14,16 @@ from functools import cached_property
 
 import sympy as sp
 
-from ....symbolic.algebra import add, compare, difference, elementary, logic, product, quotient, where
+from ....symbolic.algebra import (
+    add,
+    compare,
+    difference,
+    elementary,
+    logic,
+    product,
+    quotient,
+    where,
+)
 from ....symbolic.derivatives import pointwise_derivative
 from ....symbolic.graph import find, holds, rebuilt, rewrite, substitute, uses
 from ....symbolic.nodes import COORDINATES, Initial, Noise, Operator, Partial, is_uniform, partial
@@ -93,7 +102,9 @@ class Discretiser:
         setting = self.setting
         return [
             [
-                AtWall(setting, self.symmetry, w, self.nodal, narrow=self.narrow, ignored=self.ignored)
+                AtWall(
+                    setting, self.symmetry, w, self.nodal, narrow=self.narrow, ignored=self.ignored
+                )
                 for w in setting.walls
                 if w[0] == axis
             ]
@@ -235,7 +246,9 @@ class Discretiser:
         squared = product(quotient(self.decay, diffusivity), self.setting.spacing[axis] ** 2 / 4)
         z = elementary("sqrt", squared)
         gain = difference(quotient(z, elementary("tanh", z)), sp.S.One)
-        is_finite = logic("and", compare(">", squared, sp.S.Zero), compare("!=", diffusivity, sp.S.Zero))
+        is_finite = logic(
+            "and", compare(">", squared, sp.S.Zero), compare("!=", diffusivity, sp.S.Zero)
+        )
         return where(is_finite, gain, sp.S.Zero)
 
     def _exponential_fit(self, flux: sp.Expr, axis: int) -> sp.Expr:
@@ -288,6 +301,11 @@ class Discretiser:
         is_function = isinstance(node, sp.Function | sp.Pow) and not isinstance(node, sp.Piecewise)
         is_local = symbols and not holds(node, Operator) and not setting.jumps.within(node)
         ends_at_band = symbols & setting.on_band and isinstance(node, sp.Expr) and not node.is_Add
-        if node.is_Symbol or isinstance(node, Operator) or ends_at_band or (is_function and is_local):
+        if (
+            node.is_Symbol
+            or isinstance(node, Operator)
+            or ends_at_band
+            or (is_function and is_local)
+        ):
             return weighted(self._continued(node, axis), axis, self._line("face"))
         return rebuilt(node, [self._on_face(argument, axis, side) for argument in node.args])

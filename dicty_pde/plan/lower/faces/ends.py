@@ -100,7 +100,9 @@ class Symmetry:
     ) -> None:
         self.ends = ends
         self._even, self._supplied = even, supplied
-        self._signs = {key: end.sign for key, end in ends.items() if end.reflected and end.data == 0}
+        self._signs = {
+            key: end.sign for key, end in ends.items() if end.reflected and end.data == 0
+        }
         while True:
             self.parity = cache(self._parity)
             broken = [

@@ -107,7 +107,9 @@ class FaceEquations:
         has_partner = any(setting.first_order_partners(u, k) for k in range(setting.dimensions))
         gradient = None if has_partner else self.general.gradient
         narrow = u in self.narrow
-        return replace(self.general, gradient=gradient, unknowns=unknowns, ignored=ignored, narrow=narrow)
+        return replace(
+            self.general, gradient=gradient, unknowns=unknowns, ignored=ignored, narrow=narrow
+        )
 
     def _flux(self, u: sp.Symbol, axis: int) -> Flux | None:
         setting = self.setting
@@ -148,7 +150,11 @@ class FaceEquations:
         if (decay := self._jumping_decay(u)) != 0:
             discretiser = replace(discretiser, decay=quotient(decay, flux.factor))
         at_walls = self._at_walls(u, flux, axis, discretiser)
-        pieces = [product(discretiser.nodal(flux.factor), discretiser.divergence(flux.flux, axis, at_walls))]
+        pieces = [
+            product(
+                discretiser.nodal(flux.factor), discretiser.divergence(flux.flux, axis, at_walls)
+            )
+        ]
         for term, _ in flux.others:
             open_walls = [wall.value(term.flux) for wall in discretiser.at_walls[axis]]
             difference_of_fluxes = discretiser.divergence(term.flux, axis, open_walls)
@@ -200,7 +206,9 @@ class FaceEquations:
                     # A diffusivity that vanishes at the wall has its sign in its constant factor.
                     number = coefficient.as_coeff_Mul()[0]
                     comparison = "<=" if sign * number < 0 else "<"
-                    return where(compare(comparison, product(sp.S(sign), coefficient), sp.S.Zero), -1, 1)
+                    return where(
+                        compare(comparison, product(sp.S(sign), coefficient), sp.S.Zero), -1, 1
+                    )
         return sp.S.One
 
     def _clamping_flux(self, u: sp.Symbol, flux: Flux, wall: AtWall, value: sp.Expr) -> sp.Expr:
@@ -248,7 +256,9 @@ class FaceEquations:
             gradient = Partial(p, *unit(axis, setting.dimensions))
             for v in setting.first_order_partners(p, axis):
                 if v in group and setting.diffuses(v):
-                    response = quotient(negative(self._coefficient(v, p, axis, 1)), self._centre(v, group))
+                    response = quotient(
+                        negative(self._coefficient(v, p, axis, 1)), self._centre(v, group)
+                    )
                     flux = product(Nodal(response), difference(gradient, Nodal(gradient)))
                     walls = [sp.S.Zero for _ in discretiser.at_walls[axis]]
                     factor = discretiser.nodal(self._coefficient(p, v, axis, 1))

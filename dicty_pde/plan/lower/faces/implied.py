@@ -90,7 +90,11 @@ class Implications:
         factor, start = pointwise_derivative(setting.equations[u], v), setting.starts.get(u)
         data = [entry for entry in (part.value, part.derivative) if entry is not None]
         read = sp.Tuple(factor, part.where, *data)
-        if start is None or uses(read, TIME) or not is_static(sp.Tuple(read, start), setting.unknowns):
+        if (
+            start is None
+            or uses(read, TIME)
+            or not is_static(sp.Tuple(read, start), setting.unknowns)
+        ):
             name = setting.fields[u].declared_name
             raise PlanningError(
                 f"{setting.key(v, wall)}: this fixes how {name} changes at the wall, so state the "
@@ -133,7 +137,9 @@ class Implications:
             equation = difference(equation, setting.rate_of(g))
         gradient = Partial(v, *unit(wall[0], setting.dimensions))
         rest = substitute(equation, {gradient: sp.S.Zero})
-        return self._outward(negative(quotient(rest, pointwise_derivative(equation, gradient))), wall)
+        return self._outward(
+            negative(quotient(rest, pointwise_derivative(equation, gradient))), wall
+        )
 
     def _static_derivative(self, u: sp.Symbol, v: sp.Symbol, wall: Wall, parts: Parts) -> Parts:
         """The derivative of v if it comes out as a formula. Otherwise v is left free."""
@@ -160,7 +166,9 @@ class Implications:
         self._known[v, wall] = tuple(
             FIXED[0]._replace(where=part.where)
             if part.value is None
-            else Part(part.where, derivative=self._derivative_of_partner(pressure, v, wall, part.value))
+            else Part(
+                part.where, derivative=self._derivative_of_partner(pressure, v, wall, part.value)
+            )
             for part in parts
         )
         for other in self.setting.siblings(v):
@@ -201,7 +209,9 @@ class Implications:
             return Part(part.where, flux=flux, meaning="given")
         values = [p for p in stated if p.value is not None]
         if values:
-            return Part(part.where, next((p for p in values if p.where == part.where), values[0]).value)
+            return Part(
+                part.where, next((p for p in values if p.where == part.where), values[0]).value
+            )
         flux = setting.divergence(v).flux(axis, (v,))
         if part.flux is None or part.meaning != "traction" or flux is None:
             return Part(part.where, sp.S.Zero)

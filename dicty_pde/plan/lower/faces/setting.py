@@ -38,9 +38,15 @@ class Setting:
         self.fields, self.unknowns, self.on_band = context.fields, context.unknowns, context.on_band
         self.spacing, self.dimensions = context.spacing, context.declared.dimensions
         bulk = context.bulk_equations
-        self.equations, self.formulas, self.constraints = bulk.plain, bulk.formulas, bulk.constraints
+        self.equations, self.formulas, self.constraints = (
+            bulk.plain,
+            bulk.formulas,
+            bulk.constraints,
+        )
         self.expanded, self.rate_of = bulk.expanded, context.rate_of
-        self.walls: list[Wall] = [(axis, end) for axis in context.structure.walled for end in (0, 1)]
+        self.walls: list[Wall] = [
+            (axis, end) for axis in context.structure.walled for end in (0, 1)
+        ]
         self.positions = {w: context.number(f"wall_at_{w[0]}_{w[1]}") for w in self.walls}
         self.starts: dict[sp.Symbol, sp.Expr] = {}
         for u, field in self.fields.items():
@@ -71,7 +77,12 @@ class Setting:
         return Symmetry(ends, {} if assumed else self.equations, self.on_band, supplied)
 
     def _order(
-        self, u: sp.Symbol, v: sp.Symbol, axis: int, expanded: bool = False, constrained: bool = False
+        self,
+        u: sp.Symbol,
+        v: sp.Symbol,
+        axis: int,
+        expanded: bool = False,
+        constrained: bool = False,
     ) -> int:
         """The highest derivative of v along an axis in the equation of u.
 
@@ -79,7 +90,9 @@ class Setting:
         equation of a pressure is its constraint.
         """
         equation = self.constraints.get(u, self.equations[u]) if constrained else self.equations[u]
-        taken = derivatives_of(v, self.expanded(equation) if expanded else equation, self.dimensions)
+        taken = derivatives_of(
+            v, self.expanded(equation) if expanded else equation, self.dimensions
+        )
         return max((orders[axis] for orders in taken), default=0)
 
     def is_transported(self, u: sp.Symbol) -> bool:
@@ -122,7 +135,9 @@ class Setting:
             if pointwise_symbols(start).isdisjoint(self.fields)
         }
         walled = context.structure.walled
-        return Divergence(u, written, context.evaluated, walled, self.weight(u), held, self._is_zero)
+        return Divergence(
+            u, written, context.evaluated, walled, self.weight(u), held, self._is_zero
+        )
 
     def _is_zero(self, expression: sp.Expr) -> bool:
         """Whether an expression is zero by itself, or is a multiple of a balance as it is stated."""

@@ -12,7 +12,15 @@ from ....symbolic.algebra import add, difference, product, quotient, where
 from ....symbolic.derivatives import pointwise_derivative
 from ....symbolic.graph import holds, substitute, uses
 from ....symbolic.interning import once_per_node
-from ....symbolic.nodes import COORDINATES, Noise, Operator, Partial, SpatialSymbol, is_uniform, partial
+from ....symbolic.nodes import (
+    COORDINATES,
+    Noise,
+    Operator,
+    Partial,
+    SpatialSymbol,
+    is_uniform,
+    partial,
+)
 from ...ir.stencils import unit, without_one_derivative
 from ..calculus import (
     UNIFORM_OPERATORS,
@@ -213,7 +221,9 @@ class Divergence:
             gradient = Partial(u, *unit(axis, self.dimensions))
             coefficient = pointwise_derivative(leading[0].flux, gradient)
             diffusivity = product(leading[0].factor, coefficient)
-            moved = product(self._derivative(product(self.weight, leading[0].factor), axis), coefficient)
+            moved = product(
+                self._derivative(product(self.weight, leading[0].factor), axis), coefficient
+            )
             if vanishes(difference(self._plain(product(self.weight, speeds[axis])), moved)):
                 return sp.S.Zero
             if vanishes(self._derivative(diffusivity, axis) - self._plain(speeds[axis])):

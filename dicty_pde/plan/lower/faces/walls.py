@@ -116,7 +116,9 @@ class Walls:
                         f"{setting.key(u, wall)}: {name} has a value at this wall too, and only one "
                         "of the two can be imposed. Remove the other."
                     )
-                stated[u, wall] = own + tuple(map(partial(self._given, flux, given), *given.values()))
+                stated[u, wall] = own + tuple(
+                    map(partial(self._given, flux, given), *given.values())
+                )
 
     def _given(self, flux: sp.Expr, fields: dict[sp.Symbol, Parts], *parts: Part) -> Part:
         values = {q: part.value or sp.S.Zero for q, part in zip(fields, parts, strict=True)}
