@@ -106,10 +106,9 @@ def _stability(simulation: Simulation) -> Iterator[Note]:
 def _balances(simulation: Simulation) -> Iterator[Note]:
     for balance in simulation.domain.scheme.balances:
         names = ", ".join(simulation.plan.names[field.name] for field in balance.plan.fields)
-        if balance.plan.direct:
-            text = f"{names}: solved directly by transform"
-        else:
-            text = f"{names}: solved by iteration, {balance.iterations:,} times at the start"
+        text = f"{names}: solved {balance.plan.method}"
+        if not (balance.plan.direct or balance.plan.formulas):
+            text += f", {balance.iterations:,} times at the start"
         if balance.has_free_mean:
             mean = "zero" if balance.plan.direct else "kept as it starts"
             text += f"; a constant could be added, so the mean is {mean}"

@@ -17,11 +17,13 @@ from ..stepping.control.controller import ExceededLimit
 from ..stepping.control.failure import StepFailure, shorter_step
 from ..stepping.simulation import Simulation
 from .cells import cell_warnings
+from .singular import crossing_drifts, near_singularities
 
 # A rough start may smooth itself out. A field is taken to be doing so while the fraction of it in
 # its highest Fourier modes falls by at least this factor from one inspection to the next.
 _SMOOTHING = 0.9
 _VISIBLE_JUMP = 0.01  # as a fraction of the range, for a field's start or an integrand
+_RESONANT = 0.1  # the relative error from which a resonance is warned of
 
 
 class Watch:
@@ -54,6 +56,9 @@ class Watch:
         if simulation.tissue:
             yield from cell_warnings(simulation.tissue, simulation.t, at_start=simulation.step == 0)
         yield from self._under_resolved_fields(fields)
+        if simulation.step == 0 or simulation.finished:
+            yield from self._resonances()
+        yield from crossing_drifts(simulation.domain)
         yield from self._jumps_in_terms()
         if not simulation.system.numerics.adaptive:
             yield from self._exceeded_limits()
@@ -78,11 +83,11 @@ class Watch:
     def _under_resolved_fields(self, fields: dict[str, np.ndarray]) -> Iterator[Notice]:
         """Warn of each differentiated field that has too much in its highest Fourier modes."""
         simulation, plan = self.simulation, self.plan
-        dealiased = simulation.system.numerics.dealias and plan.spectral
         evolving = {bulk.name: bulk for bulk in plan.bulk}
-        for field in sorted(plan.differentiated):
+        balanced = {field.name for group in plan.balances for field in group.fields}
+        for field in sorted(plan.differentiated - plan.watch.jumping):
             name = plan.names[field]
-            held = field not in evolving
+            held = field not in evolving and field not in balanced
             if name in self._too_steep:
                 continue
             if held:
@@ -90,17 +95,46 @@ class Watch:
                     continue  # one inspection is enough
                 if periodicity.edge_jump(fields[name], self._grid.periodic).fraction:
                     continue  # such a jump has a warning of its own
-            elif evolving[field].noise:
-                continue  # white noise is rough by nature
-            fraction = resolution.spectral_tail(
-                *self._with_components(field), walled=self._grid.walled, dealiased=dealiased
-            )
+            elif any(bulk.noise for bulk in plan.bulk if field in balanced or bulk.name == field):
+                continue  # white noise is rough by nature, and so may be what it drives
+            fraction = self._high_mode_fraction(field)
             last_fraction = self._high_mode_fractions.get(field, math.inf)
             self._high_mode_fractions[field] = fraction
-            stays_rough = held or simulation.finished or fraction > _SMOOTHING * last_fraction
+            is_final = held or simulation.finished or not (plan.bulk or plan.bands)
+            stays_rough = is_final or fraction > _SMOOTHING * last_fraction
             if stays_rough and fraction > resolution.LARGEST_TAIL:
                 warning = resolution.tail_warning(name, fraction, fields[name].shape, simulation.t)
                 yield replace(warning, detail=warning.detail + self._suspected_instability())
+
+    def _high_mode_fraction(self, field: str) -> float:
+        """The field's spectral tail, or 0 if it is rough only where it has a right to be."""
+        domain, grid = self.simulation.domain, self._grid
+        components = self._with_components(field)
+        dealiased = self.simulation.system.numerics.dealias and self.plan.spectral
+        fraction = resolution.spectral_tail(*components, walled=grid.walled, dealiased=dealiased)
+        if fraction <= resolution.LARGEST_TAIL:
+            return fraction
+        spread = max(map(np.ptp, components))
+        for balance in domain.scheme.balances:
+            if spread <= balance.uncertainty(field):  # it is uniform, as far as it was solved for
+                return 0.0
+        ignored = near_singularities(domain, field)
+        if not ignored.any():
+            return fraction
+        return min(fraction, resolution.local_tail(components[0], spread, ignored, grid.periodic))
+
+    def _resonances(self) -> Iterator[Notice]:
+        """Warn of each balance whose solution a resonance makes depend on the grid."""
+        domain = self.simulation.domain
+        for balance in domain.scheme.balances:
+            if (error := balance.error_by_resonance(domain.values.copy())) > _RESONANT:
+                name = self.plan.names[balance.plan.fields[0].name]
+                detail = (
+                    f"its equation is singular or nearly so: it is so close to a resonance that the "
+                    f"grid's error may change {name} by {min(error, 1):.0%} or more. Move its "
+                    "coefficient away from the resonance, add a damping, or raise grid.shape."
+                )
+                yield Notice(Concern.NO_GUARANTEE, name, detail, place=f"fields.{name}.equation")
 
     def _with_components(self, field: str) -> list[np.ndarray]:
         """The values of a field, followed by those of all components if it is part of a vector."""

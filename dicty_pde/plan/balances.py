@@ -116,6 +116,15 @@ class BalancePlan:
     formulas: Program | None
 
     @property
+    def method(self) -> str:
+        """How it is solved, in words."""
+        if self.formulas:
+            return "as a formula"
+        if self.direct:
+            return "directly by transform"
+        return "by iteration" if self.linear else "by Newton's iteration"
+
+    @property
     def programs(self) -> list[Program]:
         return [program for program in (self.source, self.apply, self.formulas) if program]
 

@@ -46,12 +46,14 @@ class WallDataPlan:
 class BoundaryPlan:
     """One field at the walls: the `signs` of its modes, and the `rules` for its ghost values.
 
-    `data` has the formulas of those rules that are not zero.
+    `data` has the formulas of those rules that are not zero. `unstated` says in words what holds at
+    each wall if the model states nothing.
     """
 
     signs: Signs
     rules: GhostRules
     data: tuple[WallDataPlan, ...]
+    unstated: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,8 @@ def plan_boundary(field: sp.Symbol, context: PlanContext) -> BoundaryPlan:
         program = Program(f"wall_{field}_{wall[0]}_{wall[1]}", (loop,), compiled=False)
         values = (datum for datum in inputs_of(lowered) if isinstance(datum, sp.Symbol))
         plans.append(WallDataPlan(wall, program, buffer, tuple(sorted(map(declared.slot, values)))))
-    return BoundaryPlan(walls.signs[field], walls.ghost_rules(field), tuple(plans))
+    unstated = tuple(walls.conditions.in_words(field, wall) for wall in walls.all)
+    return BoundaryPlan(walls.signs[field], walls.ghost_rules(field), tuple(plans), unstated)
 
 
 def plan_constraints(context: PlanContext) -> ConstraintPlan | None:

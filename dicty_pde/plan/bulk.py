@@ -81,6 +81,7 @@ class BulkPlan:
     speeds: dict[Orders, Slot]  # the greatest speed of explicit advection along each axis
     quasilinear: bool  # whether the coefficients of the highest derivatives depend on the field
     noise: NoisePlan | None
+    expanded_rate: sp.Expr | None  # in the model's names, if formulas were written out in it
     stiff_walls: StiffWallPlan | None
     weight: WeightPlan | None
 
@@ -118,6 +119,12 @@ def coupled_groups(context: PlanContext) -> list[list[sp.Symbol]]:
 def _drift(field: sp.Symbol, context: PlanContext) -> sp.Expr:
     """A field's rate without noise, with each field that has a formula written out."""
     return context.bulk_equations.expanded(drift(context.rate(field)))
+
+
+def _expanded_rate(field: sp.Symbol, context: PlanContext) -> sp.Expr | None:
+    stated = context.canonical(context.fields[field].rate)
+    expanded = context.bulk_equations.expanded(stated)
+    return None if expanded is stated else context.original(expanded)
 
 
 def _written(
@@ -200,6 +207,7 @@ def plan_bulk(
         speeds=speeds,
         quasilinear=any(field in pointwise_symbols(coefficient) for coefficient in leading),
         noise=noise_plan,
+        expanded_rate=_expanded_rate(field, context),
         stiff_walls=plan_stiff_walls(field, context),
         weight=plan_weight(field, context),
     )

@@ -11,6 +11,7 @@ from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
 from ..model.document.walls import wall_name
+from ..symbolic.derivatives import without_kept
 from ..symbolic.graph import rebuilt
 from ..symbolic.interning import are_small, once_per_node
 from ..symbolic.nodes import Partial, partial
@@ -62,6 +63,7 @@ def _size(node: sp.Basic) -> int:
 
 def as_text(expression: sp.Expr) -> str:
     """The expression written out. If that is very long, its parts are named and written once."""
+    expression = without_kept(expression)
     parts: dict[sp.Symbol, sp.Basic] = {}
     longest = _LONGEST_PART if _size(expression) > _LONGEST_WHOLE else _LONGEST_WHOLE
 
@@ -86,10 +88,11 @@ def _implicit(field: Field, system: System, plan: Plan) -> sp.Expr:
     """The terms of a field's rate that the plan takes implicitly, in the model's own names."""
     symbols = {other.name: other.symbol for other in system.fields}
     (bulk,) = (bulk for bulk in plan.bulk if plan.names[bulk.name] == field.name)
+    rate = without_kept(field.rate) if bulk.expanded_rate is None else bulk.expanded_rate
     terms = []
     for name, orders in (*((bulk.name, orders) for orders in bulk.implicit), *bulk.coupled):
         symbol = symbols[plan.names[name]]
-        c = implicit_part(field.rate, field.implicit, symbol, len(orders)).get(orders, sp.S.Zero)
+        c = implicit_part(rate, field.implicit, symbol, len(orders)).get(orders, sp.S.Zero)
         terms.append((sp.factor_terms(c) if are_small(c) else c) * partial(symbol, orders))
     return sp.Add(*terms)
 
@@ -108,7 +111,7 @@ def describe(system: System, plan: Plan) -> Iterator[list[str]]:
     """For each unknown and each derived field, a heading and then the lines that go under it."""
     numerics = system.numerics
     stencils = {plan.names[u.name]: u.stencil for band in plan.bands for u in band.species}
-    direct = {plan.names[u.name]: group.direct for group in plan.balances for u in group.fields}
+    ways = {plan.names[u.name]: group.method for group in plan.balances for u in group.fields}
     for field in system.fields:
         if field.given:
             continue
@@ -118,13 +121,14 @@ def describe(system: System, plan: Plan) -> Iterator[list[str]]:
             place = "the membrane of" if field.region == "membrane" else "the inside of"
             yield [f"{field.name}: field on {place} {field.carrier}; {scheme}", equation]
         elif field.balance is not None:
-            way = "directly by transform" if direct[field.name] else "by iteration"
-            heading = f"{field.name}: bulk field, solved for at every instant, {way}"
+            heading = f"{field.name}: bulk field, solved for at every instant, {ways[field.name]}"
             yield [heading, f"0 = {as_text(field.balance)}", *_conditions(field, plan)]
         elif field.rate == 0:
             yield [f"{field.name}: bulk field, held as it starts"]
         else:
             derivatives = "spectral" if plan.spectral else "stencil"
+            if field.name in map(plan.names.get, plan.narrow):
+                derivatives = "two-point"
             scheme = f"semi-implicit ({bulk_scheme_of(system, plan)}), {derivatives} derivatives"
             lines = [f"{field.name}: bulk field; {scheme}", equation]
             lines.append(f"implicit: {as_text(_implicit(field, system, plan))}")
@@ -143,10 +147,12 @@ def describe(system: System, plan: Plan) -> Iterator[list[str]]:
 
 def _conditions(field: Field, plan: Plan) -> Iterator[str]:
     """A line for the field's boundary condition at each wall."""
-    stated = {
-        condition.wall: f"{condition.kind} = {as_text(condition.data)}"
-        for condition in field.conditions
-    }
-    for wall in plan.walls:
-        default = "value = 0" if field.index.count(wall[0]) % 2 else "no flux"
-        yield f"at {wall_name(wall)}: {stated.get(wall, default)}"
+    (boundary,) = (b for name, b in plan.boundaries.items() if plan.names[name] == field.name)
+    for wall, default in zip(plan.walls, boundary.unstated, strict=True):
+        stated = [
+            f"{c.kind} = {as_text(c.data)}"
+            + ("" if c.where is sp.true else f" where {as_text(c.where)}")
+            for c in field.conditions
+            if c.wall == wall
+        ]
+        yield f"at {wall_name(wall)}: {'; '.join(stated) or default}"

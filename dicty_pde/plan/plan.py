@@ -20,6 +20,7 @@ from .lower.canonical import SourcePlace
 from .lower.switches import TimePlan
 from .probes import Probe
 from .uptake import Uptake
+from .watching import WatchPlan
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,7 @@ class Plan:
     outputs: Mapping[str, tuple[Buffer, ...]]  # each saved field's components, by the model's name
     timing: TimePlan
     probes: tuple[Probe, ...]
+    watch: WatchPlan
     differentiated: frozenset[str]  # the bulk fields of which a derivative in space is taken
     cautions: tuple[Notice, ...]  # warnings of what cannot be guaranteed of an equation
 
@@ -129,6 +131,7 @@ class Plan:
             self.observables,
             self.deriving,
             self.probing,
+            self.watch.program,
         )
         return (
             *balancing,

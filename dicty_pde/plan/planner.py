@@ -29,6 +29,7 @@ from .plan import Plan, ScalarPlan
 from .probes import plan_probes
 from .structure import Structure, structure_of
 from .uptake import plan_uptakes
+from .watching import cautions_on_fluxes, plan_watch
 
 _UNLOCATED = (
     "a condition reads t together with an unknown or the position, so the steps cannot land on "
@@ -93,6 +94,7 @@ class _Planner:
             check_fit(context.structure)
         feedback = plan_feedback(context)
         probes, probing = plan_probes(context)
+        watch = plan_watch(context)
         timing = context.switches.plan()
         store_initials = self._store_initials()
         return Plan(
@@ -140,8 +142,9 @@ class _Planner:
             outputs=outputs,
             timing=timing,
             probes=probes,
+            watch=watch,
             differentiated=self._differentiated(),
-            cautions=tuple(self._cautions()),
+            cautions=(*self._cautions(), *cautions_on_fluxes(context)),
             start=start,
             store_initials=store_initials,
             rates=self.rates.program("rates"),
@@ -252,7 +255,7 @@ class _Planner:
         rates = (context.rate_or_balance(unknown) for unknown in context.unknowns)
         operands = (node.args[0] for rate in rates for node in find(rate, Partial))
         read = {symbol for operand in operands for symbol in pointwise_symbols(operand)}
-        others = {*context.on_band, *context.balanced, *context.given}
+        others = {*context.on_band, *context.bulk_equations.formulas, *context.given}
         return frozenset(field.name for field in read & set(context.fields) - others)
 
     def _cautions(self) -> Iterator[Notice]:

@@ -15,7 +15,7 @@ from ..language.syntax import Expression, Written
 from ..model import Model
 from ..model.document.names import check_uses, known_names
 from ..model.document.schema import FieldTable
-from ..model.document.walls import stated_conditions
+from ..model.document.walls import closed_walls, stated_conditions
 from .algebra import difference, number
 from .graph import find, holds, rewrite, uses
 from .nodes import (
@@ -136,6 +136,7 @@ def _fields(translator: Translator, name: str) -> list[Field]:
             absolute_tolerance=table.absolute_tolerance,
             balance=equations[k].balance,
             conditions=tuple(entries[k] for entries in conditions),
+            closed=closed_walls(table, model.constants.periodic),
             index=index,
             given=name in model.given,
             is_sum=name in model.sum_fields,

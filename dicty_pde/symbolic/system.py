@@ -109,7 +109,8 @@ class Field:
         absolute_tolerance: The error of a step that is always accepted, in the field's own units.
         balance: For an equation without ddt, the expression that the field must make zero. Such a
             field has no rate.
-        conditions: The boundary conditions. A wall that has none is a no-flux wall.
+        conditions: The boundary conditions that the model states, but for those of `closed`.
+        closed: The walls for which it states flux = 0, which is also the default.
         index: The position of this component in its vector or tensor.
         given: Whether another system of the same tissue supplies the values.
         is_sum: Whether those values are a sum over cells.
@@ -129,6 +130,7 @@ class Field:
     index: tuple[int, ...] = ()
     given: bool = False
     is_sum: bool = False
+    closed: tuple[Wall, ...] = ()
 
     @property
     def name(self) -> str:

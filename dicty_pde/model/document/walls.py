@@ -52,21 +52,36 @@ def stated_conditions(
 ) -> Iterator[StatedCondition]:
     """Yield the field's boundary conditions, wall by wall.
 
-    The most specific entry applies: "x-" before "x", and "x" before "*". A wall with flux = 0 all
-    over it is left out, since that is the default.
+    A wall with flux = 0 all over it is left out, since that is the default.
     """
-    boundary = field.boundary or {}
-    for wall in walls_of(periodic):
-        sides = [side for side in (wall_name(wall), AXES[wall[0]], EVERY_WALL) if side in boundary]
-        if not sides:
+    closed = closed_walls(field, periodic)
+    for wall, side, stated in _sides(field, periodic):
+        if wall in closed:
             continue
-        parts = _parts(("fields", name, "boundary", sides[0]), boundary[sides[0]])
-        if [table.model_dump(exclude_none=True) for table in parts.values()] == [{"flux": 0}]:
-            continue
+        parts = _parts(("fields", name, "boundary", side), stated)
         for part, (key, table) in enumerate(parts.items()):
             where = None if table.where is None else (*key, "where")
             for kind in _kinds(table):
                 yield StatedCondition(wall, part, kind, (*key, kind), where)
+
+
+def closed_walls(field: FieldTable, periodic: tuple[bool, ...]) -> tuple[Wall, ...]:
+    """The walls for which the field states flux = 0 and nothing else."""
+    closed = WallTable.model_validate({"flux": 0})
+    return tuple(
+        wall for wall, _, stated in _sides(field, periodic) if stated in (closed, [closed])
+    )
+
+
+def _sides(
+    field: FieldTable, periodic: tuple[bool, ...]
+) -> Iterator[tuple[Wall, str, WallTable | list[WallTable]]]:
+    """Yield each wall with the most specific entry for it: "x-" before "x", and "x" before "*"."""
+    boundary = field.boundary or {}
+    for wall in walls_of(periodic):
+        sides = [side for side in (wall_name(wall), AXES[wall[0]], EVERY_WALL) if side in boundary]
+        if sides:
+            yield wall, sides[0], boundary[sides[0]]
 
 
 def _parts(key: KeyPath, stated: WallTable | list[WallTable]) -> dict[KeyPath, WallTable]:

@@ -57,6 +57,22 @@ def spectral_tail(
     return tail
 
 
+def local_tail(field: np.ndarray, spread: float, ignored: np.ndarray, periodic: list[int]) -> float:
+    """The like of `spectral_tail` away from the `ignored` nodes, as a fraction of `spread`.
+
+    It is a sixteenth of the greatest fourth difference, which is the amplitude of the highest mode.
+    """
+    greatest = 0.0
+    for axis in range(field.ndim):
+        lines, skipped = (np.moveaxis(array, axis, 0) for array in (field, ignored))
+        if axis in periodic:
+            lines = np.pad(lines, [(2, 2), *[(0, 0)] * (field.ndim - 1)], mode="wrap")
+        else:
+            skipped = skipped[2:-2]
+        greatest = np.abs(np.diff(lines, 4, axis=0)).max(where=~skipped, initial=greatest)
+    return float(greatest / 16 / spread)
+
+
 def _high_modes(field: np.ndarray, cutoff: float) -> float:
     """The greatest magnitude of the sum of the modes above `cutoff` cycles per node on any axis."""
     spectrum = np.fft.rfftn(field)

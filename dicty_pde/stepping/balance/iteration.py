@@ -95,10 +95,10 @@ class Iteration:
         change = self._preconditioned(residual).reshape(self.operator.shape)
         return np.asarray(change * self.operator.interior / self._sizes).ravel()
 
-    def at_least(self, sizes: np.ndarray) -> np.ndarray:
-        """The sizes of the fields, raised where one is all but zero beside what the others cause."""
+    def at_least(self, sizes: np.ndarray, fraction: float) -> np.ndarray:
+        """The sizes of the fields, raised to this fraction of what each other's would cause."""
         least = self._sizes[:, 0] * (sizes / self._sizes[:, 0]).max()
-        return np.asarray(np.maximum(sizes, 1e-3 * least))
+        return np.asarray(np.maximum(sizes, fraction * least))
 
     def _reaches(self) -> Iterator[tuple[int, ...]]:
         """The reaches of the matrices to factorise, from the cheapest."""

@@ -51,7 +51,9 @@ def _iterate(balance: IteratedBalance, fields: np.ndarray, values: np.ndarray) -
         uniform = balance.uniform_operator(residual, values)
         step, left = iteration.solve(residual, np.zeros_like(residual), uniform, _FORCING)
         sizes = np.maximum(sizes, operator.magnitudes(fields))
-        if (operator.magnitudes(step) <= balance.tolerance * iteration.at_least(sizes)).all():
+        if (
+            operator.magnitudes(step) <= balance.tolerance * iteration.at_least(sizes, _FORCING)
+        ).all():
             balance.check_net_source(left, None, values)
             return
         error = krylov.norm(iteration.correction(residual))

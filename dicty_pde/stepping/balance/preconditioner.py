@@ -85,6 +85,21 @@ class Preconditioner:
         return inverse
 
     @cached_property
+    def growth(self) -> tuple[float, float]:
+        """The c and k/h^2 of a field whose equation is k laplace(u) + c u + ..., if both have one sign.
+
+        h is the widest spacing. Both are 0 if no field can resonate so.
+        """
+        spacing = max(basis.spacing for basis in self.transforms[0].bases)
+        for term, coefficient in (pair for pair in self._terms if is_decay(pair[0])):
+            for other, diffusivity in self._terms:
+                is_own = other.row == other.column == term.row
+                if is_own and sum(other.orders) == 2 == max(other.orders, default=0):
+                    if coefficient.sign_is_open or coefficient.value * diffusivity.value > 0:
+                        return abs(coefficient.value), abs(diffusivity.value) / spacing**2
+        return 0.0, 0.0
+
+    @cached_property
     def is_poor(self) -> bool:
         """Whether P would converge slowly, or would seem to converge while the error is large.
 

@@ -33,6 +33,7 @@ _ROUNDING = 1e-10
 # An iteration also rounds in A u. So this fraction of A's greatest entry times |u| is added to
 # those terms. With _ROUNDING that allows 1e-14 of the product, or some 50 roundings.
 _OPERATOR_ROUNDING = 1e-4
+_SAFETY = 100  # by which the error of an iteration may exceed its tolerance
 
 
 def make_balance(plan: BalancePlan, executor: Executor, tolerance: float) -> Balance:
@@ -98,6 +99,18 @@ class Balance(ABC):
             raise self._breakdown("not finite")
         return self._uniform(coefficients)
 
+    def uncertainty(self, name: str) -> float:
+        """The range below which a field cannot be told from a uniform one. It is 0 for a stranger."""
+        rows = [k for k, field in enumerate(self.plan.fields) if field.name == name]
+        return float(self._uncertainties()[rows[0]]) if rows else 0.0
+
+    def error_by_resonance(self, values: np.ndarray) -> float:
+        """Estimate the relative error that the grid causes near a resonance of the balance."""
+        return 0.0
+
+    @abstractmethod
+    def _uncertainties(self) -> np.ndarray: ...
+
     @abstractmethod
     def _solve(self, values: np.ndarray) -> None: ...
 
@@ -118,6 +131,8 @@ class Balance(ABC):
 class DirectBalance(Balance):
     """A linear balance with uniform coefficients. Its source is a spectrum for each field."""
 
+    _last: tuple[Preconditioner, np.ndarray] | None = None  # A, and the sizes of the terms in b
+
     def _solve(self, values: np.ndarray) -> None:
         source = self.source(values)
         operator = self.uniform_operator(source, values)
@@ -128,6 +143,7 @@ class DirectBalance(Balance):
             self.plan.fields, self.transforms, solution, strict=True
         ):
             transform.inverse(spectrum, self.workspace[field.values.now])
+        self._last = operator, self._term_sizes(values)
         self.has_free_mean = operator.has_free_mean
         if self.has_free_mean:
             net_sources = np.abs(operator.unbalanced @ source[:, 0])
@@ -146,6 +162,15 @@ class DirectBalance(Balance):
             coefficients_of(self.plan, values, self.transforms[0].nodes)
         ).matrices
         return self._at_nodes(source + multiplied(matrices, spectra))
+
+    def _uncertainties(self) -> np.ndarray:
+        """What the rounding of the source, and of the terms that cancel in it, makes of each field."""
+        if self._last is None:
+            return np.zeros(len(self.plan.fields))
+        operator, term_sizes = self._last
+        sources = [np.abs(self.workspace[field.source]).max() for field in self.plan.fields]
+        responses = np.abs(operator.inverse).max(axis=2) @ (sources + term_sizes)
+        return np.asarray(_ROUNDING * responses / self.transforms[0].nodes)
 
     def _at_nodes(self, spectra: np.ndarray) -> np.ndarray:
         arrays = np.zeros((len(spectra), self.workspace.layout.size))
@@ -201,6 +226,29 @@ class IteratedBalance(Balance):
         else:
             self._fill_ghost_values(values)
             newton(self, values)
+
+    def _uncertainties(self) -> np.ndarray:
+        sizes = self.iteration.at_least(self.operator.magnitudes(self.fields()), 1.0)
+        return _SAFETY * self.tolerance * sizes
+
+    def error_by_resonance(self, values: np.ndarray) -> float:
+        """A growth c resonates with a mode that diffusion damps at nearly that rate.
+
+        The grid changes that rate by about the fraction (k h)^2/12. The solution changes by that
+        times c over their difference, which one step of inverse iteration finds.
+        """
+        operator, fields = self.operator, self.fields()
+        uniform = self.uniform_operator(self.source(values), values)
+        growth, diffusion = uniform.growth
+        fields = np.ravel(fields.reshape(operator.shape) * operator.interior)
+        if not (growth and fields.any()):
+            return 0.0
+        try:
+            response, _ = self.iteration.solve(fields, np.zeros_like(fields), uniform, 1e-3)
+        except Breakdown:
+            return 1.0
+        amplification = growth * np.abs(operator.magnitudes(response)).max() / np.abs(fields).max()
+        return float(amplification * growth / diffusion / 12)
 
     def _residuals(self, values: np.ndarray) -> np.ndarray:
         residual = self.source(values)

@@ -77,6 +77,15 @@ class Conditions:
     def symmetry(self) -> Symmetry:
         return self.setting.symmetry(self.ends)
 
+    def in_words(self, u: sp.Symbol, wall: Wall) -> str:
+        """What holds for a field at a wall where the model states nothing."""
+        parts = self._parts[u, wall]
+        if not parts:
+            return "no condition needed"
+        if (u, wall) in self._stated:
+            return "as follows from another field's condition"
+        return "value = 0" if parts == FIXED else "no flux"
+
     def _owners(self, u: sp.Symbol, wall: Wall) -> tuple[sp.Symbol, ...]:
         """The fields whose conditions the equation of u needs at a wall."""
         setting, axis = self.setting, wall[0]
@@ -109,13 +118,13 @@ class Conditions:
         if u not in setting.equations:
             return ()
         owns = any(u in self.owners(v, wall) for v in setting.equations)
-        if self._is_hyperbolic(u, wall[0]):
+        if self.is_hyperbolic(u, wall[0]):
             return FIXED if is_odd else CLOSED if owns else FLAT
         if not (owns or self._is_of_fourth_order(u, wall)):
             return ()
         return FIXED if field.index == (wall[0],) else CLOSED
 
-    def _is_hyperbolic(self, u: sp.Symbol, axis: int) -> bool:
+    def is_hyperbolic(self, u: sp.Symbol, axis: int) -> bool:
         """Whether u and another field drive each other by first derivatives, and neither diffuses."""
         setting = self.setting
         partners = setting.first_order_partners(u, axis)
@@ -223,7 +232,7 @@ class Conditions:
     def _needs_no_condition(self, u: sp.Symbol, wall: AtWall) -> bool:
         """Whether u is only carried along the wall, by a flow that does not cross it."""
         setting = self.setting
-        if setting.order(u, u, wall.axis) > 1 or self._is_hyperbolic(u, wall.axis):
+        if setting.order(u, u, wall.axis) > 1 or self.is_hyperbolic(u, wall.axis):
             return False
         terms = (term for term in setting.divergence(u).terms if uses(term.flux, u))
         return not any(self._passes(term, wall) for term in terms)

@@ -8,6 +8,7 @@ from functools import cache, partial
 
 import sympy as sp
 
+from ....model.document.walls import Wall
 from ....symbolic.algebra import add, compare, difference, negative, product, quotient, where
 from ....symbolic.derivatives import pointwise_derivative
 from ....symbolic.graph import find, holds, substitute, uses
@@ -44,7 +45,9 @@ class FaceEquations:
         self.setting, self.conditions = setting, conditions
         self.symmetry = conditions.symmetry
         self._has_spectral_noise = spectral and not setting.walls
-        self.narrow = {u for u in setting.equations if self._has_jump(u) or self._degenerates(u)}
+        self.narrow = {
+            u for u in setting.equations if self._has_jump(u) or self.degenerate_walls(u)
+        }
         while more := {u for u in setting.equations if self._reads_kink(u)} - self.narrow:
             self.narrow |= more
         self.narrow -= set(setting.formulas)
@@ -71,17 +74,17 @@ class FaceEquations:
         terms = summands(negative(pointwise_derivative(setting.equations[u], u)))
         return add(*(c for c in terms if setting.jumps.within(c) and not uses(c, u)))
 
-    def _degenerates(self, u: sp.Symbol) -> bool:
-        """Whether the diffusivity of u vanishes with u, or at the value that a wall gives it."""
-        setting = self.setting
-        for wall in setting.walls:
+    def degenerate_walls(self, u: sp.Symbol) -> list[Wall]:
+        """The walls with a value of u, if its diffusivity vanishes at that value or with u."""
+        found = []
+        for wall in self.setting.walls:
             parts = self.conditions.ends[u, wall].parts
             values = [part.value for part in parts if part.value is not None]
-            if values and setting.order(u, u, wall[0]) == 2:
+            if values and self.setting.order(u, u, wall[0]) == 2:
                 diffusivity = self._coefficient(u, u, wall[0], 2)
                 if any(substitute(diffusivity, {u: g}) == 0 for g in (sp.S.Zero, *values)):
-                    return True
-        return False
+                    found.append(wall)
+        return found
 
     def _reads_kink(self, u: sp.Symbol) -> bool:
         """Whether a flux of u holds the gradient of a field with a narrow equation."""

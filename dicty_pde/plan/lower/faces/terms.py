@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping
+from functools import cached_property
 from itertools import chain, combinations
 from typing import NamedTuple
 
@@ -181,7 +182,7 @@ class Divergence:
         if leading:
             factor = self.varying_part(leading[0].factor, axis)
         drifts = [term for term in terms if term.flux == self.field]
-        speed = self._drift_speed(axis, leading[:1]) if drifts else sp.S.Zero
+        speed = self._drift_speed(axis) if drifts else sp.S.Zero
         joined, others = [], []
         for term in terms:
             if term in drifts and speed == 0:
@@ -205,32 +206,55 @@ class Divergence:
     def _is_steady(self, factor: sp.Expr, axis: int) -> bool:
         return bool(self.varying_part(factor, axis) == 1)
 
-    def _drift_speed(self, axis: int, leading: list[Term]) -> sp.Expr:
+    def uncounted_speed(self, axis: int) -> sp.Expr:
+        """The speed of a drift along an axis that is no part of the flux, and else 0."""
+        speed = self._speeds[axis]
+        is_drift = speed != 0 and not self._belongs_to_diffusion(axis)
+        return speed if is_drift and self._drift_speed(axis) == 0 else sp.S.Zero
+
+    @cached_property
+    def _speeds(self) -> list[sp.Expr]:
+        """For each axis, the b of the terms b du/dx."""
+        drifts = [term for term in self.terms if term.flux == self.field]
+        return [add(*(t.factor for t in drifts if t.axis == k)) for k in range(self.dimensions)]
+
+    def _diffusion(self, axis: int) -> list[tuple[sp.Expr, sp.Expr]]:
+        """The a and k of each term a d(k du/dx + ...)/dx."""
+        gradient = Partial(self.field, *unit(axis, self.dimensions))
+        terms = (term for term in self.terms if term.axis == axis and uses(term.flux, gradient))
+        return [(term.factor, pointwise_derivative(term.flux, gradient)) for term in terms]
+
+    def _belongs_to_diffusion(self, axis: int) -> bool:
+        """Whether b du/dx is what the product rule makes of diffusion, and so carries nothing.
+
+        Such are the grad(k).grad(u) that goes with k laplace(u), and the n/r of a radial Laplacian.
+        """
+        diffusion, x = self._diffusion(axis), COORDINATES[axis]
+        speed = self._plain(self._speeds[axis])
+        diffusivity = self._plain(add(*(product(a, k) for a, k in diffusion)))
+        for weight in dict.fromkeys((self.weight, sp.S.One)):
+            moved = (product(self._derivative(product(weight, a), axis), k) for a, k in diffusion)
+            rest = difference(speed, self._plain(quotient(add(*moved), weight)))
+            if any(vanishes(difference(product(rest, x), n * diffusivity)) for n in range(3)):
+                return True
+        return False
+
+    def _drift_speed(self, axis: int) -> sp.Expr:
         """The speed b at which the terms b du/dx carry the field u along an axis, or else 0.
 
         b.grad(u) is the divergence div(b u) if div(b) = 0, or if the equation also has u div(b).
-        Neither holds for the 1/r of a radial Laplacian, which carries nothing. Nor does the
-        grad(k).grad(u) that goes with k laplace(u).
+        That may hold under the weight of ddt, or under the factor of the diffusion.
         """
-        u, axes = self.field, range(self.dimensions)
-        speeds = [add(*(t.factor for t in self.terms if t.flux == u and t.axis == k)) for k in axes]
+        u, speeds = self.field, self._speeds
+        if self._belongs_to_diffusion(axis):
+            return sp.S.Zero
         if uses(speeds[axis], u):
             return self._nonlinear_speed(speeds[axis])
-        diffusivity = sp.S.One
-        if leading:
-            gradient = Partial(u, *unit(axis, self.dimensions))
-            coefficient = pointwise_derivative(leading[0].flux, gradient)
-            diffusivity = product(leading[0].factor, coefficient)
-            moved = product(
-                self._derivative(product(self.weight, leading[0].factor), axis), coefficient
+        factors = (self.varying_part(a, axis) for a, _ in self._diffusion(axis)[:1])
+        for scale in dict.fromkeys((self.weight, *(quotient(sp.S.One, a) for a in factors))):
+            divergence = add(
+                *(self._derivative(product(scale, b), k) for k, b in enumerate(speeds))
             )
-            if vanishes(difference(self._plain(product(self.weight, speeds[axis])), moved)):
-                return sp.S.Zero
-            if vanishes(self._derivative(diffusivity, axis) - self._plain(speeds[axis])):
-                return sp.S.Zero
-        scales = [self.weight, quotient(sp.S.One, self.varying_part(diffusivity, axis))]
-        for scale in dict.fromkeys(scales):
-            divergence = add(*(self._derivative(product(scale, speeds[k]), k) for k in axes))
             if self._is_zero(divergence) or self._has_summands(product(u, divergence), scale):
                 return speeds[axis]
         return sp.S.Zero
