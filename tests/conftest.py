@@ -83,6 +83,22 @@ def finish(simulate):
 
 
 @pytest.fixture
+def quietly(simulate):
+    """Like `finish`, but fails if a warning holds at the start or at the end."""
+    from dicty_pde.diagnostics.watch import Watch
+
+    def run(text, settings=()):
+        simulation = simulate(text, settings)
+        watch = Watch(simulation)
+        warnings = list(watch.warnings())
+        simulation.advance(simulation.total_steps)
+        assert [str(warning) for warning in (*warnings, *watch.warnings())] == []
+        return simulation
+
+    return run
+
+
+@pytest.fixture
 def small():
     """The text of a valid model, to which a test adds or in which it replaces."""
     return SMALL
