@@ -130,7 +130,7 @@ class Watch:
             if (error := balance.error_by_resonance(domain.values.copy())) > _RESONANT:
                 name = self.plan.names[balance.plan.fields[0].name]
                 detail = (
-                    f"its equation is singular or nearly so: it is so close to a resonance that the "
+                    "its equation is singular or nearly so: it is so close to a resonance that the "
                     f"grid's error may change {name} by {min(error, 1):.0%} or more. Move its "
                     "coefficient away from the resonance, add a damping, or raise grid.shape."
                 )

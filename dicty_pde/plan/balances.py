@@ -271,8 +271,8 @@ class _BalancePlanner:
                 )
             if not uses(equation, *self.unknowns):
                 raise UnsoundError(
-                    f"it holds neither {name} nor ddt({name}), so it cannot give {name}. If it is a "
-                    f"constraint, {name} must act in the equation of a field that it binds"
+                    f"it holds neither {name} nor ddt({name}), so it cannot give {name}. If it is "
+                    f"a constraint, {name} must act in the equation of a field that it binds"
                 )
 
     def _field(self, u: sp.Symbol, direct: bool) -> BalancedField:

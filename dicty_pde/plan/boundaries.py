@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import sympy as sp
@@ -90,40 +90,36 @@ def plan_constraints(context: PlanContext) -> ConstraintPlan | None:
     return ConstraintPlan(context.declared.slot(context.constraint_rate), bound) if bound else None
 
 
-def margin_of(steps: Iterable[Instruction], walled: tuple[int, ...]) -> int:
-    """How many layers of ghost nodes beyond a wall these steps must compute.
+def margin_of(steps: Sequence[Instruction], axis: int, first_wall: int) -> int:
+    """How many layers of ghost nodes beyond the walls of an axis these steps must compute.
 
     A stencil reads its input some nodes away, so the loop that makes that input must compute as
     many layers more, unless they are filled in afterwards. The steps are gone through backwards, to
-    add up such chains.
+    add up such chains. `first_wall` is the number of the axis's low wall.
     """
-    needed: dict[
-        tuple[object, int], int
-    ] = {}  # the layers that later steps read, by buffer and axis
+    needed: dict[object, int] = {}  # for each buffer, the layers that later steps read
     margin = 0
-    for step in reversed(list(steps)):
-        for k, axis in enumerate(walled):
-            if isinstance(step, ContourRange):
-                needed[step.array, axis] = max(needed.get((step.array, axis), 0), 1)
-            elif (
-                isinstance(step, Mirror)
-                and step.rules[2 * k]
-                or isinstance(step, SetWallFaces)
-                and step.axis == axis
-            ):
-                needed.pop((step.buffer, axis), 0)
-            elif isinstance(step, SetWallFaces):
-                needed |= {(e, axis): needed.get((step.buffer, axis), 0) for e in step.entries}
-            for output in step.outputs if isinstance(step, Loop) else ():
-                at_nodes_only = isinstance(output, Fold) or step.over == "band"
-                layers = 0 if at_nodes_only else needed.pop((output.target, axis), 0)
-                margin = max(margin, layers)
-                for read in find(output.expression, Read):
-                    points = read.stencil.points if read.stencil else ()
-                    reach = max((abs(at[axis]) for at, _ in points), default=0)
-                    if step.wall and step.wall[0] == axis:  # its stencils point inwards
-                        reach = 0
-                    needed[read.buffer, axis] = max(
-                        needed.get((read.buffer, axis), 0), layers + reach
-                    )
+    for step in reversed(steps):
+        if isinstance(step, ContourRange):
+            needed[step.array] = max(needed.get(step.array, 0), 1)
+        elif (
+            isinstance(step, Mirror)
+            and step.rules[first_wall]
+            or isinstance(step, SetWallFaces)
+            and step.axis == axis
+        ):
+            needed[step.buffer] = 0
+        elif isinstance(step, SetWallFaces):
+            needed |= dict.fromkeys(step.entries, needed.get(step.buffer, 0))
+        if not isinstance(step, Loop):
+            continue
+        reads_inwards = step.wall is not None and step.wall[0] == axis
+        for output in step.outputs:
+            at_nodes_only = isinstance(output, Fold) or step.over == "band"
+            layers = 0 if at_nodes_only else needed.pop(output.target, 0)
+            margin = max(margin, layers)
+            for read in find(output.expression, Read):
+                points = read.stencil.points if read.stencil and not reads_inwards else ()
+                reach = max((abs(at[axis]) for at, _ in points), default=0)
+                needed[read.buffer] = max(needed.get(read.buffer, 0), layers + reach)
     return margin

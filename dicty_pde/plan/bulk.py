@@ -23,6 +23,7 @@ from .ir.instructions import Orders, Program, Signs
 from .lower.calculus import UNIFORM_OPERATORS, is_rough, linked_groups, pointwise_symbols, response
 from .lower.calls import absolute, finite_part, greatest, least
 from .lower.canonical import PlanContext
+from .lower.faces.operators import BetweenWalls
 from .lower.linear import (
     LinearForm,
     add_forms,
@@ -79,6 +80,7 @@ class BulkPlan:
     stated: bool  # whether the model file chose the implicit part
     decay: tuple[Decay, ...]
     speeds: dict[Orders, Slot]  # the greatest speed of explicit advection along each axis
+    by_faces: bool  # whether its own flux on the face of a wall takes the place of reflection
     quasilinear: bool  # whether the coefficients of the highest derivatives depend on the field
     noise: NoisePlan | None
     expanded_rate: sp.Expr | None  # in the model's names, if formulas were written out in it
@@ -125,6 +127,13 @@ def _expanded_rate(field: sp.Symbol, context: PlanContext) -> sp.Expr | None:
     stated = context.canonical(context.fields[field].rate)
     expanded = context.bulk_equations.expanded(stated)
     return None if expanded is stated else context.original(expanded)
+
+
+def _acts_on_wall_faces(field: sp.Symbol, context: PlanContext) -> bool:
+    walls = context.walls
+    faces = find(walls.equations.of(field), BetweenWalls)
+    at_walls = sp.Tuple(*(entry for node in faces for entry in node.operands[1:]))
+    return uses(at_walls, field) or any((field, w) in walls.conditions.fluxes for w in walls.all)
 
 
 def _written(
@@ -205,6 +214,7 @@ def plan_bulk(
         stated=stated is not None,
         decay=decay,
         speeds=speeds,
+        by_faces=_acts_on_wall_faces(field, context),
         quasilinear=any(field in pointwise_symbols(coefficient) for coefficient in leading),
         noise=noise_plan,
         expanded_rate=_expanded_rate(field, context),

@@ -160,9 +160,7 @@ class Plan:
     @cached_property
     def margin(self) -> int:
         """The number of layers of ghost nodes beyond a wall at which loops compute."""
-        walled = tuple(axis for axis, end in self.walls if end)
-        if not walled:
-            return 0
         chains = [program.steps for program in self.programs]
         chains += [group.source.steps + group.apply.steps for group in self.balances]
-        return max(margin_of(steps, walled) for steps in chains)
+        axes = [(axis, k) for k, (axis, end) in enumerate(self.walls) if not end]
+        return max((margin_of(steps, *axis) for steps in chains for axis in axes), default=0)

@@ -24,8 +24,8 @@ def bulk_scheme_of(system: System, plan: Plan) -> str:
         )
     if numerics.bulk_scheme != "auto":
         return numerics.bulk_scheme
-    # Only sbdf2 takes coupled fields, integrals and walls implicitly, and it solves the balances once a
-    # step where etdrk4 would iterate four times.
+    # Only sbdf2 takes coupled fields, integrals and walls implicitly, and it solves the balances
+    # once a step where etdrk4 would iterate four times.
     iterates = not all(group.direct or group.formulas for group in plan.balances)
     corrected = plan.narrow or any(field.programs for field in plan.bulk)
     costly = plan.coupled or plan.feedback.count or iterates or corrected

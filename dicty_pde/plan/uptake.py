@@ -37,7 +37,7 @@ class Uptake(NamedTuple):
 def plan_uptakes(
     reductions: Iterable[Reduction], rates: Lowering, ends: Lowering
 ) -> tuple[Uptake, ...]:
-    """Plan them for these reductions. The two programs compute the sums at the two ends of a step."""
+    """Plan them for these reductions. The two programs compute the sums at the ends of a step."""
     context = rates.context
     fields = [u for u in context.evolving if _reads_scalar_at_wall(u, context)]
     uptakes: list[Uptake] = []

@@ -1,4 +1,4 @@
-"""Plan what a run looks at beside walls and jumps, to tell a coarse grid from a true singularity."""
+"""Plan what a run looks at beside walls and jumps, to tell a coarse grid from a singularity."""
 
 from __future__ import annotations
 
@@ -88,7 +88,7 @@ def plan_watch(context: PlanContext) -> WatchPlan:
             found += markers(sp.Tuple(*data), wall)
             if part.where is not sp.true:
                 found.append(Marker(array(where(part.where, 1, 0)), wall))
-    drifts = tuple(Drift(array(speed), *rest) for speed, *rest in _uncounted_drifts(context))
+    drifts = tuple(Drift(array(b), wall, note) for b, wall, note in _uncounted_drifts(context))
     return WatchPlan(
         markers=tuple(dict.fromkeys(found)),
         drifts=drifts,
@@ -105,7 +105,9 @@ def _uncounted_drifts(context: PlanContext) -> Iterator[tuple[sp.Expr, Wall, Not
     for u in setting.equations:
         field = context.fields[u]
         stated = {c.wall for c in field.conditions if c.kind == "flux"}.union(field.closed)
-        for wall in sorted(stated) if not field.index else ():
+        if field.index or not setting.is_transported(u):
+            continue
+        for wall in sorted(stated):
             if (speed := setting.divergence(u).uncounted_speed(wall[0])) != 0:
                 detail = _UNCOUNTED_DRIFT.format(name=field.name, wall=wall_name(wall))
                 key = f"{context.key(u)}.boundary"

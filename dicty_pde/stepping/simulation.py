@@ -23,6 +23,7 @@ from .checks.soundness import check_cells, check_start, check_values, refusing_b
 from .control.clock import is_reached, steps_until, time_of
 from .control.controller import Controller
 from .control.failure import failure
+from .domain.constraints import project
 from .domain.domain import Domain, entries_under
 from .domain.timetable import Timetable
 from .execution.executor import SourceTerm
@@ -158,7 +159,7 @@ class Simulation:
         """
         self.domain.run(self.plan.store_initials, self.domain.values)
         self._hold_switches()
-        self.domain.project()
+        project(self.domain)
         self.steppable.store_initials()
         self._hold_switches()
 

@@ -138,7 +138,7 @@ class Combine:
 
 @dataclass(frozen=True)
 class Force:
-    """Add the caller's forcing of a field, if there is any, to its rate or to the spectrum of that."""
+    """Add the caller's forcing of a field, if there is any, to its rate or its spectrum."""
 
     field: str
     target: Buffer

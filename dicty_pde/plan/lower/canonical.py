@@ -89,7 +89,7 @@ class PlanContext:
 
     @cached_property
     def spectral(self) -> bool:
-        """Whether derivatives are taken from spectra. Between walls, only those of even terms are."""
+        """Whether derivatives are taken from spectra. At walls, only of even terms."""
         return self.structure.derivatives == "spectral" and self.walls.all_even
 
     @cached_property

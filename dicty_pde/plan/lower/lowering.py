@@ -7,7 +7,6 @@ from functools import cached_property
 
 import sympy as sp
 
-from ...symbolic.derivatives import pointwise_derivative
 from ...symbolic.graph import find, holds, substitute
 from ...symbolic.interning import interned
 from ...symbolic.nodes import (
@@ -32,9 +31,10 @@ from ..ir import instructions
 from ..ir.buffers import Buffer, Read, Slot
 from ..ir.instructions import Program, Signs, SpectralTerm, inputs_of
 from ..ir.stencils import central_difference, sixth_difference
+from .band_edges import band_fields_in
 from .builder import Builder
-from .calculus import UNIFORM_OPERATORS, Linear, is_rough, pointwise_symbols, vanishes_where_flat
-from .calls import UnsoundError, call, masked, translated
+from .calculus import UNIFORM_OPERATORS, Linear, is_rough, pointwise_symbols
+from .calls import call, masked, translated
 from .canonical import PlanContext
 from .checkerboard import SixthDifference, checkerboard_damping
 from .faces.operators import BetweenWalls, Continued, Nodal, Weighted, continued
@@ -205,7 +205,7 @@ class Lowering:
             return Read(self.builder.on_faces(flux, node.axis, at_walls, node.signs))
         assert isinstance(node, Weighted)
         if not holds(operand, Weighted):  # else a band's field has been checked already
-            self._check_bands(operand)
+            band_fields_in(operand, self.context)
         return Read(self.builder.wrapped(self(operand)), node.stencil(self.declared.dimensions))
 
     def _noise(self, noise: Noise) -> sp.Expr:
@@ -335,40 +335,10 @@ class Lowering:
     def _beyond_bands(self, operand: sp.Expr) -> sp.Expr:
         """Lower the operand of a stencil. A band's field in it is reflected evenly in the walls."""
         walls = self.context.walls
-        on_band = self._check_bands(operand)
+        on_band = band_fields_in(operand, self.context)
         if walls.all and not holds(operand, Continued):
             operand = substitute(operand, {u: continued(u, walls.even) for u in on_band})
         return self(operand)
-
-    def _check_bands(self, operand: sp.Expr) -> list[sp.Symbol]:
-        """Return the fields of bands in the operand of a derivative.
-
-        Such a field jumps to zero at the band's edge, so it is refused unless it is multiplied by a
-        weight that vanishes there.
-        """
-        context = self.context
-        on_band = sorted(pointwise_symbols(operand) & context.on_band, key=str)
-        for symbol in on_band:
-            if not _hides_edge(operand, symbol, context):
-                field = context.fields[symbol]
-                carrier = field.carrier
-                weight = carrier if field.region == "inside" else f"{carrier}*(1 - {carrier})"
-                raise UnsoundError(
-                    f"it differentiates {field.declared_name}, which ends at the edge of its band. "
-                    "Outside the equations of that band it needs a weight that vanishes there, "
-                    f"inside the derivative, as in grad({weight}*{field.declared_name})"
-                )
-        return on_band
-
-
-def _hides_edge(operand: sp.Expr, field: sp.Symbol, context: PlanContext) -> bool:
-    """Whether the operand does not depend on a band's field where its carrier is flat."""
-    carrier = context.canonical(context.fields[field].carrier)
-    while isinstance(operand, Continued):
-        operand = operand.args[0]
-    levels = (0.0,) if context.fields[field].region == "inside" else (0.0, 1.0)
-    derivative = pointwise_derivative(operand, field)
-    return all(vanishes_where_flat(derivative, carrier, level) for level in levels)
 
 
 def _is_length_of_gradient(base: sp.Expr) -> bool:

@@ -82,9 +82,10 @@ def changes_sign(plan: BalancePlan, values: np.ndarray) -> bool:
     """Whether the coefficient of a field's highest derivative along some axis has both signs."""
     own = [term for term in plan.terms if term.row == term.column and term.orders]
     for term in own:
-        order = max(term.orders)
         highest = max(sum(other.orders) for other in own if other.row == term.row)
-        if term.moments and order == sum(term.orders) == highest and order and order % 2 == 0:
-            if abs(values.item(term.total)) < _ONE_SIGN * values.item(term.moments.magnitude):
+        is_leading = highest in (2, 4, 6, 8) and max(term.orders) == highest
+        if is_leading and term.moments:
+            total, magnitude = values.item(term.total), values.item(term.moments.magnitude)
+            if abs(total) < _ONE_SIGN * magnitude:
                 return True
     return False

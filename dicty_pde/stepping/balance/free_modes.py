@@ -1,8 +1,8 @@
 """Find what can be added to the solution of a balance, by probing its operator.
 
-A constant is free if only derivatives of a field appear and no wall fixes it. So is a rigid rotation
-of a body that only tractions hold. A drift between closed walls also leaves one profile free, which
-is not constant. That shows in the equations instead: they add up to zero over the box.
+A constant is free if only derivatives of a field appear and no wall fixes it. So is a rigid
+rotation of a body that only tractions hold. A drift between closed walls also leaves one profile
+free, which is not constant. That shows in the equations instead: they add up to zero over the box.
 """
 
 from __future__ import annotations
@@ -59,16 +59,18 @@ def find_free_modes(operator: BalanceOperator) -> FreeModes:
     smooth = np.array([applied(candidate) for candidate in candidates]) / of_equations[:, None]
     right = _null_combinations(smooth.reshape(len(candidates), -1), candidates)
 
-    weights = [workspace[f.weight] if f.weight else 1.0 for f in operator.plan.fields]
-    weights = [np.where(operator.interior > 0, weight, 0.0) for weight in weights]
+    buffers = (field.weight or workspace.plan.interior for field in operator.plan.fields)
+    weights = [np.where(operator.interior > 0, workspace[buffer], 0.0) for buffer in buffers]
     weights = [weight / krylov.norm(weight) for weight in weights]
     responses = np.concatenate([rough / of_fields[:, None, None] / of_equations[:, None], smooth])
     sums = (responses * weights).sum(axis=2).T  # by equation and probe
     rows = [operator.in_row(k, weight / of_equations[k]) for k, weight in enumerate(weights)]
     left = _null_combinations(sums, rows)
-    if len(left) == len(right):
+    # Species that turn into each other keep their total, as they would in time.
+    is_total = any(np.count_nonzero(v.reshape(count, -1).any(axis=1)) > 1 for v in left)
+    if len(left) == len(right) and not is_total:
         return FreeModes(right, left)
-    found = max(left, right, key=len)
+    found = max(left, right, key=len)  # the first, if they are as long
     return FreeModes(found, found)
 
 

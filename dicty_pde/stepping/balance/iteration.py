@@ -7,8 +7,8 @@ preconditioners M in turn, and keeps the first under which it converges:
 2. The LU factors of a narrow matrix that is close to A (`sparse.py`).
 3. Those of A itself.
 
-The first is passed over where it is known to be poor. Which one is used depends on the present state
-alone, so a resumed run has the same bits.
+The first is passed over where it is known to be poor. Which one is used depends on the present
+state alone, so a resumed run has the same bits.
 """
 
 from __future__ import annotations
@@ -59,6 +59,7 @@ class Iteration:
         self._two_level = TwoLevel(operator)
         self._known = _Known(None)
         self._inverse: krylov.LinearOperator = self._two_level
+        self._definite = False  # whether conjugate gradients are in use
         self._sizes = np.ones((operator.shape[0], 1))
 
     def solve(
@@ -76,24 +77,23 @@ class Iteration:
         reaches = list(self._reaches())
         if not uniform.is_poor:
             self._inverse = self._two_level.updated(uniform)
+            self._definite = uniform.sign != 0
             budget = _ITERATIONS_BEFORE_NEXT if self._is_small(reaches) else MOST_ITERATIONS
-            if result := self._iterate(source, start, uniform.sign != 0, tolerance, budget):
+            if result := self._iterate(source, start, tolerance, budget):
                 return result
+        self._definite = False
         for reach in reaches:
             self._inverse = factors = self._factors(reach)
             if factors.singular and reach == reaches[-1]:
                 raise Breakdown(self.plan.fields[0].name, "singular")
             goal = tolerance if factors.complete else tolerance / _UNDERSTATEMENT
             budget = _ITERATIONS_BEFORE_NEXT if factors.complete else MOST_ITERATIONS
-            if not factors.singular and (
-                result := self._iterate(source, start, False, goal, budget)
-            ):
+            if not factors.singular and (result := self._iterate(source, start, goal, budget)):
                 return result
         raise Breakdown(self.plan.fields[0].name, "unsolved")
 
     def correction(self, residual: np.ndarray) -> np.ndarray:
-        change = self._preconditioned(residual).reshape(self.operator.shape)
-        return np.asarray(change * self.operator.interior / self._sizes).ravel()
+        return self._scaled(self._preconditioned(residual))
 
     def at_least(self, sizes: np.ndarray, fraction: float) -> np.ndarray:
         """The sizes of the fields, raised to this fraction of what each other's would cause."""
@@ -129,67 +129,80 @@ class Iteration:
         return change - component(change, kept)
 
     def _iterate(
-        self, source: np.ndarray, start: np.ndarray, definite: bool, tolerance: float, budget: int
+        self, source: np.ndarray, start: np.ndarray, tolerance: float, budget: int
     ) -> tuple[np.ndarray, np.ndarray] | None:
         """Iterate under the present preconditioner. Returns None if that does not converge.
 
-        The size of r is sqrt(|r.Mr|) for conjugate gradients, which is about the error in the energy
-        norm, and |M r| for GMRES. The solvers' own residuals can drift from the true one, so r is
-        computed afresh before the result is accepted.
+        The solvers' own residuals can drift from the true one, so r is computed afresh before the
+        result is accepted.
         """
         operator = self.operator
         last_count = operator.count + budget
-        # What the free modes of the start put into the equations counts as a source.
         least = component(start, self.free_modes.kept)
-        driving = source + operator(least.copy()) if self.free_modes.kept else source
-        if not definite:
-            self._find_sizes(driving)
-
-        def unscaled(vector: np.ndarray) -> np.ndarray:
-            return np.asarray(vector.reshape(operator.shape) * self._sizes).ravel()
-
-        def size(residual: np.ndarray) -> float:
-            if definite:
-                return math.sqrt(abs(krylov.dot(residual, self._preconditioned(residual))))
-            return krylov.norm(self.correction(residual))
-
-        def goal_now() -> float:
-            # A source may be all net source, of which the preconditioner then sees only rounding.
-            rounding = size(self._rounding(driving)) if self.free_modes.kept else 0.0
-            return tolerance * size(driving) + rounding
-
-        solution, goal = start, goal_now()
+        source_size, rounding = self._sizes_of_source(source, least)
+        solution = start
         sizes: list[float] = []  # of the residual at each restart
         while True:
             residual = source + operator(solution)
-            sizes.append(size(residual))
+            sizes.append(self._size(residual))
+            goal = tolerance * source_size + rounding
+            if not self._definite and solution.any():
+                # M b is far larger than x if a wall holds the field where M takes it to be closed.
+                goal = min(goal, tolerance * krylov.norm(self._scaled(solution)) + rounding)
             if sizes[-1] <= goal:
                 return solution, residual
-            if solution is start and not sizes[0] * tolerance <= goal:  # a worse start than none
+            if solution is start and not sizes[0] <= source_size:  # a worse start than none
                 solution = least
                 continue
             left = last_count - operator.count
             stalled = len(sizes) > _PATIENCE and not sizes[-1] < sizes[-_PATIENCE] / 2
             if stalled or left <= 0 or not math.isfinite(sizes[-1]):
                 # An ill-conditioned A turns the rounding of x itself into a residual.
-                rounding = operator(self._rounding(solution))
-                is_rounding = sizes[-1] <= size(rounding) and sizes[-1] * tolerance**0.5 <= goal
+                attainable = self._size(operator(self._rounding(solution)))
+                is_rounding = sizes[-1] <= min(attainable, goal / math.sqrt(tolerance))
                 return (solution, residual) if is_rounding else None
-            if definite:
-                change, definite = krylov.conjugate_gradients(
-                    operator, self._preconditioned, residual, 0.9 * goal, left
-                )
-                if not definite:  # go on by GMRES, which measures sizes in another norm
-                    self._find_sizes(driving)
-                    goal, sizes = goal_now(), []
-            else:
-                scaled = krylov.gmres(
-                    lambda x: self.correction(operator(unscaled(x))),
-                    self.correction(residual),
-                    0.9 * goal,
-                )
-                change = unscaled(scaled)
+            if not self._definite:
+                solution = solution - self._by_gmres(residual, 0.9 * goal)
+                continue
+            change, self._definite = krylov.conjugate_gradients(
+                operator, self._preconditioned, residual, 0.9 * goal, left
+            )
             solution = solution - change
+            if not self._definite:  # go on by GMRES, which measures sizes in another norm
+                source_size, rounding = self._sizes_of_source(source, least)
+                sizes = []
+
+    def _by_gmres(self, residual: np.ndarray, goal: float) -> np.ndarray:
+        def unscaled(vector: np.ndarray) -> np.ndarray:
+            return np.ravel(vector.reshape(self.operator.shape) * self._sizes)
+
+        def applied(vector: np.ndarray) -> np.ndarray:
+            return self.correction(self.operator(unscaled(vector)))
+
+        return unscaled(krylov.gmres(applied, self.correction(residual), goal))
+
+    def _scaled(self, vector: np.ndarray) -> np.ndarray:
+        return np.ravel(vector.reshape(self.operator.shape) * self.operator.interior / self._sizes)
+
+    def _size(self, residual: np.ndarray) -> float:
+        """sqrt(|r.Mr|) for conjugate gradients, about the error in the energy norm. Else |M r|."""
+        if self._definite:
+            return math.sqrt(abs(krylov.dot(residual, self._preconditioned(residual))))
+        return krylov.norm(self.correction(residual))
+
+    def _sizes_of_source(self, source: np.ndarray, least: np.ndarray) -> tuple[float, float]:
+        """The size of b and of its rounding. What the free part of the start adds counts as b.
+
+        Apart from the free modes, such a source may be nothing but rounding.
+        """
+        if self.free_modes.kept:
+            source = source + self.operator(least)
+        if not self._definite:
+            self._find_sizes(source)
+        if not self.free_modes.kept:
+            return self._size(source), 0.0
+        rounding = self._rounding(source) + self.operator(self._rounding(least))
+        return self._size(source), self._size(rounding)
 
     def _rounding(self, vector: np.ndarray) -> np.ndarray:
         """A vector like the rounding error of this one."""
@@ -198,16 +211,22 @@ class Iteration:
     def _find_sizes(self, source: np.ndarray) -> None:
         """Estimate the size of each field, so that GMRES does not depend on their units.
 
-        It is that of M b, or else what a slight roughness of the other fields would cause. The
-        components of a vector share one size.
+        It is that of M b, or else what a slight roughness of another field would cause through this
+        one's equation. The components of a vector share one size.
         """
         operator = self.operator
         count = operator.shape[0]
-        if count == 1 or any(len(rows) == count for rows in operator.vectors):
+        scalars = [[k] for k in range(count) if not any(k in rows for rows in operator.vectors)]
+        groups = [*operator.vectors, *scalars]
+        if len(groups) == 1:
             return
-
         sizes = operator.magnitudes(self._preconditioned(source))
-        for _ in range(min(count - 1, 2)):
-            rough = np.outer(sizes, operator.noise).ravel() / max(operator.workspace.layout.shape)
-            sizes = np.maximum(sizes, operator.magnitudes(self._preconditioned(operator(rough))))
+        for rows in groups * min(len(groups) - 1, 2):
+            rough = np.zeros(operator.shape)
+            rough[rows] = sizes[rows[0]] * operator.noise / max(operator.workspace.layout.shape)
+            in_others = operator(rough.ravel()).reshape(operator.shape)
+            in_others[rows] = 0
+            caused = operator.magnitudes(self._preconditioned(in_others.ravel()))
+            caused[rows] = 0
+            sizes = np.maximum(sizes, caused)
         self._sizes = np.where(sizes > 0, sizes, sizes.max() or 1.0)[:, None]

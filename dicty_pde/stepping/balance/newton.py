@@ -30,8 +30,8 @@ _FORCING = 1e-3  # each linear system is solved to this fraction of its right si
 def newton(balance: IteratedBalance, values: np.ndarray) -> None:
     """Improve the fields until a step would change each by less than the tolerance of its size.
 
-    The Jacobian may be singular at a uniform start, as that of div(u grad(u)) is at u = 0. A bump is
-    then tried instead.
+    The Jacobian may be singular at a uniform start, as that of div(u grad(u)) is at u = 0. A bump
+    is then tried instead.
     """
     start = balance.fields()
     try:
@@ -70,7 +70,7 @@ def _iterate(balance: IteratedBalance, fields: np.ndarray, values: np.ndarray) -
 
 
 def _with_bump(balance: IteratedBalance, rows: np.ndarray) -> np.ndarray:
-    """Uniform fields with a lopsided bump added, as high as their greatest ghost value or else 1."""
+    """Uniform fields with a lopsided bump added, of the size of their values at the walls, or 1."""
     workspace = balance.workspace
     axes = zip(workspace.box.mesh(workspace.grid), workspace.grid.bounds, strict=True)
     bump = 1 + math.prod(

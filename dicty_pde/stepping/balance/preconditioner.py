@@ -11,6 +11,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -20,6 +21,8 @@ from .coefficients import GREAT_CONTRAST, UniformCoefficient, is_decay
 
 _CANCELLED = 1e-12  # an entry is zero if it is below this fraction of the terms that make it up
 _NULL = 1e-10  # a singular value or eigenvalue of a scaled matrix is zero if it is below this
+# How a derivative is taken. Across faces, a first derivative is known only in magnitude.
+Derivatives = Literal["stencil", "exact", "across faces"]
 
 
 class Preconditioner:
@@ -58,13 +61,13 @@ class Preconditioner:
         )
         self.inverse, ranks = _pseudo_inverse(self.matrices)
         self.unbalanced = np.diag(present[:, 0]) - self.matrices[..., 0] @ self.inverse[..., 0]
-        deficient = ranks < present.sum(axis=0)
+        self._deficient = deficient = ranks < present.sum(axis=0)
         bases = transforms[0].bases
         resolved = transforms[0].outer(np.abs(basis.frequencies) < 0.5 for basis in bases)
         self.has_free_mean = bool(deficient[0])
         if plan.direct and not plan.spectral:
             # A stencil's error moves a resonance a little, which would make the solution huge.
-            exact = self._full_matrices(spectral=True) * present * present[:, None]
+            exact = self._full_matrices("exact") * present * present[:, None]
             deficient |= _pseudo_inverse(exact)[1] < present.sum(axis=0)
         is_constant = not any(basis.frequencies[0] for basis in bases)
         resolved[0] = not is_constant
@@ -72,21 +75,21 @@ class Preconditioner:
 
     @cached_property
     def regular_inverse(self) -> np.ndarray:
-        """`inverse`, but a free mean responds to a source as much as any other mode does.
+        """`inverse`, but a mode that P leaves free responds as much as any other mode does.
 
-        A wall or a coefficient that varies may fix the mean although P does not.
+        A may fix that mode although P does not, as a wall may fix the mean.
         """
-        if not self.has_free_mean:
-            return self.inverse
         diagonal = np.einsum("iik->ik", self.inverse).real
         greatest = np.take_along_axis(diagonal, np.abs(diagonal).argmax(axis=1)[:, None], axis=1)
+        free = np.flatnonzero(self._deficient)
+        met = np.einsum("ijk,jlk->ilk", self.matrices[..., free], self.inverse[..., free])
         inverse = self.inverse.copy()
-        inverse[..., 0] += greatest * self.unbalanced
+        inverse[..., free] += greatest[..., None] * (np.eye(len(greatest))[..., None] - met)
         return inverse
 
     @cached_property
     def growth(self) -> tuple[float, float]:
-        """The c and k/h^2 of a field whose equation is k laplace(u) + c u + ..., if both have one sign.
+        """The c and k/h^2 of an equation k laplace(u) + c u + ..., if c and k have one sign.
 
         h is the widest spacing. Both are 0 if no field can resonate so.
         """
@@ -94,9 +97,10 @@ class Preconditioner:
         for term, coefficient in (pair for pair in self._terms if is_decay(pair[0])):
             for other, diffusivity in self._terms:
                 is_own = other.row == other.column == term.row
-                if is_own and sum(other.orders) == 2 == max(other.orders, default=0):
-                    if coefficient.sign_is_open or coefficient.value * diffusivity.value > 0:
-                        return abs(coefficient.value), abs(diffusivity.value) / spacing**2
+                is_second = sum(other.orders) == 2 == max(other.orders, default=0)
+                grows = coefficient.sign_is_open or coefficient.value * diffusivity.value > 0
+                if is_own and is_second and grows and diffusivity.value:
+                    return abs(coefficient.value), abs(diffusivity.value) / spacing**2
         return 0.0, 0.0
 
     @cached_property
@@ -143,12 +147,16 @@ class Preconditioner:
             float(np.average(entry, weights=transform.multiplicity)) for entry, transform in entries
         ]
 
-    def _full_matrices(self, *, spectral: bool = False) -> np.ndarray:
+    def _full_matrices(self, derivatives: Derivatives = "stencil") -> np.ndarray:
         count = len(self.transforms)
         entries = [
             [
                 self._entry(
-                    row, column, self.transforms[column], diagonal_only=True, spectral=spectral
+                    row,
+                    column,
+                    self.transforms[column],
+                    diagonal_only=True,
+                    derivatives=derivatives,
                 )
                 for column in range(count)
             ]
@@ -169,7 +177,11 @@ class Preconditioner:
             if not pivot.any():
                 for j in range(count):
                     other = self._entry(j, j, transform, diagonal_only=True)
-                    coupling = np.abs(self._entry(i, j, transform) * self._entry(j, i, transform))
+                    there, back = (
+                        self._entry(*entry, transform, derivatives="across faces")
+                        for entry in ((i, j), (j, i))
+                    )
+                    coupling = np.abs(there * back)
                     pivot = pivot + np.divide(
                         coupling, -other, out=np.zeros_like(other + coupling), where=other != 0
                     )
@@ -183,7 +195,7 @@ class Preconditioner:
         transform: Transforms,
         *,
         diagonal_only: bool = False,
-        spectral: bool = False,
+        derivatives: Derivatives = "stencil",
     ) -> np.ndarray:
         """One entry of P for each mode. `diagonal_only` leaves out the terms that mix modes."""
         parts = [np.zeros(transform.size)]
@@ -194,18 +206,23 @@ class Preconditioner:
             if coefficient.sign_is_open:
                 unsigned += coefficient.value
             else:
-                parts.append(coefficient.value * self._factor(term, transform, spectral))
+                parts.append(coefficient.value * self._factor(term, transform, derivatives))
         total = sum(parts[1:], parts[0])
         total = total + math.copysign(unsigned, total.real.sum())
         return np.where(np.abs(total) > _CANCELLED * sum(map(np.abs, parts)), total, 0.0)
 
-    def _factor(self, term: SymbolTerm, transform: Transforms, spectral: bool) -> np.ndarray:
+    def _factor(
+        self, term: SymbolTerm, transform: Transforms, derivatives: Derivatives
+    ) -> np.ndarray:
         """The factor by which a term's derivative or integral multiplies each mode."""
         if term.differences is None:  # an integral sees only the mode k = 0
             volume = transform.nodes * math.prod(basis.spacing for basis in transform.bases)
             return volume * (np.arange(transform.size) == 0)
-        if spectral or self.plan.spectral:
+        if derivatives == "exact" or self.plan.spectral:
             return transform.derivative(term.orders) if term.orders else np.zeros(transform.size)
+        if derivatives == "across faces" and sum(term.orders) == 1:
+            second = tuple((0, order, 0) for order in term.orders)
+            return np.sqrt(np.abs(transform.differences(second)))
         return transform.differences(term.differences)
 
 

@@ -100,7 +100,7 @@ class Balance(ABC):
         return self._uniform(coefficients)
 
     def uncertainty(self, name: str) -> float:
-        """The range below which a field cannot be told from a uniform one. It is 0 for a stranger."""
+        """The range below which a field cannot be told from a uniform one, if it is solved here."""
         rows = [k for k, field in enumerate(self.plan.fields) if field.name == name]
         return float(self._uncertainties()[rows[0]]) if rows else 0.0
 
@@ -164,7 +164,7 @@ class DirectBalance(Balance):
         return self._at_nodes(source + multiplied(matrices, spectra))
 
     def _uncertainties(self) -> np.ndarray:
-        """What the rounding of the source, and of the terms that cancel in it, makes of each field."""
+        """What the rounding of the source, and of the terms in it, makes of each field."""
         if self._last is None:
             return np.zeros(len(self.plan.fields))
         operator, term_sizes = self._last

@@ -1,10 +1,10 @@
 """Precondition a balance by the LU factors of its matrix, which is found by probing its operator.
 
 The nodes are coloured so that two of one colour lie more than twice the stencil's reach apart. A
-times the vector that is 1 on one colour then has one entry of the matrix in each row (Curtis, Powell
-and Reid 1974). With fewer colours, each entry is added to that of the nearest node of its colour.
-The result is a narrower matrix that is close to A and far cheaper to factorise (Chan and Mathew
-1992).
+times the vector that is 1 on one colour then has one entry of the matrix in each row (Curtis,
+Powell and Reid 1974). With fewer colours, each entry is added to that of the nearest node of its
+colour. The result is a narrower matrix that is close to A and far cheaper to factorise (Chan and
+Mathew 1992).
 """
 
 from __future__ import annotations

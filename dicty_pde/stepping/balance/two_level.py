@@ -30,7 +30,7 @@ class TwoLevel:
         self._inverse = np.zeros(0)
 
     def updated(self, uniform: Preconditioner) -> TwoLevel:
-        """Take up P, and compute J. That is zero unless P is definite and 0 < diag(A)/diag(P) < 1."""
+        """Take up P, and compute J, which is 0 unless P is definite and 0 < diag(A)/diag(P) < 1."""
         self._inverse = uniform.regular_inverse
         for field, jacobi, entry in zip(self._fields, self._jacobi, uniform.diagonals, strict=True):
             diagonal = self._operator.workspace[field.diagonal]

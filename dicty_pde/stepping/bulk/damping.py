@@ -45,6 +45,9 @@ MOST_MEMORY = 2.0
 # A limit that would divide time.dt by more than this is put down to a singular point, such as
 # sqrt(u) has at zero, and the step is left to the error estimate.
 MAX_DIVISION = 1024
+# A drift into a wall makes a mode decay faster than its wavenumber says. With this further margin,
+# added damping covers as much of that as a written implicit part does.
+_MARGIN_AT_WALLS = 1.25
 # A diffusivity may dip below zero by this fraction of its peak, as a computed density does.
 _UNDERSHOOT = 0.01
 _SHIFT = 1 / math.e  # keeps the rounded bounds off round numbers, where the last bit would decide
@@ -113,8 +116,10 @@ class Damping:
         self.plan, self.scheme, self.transforms, self.dt = plan, scheme, transforms, dt
         self.limits: list[Limit] = []
         self.backward = False
-        # A noisy field has no memory, since its last correction is mostly noise.
-        self.most_memory = MOST_MEMORY if scheme.order == 2 and not plan.noise else 0.0
+        # A noisy field has no memory, since its last correction is mostly noise. Nor has one whose
+        # walls mix its modes, where the memory would leave too little margin.
+        has_memory = scheme.order == 2 and not (plan.noise or plan.by_faces)
+        self.most_memory = MOST_MEMORY if has_memory else 0.0
         self._roundings = dict.fromkeys(plan.speeds.values(), _BoundRounding(sign=1, per_octave=4))
         for term in plan.decay:
             self._roundings[term.negated_least] = _BoundRounding(sign=-1, per_octave=4)
@@ -209,7 +214,8 @@ class Damping:
         if not self.plan.stated:
             # The written derivatives damp everywhere, whatever a thin layer does against them.
             true_damping = np.maximum(true_damping, 1 + written - max(written[0], 0))
-            needed = MARGIN * self.scheme.implicit_fraction * h * self._greatest_decay - 1
+            margin = MARGIN * _MARGIN_AT_WALLS if self.plan.by_faces else MARGIN
+            needed = margin * self.scheme.implicit_fraction * h * self._greatest_decay - 1
             implicit = np.maximum(written, needed)
         return implicit, (1 + np.maximum(implicit, 0)) / true_damping
 

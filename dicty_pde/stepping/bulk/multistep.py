@@ -19,7 +19,8 @@ cancels much of that lag; it is zero unless the step is as long as the last two.
 Noise n is evaluated at the start of the step, which is Ito's rule. Adding a n - (a - 1) n_last to
 the residual makes it contribute exactly h n.
 
-coupling.py, feedback.py and corrections.py make further terms implicit. See docs/numerics/semi_implicit.md.
+coupling.py, feedback.py and corrections.py make further terms implicit. See
+docs/numerics/semi_implicit.md.
 """
 
 from __future__ import annotations

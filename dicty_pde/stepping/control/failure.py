@@ -54,9 +54,9 @@ _MESSAGES: dict[Cause, str] = {
         "changes sign within the box. It must have one sign everywhere."
     ),
     "no root": (
-        "Newton's iteration finds no solution for {name} at t = {t}. There may be none, as beyond a "
-        "fold. If there is one, give {name} an initial value closer to it, at which no coefficient "
-        "of a derivative is zero."
+        "Newton's iteration finds no solution for {name} at t = {t}. There may be none, as beyond "
+        "a fold. If there is one, give {name} an initial value closer to it, at which no "
+        "coefficient of a derivative is zero."
     ),
     "unstable": "{name} is unstable at t = {t}: its errors grow from one step to the next.",
 }

@@ -20,11 +20,10 @@ from ..control.accuracy import absolute_tolerances
 from ..execution.executor import Executor, SourceTerm
 from ..execution.interface import Attempt, Breakdown, ErrorEstimate, History, Limit, Negligible
 from ..execution.noise import Interval, NoiseSource
+from .constraints import CONSTRAINT_DECAY
 from .coupled import CoupledScheme
 
 Arrays = Mapping[str, np.ndarray]
-# An error in a constraint decays by this much in one time.dt, which any scheme can take explicitly.
-CONSTRAINT_DECAY = 0.5
 
 
 class Domain:
@@ -61,7 +60,7 @@ class Domain:
     ) -> None:
         self.system = system
         self.team = Team(threads)
-        self._solves = solves
+        self.solves = solves
         self.plan, self._kernels = compile_system(system)
         plan = self.plan
         self.names = plan.names
@@ -217,27 +216,6 @@ class Domain:
             self._confine_to_band(unknown)
         self.assign({})
 
-    def project(self) -> None:
-        """Make the fields meet their constraints, as an impulse of the pressure does at the start.
-
-        The rates hold the term r (u' - u), where u' is the nearest state that meets the constraints
-        and r is the rate at which their error decays. So u' follows from the rates at two r.
-        """
-        constraints, workspace = self.plan.constraints, self.workspace
-        if not (constraints and self._solves):
-            return
-        values = self.values.copy()
-        rate = values.item(constraints.rate)
-        for _ in range(2):  # the pressure's stencil is not exactly the square of the constraint's
-            values[constraints.rate] = 0.0
-            before = self.scheme.rates(values)
-            values[constraints.rate] = rate
-            after = self.scheme.rates(values)
-            for name in constraints.fields:
-                change = (after[name] - before[name]) / rate
-                workspace.put(self.plan.fields[name].now, self.unknown(name) + change)
-            self._clear_history()
-
     def store_initials(self) -> None:
         """Take the present state for the one to which ``initial(...)`` refers."""
         self.run(self.plan.store_initials, self.values)
@@ -364,7 +342,7 @@ class Domain:
         executor = Executor(
             self._kernels, workspace, self.noise, self._sources, self.system.numerics.dealias
         )
-        self.scheme = CoupledScheme(self.system, executor, self.history, self._solves)
+        self.scheme = CoupledScheme(self.system, executor, self.history, self.solves)
         self.workspace = workspace
 
     def _confine_to_band(self, name: str) -> None:

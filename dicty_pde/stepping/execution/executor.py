@@ -37,8 +37,8 @@ class Executor:
 
     `sources` has the source terms that the caller adds to the equations, by canonical name. Each is
     a function f(x, ..., t), or f(t) for a scalar. The source of a boundary condition has a name
-    such as "u0 x- value 0". With `dealias`, each term that is computed at the nodes keeps only its lower
-    two thirds of Fourier modes (Orszag 1971).
+    such as "u0 x- value 0". With `dealias`, each term that is computed at the nodes keeps only its
+    lower two thirds of Fourier modes (Orszag 1971).
     """
 
     def __init__(

@@ -26,7 +26,9 @@ def nodes(simulation):
 @pytest.mark.parametrize(("size", "periodic"), [("2*pi", "true"), ("pi", "false")])
 def test_the_vortices_of_taylor_and_green_decay(quietly, size, periodic):
     # The start has a gradient added, which the pressure takes away at once.
-    text = f"""grid = {{ bounds = [[0, "{size}"], [0, "{size}"]], shape = [24, 24], periodic = {periodic} }}
+    text = f"""grid.bounds = [[0, "{size}"], [0, "{size}"]]
+    grid.shape = [24, 24]
+    grid.periodic = {periodic}
     time = {{ end = 1, dt = 0.01 }}
     parameters.nu = 0.1
     fields.u.initial = "[sin(x)*cos(y), -cos(x)*sin(y)] + grad(cos(x))"
@@ -72,7 +74,9 @@ def test_a_cavity_creeps_to_its_steady_flow_with_steps_far_beyond_the_viscous_ti
     ],
 )
 def test_a_channel_takes_an_inflow_a_pressure_or_a_traction(quietly, left, ends):
-    simulation = quietly(CHANNEL + FLOW.format(left=left) + "fields.u.boundary.y.value = 0\n" + ends)
+    simulation = quietly(
+        CHANNEL + FLOW.format(left=left) + "fields.u.boundary.y.value = 0\n" + ends
+    )
     (x, y), fields = nodes(simulation), simulation.outputs()
     assert fields["u"] == pytest.approx(np.array([4 * y * (1 - y), 0 * y]), abs=4e-3)
     drop = fields["p"] - fields["p"].mean()
@@ -109,11 +113,13 @@ def test_a_viscoelastic_stress_is_not_zero_at_a_wall(quietly):
 
 
 def test_convection_sets_in_at_rayleighs_number_for_free_walls(quietly):
-    # With a Prandtl number of 1, the roll of wavenumber k grows at sqrt(Ra k^2/q) - q, q = k^2 + pi^2.
+    # With a Prandtl number of 1, the roll of wavenumber k grows at sqrt(Ra k^2/q) - q, q = k^2 +
+    # pi^2.
     text = """grid = { bounds = [[0, 1], [0, 1]], shape = [16, 16], periodic = false }
     time = { end = 0.6, dt = 0.001 }
     fields.p.equation = "0 = div(u)"
-    fields.u = { rank = 1, equation = "ddt(u) + dot(grad(u), u) = laplace(u) - grad(p) + [0, 1000*T]" }
+    fields.u.rank = 1
+    fields.u.equation = "ddt(u) + dot(grad(u), u) = laplace(u) - grad(p) + [0, 1000*T]"
     [fields.T]
     initial = "1 - y + 1e-5*cos(pi*x)*sin(pi*y)"
     equation = "ddt(T) + dot(u, grad(T)) = laplace(T)"

@@ -18,7 +18,9 @@ BRATU = brentq(lambda theta: theta - 6**0.5 * cosh(theta / 4), 0, 4)  # its lowe
 
 
 def between(equation, low, high):
-    return LINE + f"fields.u = {{ equation = '{equation}', boundary = {{ 'x-'.{low}, 'x+'.{high} }} }}"
+    return (
+        LINE + f"fields.u = {{ equation = '{equation}', boundary = {{ 'x-'.{low}, 'x+'.{high} }} }}"
+    )
 
 
 @pytest.mark.parametrize(
@@ -81,8 +83,8 @@ def test_two_species_keep_their_total(quietly):
     text = """fields.a = { initial = 3, equation = "0 = div((1 + x)*grad(a)) - 2*a + b" }
     fields.b = { equation = "0 = laplace(b) + 2*a - b" }"""
     fields = quietly(LINE + text).fields()
-    assert fields["b"] == pytest.approx(2 * fields["a"], abs=1e-5)
-    assert np.ptp(fields["a"]) < 1e-5 < fields["a"].min()
+    assert fields["a"] == pytest.approx(1, abs=1e-5)
+    assert fields["b"] == pytest.approx(2, abs=1e-5)
 
 
 @pytest.mark.parametrize("k", [1, 1e-6])
@@ -135,7 +137,8 @@ def test_a_boundary_layer_that_the_grid_misses_is_warned_of(simulate):
 
 
 def test_a_viscosity_may_dip_below_zero_outside_a_cell(simulate):
-    text = """fields.phi.initial = "(1 + tanh(4*(1.5 - sqrt((x - pi)^2 + (y - pi)^2))))/2 - dip*cos(8*x)^2"
+    text = """definitions.r = "sqrt((x - pi)^2 + (y - pi)^2)"
+    fields.phi.initial = "(1 + tanh(4*(1.5 - r)))/2 - dip*cos(8*x)^2"
     fields.phi.equation = "ddt(phi) = -phi"
     fields.u.equation = "0 = div(1000*phi*grad(u)) - u/2 + max(phi, 0)*sin(x + 1)"
     observables.speed = "integral(phi*u)/integral(phi)"

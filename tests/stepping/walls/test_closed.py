@@ -52,7 +52,7 @@ def test_the_amount_is_kept_to_rounding(quietly, equation, weight):
         ("laplace(u) + dot(grad(u), grad(V)) + u*laplace(V)", lambda x: exp(-(x**2))),
         ("laplace(u) + dot(grad(u), grad(held)) + u*laplace(held)", lambda x: exp(-(x**2))),
         ("laplace(u) + dot(speed, grad(u))", lambda x: exp(-3 * x)),
-        ("x*laplace(u) + diff(u, x) + div([2]*u)", lambda x: x**-2),
+        ("x*laplace(u) + diff(u, x) + div([0.7]*u)", lambda x: x**-0.7),
         ("div(u*grad(log(u) + V))", lambda x: exp(-(x**2))),
         # These drifts are part of the diffusion, and carry nothing.
         ("laplace(u) + diff(u, x)/x", lambda x: 1 + 0 * x),
@@ -104,7 +104,7 @@ def test_a_force_in_an_energy_acts_at_the_wall(quietly):
     simulation = quietly(line(2, 0.005) + text)
     s, width = simulation.coordinates()[0] - 0.5, 0.002**0.5
     exact = 1 - (s - width * sinh(s / width) / cosh(0.5 / width)) / 2
-    assert simulation.fields()["u"] == pytest.approx(exact, abs=1e-4)
+    assert simulation.fields()["u"] == pytest.approx(exact, abs=3e-4)  # h^2 u''/12
 
 
 @pytest.mark.parametrize(
@@ -145,7 +145,9 @@ def test_a_bare_mixed_derivative_is_refused(simulate):
 
 
 def test_every_component_of_a_tensor_is_closed(quietly):
-    text = """fields.Q = { initial = "[[0.3, 0.4], [0.4, -0.3]]", equation = "ddt(Q) = laplace(Q)" }"""
+    text = (
+        """fields.Q = { initial = "[[0.3, 0.4], [0.4, -0.3]]", equation = "ddt(Q) = laplace(Q)" }"""
+    )
     simulation = quietly(square(0.2, 0.005, (8, 8)) + text)
     assert simulation.fields()["Q[0][1]"] == pytest.approx(0.4, abs=1e-12)
 

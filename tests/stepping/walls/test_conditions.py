@@ -62,7 +62,9 @@ def test_a_slab_cools_at_the_rate_of_its_biot_number(quietly, k):
 
 
 def test_two_fields_exchange_through_a_wall(quietly):
-    text = """fields.u = { initial = 2, equation = "ddt(u) = laplace(u)", boundary."x+".flux = "u - 3*w" }
+    text = """fields.u.initial = 2
+    fields.u.equation = "ddt(u) = laplace(u)"
+    fields.u.boundary."x+".flux = "u - 3*w"
     fields.w = { equation = "ddt(w) = laplace(w)", boundary."x+".flux = "3*w - u" }"""
     fields = quietly(line(8, 0.01) + text).fields()
     assert fields["u"] == pytest.approx(1.5, abs=1e-3)
@@ -211,7 +213,8 @@ def test_a_string_has_the_ends_that_either_field_states(quietly, fixed, viscosit
 
 
 def test_an_end_absorbs_a_wave(quietly):
-    text = """fields.u = { initial = "exp(-(10*x)^2)", equation = "ddt(u) = v" }
+    text = """fields.u.initial = "exp(-(10*x)^2)"
+    fields.u.equation = "ddt(u) = v"
     fields.u.boundary."x+".derivative = "-v"
     fields.v.equation = "ddt(v) = laplace(u)" """
     assert np.abs(quietly(line(1.6, 0.001, 128) + text).fields()["u"]).max() < 2e-3
@@ -223,7 +226,9 @@ def test_an_end_absorbs_a_wave(quietly):
     + [("cos(pi*x/2)", "{ 'x+'.value = 0 }", pi / 2)],
 )
 def test_sound_in_a_pipe_with_open_or_closed_ends(quietly, start, boundary, frequency):
-    text = f"""fields.p = {{ initial = "{start}", equation = "ddt(p) = -div(v)", boundary = {boundary} }}
+    text = f"""fields.p.initial = "{start}"
+    fields.p.equation = "ddt(p) = -div(v)"
+    fields.p.boundary = {boundary}
     fields.v = {{ rank = 1, equation = "ddt(v) = -grad(p)" }}"""
     first = quietly(line(0.002, 0.002) + text).fields()["p"]
     last = quietly(line(2.7, 0.002) + text).fields()["p"]
@@ -246,7 +251,9 @@ def test_darcy_flow_follows_a_drop_in_pressure(quietly, law):
 
 
 def test_darcy_flow_follows_a_stated_inflow(quietly):
-    text = """fields.q = { rank = 1, equation = "0 = q + (1 + x)*grad(p)", boundary."x-".value = "[2, 0]" }
+    text = """fields.q.rank = 1
+    fields.q.equation = "0 = q + (1 + x)*grad(p)"
+    fields.q.boundary."x-".value = "[2, 0]"
     fields.p = { equation = "0 = div(q)", boundary."x+".value = 0 }"""
     simulation = quietly(SQUARE + text)
     exact = 2 * np.log(2 / (1 + simulation.coordinates()[0]))

@@ -78,7 +78,10 @@ def test_a_penalty_does_not_stop_the_iteration(simulate, mask, tolerance, shape)
     fields.u.boundary."x-".value = 0"""
     simulation = simulate(LINE + text, {"grid.shape": shape, "grid.bounds": [[0, 1]] * len(shape)})
     exact = np.minimum(sinh(2 * simulation.coordinates()[0]) / sinh(1.5), 1)
-    assert simulation.fields()["u"].T == pytest.approx(np.broadcast_to(exact, shape[::-1]), abs=tolerance)
+    assert (
+        pytest.approx(np.broadcast_to(exact, shape[::-1]), abs=tolerance)
+        == simulation.fields()["u"].T
+    )
 
 
 def test_two_fluids_shear_with_one_stress(quietly):

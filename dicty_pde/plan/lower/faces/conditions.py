@@ -23,7 +23,7 @@ from .at_wall import AtWall
 from .ends import CLOSED, FIXED, FLAT, End, Part, Parts, Symmetry, is_static
 from .implied import Implications
 from .setting import Setting
-from .terms import Term
+from .terms import DerivativeTerm
 
 Place = tuple[sp.Symbol, Wall]
 
@@ -125,7 +125,7 @@ class Conditions:
         return FIXED if field.index == (wall[0],) else CLOSED
 
     def is_hyperbolic(self, u: sp.Symbol, axis: int) -> bool:
-        """Whether u and another field drive each other by first derivatives, and neither diffuses."""
+        """Whether u and a partner drive each other by first derivatives, and neither diffuses."""
         setting = self.setting
         partners = setting.first_order_partners(u, axis)
         return any(max(setting.order(v, v, axis), setting.order(u, u, axis)) < 2 for v in partners)
@@ -194,8 +194,9 @@ class Conditions:
     def _find_leaks(self, closed: list[Place]) -> None:
         """Reflect the owners evenly at each closed wall, unless a flux would pass all the same.
 
-        That is so if anything drifts into the wall. The flux is then set on the wall's face, and the
-        owners are continued one-sidedly. This may in turn break the symmetry of other equations.
+        That is so if anything drifts into the wall. The flux is then set on the wall's face, and
+        the owners are continued one-sidedly. This may in turn break the symmetry of other
+        equations.
         """
         flat = {
             (u, wall): [
@@ -237,7 +238,7 @@ class Conditions:
         terms = (term for term in setting.divergence(u).terms if uses(term.flux, u))
         return not any(self._passes(term, wall) for term in terms)
 
-    def _passes(self, term: Term, wall: AtWall) -> bool:
+    def _passes(self, term: DerivativeTerm, wall: AtWall) -> bool:
         """Whether the operand of a term's derivative across the wall may be nonzero there."""
         if wall.axis not in (term.axis, *term.also_along):
             return False

@@ -14,6 +14,7 @@ from functools import cached_property
 
 import sympy as sp
 
+from ....model.document.walls import Wall
 from ....symbolic.algebra import (
     add,
     compare,
@@ -51,8 +52,8 @@ class Discretiser:
         ignored: As for `AtWall`.
         narrow: Whether each face reads only the two nodes beside it.
         decay: The rate of a decay that jumps, in the units of the flux.
-        for_output: Whether the results are only looked at. A first derivative is then one-sided at a
-            wall with a value, which is more accurate but would not let that value act.
+        for_output: Whether the results are only looked at. A first derivative is then one-sided
+            at a wall with a value, which is more accurate but would not let that value act.
     """
 
     setting: Setting
@@ -156,9 +157,11 @@ class Discretiser:
     def _derivative(self, node: Partial) -> sp.Expr:
         operand = node.args[0]
         axes = [axis for axis, order in enumerate(node.orders) if order]
-        if self.gradient and sum(node.orders) == 1 and operand not in self.unknowns:
-            if operand in self.kinked and (gradient := self.gradient(operand, axes[0])) is not None:
-                return gradient
+        is_kinked = (
+            sum(node.orders) == 1 and operand in self.kinked and operand not in self.unknowns
+        )
+        if is_kinked and self.gradient and (known := self.gradient(operand, axes[0])) is not None:
+            return known
         if not self.narrow:
             axes = [axis for axis in axes if not self._has_ghost_values(node, axis)]
         if not axes:
@@ -174,9 +177,11 @@ class Discretiser:
         operand = node.args[0]
         for wall in (at_wall.wall for at_wall in self.at_walls[axis]):
             is_first = node.orders[axis] == 1 and not self._gradients(operand, axis)
-            if self.for_output and is_first and not self.symmetry.parity(operand, wall):
-                if self._reads_value(operand, [wall]):
-                    return False
+            is_inexact = not self.symmetry.parity(operand, wall) and self._reads_value(
+                operand, [wall]
+            )
+            if self.for_output and is_first and is_inexact:
+                return False
             if not self.symmetry.has_ghost_values(operand, wall):
                 return False
         return True
@@ -189,7 +194,7 @@ class Discretiser:
         walls = [at_wall.wall for at_wall in self.at_walls[axis]]
         return not self.for_output and self._reads_value(flux, walls)
 
-    def _reads_value(self, expression: sp.Expr, walls: Sequence[tuple[int, int]]) -> bool:
+    def _reads_value(self, expression: sp.Expr, walls: Sequence[Wall]) -> bool:
         places = ((u, wall) for u in pointwise_symbols(expression) for wall in walls)
         return any(self.symmetry.ends.get(place, End()).has_value for place in places)
 
@@ -210,8 +215,8 @@ class Discretiser:
     def _across_jumps(self, flux: sp.Expr, axis: int) -> sp.Expr:
         """A flux F = k du/dx + ... on faces at which its coefficients may jump.
 
-        The two halves of the way between two nodes are resistances in series. With F- and F+ for the
-        flux under the coefficients of the node below and of the node above,
+        The two halves of the way between two nodes are resistances in series. With F- and F+ for
+        the flux under the coefficients of the node below and of the node above,
 
             F = (k+ F- + k- F+)/(k- + k+).
 
@@ -240,8 +245,8 @@ class Discretiser:
     def _gain_by_decay(self, diffusivity: sp.Expr, axis: int) -> sp.Expr:
         """The fraction by which a fast decay c raises the conductance of half a spacing.
 
-        It is z/tanh(z) - 1, where z = sqrt(c/k) h/2 is that length over the depth to which the field
-        penetrates. A penalty thus holds the field up to the face at which it begins.
+        It is z/tanh(z) - 1, where z = sqrt(c/k) h/2 is that length over the depth to which the
+        field penetrates. A penalty thus holds the field up to the face at which it begins.
         """
         squared = product(quotient(self.decay, diffusivity), self.setting.spacing[axis] ** 2 / 4)
         z = elementary("sqrt", squared)

@@ -23,7 +23,7 @@ from ....symbolic.nodes import (
 
 
 class Part(NamedTuple):
-    """The conditions on a part of a wall. At each place, the first part applies whose `where` holds.
+    """The conditions on a part of a wall. The first part whose `where` holds applies.
 
     `derivative` is taken along the outward normal. `flux` has one of three meanings:
 
@@ -117,7 +117,7 @@ class Symmetry:
         self.has_ghost_values = cache(self._has_ghost_values)
 
     def _parity(self, node: sp.Basic, wall: Wall) -> int:
-        """Return 1 if the node is even about the wall, -1 if it is odd, and 0 if neither is sure."""
+        """Return 1 if the node is even about the wall, -1 if it is odd, and 0 if unsure."""
         axis = wall[0]
         if is_uniform(node) or node in self._even:
             return 1

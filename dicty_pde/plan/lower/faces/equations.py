@@ -22,7 +22,7 @@ from .discretiser import Discretiser
 from .ends import Part
 from .operators import Nodal, weighted
 from .setting import Setting
-from .terms import Flux, Term
+from .terms import DerivativeTerm, Flux
 
 # At a clamped wall the third derivative is this times (u - g)/h^3, which holds u within
 # O(h^3) of its value g.
@@ -67,7 +67,7 @@ class FaceEquations:
         return bool(self._jumping_decay(u) != 0)
 
     def _jumping_decay(self, u: sp.Symbol) -> sp.Expr:
-        """The c in a balance with diffusion and a term -c u, if c jumps and is free of u. Else 0."""
+        """The c of a term -c u in a balance with diffusion, if c jumps, and else 0."""
         setting = self.setting
         if setting.fields[u].balance is None or not setting.diffuses(u):
             return sp.S.Zero
@@ -135,7 +135,7 @@ class FaceEquations:
         if not axes:
             return discretiser.nodal(equation)
         divergence = setting.divergence(u)
-        taken: list[Term] = []
+        taken: list[DerivativeTerm] = []
         pieces = [discretiser.nodal(divergence.rest)]
         for axis in sorted(axes):
             if flux := self._flux(u, axis):

@@ -19,7 +19,6 @@ from .ends import CLOSED, FIXED, FLAT, End, Part, Parts, is_static
 from .setting import Setting
 
 Place = tuple[sp.Symbol, Wall]
-_FREE_OF_STRESS: Parts = (Part(flux=sp.S.Zero, meaning="traction"),)
 
 
 class Implications:
@@ -64,14 +63,15 @@ class Implications:
             if not is_linear(rate, {v}.__contains__):
                 continue
             factor, rest = pointwise_derivative(rate, v), without(rate, {v}.__contains__)
-            if (v, wall) in self._stated and (u, wall) not in self._stated:
-                if rest == 0 and any(part.flux is None for part in self._stated[v, wall]):
-                    parts = self._stated[v, wall]
-                    self._known[u, wall] = tuple(self._integrated(u, v, wall, p) for p in parts)
-            elif (v, wall) not in self._stated and (parts := self._parts(u, wall)):
-                if any(part.flux is None for part in parts):
-                    speeds = (self._differentiated(u, part, factor, rest) for part in parts)
-                    self._known[v, wall] = tuple(speeds)
+            parts = self._stated.get((v, wall)) or self._parts(u, wall)
+            if all(part.flux is not None for part in parts):
+                continue
+            if (v, wall) not in self._stated:
+                self._known[v, wall] = tuple(
+                    self._differentiated(u, p, factor, rest) for p in parts
+                )
+            elif (u, wall) not in self._stated and rest == 0:
+                self._known[u, wall] = tuple(self._integrated(u, v, wall, p) for p in parts)
 
     def _differentiated(self, u: sp.Symbol, part: Part, factor: sp.Expr, rest: sp.Expr) -> Part:
         """The condition on v = (u_t - rest)/factor that follows from one on u."""
@@ -160,19 +160,24 @@ class Implications:
         return (Part(derivative=data),) if is_formula else ()
 
     def _open_to_flow(self, pressure: sp.Symbol, v: sp.Symbol, wall: Wall, parts: Parts) -> None:
-        """Let a viscous flow, whose normal component is v, cross a wall that has a pressure."""
+        """Let a viscous flow, whose normal component is v, cross a wall that has a pressure.
+
+        It does so at a right angle, which makes the problem well posed (Conca and others 1994).
+        """
         if all(part.value is None for part in parts):
             return
-        self._known[v, wall] = tuple(
-            FIXED[0]._replace(where=part.where)
-            if part.value is None
-            else Part(
-                part.where, derivative=self._derivative_of_partner(pressure, v, wall, part.value)
-            )
-            for part in parts
-        )
-        for other in self.setting.siblings(v):
-            self._known.setdefault((other, wall), _FREE_OF_STRESS)
+        along = [other for other in self.setting.siblings(v) if other != v]
+        normal, tangential = [], []
+        for part in parts:
+            if part.value is None:
+                normal.append(FIXED[0]._replace(where=part.where))
+                tangential.append(CLOSED[0]._replace(where=part.where))
+            else:
+                derivative = self._derivative_of_partner(pressure, v, wall, part.value)
+                normal.append(Part(part.where, derivative=without(derivative, along.__contains__)))
+                tangential.append(FIXED[0]._replace(where=part.where))
+        self._known[v, wall] = tuple(normal)
+        self._known |= {(other, wall): tuple(tangential) for other in along}
 
     def _of_pressure(self, pressure: sp.Symbol, wall: Wall) -> None:
         """The conditions of a pressure that keeps an evolving flow to its constraint.
@@ -188,8 +193,8 @@ class Implications:
             is_closed = all(part.value is not None for part in parts)
             if is_needless or (is_closed and any(part.value is not None for part in stated)):
                 raise PlanningError(
-                    f"{setting.key(pressure, wall)}: the pressure of a flow takes only a value, and "
-                    "only where the velocity has none. Elsewhere its condition follows by itself."
+                    f"{setting.key(pressure, wall)}: the pressure of a flow takes only a value, "
+                    "and only where the velocity has none. Its other conditions follow."
                 )
             self._known[pressure, wall] = tuple(
                 self._pressure_at(pressure, v, wall, part, stated) for part in parts

@@ -140,6 +140,6 @@ class Setting:
         )
 
     def _is_zero(self, expression: sp.Expr) -> bool:
-        """Whether an expression is zero by itself, or is a multiple of a balance as it is stated."""
+        """Whether an expression is zero by itself, or is a multiple of a stated balance."""
         balances = self._context.bulk_equations.stated_balances
         return vanishes(expression) or any(is_multiple(expression, other) for other in balances)

@@ -15,6 +15,7 @@ from ....symbolic.graph import holds, substitute, uses
 from ....symbolic.interning import once_per_node
 from ....symbolic.nodes import (
     COORDINATES,
+    Kept,
     Noise,
     Operator,
     Partial,
@@ -36,7 +37,7 @@ from ..linear import derivatives_of
 _MOST_COMPENSATING = 8  # summands that are searched for the rest of a product rule
 
 
-class Term(NamedTuple):
+class DerivativeTerm(NamedTuple):
     """One summand of an equation: ``factor * d(flux)/dx``, where x is the coordinate of `axis`.
 
     A mixed derivative does not say which of its axes is outermost. It is listed under the first,
@@ -64,8 +65,8 @@ class Flux(NamedTuple):
 
     factor: sp.Expr
     flux: sp.Expr
-    joined: tuple[Term, ...]
-    others: tuple[tuple[Term, sp.Expr], ...]
+    joined: tuple[DerivativeTerm, ...]
+    others: tuple[tuple[DerivativeTerm, sp.Expr], ...]
 
     @property
     def carried(self) -> list[sp.Expr]:
@@ -142,11 +143,12 @@ class Divergence:
         self.field, self.weight = field, weight
         self._evaluated, self._held, self._is_zero = evaluated, held, is_zero
         found, rest = split_terms(written, [field])
-        self.terms: list[Term] = []
+        self.terms: list[DerivativeTerm] = []
         self.dimensions = len(found[0][1].orders) if found else 0
         for factor, derivative in found:
             pieces = [(sp.S.One, derivative)]
-            if not any(derivative.orders[axis] for axis in walled):
+            is_kept = isinstance(derivative.args[0], Kept) and _depth(derivative) > 0
+            if not (is_kept or any(derivative.orders[axis] for axis in walled)):
                 pieces, known = split_terms(evaluated(derivative), [field])
                 rest = add(rest, product(factor, known))
             for inner, piece in pieces:
@@ -154,10 +156,10 @@ class Divergence:
                 flux = evaluated(partial(piece.args[0], without_one_derivative(piece.orders, axis)))
                 if flux != 0:
                     outer = product(evaluated(factor), inner)
-                    self.terms.append(Term(outer, flux, axis, tuple(also_along)))
+                    self.terms.append(DerivativeTerm(outer, flux, axis, tuple(also_along)))
         self.rest = evaluated(rest)
 
-    def order(self, term: Term, fields: Collection[sp.Symbol]) -> int:
+    def order(self, term: DerivativeTerm, fields: Collection[sp.Symbol]) -> int:
         """The highest order to which a term differentiates one of the fields along its axis."""
         orders = (o for u in fields for o in derivatives_of(u, term.flux, self.dimensions))
         return max((1 + taken[term.axis] for taken in orders), default=0)
@@ -173,7 +175,8 @@ class Divergence:
 
         The *leading* term has the highest derivative of the `owners`, the fields whose boundary
         conditions the equation needs. Another term counts if it is a divergence, either under the
-        leading term's factor or under the weight of ddt. A drift b.grad(u) counts if it is div(b u).
+        leading term's factor or under the weight of ddt. A drift b.grad(u) counts if it is div(b
+        u).
         """
         terms = [term for term in self.terms if term.axis == axis and not term.also_along]
         highest = max((self.order(term, owners) for term in terms), default=0)
@@ -224,18 +227,24 @@ class Divergence:
         terms = (term for term in self.terms if term.axis == axis and uses(term.flux, gradient))
         return [(term.factor, pointwise_derivative(term.flux, gradient)) for term in terms]
 
+    def _net_speed(self, axis: int, weight: sp.Expr) -> sp.Expr:
+        """The speed that is left when the factor of the diffusion is moved inside its derivative.
+
+        The equation is first multiplied by the weight, and the speed is divided by it again.
+        """
+        diffusion = self._diffusion(axis)
+        moved = (product(self._derivative(product(weight, a), axis), k) for a, k in diffusion)
+        return difference(self._speeds[axis], quotient(add(*moved), weight))
+
     def _belongs_to_diffusion(self, axis: int) -> bool:
         """Whether b du/dx is what the product rule makes of diffusion, and so carries nothing.
 
         Such are the grad(k).grad(u) that goes with k laplace(u), and the n/r of a radial Laplacian.
         """
-        diffusion, x = self._diffusion(axis), COORDINATES[axis]
-        speed = self._plain(self._speeds[axis])
-        diffusivity = self._plain(add(*(product(a, k) for a, k in diffusion)))
+        diffusivity = self._plain(add(*(product(a, k) for a, k in self._diffusion(axis))))
         for weight in dict.fromkeys((self.weight, sp.S.One)):
-            moved = (product(self._derivative(product(weight, a), axis), k) for a, k in diffusion)
-            rest = difference(speed, self._plain(quotient(add(*moved), weight)))
-            if any(vanishes(difference(product(rest, x), n * diffusivity)) for n in range(3)):
+            moment = product(self._plain(self._net_speed(axis, weight)), COORDINATES[axis])
+            if any(vanishes(difference(moment, n * diffusivity)) for n in range(3)):
                 return True
         return False
 
@@ -245,13 +254,14 @@ class Divergence:
         b.grad(u) is the divergence div(b u) if div(b) = 0, or if the equation also has u div(b).
         That may hold under the weight of ddt, or under the factor of the diffusion.
         """
-        u, speeds = self.field, self._speeds
+        u = self.field
         if self._belongs_to_diffusion(axis):
             return sp.S.Zero
-        if uses(speeds[axis], u):
-            return self._nonlinear_speed(speeds[axis])
+        if uses(self._speeds[axis], u):
+            return self._nonlinear_speed(self._speeds[axis])
         factors = (self.varying_part(a, axis) for a, _ in self._diffusion(axis)[:1])
         for scale in dict.fromkeys((self.weight, *(quotient(sp.S.One, a) for a in factors))):
+            speeds = [self._net_speed(k, scale) for k in range(self.dimensions)]
             divergence = add(
                 *(self._derivative(product(scale, b), k) for k, b in enumerate(speeds))
             )
@@ -260,7 +270,7 @@ class Divergence:
         return sp.S.Zero
 
     def _nonlinear_speed(self, speed: sp.Expr) -> sp.Expr:
-        """B(u)/u, if the speed is a polynomial B'(u) in the field alone, as in Burgers' equation."""
+        """B(u)/u, if the speed is a polynomial B'(u), as in Burgers' equation."""
         u = self.field
         if pointwise_symbols(speed) != {u} or holds(speed, Partial) or not speed.is_polynomial(u):
             return sp.S.Zero

@@ -90,7 +90,7 @@ class Walls:
         return tuple(parts)
 
     def _slides(self, u: sp.Symbol, wall: Wall, part: int) -> bool:
-        """Whether a part has flux = 0 for all components of a vector, which then slides along it."""
+        """Whether a part has flux = 0 for all components of a vector, which then slides."""
         fields = (self._context.fields[v] for v in self.setting.siblings(u))
         stated = [c for f in fields for c in f.conditions if (c.wall, c.part) == (wall, part)]
         return all(condition.kind == "flux" and condition.data == 0 for condition in stated)
@@ -113,8 +113,8 @@ class Walls:
                 if own and own[-1].where is sp.true:
                     name = setting.fields[next(iter(given))].declared_name
                     raise PlanningError(
-                        f"{setting.key(u, wall)}: {name} has a value at this wall too, and only one "
-                        "of the two can be imposed. Remove the other."
+                        f"{setting.key(u, wall)}: {name} has a value at this wall too, and only "
+                        "one of the two can be imposed. Remove the other."
                     )
                 stated[u, wall] = own + tuple(
                     map(partial(self._given, flux, given), *given.values())
