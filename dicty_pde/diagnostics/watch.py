@@ -115,6 +115,10 @@ class Watch:
         if fraction <= resolution.LARGEST_TAIL:
             return fraction
         spread = max(map(np.ptp, components))
+        if self.plan.constraints and field in self.plan.constraints.fields:
+            # A plug flow is uniform but for the error of its constraint.
+            speed = max(spread, np.abs(components).max())
+            fraction, spread = fraction * spread / speed, speed
         for balance in domain.scheme.balances:
             if spread <= balance.uncertainty(field):  # it is uniform, as far as it was solved for
                 return 0.0
