@@ -16,6 +16,7 @@ from .ir.buffers import Buffer
 from .ir.instructions import Program
 from .lower.calculus import JUMPS, is_rough, pointwise_symbols
 from .lower.canonical import PlanContext
+from .lower.faces.formulas import is_formula, is_tilted
 from .lower.lowering import Lowering
 
 
@@ -41,6 +42,7 @@ def plan_probes(context: PlanContext) -> tuple[tuple[Probe, ...], Program]:
     lowering = Lowering(context)
     if context.structure.population_terms:
         return (), lowering.program("probes", compiled=False)
+    has_jump = context.walls.setting.jumps.within
     held = set(context.fields) - context.moving
     # Both are by the operand, and whether it is integrated.
     axes_of: dict[tuple[sp.Expr, bool], set[int]] = {}
@@ -55,8 +57,9 @@ def plan_probes(context: PlanContext) -> tuple[tuple[Probe, ...], Program]:
         if not integrated:
             along = {axis for axis, order in enumerate(node.orders) if order}
             axes = along if symbols & held else along & axes
-        if not integrated and context.walls.setting.jumps.within(operand):
-            continue  # its fluxes take a jump at the edge like any other
+        if not integrated and has_jump(operand):
+            # Its fluxes take a jump at the edge like any other, if that is meant.
+            axes = {axis for axis in axes if is_tilted(operand, axis) and not is_formula(operand)}
         axes -= set(context.structure.walled)
         if axes:
             axes_of.setdefault((operand, integrated), set()).update(axes)
@@ -68,7 +71,9 @@ def plan_probes(context: PlanContext) -> tuple[tuple[Probe, ...], Program]:
             buffer=lowering.builder.array(lowering(operand)),
             axes=tuple(sorted(axes)),
             integrated=integrated,
-            spectral=lowering.spectral and not integrated and not is_rough(operand),
+            spectral=lowering.spectral
+            and not integrated
+            and not (is_rough(operand) or has_jump(operand)),
             by_values=not integrated and (holds(operand, JUMPS) or uses(operand, *held)),
         )
         for (operand, integrated), axes in axes_of.items()

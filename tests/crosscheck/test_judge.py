@@ -126,11 +126,10 @@ def test_the_command_shows_a_problem_and_names_the_tags():
 
 
 def test_the_quick_sample_is_right_in_every_spelling(tmp_path):
-    """The first problems of a whole class. docs/crosscheck.md says which class it is."""
-    options = ["--only", "periodic,smooth", "--without", "steady,fourth-order", "--count", "6"]
+    options = ["--count", "12"]
     command = [sys.executable, "-m", "crosscheck", *options, "--time-limit", "600"]
     result = subprocess.run(
         [*command, "--out", tmp_path], cwd=ROOT, capture_output=True, text=True, check=False
     )
     assert result.returncode == 0, result.stderr
-    assert "Of 6 problems, 6 are right" in result.stdout
+    assert "Of 12 problems, 12 are right" in result.stdout

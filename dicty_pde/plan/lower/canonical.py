@@ -85,7 +85,8 @@ class PlanContext:
 
     @cached_property
     def walls(self) -> Walls:
-        return Walls(self)
+        with self.blaming("the conditions at the walls"):
+            return Walls(self)
 
     @cached_property
     def spectral(self) -> bool:

@@ -19,7 +19,7 @@ from .operator import BalanceOperator
 
 # The factors of n unknowns fill in to about n log(n) entries on two axes, and n^(4/3) on three.
 # These are the most unknowns, times the square of the reach, for which they are complete.
-_MOST_COMPLETE = {1: math.inf, 2: 1.2e6, 3: 4e4}
+_MOST_COMPLETE = {1: math.inf, 2: 6e5, 3: 4e4}
 _GREATEST_CONDITION = 1e15  # of a matrix whose rows and columns are scaled
 
 
@@ -60,8 +60,9 @@ class SparseFactors:
             matrix = sparse.diags_array(rows) @ matrix @ sparse.diags_array(columns)
             self._of_rows *= rows
             self._of_columns *= columns
-        width = math.ceil((matrix.nnz / size / operator.shape[0]) / (2 * len(reach) + 1) / 4)
-        self.complete = is_affordable(operator, width)
+        # The reach of a plan is an upper bound. The entries in a row tell the true one.
+        neighbours = matrix.nnz / size / operator.shape[0]
+        self.complete = is_affordable(operator, math.ceil((neighbours ** (1 / len(reach)) - 1) / 2))
         factorise = linalg.splu if self.complete else linalg.spilu
         try:
             self._factors = factorise(

@@ -52,6 +52,18 @@ def test_a_step_in_a_potential_gives_boltzmanns_factor(quietly, terms, periodic)
     assert simulation.fields()["n"] == pytest.approx(exact / exact.mean(), rel=1e-4)
 
 
+@pytest.mark.parametrize("periodic", [False, True])
+def test_a_formula_with_a_kink_keeps_its_exact_derivative(quietly, periodic):
+    text = """fields.u.initial = 0
+    fields.slope.equation = "slope = diff(where(x > 0.5, (x - 0.5)^3, 0), x)"
+    observables.rise = "integral(diff(x + where(0.25 < x, 2*x, 0), x))" """
+    simulation = quietly(LINE + text, {"grid.periodic": periodic})
+    away = np.r_[:31, 33:64]
+    exact = 3 * np.maximum(simulation.coordinates()[0] - 0.5, 0) ** 2
+    assert simulation.outputs()["slope"][away] == pytest.approx(exact[away], abs=1e-14)
+    assert simulation.observables()["rise"] == pytest.approx(3, abs=1e-12)  # with the step of 1/2
+
+
 def test_a_jump_times_a_gradient_is_warned_of(simulate):
     text = """definitions.k = "where(x > 0.5, 3, 1)"
     fields.u.equation = "ddt(u) = k*laplace(u) + dot(grad(k), grad(u))" """

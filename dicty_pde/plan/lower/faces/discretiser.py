@@ -32,6 +32,7 @@ from ...ir.buffers import Read
 from ...ir.instructions import ONE_SIDED, UNFILLED
 from ...ir.stencils import unit, without_one_derivative
 from ..calculus import UNIFORM_OPERATORS, Linear, pointwise_symbols
+from . import formulas
 from .at_wall import AtWall
 from .ends import End, Symmetry
 from .operators import Nodal, between_walls, continued, weighted
@@ -152,7 +153,11 @@ class Discretiser:
         if holds(node, (Linear, Read), stop_at=UNIFORM_OPERATORS):  # it is discretised already
             return node
         is_rough = self.setting.jumps.within(node) or pointwise_symbols(node) & set(self.kinked)
-        return (self._narrowed if is_rough else self)._derivative(node)
+        result = (self._narrowed if is_rough else self)._derivative(node)
+        if formulas.is_formula(node.args[0]) and max(node.orders) <= 2:
+            beside_jump = formulas.is_beside_jump(node, self.setting.walls)
+            return where(beside_jump, result, formulas.between_jumps(node))
+        return result
 
     def _derivative(self, node: Partial) -> sp.Expr:
         operand = node.args[0]
@@ -301,7 +306,11 @@ class Discretiser:
         if isinstance(node, Partial) and node.orders[axis]:
             operand = partial(node.args[0], without_one_derivative(node.orders, axis))
             step = weighted(self._continued(operand, axis), axis, self._line("across"))
-            return quotient(step, setting.spacing[axis])
+            gradient = quotient(step, setting.spacing[axis])
+            is_tilted = formulas.is_formula(operand) and formulas.is_tilted(operand, axis)
+            if is_tilted and not self.at_walls[axis]:
+                return where(formulas.is_within_box(axis), gradient, formulas.between_jumps(node))
+            return gradient
         # An interpolated field may leave the domain of a root, so the root itself is interpolated.
         is_function = isinstance(node, sp.Function | sp.Pow) and not isinstance(node, sp.Piecewise)
         is_local = symbols and not holds(node, Operator) and not setting.jumps.within(node)
