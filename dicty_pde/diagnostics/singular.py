@@ -17,7 +17,7 @@ from ..stepping.domain.domain import Domain
 
 # How many nodes a jump disturbs on each side, and how many a singular point does.
 _REACH_OF_JUMP, _REACH_OF_POINT = 2, 4
-_FAINT = 0.1  # fraction of a balance's greatest coefficient below which its field has no meaning
+_OUTSIDE, _INSIDE = 0.01, 0.9  # a balance's coefficient there, as a fraction of its greatest
 _CROSSING = 0.02  # fraction of its greatest speed from which a drift crosses a wall
 
 
@@ -38,11 +38,7 @@ def near_singularities(domain: Domain, field: str) -> np.ndarray:
     for axes in combinations(domain.system.grid.walled, 2) if plan.has_corners else ():
         for ends in product((0, 1), repeat=2):
             points |= _beside(shape, (axes[0], ends[0])) & _beside(shape, (axes[1], ends[1]))
-    # Outside a cell, the viscosity of its flow vanishes.
-    for group in (group for group in domain.plan.balances if not group.direct):
-        if any(balanced.name == field for balanced in group.fields) and not group.narrow:
-            for diagonal in (np.abs(workspace.view(f.diagonal)) for f in group.fields):
-                jumps |= (diagonal < _FAINT * diagonal.max()) & (group.inputs is None)
+    jumps |= _outside_cell(domain, field)
     return _widened(jumps, _REACH_OF_JUMP, periodic) | _widened(points, _REACH_OF_POINT, periodic)
 
 
@@ -56,6 +52,18 @@ def crossing_drifts(domain: Domain) -> Iterator[Notice]:
         at_wall = 1.5 * speeds[0] - 0.5 * speeds[min(1, len(speeds) - 1)]
         if np.abs(at_wall).max() > _CROSSING * np.abs(speeds).max():
             yield warning
+
+
+def _outside_cell(domain: Domain, field: str) -> np.ndarray:
+    """Where a balanced field is outside a cell or in its interface, by its vanishing coefficient."""
+    mask = np.zeros(domain.workspace.layout.shape, bool)
+    for group in domain.plan.balances:
+        is_iterated = not (group.direct or group.narrow or group.formulas)
+        if is_iterated and any(balanced.name == field for balanced in group.fields):
+            for diagonal in (np.abs(domain.workspace.view(f.diagonal)) for f in group.fields):
+                if diagonal.min() < _OUTSIDE * diagonal.max():
+                    mask |= diagonal < _INSIDE * diagonal.max()
+    return mask
 
 
 def _beside(shape: tuple[int, ...], wall: Wall) -> np.ndarray:

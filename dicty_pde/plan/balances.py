@@ -24,6 +24,7 @@ from .ir.stencils import centre_weight
 from .lower.calculus import Linear, is_linear, linked_groups, response, summands, without
 from .lower.calls import UnsoundError, absolute, masked
 from .lower.canonical import PlanContext
+from .lower.faces.operators import on_walls
 from .lower.forms import Form, Forms
 from .lower.lowering import Lowering
 from .lower.packing import frozen
@@ -94,6 +95,7 @@ class BalancePlan:
         direct: Whether `terms` is exactly A, so that one transform solves the balance.
         spectral: Whether its derivatives are, which needs it to be direct.
         narrow: Whether it has two-point fluxes.
+        one_sided: Whether A reads its unknowns on the face of a wall, and so is not symmetric.
         has_pressure: Whether some equation is a constraint, which has no derivative of its field.
         inputs: The slots on which A depends, if it is otherwise constant in time. Else None.
         reach: How many nodes away A reads, along each axis.
@@ -108,6 +110,7 @@ class BalancePlan:
     direct: bool
     spectral: bool
     narrow: bool
+    one_sided: bool
     has_pressure: bool
     inputs: tuple[Slot, ...] | None
     reach: tuple[int, ...]
@@ -214,6 +217,7 @@ class _BalancePlanner:
             direct=direct,
             spectral=spectral,
             narrow=not context.walls.equations.narrow.isdisjoint(self.unknowns),
+            one_sided=uses(on_walls(sp.Tuple(*operators)), *trials),
             has_pressure=any(damping != 0 for damping in dampings),
             inputs=self._inputs(sp.Tuple(*operators)),
             reach=reach_of(apply, [field.trial for field in fields], self.declared.dimensions),

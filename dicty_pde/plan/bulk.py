@@ -23,7 +23,7 @@ from .ir.instructions import Orders, Program, Signs
 from .lower.calculus import UNIFORM_OPERATORS, is_rough, linked_groups, pointwise_symbols, response
 from .lower.calls import absolute, finite_part, greatest, least
 from .lower.canonical import PlanContext
-from .lower.faces.operators import BetweenWalls
+from .lower.faces.operators import on_walls
 from .lower.linear import (
     LinearForm,
     add_forms,
@@ -131,8 +131,7 @@ def _expanded_rate(field: sp.Symbol, context: PlanContext) -> sp.Expr | None:
 
 def _acts_on_wall_faces(field: sp.Symbol, context: PlanContext) -> bool:
     walls = context.walls
-    faces = find(walls.equations.of(field), BetweenWalls)
-    at_walls = sp.Tuple(*(entry for node in faces for entry in node.operands[1:]))
+    at_walls = on_walls(walls.equations.of(field))
     return uses(at_walls, field) or any((field, w) in walls.conditions.fluxes for w in walls.all)
 
 

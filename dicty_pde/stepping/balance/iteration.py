@@ -77,7 +77,7 @@ class Iteration:
         reaches = list(self._reaches())
         if not uniform.is_poor:
             self._inverse = self._two_level.updated(uniform)
-            self._definite = uniform.sign != 0
+            self._definite = uniform.sign != 0 and not self.plan.one_sided
             budget = _ITERATIONS_BEFORE_NEXT if self._is_small(reaches) else MOST_ITERATIONS
             if result := self._iterate(source, start, tolerance, budget):
                 return result

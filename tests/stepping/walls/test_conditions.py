@@ -136,6 +136,14 @@ def test_a_clamped_beam_sags(quietly, fields):
     assert simulation.fields()["u"] == pytest.approx(30 * x**2 * (1 - x) ** 2, abs=2e-3)
 
 
+@pytest.mark.parametrize("count", [256, 1024])
+def test_the_height_of_a_clamp_does_not_hide_a_load(quietly, count):
+    text = """fields.u.initial = 300
+    fields.u.equation = "0 = laplace(laplace(u)) - 720"
+    fields.u.boundary.x = { value = 300, derivative = 0 }"""
+    assert quietly(line(1, 1, count) + text).fields()["u"].mean() == pytest.approx(301, abs=2e-3)
+
+
 def test_a_clamped_plate_sags(quietly):
     text = """fields.u.equation = "laplace(laplace(u)) = 1"
     fields.u.boundary."*" = { value = 0, derivative = 0 }"""

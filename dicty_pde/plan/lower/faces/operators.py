@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import sympy as sp
 
 from ....symbolic.algebra import unevaluated
+from ....symbolic.graph import find
 from ....symbolic.interning import interned
 from ....symbolic.nodes import Varying
 from ...ir.instructions import GhostRules, Signs
@@ -94,6 +95,11 @@ class BetweenWalls(Linear):
     @property
     def signs(self) -> Signs:
         return tuple(map(int, self.args[4:]))
+
+
+def on_walls(expression: sp.Basic) -> sp.Tuple:
+    """All that a discretised expression puts on the faces of walls."""
+    return sp.Tuple(*(e for node in find(expression, BetweenWalls) for e in node.operands[1:]))
 
 
 def _node(kind: type[Linear], operands: Sequence[sp.Expr], *numbers: int) -> sp.Expr:
