@@ -11,7 +11,7 @@ where d is the difference quotient of u and f is its rate. The total is then kep
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import sympy as sp
@@ -42,11 +42,11 @@ def plan_uptakes(
     fields = [u for u in context.evolving if _reads_scalar_at_wall(u, context)]
     uptakes: list[Uptake] = []
     for integral in dict.fromkeys(r for r in reductions if isinstance(r, DomainIntegral)):
-        factors = {u: m for u in fields if (m := _factor(integral.args[0], u, context)) != 0}
-        if factors:
+        parts = [(u, *part) for u in fields for part in _rates_in(integral.args[0], u, context)]
+        of_quotient = add(*(product(m, Read(context.quotients[u].now)) for u, m, _ in parts))
+        if of_quotient != 0:
             name = f"uptake{len(uptakes)}"
-            of_rate = add(*(product(m, Ddt(u)) for u, m in factors.items()))
-            of_quotient = add(*(m * Read(context.quotients[u].now) for u, m in factors.items()))
+            of_rate = add(*(product(m, rate) for _, m, rate in parts))
             rates.total(name, rates(of_rate))
             uptakes.append(
                 Uptake(
@@ -65,13 +65,19 @@ def _reads_scalar_at_wall(u: sp.Symbol, context: PlanContext) -> bool:
     return uses(read, *context.scalars) and not holds(context.rate(u), Noise)
 
 
-def _factor(integrand: sp.Expr, u: sp.Symbol, context: PlanContext) -> sp.Expr:
-    """The m for which an integrand has the same highest derivative of u as m ddt(u) has."""
-    integrand, rate = expand_derivatives(integrand), expand_derivatives(context.rate(u))
-    factor = pointwise_derivative(integrand, Ddt(u))
-    derivatives = [d for d in find(rate, Partial, stop_at=Operator) if d.args[0] == u]
-    if derivatives:
+def _rates_in(
+    integrand: sp.Expr, u: sp.Symbol, context: PlanContext
+) -> Iterator[tuple[sp.Expr, sp.Expr]]:
+    """Yield each m with which an integrand holds the rate of u, and that rate as it is held.
+
+    It is ddt(u), or else written out. Then m is the ratio of the highest derivatives of u.
+    """
+    rate = context.rate(u)
+    integrand, expanded = expand_derivatives(integrand), expand_derivatives(rate)
+    yield pointwise_derivative(integrand, Ddt(u)), Ddt(u)
+    if context.structure.forced:
+        rate = add(rate, Read(context.source(u, None, "")))
+    if derivatives := [d for d in find(expanded, Partial, stop_at=Operator) if d.args[0] == u]:
         highest = max(derivatives, key=lambda derivative: max(derivative.orders))
-        here, there = (pointwise_derivative(e, highest) for e in (integrand, rate))
-        factor = add(factor, quotient(here, there))
-    return factor
+        here, there = (pointwise_derivative(e, highest) for e in (integrand, expanded))
+        yield quotient(here, there), rate

@@ -34,6 +34,8 @@ _ITERATIONS_BEFORE_NEXT = 400
 _PATIENCE = 8
 # Incomplete factors understate the error of smooth modes, by up to about this factor.
 _UNDERSTATEMENT = 100
+_MOST_ROUNDING = 1e5  # the factor by which rounding may keep a residual above its goal
+_TYPICAL = 0.5  # the typical magnitude of a field, as a fraction of its spread
 _ROUNDING = 1e-14  # of a computed vector, as a fraction of it
 
 
@@ -139,38 +141,64 @@ class Iteration:
         operator = self.operator
         last_count = operator.count + budget
         least = component(start, self.free_modes.kept)
-        source_size, rounding = self._sizes_of_source(source, least)
         solution = start
+        spreads = np.zeros(operator.shape[0])
         sizes: list[float] = []  # of the residual at each restart
         while True:
             residual = source + operator(solution)
+            if not (self._definite and sizes):
+                now = operator.spreads(solution)
+                if not sizes or not np.allclose(now, spreads, rtol=0.5, atol=0):
+                    spreads, sizes = now, []
+                    goal, without_start = self._goal(source, least, spreads, tolerance)
             sizes.append(self._size(residual))
-            goal = tolerance * source_size + rounding
-            if not self._definite and solution.any():
-                # M b is far larger than x if a wall holds the field where M takes it to be closed.
-                goal = min(goal, tolerance * krylov.norm(self._scaled(solution)) + rounding)
             if sizes[-1] <= goal:
                 return solution, residual
-            if solution is start and not sizes[0] <= source_size:  # a worse start than none
-                solution = least
+            if solution is start and not sizes[0] <= without_start:
+                solution, sizes = least, []
                 continue
             left = last_count - operator.count
             stalled = len(sizes) > _PATIENCE and not sizes[-1] < sizes[-_PATIENCE] / 2
+            is_slow = len(sizes) > 1 and not sizes[-1] < sizes[-2] / 2
+            # An ill-conditioned A turns the rounding of x itself into a residual.
+            is_close = is_slow and sizes[-1] <= _MOST_ROUNDING * goal
+            if is_close and sizes[-1] <= self._size(operator(self._rounding(solution))):
+                return solution, residual
             if stalled or left <= 0 or not math.isfinite(sizes[-1]):
-                # An ill-conditioned A turns the rounding of x itself into a residual.
-                attainable = self._size(operator(self._rounding(solution)))
-                is_rounding = sizes[-1] <= min(attainable, goal / math.sqrt(tolerance))
-                return (solution, residual) if is_rounding else None
-            if not self._definite:
-                solution = solution - self._by_gmres(residual, 0.9 * goal)
-                continue
-            change, self._definite = krylov.conjugate_gradients(
-                operator, self._preconditioned, residual, 0.9 * goal, left
-            )
+                return None
+            if self._definite:
+                change, self._definite = krylov.conjugate_gradients(
+                    operator, self._preconditioned, residual, 0.9 * goal, left
+                )
+                if not self._definite:  # go on by GMRES, which measures sizes in another norm
+                    sizes = []
+            else:
+                change = self._by_gmres(residual, 0.9 * goal)
             solution = solution - change
-            if not self._definite:  # go on by GMRES, which measures sizes in another norm
-                source_size, rounding = self._sizes_of_source(source, least)
-                sizes = []
+
+    def _goal(
+        self, source: np.ndarray, least: np.ndarray, spreads: np.ndarray, tolerance: float
+    ) -> tuple[float, float]:
+        """The size of residual that is small enough, and that of the one at x = `least`.
+
+        `least` is the free part of the start, and `spreads` are those of the present solution. M b
+        may be far larger than they are, as it is with an offset or at a clamp.
+        """
+        if self.free_modes.kept:
+            source = source + self.operator(least)
+        if not self._definite:
+            known = (
+                spreads if spreads.any() else self.operator.spreads(self._preconditioned(source))
+            )
+            self._find_sizes(known)
+        scale = source_size = self._size(source)
+        if not self._definite and spreads.any():
+            scale = min(scale, _TYPICAL * math.sqrt(self.operator.interior.sum()))
+        if not self.free_modes.kept:
+            return tolerance * scale, source_size
+        # Apart from the free modes, such a source may be nothing but rounding.
+        rounding = self._size(self._rounding(source) + self.operator(self._rounding(least)))
+        return tolerance * scale + rounding, source_size
 
     def _by_gmres(self, residual: np.ndarray, goal: float) -> np.ndarray:
         def unscaled(vector: np.ndarray) -> np.ndarray:
@@ -190,37 +218,20 @@ class Iteration:
             return math.sqrt(abs(krylov.dot(residual, self._preconditioned(residual))))
         return krylov.norm(self.correction(residual))
 
-    def _sizes_of_source(self, source: np.ndarray, least: np.ndarray) -> tuple[float, float]:
-        """The size of b and of its rounding. What the free part of the start adds counts as b.
-
-        Apart from the free modes, such a source may be nothing but rounding.
-        """
-        if self.free_modes.kept:
-            source = source + self.operator(least)
-        if not self._definite:
-            self._find_sizes(source)
-        if not self.free_modes.kept:
-            return self._size(source), 0.0
-        rounding = self._rounding(source) + self.operator(self._rounding(least))
-        return self._size(source), self._size(rounding)
-
     def _rounding(self, vector: np.ndarray) -> np.ndarray:
         """A vector like the rounding error of this one."""
         return np.ravel(_ROUNDING * vector.reshape(self.operator.shape) * self.operator.noise)
 
-    def _find_sizes(self, source: np.ndarray) -> None:
-        """Estimate the size of each field, so that GMRES does not depend on their units.
+    def _find_sizes(self, sizes: np.ndarray) -> None:
+        """Set the size of each field, so that GMRES does not depend on their units.
 
-        It is that of M b, or else what a slight roughness of another field would cause through this
-        one's equation. The components of a vector share one size.
+        It is the given one, or else what a slight roughness of another field would cause through
+        this one's equation. The components of a vector share one size.
         """
         operator = self.operator
         count = operator.shape[0]
         scalars = [[k] for k in range(count) if not any(k in rows for rows in operator.vectors)]
         groups = [*operator.vectors, *scalars]
-        if len(groups) == 1:
-            return
-        sizes = operator.magnitudes(self._preconditioned(source))
         for rows in groups * min(len(groups) - 1, 2):
             rough = np.zeros(operator.shape)
             rough[rows] = sizes[rows[0]] * operator.noise / max(operator.workspace.layout.shape)

@@ -12,10 +12,12 @@ does not depend on how the equations are scaled.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..arrays.fourier import Transforms
 from ..execution.interface import Breakdown
 from . import krylov
 
@@ -28,19 +30,17 @@ _FORCING = 1e-3  # each linear system is solved to this fraction of its right si
 
 
 def newton(balance: IteratedBalance, values: np.ndarray) -> None:
-    """Improve the fields until a step would change each by less than the tolerance of its size.
+    """Improve the fields until a step would change each by less than the tolerance of its spread."""
+    for start in _starts(balance):
+        try:
+            return _iterate(balance, start, values)
+        except Breakdown as breakdown:
+            failure = breakdown
+    raise failure if failure.cause in ("net source", "not finite") else _no_root(balance)
 
-    The Jacobian may be singular at a uniform start, as that of div(u grad(u)) is at u = 0. A bump
-    is then tried instead.
-    """
-    start = balance.fields()
-    try:
-        _iterate(balance, start, values)
-    except Breakdown:
-        rows = start.reshape(balance.operator.shape)
-        if any(np.ptp(balance.workspace.layout.view(row)) for row in rows):
-            raise
-        _iterate(balance, _with_bump(balance, rows), values)
+
+def _no_root(balance: IteratedBalance) -> Breakdown:
+    return Breakdown(balance.plan.fields[0].name, "no root")
 
 
 def _iterate(balance: IteratedBalance, fields: np.ndarray, values: np.ndarray) -> None:
@@ -50,7 +50,7 @@ def _iterate(balance: IteratedBalance, fields: np.ndarray, values: np.ndarray) -
     for _ in range(MOST_STEPS):
         uniform = balance.uniform_operator(residual, values)
         step, left = iteration.solve(residual, np.zeros_like(residual), uniform, _FORCING)
-        sizes = np.maximum(sizes, operator.magnitudes(fields))
+        sizes = np.maximum(sizes, operator.spreads(fields))
         if (
             operator.magnitudes(step) <= balance.tolerance * iteration.at_least(sizes, _FORCING)
         ).all():
@@ -66,17 +66,45 @@ def _iterate(balance: IteratedBalance, fields: np.ndarray, values: np.ndarray) -
         else:
             break
         fields = fields + damping * step
-    raise Breakdown(balance.plan.fields[0].name, "no root")
+    raise _no_root(balance)
 
 
-def _with_bump(balance: IteratedBalance, rows: np.ndarray) -> np.ndarray:
-    """Uniform fields with a lopsided bump added, of the size of their values at the walls, or 1."""
+def _starts(balance: IteratedBalance) -> Iterator[np.ndarray]:
+    """The fields as they are. If they are uniform, two further guesses follow.
+
+    A uniform start is steep beside a wall that has another value, and the Jacobian may be singular
+    there, as that of div(u grad(u)) is at u = 0. So the second guess is the harmonic function with
+    the walls' values, and the third has a lopsided bump on top of that.
+    """
     workspace = balance.workspace
+    view = workspace.layout.view
+    rows = balance.fields().reshape(balance.operator.shape)
+    yield rows.flatten()
+    if any(np.ptp(view(row)) for row in rows):
+        return
+    for row, transforms in zip(rows, balance.transforms, strict=True):
+        view(row)[...] += view(_harmonic_correction(row, transforms))
+    yield rows.flatten()
     axes = zip(workspace.box.mesh(workspace.grid), workspace.grid.bounds, strict=True)
-    bump = 1 + math.prod(
-        np.sin(np.pi * (x - low) / (high - low) + 0.1) ** 2 for x, (low, high) in axes
-    )
-    bumped = rows.copy()
-    for row in bumped:
-        workspace.layout.view(row)[...] += bump * (np.abs(row).max() / 4 or 0.5)
-    return bumped.ravel()
+    bump = 1 + math.prod(np.sin(np.pi * (x - a) / (b - a) + 0.1) ** 2 for x, (a, b) in axes)
+    for row in rows:
+        view(row)[...] += bump * (np.abs(view(row)).max() / 2 or 0.5)
+    yield rows.flatten()
+
+
+def _harmonic_correction(array: np.ndarray, transforms: Transforms) -> np.ndarray:
+    """What must be added to an array, with its ghost values, for a three-point Laplacian of zero."""
+    laplacian, decay = np.zeros_like(array), np.zeros(transforms.shape)
+    for axis, (basis, stride) in enumerate(
+        zip(transforms.bases, transforms.layout.strides, strict=True)
+    ):
+        laplacian += (
+            np.roll(array, stride) + np.roll(array, -stride) - 2 * array
+        ) / basis.spacing**2
+        np.moveaxis(decay, axis, -1)[...] += (
+            2 * np.sin(np.pi * basis.frequencies) / basis.spacing
+        ) ** 2
+    spectrum = np.zeros(transforms.size, transforms.dtype)
+    transforms.forward(laplacian, spectrum)
+    transforms.inverse(spectrum / np.where(decay > 0, decay, np.inf).ravel(), laplacian)
+    return laplacian

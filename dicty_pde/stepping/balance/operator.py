@@ -64,10 +64,20 @@ class BalanceOperator:
 
     def magnitudes(self, vector: np.ndarray) -> np.ndarray:
         """The greatest magnitude of each field. The components of a vector share the largest."""
-        found = np.abs(vector.reshape(self.shape) * self.interior).max(axis=1)
+        return self._shared(np.abs(vector.reshape(self.shape) * self.interior).max(axis=1))
+
+    def spreads(self, vector: np.ndarray) -> np.ndarray:
+        """The range of each field, which is its size whatever its origin.
+
+        For a field that is nearly uniform it is a thousandth of the magnitude instead.
+        """
+        ranges = [np.ptp(self.workspace.layout.view(row)) for row in vector.reshape(self.shape)]
+        return np.maximum(self._shared(np.array(ranges)), 1e-3 * self.magnitudes(vector))
+
+    def _shared(self, sizes: np.ndarray) -> np.ndarray:
         for rows in self.vectors:
-            found[rows] = found[rows].max()
-        return np.asarray(found)
+            sizes[rows] = sizes[rows].max()
+        return sizes
 
     def in_row(self, row: int, array: np.ndarray) -> np.ndarray:
         """The vector that has this array for one field, and zero for the others."""

@@ -228,7 +228,7 @@ class IteratedBalance(Balance):
             newton(self, values)
 
     def _uncertainties(self) -> np.ndarray:
-        sizes = self.iteration.at_least(self.operator.magnitudes(self.fields()), 1.0)
+        sizes = self.iteration.at_least(self.operator.spreads(self.fields()), 1.0)
         return _SAFETY * self.tolerance * sizes
 
     def error_by_resonance(self, values: np.ndarray) -> float:

@@ -67,6 +67,7 @@ def test_a_cavity_creeps_to_its_steady_flow_with_steps_far_beyond_the_viscous_ti
     "ends",
     [
         "fields.p.boundary = { 'x-'.value = 16, 'x+'.value = 0 }",
+        "fields.p.boundary = { 'x-'.value = 101341, 'x+'.value = 101325 }",
         "fields.u.boundary.'x-'.value = '[4*y*(1 - y), 0]'\nfields.p.boundary.'x+'.value = 0",
         "fields.u.boundary.'x-'.value = '[4*y*(1 - y), 0]'\nfields.u.boundary.'x+'.traction = 0",
         "fields.u.boundary.'x-'.traction = '[16, 0]'\nfields.u.boundary.'x+'.traction = 0",

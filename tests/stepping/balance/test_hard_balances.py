@@ -41,6 +41,12 @@ def between(equation, low, high):
         ("0 = div(u*grad(u))", "value = 1", "value = 2", lambda x: (1 + 3 * x) ** 0.5),
         ("0 = div(exp(u)*grad(u))", "value = 0", "flux = -2", lambda x: log(1 + 2 * x)),
         ("0 = div(abs(diff(u, x))*grad(u))", "value = 0", "value = 2", lambda x: 2 * x),
+        (  # a catenoid
+            "0 = div((1.1 + x)*grad(u)/sqrt(1 + diff(u, x)^2))",
+            f"value = {np.arccosh(1.1)}",
+            f"value = {np.arccosh(2.1)}",
+            lambda x: np.arccosh(1.1 + x),
+        ),
         ("0 = laplace(u)", "value = 2", "flux = 'u^4'", lambda x: 2 - x),
         ("0 = laplace(u) - u^3 + 8", "flux = 0", "flux = 0", lambda x: 2 + 0 * x),
         ("0 = u^3 + u - x^3 - x", "flux = 0", "flux = 0", lambda x: x),

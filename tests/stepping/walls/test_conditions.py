@@ -86,12 +86,35 @@ def test_a_slab_drains_a_reservoir(quietly, scalar, condition, count):
     assert quietly(line(4, 0.01, count) + text).fields()["u"] == pytest.approx(0.5, abs=1e-5)
 
 
+def test_a_surface_takes_up_what_the_bulk_loses(quietly):
+    text = """scalars.b.equation = "ddt(b) = -integral(laplace(c))"
+    fields.c.initial = 1
+    fields.c.equation = "ddt(c) = laplace(c)"
+    fields.c.boundary."x+".flux = "3*c*(1 - b) - b"
+    observables.total = "integral(c) + b" """
+    assert quietly(line(1, 0.01) + text).observables()["total"] == pytest.approx(1, abs=1e-12)
+
+
+def test_swimmers_turn_round_at_both_ends(quietly):
+    text = """[fields.r]
+    initial = 0.5
+    equation = "ddt(r) + diff(r, x) = 2*l - r"
+    boundary."x-".value = "l"
+    [fields.l]
+    initial = 0.5
+    equation = "ddt(l) - diff(l, x) = r - 2*l"
+    boundary."x+".value = "r" """
+    simulation = quietly(line(10, 0.005) + text)
+    exact = exp(simulation.coordinates()[0]) / (2 * (np.e - 1))
+    assert simulation.fields()["r"] == pytest.approx(exact, abs=2e-4)
+
+
 def test_births_feed_an_age_structure(quietly):
     # With the fertility b, u = exp(r (t - x)) has r = b (1 - exp(-r)).
     text = f"""[fields.u]
     initial = "exp(-x)"
     equation = "ddt(u) + diff(u, x) = 0"
-    boundary = {{ "x-".value = "integral(u)/{1 - exp(-1)}", "x+".derivative = "-u" }}"""
+    boundary."x-".value = "integral(u)/{1 - exp(-1)}" """
     simulation = quietly(line(2, 0.002) + text)
     assert simulation.fields()["u"] == pytest.approx(exp(2 - simulation.coordinates()[0]), rel=1e-3)
 

@@ -117,12 +117,22 @@ class Conditions:
             return FIXED if is_odd else FLAT
         if u not in setting.equations:
             return ()
+        if self._is_outlet(u, wall):
+            return ()
         owns = any(u in self.owners(v, wall) for v in setting.equations)
         if self.is_hyperbolic(u, wall[0]):
             return FIXED if is_odd else CLOSED if owns else FLAT
         if not (owns or self._is_of_fourth_order(u, wall)):
             return ()
         return FIXED if field.index == (wall[0],) else CLOSED
+
+    def _is_outlet(self, u: sp.Symbol, wall: Wall) -> bool:
+        """Whether u is only carried along the axis, and has its one condition at the other wall."""
+        field, (axis, end) = self.setting.fields[u], wall
+        is_fed = any(c.wall == (axis, 1 - end) and c.kind != "derivative" for c in field.conditions)
+        is_carried = self.setting.order(u, u, axis, expanded=True) == 1
+        is_alone = not (self.setting.first_order_partners(u, axis) or len(self.owners(u, wall)) > 1)
+        return is_fed and is_carried and is_alone and wall not in field.closed
 
     def is_hyperbolic(self, u: sp.Symbol, axis: int) -> bool:
         """Whether u and a partner drive each other by first derivatives, and neither diffuses."""
