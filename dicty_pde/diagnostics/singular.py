@@ -55,7 +55,7 @@ def crossing_drifts(domain: Domain) -> Iterator[Notice]:
 
 
 def _outside_cell(domain: Domain, field: str) -> np.ndarray:
-    """Where a balanced field is outside a cell or in its interface, by its vanishing coefficient."""
+    """Where a balanced field is outside a cell or in its interface, by its coefficient there."""
     mask = np.zeros(domain.workspace.layout.shape, bool)
     for group in domain.plan.balances:
         is_iterated = not (group.direct or group.narrow or group.formulas)

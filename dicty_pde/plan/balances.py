@@ -25,6 +25,7 @@ from .lower.calculus import Linear, is_linear, linked_groups, response, summands
 from .lower.calls import UnsoundError, absolute, masked
 from .lower.canonical import PlanContext
 from .lower.faces.operators import on_walls
+from .lower.faces.pressure import pressure_damping
 from .lower.forms import Form, Forms
 from .lower.lowering import Lowering
 from .lower.packing import frozen
@@ -185,7 +186,9 @@ class _BalancePlanner:
         dampings = [sp.S.Zero] * len(trials)
         if not direct and (context.walls.all or holds(sp.Tuple(*operators), Linear)):
             faces = context.walls.equations
-            dampings = [faces.pressure_damping(u, self.unknowns) for u in self.unknowns]
+            dampings = [
+                pressure_damping(faces.discretiser(u), self.unknowns) for u in self.unknowns
+            ]
             for u, damping in zip(self.unknowns, dampings, strict=True):
                 self.equations[u] = add(self.equations[u], damping)
             operators = self._operators()

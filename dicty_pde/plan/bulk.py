@@ -17,7 +17,7 @@ from ..symbolic.algebra import Refusal
 from ..symbolic.graph import find, rewrite, uses
 from ..symbolic.nodes import DomainIntegral, Operator, Partial, is_uniform
 from ..symbolic.variation import variation
-from .corrections import StiffWallPlan, WeightPlan, plan_stiff_walls, plan_weight
+from .corrections import WeightPlan, plan_weight
 from .ir.buffers import Buffer, Slot, Stepped
 from .ir.instructions import Orders, Program, Signs
 from .lower.calculus import UNIFORM_OPERATORS, is_rough, linked_groups, pointwise_symbols, response
@@ -84,12 +84,7 @@ class BulkPlan:
     quasilinear: bool  # whether the coefficients of the highest derivatives depend on the field
     noise: NoisePlan | None
     expanded_rate: sp.Expr | None  # in the model's names, if formulas were written out in it
-    stiff_walls: StiffWallPlan | None
     weight: WeightPlan | None
-
-    @property
-    def programs(self) -> list[Program]:
-        return [plan.program for plan in (self.stiff_walls, self.weight) if plan]
 
 
 @dataclass(frozen=True)
@@ -217,7 +212,6 @@ def plan_bulk(
         quasilinear=any(field in pointwise_symbols(coefficient) for coefficient in leading),
         noise=noise_plan,
         expanded_rate=_expanded_rate(field, context),
-        stiff_walls=plan_stiff_walls(field, context),
         weight=plan_weight(field, context),
     )
 

@@ -17,7 +17,7 @@ from ..symbolic.derivatives import chain_rule, space_derivative
 from ..symbolic.graph import holds, uses
 from ..symbolic.nodes import Operator, Partial
 from .ir.buffers import Buffer, Read, Slot
-from .ir.instructions import GhostRules, Program
+from .ir.instructions import Program
 from .lower.calculus import Linear, pointwise_symbols, response
 from .lower.canonical import PlanContext
 from .lower.faces.operators import BetweenWalls
@@ -27,15 +27,15 @@ from .lower.noise import drift
 
 @dataclass(frozen=True)
 class StiffWallPlan:
-    """The part of a field's linearised rate that passes through the faces of walls.
+    """The part of the linearised rates of some `fields` that passes through the faces of walls.
 
-    It is for the walls at which the field has cosines although a condition acts back on it, as
-    Robin's does. `program` applies it to `trial`, whose ghost values follow the `rules`.
+    It is for the walls at which a field has cosines although its condition reads these fields, as
+    Robin's does. `program` applies it to the `trials`, and fills the `results`.
     """
 
-    trial: Buffer
-    rules: GhostRules
-    result: Buffer
+    fields: tuple[str, ...]
+    trials: tuple[Buffer, ...]
+    results: tuple[Buffer, ...]
     program: Program
 
 
@@ -58,31 +58,40 @@ def _stiff_walls(field: sp.Symbol, context: PlanContext) -> list[Wall]:
         end = walls.end(field, wall)
         for part in (*end.parts, *walls.conditions.fluxes.get((field, wall), ())):
             data = sp.Tuple(*(e for e in (part.derivative, part.flux) if e is not None))
-            if part.value is not None or uses(context.bulk_equations.expanded(data), field):
+            if part.value is not None or uses(
+                context.bulk_equations.expanded(data), *context.evolving
+            ):
                 return end.sign > 0
         return False
 
     return [wall for wall in walls.all if acts_back(wall)]
 
 
-def plan_stiff_walls(field: sp.Symbol, context: PlanContext) -> StiffWallPlan | None:
-    stiff = _stiff_walls(field, context)
+def plan_stiff_walls(context: PlanContext) -> StiffWallPlan | None:
+    stiff = {u: walls for u in context.evolving if (walls := _stiff_walls(u, context))}
     if not stiff:
         return None
     equations, formulas = context.walls.equations, context.bulk_equations.formulas
-    trial, result = (context.declared.buffer(f"{field}_{role}") for role in ("trial", "result"))
-    changes: dict[sp.Expr, sp.Expr] = {field: Read(trial)}
-    changes |= {
-        q: response(equations.for_output.nodal(formula), changes) for q, formula in formulas.items()
-    }
-    change = _through_walls(drift(equations.of(field)), changes, stiff)
-    if change == 0:
+    for u in list(stiff):  # in a wave, the condition of one field acts in the other's equation
+        for v in context.evolving:
+            if walls := [
+                wall for wall in stiff[u] if u in context.walls.conditions.owners(v, wall)
+            ]:
+                stiff[v] = sorted({*stiff.get(v, ()), *walls})
+    trials = {u: context.declared.buffer(f"{u}_trial") for u in stiff}
+    changes: dict[sp.Expr, sp.Expr] = {u: Read(trial) for u, trial in trials.items()}
+    for q, formula in formulas.items():
+        changes[q] = response(equations.for_output.nodal(formula), changes)
+    rates = [_through_walls(drift(equations.of(u)), changes, walls) for u, walls in stiff.items()]
+    if all(rate == 0 for rate in rates):
         return None
     lowering = Lowering(context)
     lowering.spectral = False
-    lowering.store(result, change)
-    program = lowering.program(f"walls_{field}")
-    return StiffWallPlan(trial, context.walls.ghost_rules(field), result, program)
+    results = tuple(context.declared.buffer(f"{u}_result") for u in stiff)
+    for result, rate in zip(results, rates, strict=True):
+        lowering.store(result, rate)
+    names = tuple(u.name for u in stiff)
+    return StiffWallPlan(names, tuple(trials.values()), results, lowering.program("stiff_walls"))
 
 
 def _through_walls(

@@ -13,6 +13,7 @@ from .balances import BalancePlan
 from .band.plan import BandPlan
 from .boundaries import BoundaryPlan, ConstraintPlan, margin_of
 from .bulk import BulkPlan, FeedbackPlan
+from .corrections import StiffWallPlan, WeightPlan
 from .exchange import ContributionPlan, GivenField
 from .ir.buffers import Buffer, Read, Slot, Stepped
 from .ir.instructions import ContourRange, Datum, Loop, Program, nodes_read
@@ -82,6 +83,7 @@ class Plan:
     coupled: tuple[tuple[str, ...], ...]  # the groups of bulk fields that share an implicit part
     vectors: tuple[tuple[str, ...], ...]  # the components of each vector or tensor
     feedback: FeedbackPlan
+    stiff_walls: StiffWallPlan | None
     bands: tuple[BandPlan, ...]
     band_inputs: tuple[Slot, ...]  # reductions that the stepper extrapolates to a step's midpoint
     scalars: tuple[ScalarPlan, ...]
@@ -109,6 +111,11 @@ class Plan:
     probing: Program  # fills the buffers of the `probes`
 
     @property
+    def corrections(self) -> list[StiffWallPlan | WeightPlan]:
+        """What the implicit part of a step needs beyond its transforms."""
+        return [plan for plan in (self.stiff_walls, *(f.weight for f in self.bulk)) if plan]
+
+    @property
     def programs(self) -> tuple[Program, ...]:
         on_bands = (program for band in self.bands for program in band.programs)
         stepping = (
@@ -116,7 +123,7 @@ class Plan:
             self.noise,
             self.feedback.program,
             *on_bands,
-            *(program for field in self.bulk for program in field.programs),
+            *(correction.program for correction in self.corrections),
             *(level.program for level in self.contributions),
         )
         balancing = (program for group in self.balances for program in group.programs)

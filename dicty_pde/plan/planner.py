@@ -16,6 +16,7 @@ from .balances import plan_balances
 from .band.planner import BandPlanner
 from .boundaries import plan_boundary, plan_constraints
 from .bulk import coupled_groups, milstein_size, plan_bulk, plan_feedback
+from .corrections import plan_stiff_walls
 from .exchange import plan_contributions, plan_given
 from .fitting import check_fit
 from .ir.buffers import Buffer, Slot
@@ -93,6 +94,7 @@ class _Planner:
         with context.blaming("grid.fit"):
             check_fit(context.structure)
         feedback = plan_feedback(context)
+        stiff_walls = plan_stiff_walls(context)
         probes, probing = plan_probes(context)
         watch = plan_watch(context)
         timing = context.switches.plan()
@@ -133,6 +135,7 @@ class _Planner:
             coupled=tuple(tuple(field.name for field in group) for group in groups),
             vectors=self._vectors(),
             feedback=feedback,
+            stiff_walls=stiff_walls,
             bands=tuple(band for band, _ in bands),
             band_inputs=self._slots(r for _, reductions in bands for r in reductions),
             scalars=scalars,

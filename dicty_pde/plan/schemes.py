@@ -27,7 +27,7 @@ def bulk_scheme_of(system: System, plan: Plan) -> str:
     # Only sbdf2 takes coupled fields, integrals and walls implicitly, and it solves the balances
     # once a step where etdrk4 would iterate four times.
     iterates = not all(group.direct or group.formulas for group in plan.balances)
-    corrected = plan.narrow or any(field.programs for field in plan.bulk)
+    corrected = plan.narrow or plan.corrections
     costly = plan.coupled or plan.feedback.count or iterates or corrected
     suited = plan.bulk and not (obstacle or costly) and numerics.scalar_scheme == "rk4"
     return "etdrk4" if suited and numerics.tolerance <= HIGH_ORDER_PAYS else "sbdf2"

@@ -47,7 +47,8 @@ class Kept(Varying):
     """``Kept(e)``: e itself, as the operand of a derivative that must keep its written form.
 
     At a wall it matters what the flux is. Evaluating div([0, g]) as 0 would lose the flux g, and
-    merging div([du/dy, 0]) into one mixed derivative would lose its direction.
+    merging div([du/dy, 0]) into one mixed derivative would lose its direction. And div([a, 0]*u)
+    must not merge with other multiples of du/dx, which may not be part of the flux.
     """
 
 

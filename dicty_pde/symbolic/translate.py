@@ -49,7 +49,8 @@ def _with_fluxes_kept(function: str, arguments: list[Value]) -> list[Value]:
 def _kept_in_divergence(flux: sp.Expr, axis: int) -> sp.Expr:
     core = split_uniform(flux)[1]
     would_be_mixed = isinstance(core, Partial) and sum(core.orders) > core.orders[axis]
-    return Kept(flux) if would_be_mixed else kept(flux)
+    is_field = isinstance(core, SpatialSymbol) and core not in COORDINATES
+    return Kept(flux) if would_be_mixed or is_field else kept(flux)
 
 
 class Translator:

@@ -36,6 +36,8 @@ _PATIENCE = 8
 _UNDERSTATEMENT = 100
 _MOST_ROUNDING = 1e5  # the factor by which rounding may keep a residual above its goal
 _TYPICAL = 0.5  # the typical magnitude of a field, as a fraction of its spread
+_OFFSET = 10  # a field has an offset if its magnitude is this many times its spread
+FAINTEST = 1e-7  # a field below this fraction of its likely size is solved for as if it were that
 _ROUNDING = 1e-14  # of a computed vector, as a fraction of it
 
 
@@ -146,11 +148,10 @@ class Iteration:
         sizes: list[float] = []  # of the residual at each restart
         while True:
             residual = source + operator(solution)
-            if not (self._definite and sizes):
-                now = operator.spreads(solution)
-                if not sizes or not np.allclose(now, spreads, rtol=0.5, atol=0):
-                    spreads, sizes = now, []
-                    goal, without_start = self._goal(source, least, spreads, tolerance)
+            now = operator.spreads(solution)
+            if not sizes or not np.allclose(now, spreads, rtol=0.5, atol=0):
+                spreads, sizes = now, []
+                goal, without_start = self._goal(source, least, solution, tolerance)
             sizes.append(self._size(residual))
             if sizes[-1] <= goal:
                 return solution, residual
@@ -177,13 +178,16 @@ class Iteration:
             solution = solution - change
 
     def _goal(
-        self, source: np.ndarray, least: np.ndarray, spreads: np.ndarray, tolerance: float
+        self, source: np.ndarray, least: np.ndarray, solution: np.ndarray, tolerance: float
     ) -> tuple[float, float]:
         """The size of residual that is small enough, and that of the one at x = `least`.
 
-        `least` is the free part of the start, and `spreads` are those of the present solution. M b
-        may be far larger than they are, as it is with an offset or at a clamp.
+        `least` is the free part of the start. M b may be far larger than the spread of the present
+        `solution`, as it is with an offset or at a clamp. And one field may be far smaller than the
+        others would make it, as a flow is under a hydrostatic pressure.
         """
+        operator = self.operator
+        spreads = operator.spreads(solution)
         if self.free_modes.kept:
             source = source + self.operator(least)
         if not self._definite:
@@ -193,7 +197,12 @@ class Iteration:
             self._find_sizes(known)
         scale = source_size = self._size(source)
         if not self._definite and spreads.any():
-            scale = min(scale, _TYPICAL * math.sqrt(self.operator.interior.sum()))
+            faintness = max((spreads / self._sizes[:, 0]).min(), FAINTEST)
+            scale = min(scale, _TYPICAL * faintness * math.sqrt(operator.interior.sum()))
+        elif (operator.magnitudes(solution) > _OFFSET * spreads).any():
+            rows = solution.reshape(operator.shape) * operator.interior
+            means = np.outer(rows.sum(axis=1) / operator.interior.sum(), operator.interior)
+            scale = min(scale, self._size(source + operator(means.ravel())) + FAINTEST * scale)
         if not self.free_modes.kept:
             return tolerance * scale, source_size
         # Apart from the free modes, such a source may be nothing but rounding.

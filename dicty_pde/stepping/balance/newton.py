@@ -20,6 +20,7 @@ import numpy as np
 from ..arrays.fourier import Transforms
 from ..execution.interface import Breakdown
 from . import krylov
+from .iteration import FAINTEST
 
 if TYPE_CHECKING:
     from .solve import IteratedBalance
@@ -30,7 +31,7 @@ _FORCING = 1e-3  # each linear system is solved to this fraction of its right si
 
 
 def newton(balance: IteratedBalance, values: np.ndarray) -> None:
-    """Improve the fields until a step would change each by less than the tolerance of its spread."""
+    """Improve the fields until a step would change each by less than the tolerance."""
     for start in _starts(balance):
         try:
             return _iterate(balance, start, values)
@@ -47,13 +48,17 @@ def _iterate(balance: IteratedBalance, fields: np.ndarray, values: np.ndarray) -
     operator, iteration = balance.operator, balance.iteration
     residual = balance.residual_at(fields, values)
     sizes = np.zeros(operator.shape[0])
+    last = math.inf
     for _ in range(MOST_STEPS):
         uniform = balance.uniform_operator(residual, values)
         step, left = iteration.solve(residual, np.zeros_like(residual), uniform, _FORCING)
         sizes = np.maximum(sizes, operator.spreads(fields))
-        if (
-            operator.magnitudes(step) <= balance.tolerance * iteration.at_least(sizes, _FORCING)
-        ).all():
+        # A field that is nearly zero beside the others is refined for as long as that helps.
+        changes = operator.magnitudes(step) / balance.tolerance
+        change = (changes / iteration.at_least(sizes, FAINTEST)).max()
+        is_rounding = change > last / 2 and (changes <= iteration.at_least(sizes, _FORCING)).all()
+        last = change
+        if change <= 1 or is_rounding:
             balance.check_net_source(left, None, values)
             return
         error = krylov.norm(iteration.correction(residual))
@@ -64,6 +69,8 @@ def _iterate(balance: IteratedBalance, fields: np.ndarray, values: np.ndarray) -
             if passes and balance.is_elliptic(values):
                 break
         else:
+            if (changes <= iteration.at_least(sizes, _FORCING)).all():
+                return
             break
         fields = fields + damping * step
     raise _no_root(balance)
@@ -93,7 +100,7 @@ def _starts(balance: IteratedBalance) -> Iterator[np.ndarray]:
 
 
 def _harmonic_correction(array: np.ndarray, transforms: Transforms) -> np.ndarray:
-    """What must be added to an array, with its ghost values, for a three-point Laplacian of zero."""
+    """What an array with its ghost values lacks to have a three-point Laplacian of zero."""
     laplacian, decay = np.zeros_like(array), np.zeros(transforms.shape)
     for axis, (basis, stride) in enumerate(
         zip(transforms.bases, transforms.layout.strides, strict=True)

@@ -13,6 +13,8 @@ from ...plan.balances import BalancePlan
 from ..execution.executor import Executor
 from ..execution.walls import reflect
 
+_UNIFORM = 1e-4
+
 
 class BalanceOperator:
     """Applies A under homogeneous boundary conditions, with the coefficients as last computed.
@@ -69,10 +71,10 @@ class BalanceOperator:
     def spreads(self, vector: np.ndarray) -> np.ndarray:
         """The range of each field, which is its size whatever its origin.
 
-        For a field that is nearly uniform it is a thousandth of the magnitude instead.
+        For a field that is nearly uniform it is a small fraction of the magnitude instead.
         """
         ranges = [np.ptp(self.workspace.layout.view(row)) for row in vector.reshape(self.shape)]
-        return np.maximum(self._shared(np.array(ranges)), 1e-3 * self.magnitudes(vector))
+        return np.maximum(self._shared(np.array(ranges)), _UNIFORM * self.magnitudes(vector))
 
     def _shared(self, sizes: np.ndarray) -> np.ndarray:
         for rows in self.vectors:

@@ -54,6 +54,7 @@ class Balance(ABC):
         self.plan, self.executor, self.workspace = plan, executor, executor.workspace
         self.transforms = [self.workspace.transforms_for(field.signs) for field in plan.fields]
         self.has_free_mean = False
+        self._last: tuple[Preconditioner, np.ndarray] | None = None  # A, and the terms' sizes
         is_forced = any(field.name in executor.sources for field in plan.fields)
         self.formulas = None if is_forced else plan.formulas
         self._uniform = lru_cache(maxsize=4)(
@@ -97,7 +98,8 @@ class Balance(ABC):
         coefficients = coefficients_of(self.plan, values, self.transforms[0].nodes)
         if not (np.isfinite(source).all() and all(math.isfinite(c.value) for c in coefficients)):
             raise self._breakdown("not finite")
-        return self._uniform(coefficients)
+        self._last = self._uniform(coefficients), self._term_sizes(values)
+        return self._last[0]
 
     def uncertainty(self, name: str) -> float:
         """The range below which a field cannot be told from a uniform one, if it is solved here."""
@@ -108,8 +110,14 @@ class Balance(ABC):
         """Estimate the relative error that the grid causes near a resonance of the balance."""
         return 0.0
 
-    @abstractmethod
-    def _uncertainties(self) -> np.ndarray: ...
+    def _uncertainties(self) -> np.ndarray:
+        """What the rounding of the source, and of the terms in it, makes of each field."""
+        if self._last is None:
+            return np.zeros(len(self.plan.fields))
+        operator, term_sizes = self._last
+        sources = [np.abs(self.workspace[field.source]).max() for field in self.plan.fields]
+        responses = np.abs(operator.inverse).max(axis=2) @ (sources + term_sizes)
+        return np.asarray(_ROUNDING * responses / self.transforms[0].nodes)
 
     @abstractmethod
     def _solve(self, values: np.ndarray) -> None: ...
@@ -131,8 +139,6 @@ class Balance(ABC):
 class DirectBalance(Balance):
     """A linear balance with uniform coefficients. Its source is a spectrum for each field."""
 
-    _last: tuple[Preconditioner, np.ndarray] | None = None  # A, and the sizes of the terms in b
-
     def _solve(self, values: np.ndarray) -> None:
         source = self.source(values)
         operator = self.uniform_operator(source, values)
@@ -143,7 +149,6 @@ class DirectBalance(Balance):
             self.plan.fields, self.transforms, solution, strict=True
         ):
             transform.inverse(spectrum, self.workspace[field.values.now])
-        self._last = operator, self._term_sizes(values)
         self.has_free_mean = operator.has_free_mean
         if self.has_free_mean:
             net_sources = np.abs(operator.unbalanced @ source[:, 0])
@@ -162,15 +167,6 @@ class DirectBalance(Balance):
             coefficients_of(self.plan, values, self.transforms[0].nodes)
         ).matrices
         return self._at_nodes(source + multiplied(matrices, spectra))
-
-    def _uncertainties(self) -> np.ndarray:
-        """What the rounding of the source, and of the terms in it, makes of each field."""
-        if self._last is None:
-            return np.zeros(len(self.plan.fields))
-        operator, term_sizes = self._last
-        sources = [np.abs(self.workspace[field.source]).max() for field in self.plan.fields]
-        responses = np.abs(operator.inverse).max(axis=2) @ (sources + term_sizes)
-        return np.asarray(_ROUNDING * responses / self.transforms[0].nodes)
 
     def _at_nodes(self, spectra: np.ndarray) -> np.ndarray:
         arrays = np.zeros((len(spectra), self.workspace.layout.size))
@@ -229,7 +225,7 @@ class IteratedBalance(Balance):
 
     def _uncertainties(self) -> np.ndarray:
         sizes = self.iteration.at_least(self.operator.spreads(self.fields()), 1.0)
-        return _SAFETY * self.tolerance * sizes
+        return np.maximum(_SAFETY * self.tolerance * sizes, super()._uncertainties())
 
     def error_by_resonance(self, values: np.ndarray) -> float:
         """A growth c resonates with a mode that diffusion damps at nearly that rate.

@@ -8,9 +8,11 @@ from __future__ import annotations
 import numpy as np
 
 from ...plan.bulk import BulkPlan
+from ...plan.corrections import StiffWallPlan
 from ..balance import krylov
 from ..execution.executor import Executor
 from ..execution.walls import reflect
+from .feedback import Spectra
 
 # The walls' equation is solved to this fraction of its right side. The rest acts on e alone, as
 # added damping does, so it costs no order of accuracy.
@@ -21,40 +23,59 @@ class StiffWalls:
     """Takes implicitly what passes the walls at which a field has cosines, but is not closed.
 
     Such a wall has Robin's condition, or a value on a part of it, or is clamped. With W for the
-    linearised rate through its faces, the correction solves (1 - h G W) e = G r, by GMRES.
+    linearised rates through its faces, the corrections solve (1 - h G W) e = G r, by GMRES.
     """
 
-    def __init__(self, field: BulkPlan, executor: Executor) -> None:
-        assert field.stiff_walls
-        self.plan, self.executor, self.workspace = field.stiff_walls, executor, executor.workspace
-        self.transforms = self.workspace.transforms_for(field.signs)
-        self._spectrum = self.workspace.new_spectrum()
+    def __init__(self, plan: StiffWallPlan, executor: Executor) -> None:
+        self.plan, self.executor, self.workspace = plan, executor, executor.workspace
+        self._boundaries = [self.workspace.plan.boundaries[name] for name in plan.fields]
+        self._transforms = [self.workspace.transforms_for(b.signs) for b in self._boundaries]
 
     def corrected(
-        self, correction: np.ndarray, inverse: np.ndarray, h: float, values: np.ndarray
-    ) -> np.ndarray:
-        """The spectrum of e, from that of G r. `inverse` is G."""
-        workspace, plan, transforms = self.workspace, self.plan, self.transforms
+        self, corrections: Spectra, inverses: Spectra, h: float, values: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        """The spectra of e, from those of G r. `inverses` has each G. A missing G r is zero."""
+        workspace, plan = self.workspace, self.plan
+
+        def response(rows: np.ndarray) -> np.ndarray:
+            """h G W times the rows."""
+            for trial, boundary, row in zip(plan.trials, self._boundaries, rows, strict=True):
+                workspace[trial][:] = row
+                reflect(workspace[trial], workspace.layout, boundary.rules)
+            self.executor.run(plan.program, values.copy())
+            spectra = self._spectra([workspace[result] for result in plan.results])
+            return self._at_nodes({name: h * inverses[name] * spectra[name] for name in spectra})
+
+        # Starting from e = G r, a wall that is not stiff needs a single iteration.
+        solution = self._at_nodes(corrections)
+        residual = response(solution)
+        sizes = np.maximum(
+            *(np.abs(rows).max(axis=1, keepdims=True) for rows in (solution, residual))
+        )
+        sizes[sizes == 0] = sizes.max() or 1.0
 
         def operator(vector: np.ndarray) -> np.ndarray:
-            workspace[plan.trial][:] = vector
-            reflect(workspace[plan.trial], workspace.layout, plan.rules)
-            self.executor.run(plan.program, values.copy())
-            transforms.forward(workspace[plan.result], self._spectrum)
-            response = np.zeros_like(vector)
-            transforms.inverse(h * inverse * self._spectrum, response)
-            return vector - response
+            return vector - np.ravel(response(vector.reshape(solution.shape) * sizes) / sizes)
 
-        solution = np.zeros(workspace.layout.size)
-        transforms.inverse(correction, solution)
-        # Starting from e = G r, a wall that is not stiff needs a single iteration.
-        residual = solution - operator(solution)
-        goal = _TOLERANCE * min(krylov.norm(residual), krylov.norm(solution))
-        if goal > 0:
-            solution += krylov.gmres(operator, residual, goal)
-        result = np.zeros_like(correction)
-        transforms.forward(solution, result)
-        return result
+        start, side = (np.ravel(rows / sizes) for rows in (solution, residual))
+        if (goal := _TOLERANCE * min(krylov.norm(start), krylov.norm(side))) > 0:
+            solution += krylov.gmres(operator, side, goal).reshape(solution.shape) * sizes
+        return self._spectra(list(solution))
+
+    def _at_nodes(self, spectra: Spectra) -> np.ndarray:
+        rows = np.zeros((len(self.plan.fields), self.workspace.layout.size))
+        for name, transforms, row in zip(self.plan.fields, self._transforms, rows, strict=True):
+            if name in spectra:
+                transforms.inverse(spectra[name], row)
+        return rows
+
+    def _spectra(self, arrays: list[np.ndarray]) -> dict[str, np.ndarray]:
+        spectra = {name: self.workspace.new_spectrum() for name in self.plan.fields}
+        for transforms, array, spectrum in zip(
+            self._transforms, arrays, spectra.values(), strict=True
+        ):
+            transforms.forward(array, spectrum)
+        return spectra
 
 
 class WeightedAmount:

@@ -86,7 +86,9 @@ class MultistepScheme(BulkScheme):
             for group in workspace.plan.coupled
         ]
         self.feedback = Feedback(executor, history, dt)
-        self._walls = {f.name: StiffWalls(f, executor) for f in self.fields if f.stiff_walls}
+        self._walls = workspace.plan.stiff_walls and StiffWalls(
+            workspace.plan.stiff_walls, executor
+        )
         self._amounts = {f.name: WeightedAmount(f, executor) for f in self.fields if f.weight}
         # The spectrum of each field's error against the trapezoidal rule, divided by h.
         self._errors = {field.name: workspace.new_spectrum() for field in self.fields}
@@ -227,10 +229,8 @@ class MultistepScheme(BulkScheme):
 
         def with_cross_terms(spectra: Spectra) -> dict[str, np.ndarray]:
             result = dict(spectra)
-            for name in self._walls.keys() & result.keys():
-                result[name] = self._walls[name].corrected(
-                    result[name], inverses[name], h, step.start
-                )
+            if self._walls:
+                result |= self._walls.corrected(result, inverses, h, step.start)
             for coupling in self.couplings:
                 result |= coupling.coupled(result, inverses, h)
             return result

@@ -47,7 +47,12 @@ class Conditions:
     ) -> None:
         self.setting = setting
         self.owners = cache(self._owners)
-        self._stated = {place: self._completed(place, parts) for place, parts in stated.items()}
+        # A derivative at an outlet opens it. The flow carries the field out whatever it says.
+        self._stated = {
+            place: self._completed(place, parts)
+            for place, parts in stated.items()
+            if any(part.derivative is None for part in parts) or not self._is_outlet(*place)
+        }
         self._stated = Implications(setting, self._stated, self._default).added()
         self._forced = forced
         self._parts = {
@@ -130,9 +135,10 @@ class Conditions:
         """Whether u is only carried along the axis, and has its one condition at the other wall."""
         field, (axis, end) = self.setting.fields[u], wall
         is_fed = any(c.wall == (axis, 1 - end) and c.kind != "derivative" for c in field.conditions)
-        is_carried = self.setting.order(u, u, axis, expanded=True) == 1
+        if not is_fed or wall in field.closed or u not in self.setting.equations:
+            return False
         is_alone = not (self.setting.first_order_partners(u, axis) or len(self.owners(u, wall)) > 1)
-        return is_fed and is_carried and is_alone and wall not in field.closed
+        return is_alone and self.setting.order(u, u, axis, expanded=True) == 1
 
     def is_hyperbolic(self, u: sp.Symbol, axis: int) -> bool:
         """Whether u and a partner drive each other by first derivatives, and neither diffuses."""

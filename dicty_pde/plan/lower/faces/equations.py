@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
 from dataclasses import replace
 from functools import cache, partial
 
@@ -12,15 +11,15 @@ from ....model.document.walls import Wall
 from ....symbolic.algebra import add, compare, difference, negative, product, quotient, where
 from ....symbolic.derivatives import pointwise_derivative
 from ....symbolic.graph import find, holds, substitute, uses
-from ....symbolic.nodes import Noise, Operator, Partial, TimeNoise
+from ....symbolic.nodes import Noise, Partial, TimeNoise
 from ...ir.stencils import unit
-from ..calculus import UNIFORM_OPERATORS, pointwise_symbols, summands
-from ..linear import frozen_form
+from ..calculus import UNIFORM_OPERATORS, summands
 from .at_wall import AtWall
 from .conditions import Conditions
 from .discretiser import Discretiser
 from .ends import Part
-from .operators import Nodal, weighted
+from .operators import weighted
+from .pressure import jumping_drive
 from .setting import Setting
 from .terms import DerivativeTerm, Flux
 
@@ -48,6 +47,9 @@ class FaceEquations:
         self.narrow = {
             u for u in setting.equations if self._has_jump(u) or self.degenerate_walls(u)
         }
+        self._drives = {v: drive for v in setting.equations if (drive := jumping_drive(setting, v))}
+        for v, drive in self._drives.items():
+            self.narrow |= {drive.pressure, *setting.siblings(v)}
         while more := {u for u in setting.equations if self._reads_kink(u)} - self.narrow:
             self.narrow |= more
         self.narrow -= set(setting.formulas)
@@ -81,7 +83,7 @@ class FaceEquations:
             parts = self.conditions.ends[u, wall].parts
             values = [part.value for part in parts if part.value is not None]
             if values and self.setting.order(u, u, wall[0]) == 2:
-                diffusivity = self._coefficient(u, u, wall[0], 2)
+                diffusivity = self.setting.coefficient(u, u, wall[0], 2)
                 if any(substitute(diffusivity, {u: g}) == 0 for g in (sp.S.Zero, *values)):
                     found.append(wall)
         return found
@@ -92,12 +94,6 @@ class FaceEquations:
             return False
         fluxes = sp.Tuple(*(term.flux for term in self.setting.divergence(u).terms))
         return uses(sp.Tuple(*find(fluxes, Partial, stop_at=UNIFORM_OPERATORS)), *self.narrow)
-
-    def _coefficient(self, u: sp.Symbol, v: sp.Symbol, axis: int, order: int) -> sp.Expr:
-        """The coefficient of a derivative of v along an axis, in the linearised equation of u."""
-        setting = self.setting
-        form = frozen_form(setting.expanded(setting.equations[u]), v, setting.dimensions)
-        return form.get(tuple(order * n for n in unit(axis, setting.dimensions)), sp.S.Zero)
 
     def discretiser(self, u: sp.Symbol) -> Discretiser:
         setting = self.setting
@@ -141,6 +137,9 @@ class FaceEquations:
             if flux := self._flux(u, axis):
                 taken += [*flux.joined, *(term for term, _ in flux.others)]
                 pieces.append(self._along(u, flux, axis, discretiser))
+        if drive := self._drives.get(u):
+            pressure = replace(self.discretiser(drive.pressure), gradient=None)
+            pieces += [drive.at_nodes(pressure), negative(discretiser.nodal(drive.force))]
         left = (t.expression(setting.dimensions) for t in divergence.terms if t not in taken)
         return add(*pieces, *map(discretiser.nodal, left))
 
@@ -205,7 +204,7 @@ class FaceEquations:
             return setting.size_of_weight(u)
         for v in self.discretiser(u).unknowns:
             for order, sign in ((4, -1), (2, 1)):
-                if (coefficient := self._coefficient(u, v, axis, order)) != 0:
+                if (coefficient := self.setting.coefficient(u, v, axis, order)) != 0:
                     # A diffusivity that vanishes at the wall has its sign in its constant factor.
                     number = coefficient.as_coeff_Mul()[0]
                     comparison = "<=" if sign * number < 0 else "<"
@@ -217,9 +216,13 @@ class FaceEquations:
     def _clamping_flux(self, u: sp.Symbol, flux: Flux, wall: AtWall, value: sp.Expr) -> sp.Expr:
         """The flux that holds a field of fourth order to a value, while its derivative is given."""
         owner = next(
-            v for v in self.discretiser(u).unknowns if self._coefficient(u, v, wall.axis, 4) != 0
+            v
+            for v in self.discretiser(u).unknowns
+            if self.setting.coefficient(u, v, wall.axis, 4) != 0
         )
-        stiffness = wall.value(quotient(self._coefficient(u, owner, wall.axis, 4), flux.factor))
+        stiffness = wall.value(
+            quotient(self.setting.coefficient(u, owner, wall.axis, 4), flux.factor)
+        )
         excess = difference(wall.extrapolated(owner), wall.value(value))
         return product(sp.Integer(-wall.inward * _CLAMP), stiffness, excess, wall.spacing**-3)
 
@@ -241,39 +244,3 @@ class FaceEquations:
         k = plain.nodal(diffusivity)
         solved = quotient(difference(weighted(faces, axis, "narrow_mean"), rest), k)
         return where(compare("==", k, sp.S.Zero), plain.nodal(gradient), solved)
-
-    def pressure_damping(self, p: sp.Symbol, group: Collection[sp.Symbol]) -> sp.Expr:
-        """What a balance such as 0 = div(u) needs so that its pressure p has no checkerboard.
-
-        A central difference cannot see that mode of p. So the velocity on a face gets the response
-        -a/d to the pressure's own difference across that face, in place of the response to its mean
-        gradient at the nodes (Rhie and Chow 1983). Here a multiplies grad(p) in the velocity's
-        equation, and d is the weight of a node's own velocity in it.
-        """
-        setting = self.setting
-        if setting.is_transported(p) or p in setting.formulas:
-            return sp.S.Zero
-        discretiser = self.discretiser(p)
-        terms = []
-        for axis in range(setting.dimensions):
-            gradient = Partial(p, *unit(axis, setting.dimensions))
-            for v in setting.first_order_partners(p, axis):
-                if v in group and setting.diffuses(v):
-                    response = quotient(
-                        negative(self._coefficient(v, p, axis, 1)), self._centre(v, group)
-                    )
-                    flux = product(Nodal(response), difference(gradient, Nodal(gradient)))
-                    walls = [sp.S.Zero for _ in discretiser.at_walls[axis]]
-                    factor = discretiser.nodal(self._coefficient(p, v, axis, 1))
-                    terms.append(product(factor, discretiser.divergence(flux, axis, walls)))
-        return add(*terms)
-
-    def _centre(self, v: sp.Symbol, group: Collection[sp.Symbol]) -> sp.Expr:
-        """The weight of a node's own value in the equation of v, under three-point differences."""
-        setting = self.setting
-        axes = enumerate(setting.spacing)
-        viscous = add(*(product(sp.S(-2), self._coefficient(v, v, k, 2), h**-2) for k, h in axes))
-        friction = self._coefficient(v, v, 0, 0)
-        if pointwise_symbols(friction) & set(group) or holds(friction, Operator):
-            return viscous
-        return add(viscous, where(compare(">", product(friction, viscous), sp.S.Zero), friction, 0))

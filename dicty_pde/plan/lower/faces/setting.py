@@ -12,8 +12,9 @@ from ....model.document.walls import Wall, wall_name
 from ....symbolic.algebra import add, elementary
 from ....symbolic.graph import holds, uses
 from ....symbolic.nodes import Operator, Partial
+from ...ir.stencils import unit
 from ..calculus import is_multiple, pointwise_symbols, summands, vanishes
-from ..linear import derivatives_of
+from ..linear import derivatives_of, frozen_form
 from .ends import Ends, Symmetry
 from .jumps import Jumps
 from .terms import Divergence
@@ -94,6 +95,16 @@ class Setting:
             v, self.expanded(equation) if expanded else equation, self.dimensions
         )
         return max((orders[axis] for orders in taken), default=0)
+
+    def coefficient(self, u: sp.Symbol, v: sp.Symbol, axis: int, order: int) -> sp.Expr:
+        """The coefficient of a derivative of v along an axis, in the linearised equation of u."""
+        form = frozen_form(self.expanded(self.equations[u]), v, self.dimensions)
+        return form.get(tuple(order * n for n in unit(axis, self.dimensions)), sp.S.Zero)
+
+    def is_pressure(self, p: sp.Symbol) -> bool:
+        """Whether p has a balance that neither differentiates it nor is solved for it."""
+        is_balanced = self.fields[p].balance is not None
+        return is_balanced and not (self.is_transported(p) or p in self.formulas)
 
     def is_transported(self, u: sp.Symbol) -> bool:
         """Whether the equation of u differentiates u."""

@@ -48,6 +48,7 @@ class DerivativeTerm(NamedTuple):
     flux: sp.Expr
     axis: int
     also_along: tuple[int, ...] = ()
+    in_divergence: bool = False  # whether it was written within div(...), as far as is known
 
     def derivative(self, dimensions: int) -> sp.Expr:
         return partial(self.flux, unit(self.axis, dimensions))
@@ -156,7 +157,7 @@ class Divergence:
                 flux = evaluated(partial(piece.args[0], without_one_derivative(piece.orders, axis)))
                 if flux != 0:
                     outer = product(evaluated(factor), inner)
-                    self.terms.append(DerivativeTerm(outer, flux, axis, tuple(also_along)))
+                    self.terms.append(DerivativeTerm(outer, flux, axis, tuple(also_along), is_kept))
         self.rest = evaluated(rest)
 
     def order(self, term: DerivativeTerm, fields: Collection[sp.Symbol]) -> int:
@@ -184,8 +185,9 @@ class Divergence:
         factor = quotient(sp.S.One, self.varying_part(self.weight, axis))
         if leading:
             factor = self.varying_part(leading[0].factor, axis)
-        drifts = [term for term in terms if term.flux == self.field]
+        drifts = [term for term in terms if self._is_drift(term)]
         speed = self._drift_speed(axis) if drifts else sp.S.Zero
+        weights = [self.weight, *self._radial_weights(axis)]
         joined, others = [], []
         for term in terms:
             if term in drifts and speed == 0:
@@ -196,7 +198,9 @@ class Divergence:
             elif term in drifts:
                 carried = product(speed, self.field) if term is drifts[0] else sp.S.Zero
                 others.append((term, carried))
-            elif term in leading or self._is_steady(product(term.factor, self.weight), axis):
+            elif term in leading or any(
+                self._is_steady(product(term.factor, weight), axis) for weight in weights
+            ):
                 others.append((term, product(term.factor, term.flux)))
         if not joined and others:  # a lone drift whose speed varies
             (term, _), *others = others
@@ -206,19 +210,22 @@ class Divergence:
         flux = add(*(product(quotient(term.factor, factor), term.flux) for term in joined))
         return Flux(factor, flux, tuple(joined), tuple(others))
 
+    def _is_drift(self, term: DerivativeTerm) -> bool:
+        return term.flux == self.field and not term.in_divergence
+
     def _is_steady(self, factor: sp.Expr, axis: int) -> bool:
         return bool(self.varying_part(factor, axis) == 1)
 
     def uncounted_speed(self, axis: int) -> sp.Expr:
         """The speed of a drift along an axis that is no part of the flux, and else 0."""
         speed = self._speeds[axis]
-        is_drift = speed != 0 and not self._belongs_to_diffusion(axis)
+        is_drift = speed != 0 and not self._radial_weights(axis)
         return speed if is_drift and self._drift_speed(axis) == 0 else sp.S.Zero
 
     @cached_property
     def _speeds(self) -> list[sp.Expr]:
         """For each axis, the b of the terms b du/dx."""
-        drifts = [term for term in self.terms if term.flux == self.field]
+        drifts = [term for term in self.terms if self._is_drift(term)]
         return [add(*(t.factor for t in drifts if t.axis == k)) for k in range(self.dimensions)]
 
     def _diffusion(self, axis: int) -> list[tuple[sp.Expr, sp.Expr]]:
@@ -236,31 +243,37 @@ class Divergence:
         moved = (product(self._derivative(product(weight, a), axis), k) for a, k in diffusion)
         return difference(self._speeds[axis], quotient(add(*moved), weight))
 
-    def _belongs_to_diffusion(self, axis: int) -> bool:
-        """Whether b du/dx is what the product rule makes of diffusion, and so carries nothing.
+    def _radial_weights(self, axis: int) -> list[sp.Expr]:
+        """The weights under which the terms b du/dx are what the product rule makes of diffusion.
 
-        Such are the grad(k).grad(u) that goes with k laplace(u), and the n/r of a radial Laplacian.
+        They then carry nothing. Such are the grad(k).grad(u) that goes with k laplace(u), under the
+        weight 1, and the n/r of a radial Laplacian, under r^n.
         """
-        diffusivity = self._plain(add(*(product(a, k) for a, k in self._diffusion(axis))))
-        for weight in dict.fromkeys((self.weight, sp.S.One)):
-            moment = product(self._plain(self._net_speed(axis, weight)), COORDINATES[axis])
-            if any(vanishes(difference(moment, n * diffusivity)) for n in range(3)):
-                return True
-        return False
+        weights = self._weights(axis) if self._speeds[axis] != 0 else []
+        return [
+            weight for weight in weights if vanishes(self._plain(self._net_speed(axis, weight)))
+        ]
+
+    def _weights(self, axis: int) -> list[sp.Expr]:
+        """The weights under which the equation may be a divergence, the likeliest first."""
+        factors = (self.varying_part(a, axis) for a, _ in self._diffusion(axis)[:1])
+        plain = [self.weight, *(quotient(sp.S.One, a) for a in factors), sp.S.One]
+        return list(
+            dict.fromkeys(product(w, COORDINATES[axis] ** n) for n in range(3) for w in plain)
+        )
 
     def _drift_speed(self, axis: int) -> sp.Expr:
         """The speed b at which the terms b du/dx carry the field u along an axis, or else 0.
 
         b.grad(u) is the divergence div(b u) if div(b) = 0, or if the equation also has u div(b).
-        That may hold under the weight of ddt, or under the factor of the diffusion.
+        That may hold under any of the equation's likely weights.
         """
         u = self.field
-        if self._belongs_to_diffusion(axis):
+        if self._radial_weights(axis) or self._speeds[axis] == 0:
             return sp.S.Zero
         if uses(self._speeds[axis], u):
             return self._nonlinear_speed(self._speeds[axis])
-        factors = (self.varying_part(a, axis) for a, _ in self._diffusion(axis)[:1])
-        for scale in dict.fromkeys((self.weight, *(quotient(sp.S.One, a) for a in factors))):
+        for scale in self._weights(axis):
             speeds = [self._net_speed(k, scale) for k in range(self.dimensions)]
             divergence = add(
                 *(self._derivative(product(scale, b), k) for k, b in enumerate(speeds))
@@ -284,7 +297,7 @@ class Divergence:
         plain = [self._plain(product(scale, c)) for c in candidates if uses(c, u)]
         plain = plain[:_MOST_COMPENSATING]
         subsets = chain(*(combinations(plain, count + 1) for count in range(len(plain))))
-        return any(vanishes(difference(wanted, add(*subset))) for subset in subsets)
+        return any(self._is_zero(quotient(difference(wanted, add(*part)), u)) for part in subsets)
 
     def _derivative(self, expression: sp.Expr, axis: int) -> sp.Expr:
         if is_uniform(expression):
