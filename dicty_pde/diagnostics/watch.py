@@ -11,6 +11,7 @@ import numpy as np
 from ..notices import Concern, Notice
 from ..plan.probes import Probe
 from ..stepping.arrays import resolution
+from ..stepping.balance.faint_flow import least_speed
 from ..stepping.checks import periodicity
 from ..stepping.checks.soundness import phase_fields_of
 from ..stepping.control.controller import ExceededLimit
@@ -116,8 +117,10 @@ class Watch:
             return fraction
         spread = max(map(np.ptp, components))
         if self.plan.constraints and field in self.plan.constraints.fields:
-            # A plug flow is uniform but for the error of its constraint.
+            # A plug flow, or a fluid at rest, is uniform but for the error of its constraint.
             speed = max(spread, np.abs(components).max())
+            if speed < least_speed(self.plan.constraints, domain.values):
+                return 0.0
             fraction, spread = fraction * spread / speed, speed
         for balance in domain.scheme.balances:
             if spread <= balance.uncertainty(field):  # it is uniform, as far as it was solved for

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from ..model.document.walls import Wall
-from ..symbolic.graph import find, substitute, uses
+from ..symbolic.graph import find, substitute
 from ..symbolic.nodes import COORDINATES
 from .ir.buffers import Buffer, Read, Slot
 from .ir.instructions import (
@@ -56,14 +56,6 @@ class BoundaryPlan:
     unstated: tuple[str, ...]
 
 
-@dataclass(frozen=True)
-class ConstraintPlan:
-    """The slot of the rate at which errors in constraints decay, and the fields that they bind."""
-
-    rate: Slot
-    fields: tuple[str, ...]
-
-
 def plan_boundary(field: sp.Symbol, context: PlanContext) -> BoundaryPlan:
     declared, walls = context.declared, context.walls
     plans = []
@@ -82,12 +74,6 @@ def plan_boundary(field: sp.Symbol, context: PlanContext) -> BoundaryPlan:
         plans.append(WallDataPlan(wall, program, buffer, tuple(sorted(map(declared.slot, values)))))
     unstated = tuple(walls.conditions.in_words(field, wall) for wall in walls.all)
     return BoundaryPlan(walls.signs[field], walls.ghost_rules(field), tuple(plans), unstated)
-
-
-def plan_constraints(context: PlanContext) -> ConstraintPlan | None:
-    constraints = sp.Tuple(*context.bulk_equations.constraints.values())
-    bound = tuple(u.name for u in context.evolving if uses(constraints, u))
-    return ConstraintPlan(context.declared.slot(context.constraint_rate), bound) if bound else None
 
 
 def margin_of(steps: Sequence[Instruction], axis: int, first_wall: int) -> int:

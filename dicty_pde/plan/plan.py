@@ -11,8 +11,9 @@ from ..notices import Notice
 from ..symbolic.graph import walk
 from .balances import BalancePlan
 from .band.plan import BandPlan
-from .boundaries import BoundaryPlan, ConstraintPlan, margin_of
+from .boundaries import BoundaryPlan, margin_of
 from .bulk import BulkPlan, FeedbackPlan
+from .constraints import ConstraintPlan
 from .corrections import StiffWallPlan, WeightPlan
 from .exchange import ContributionPlan, GivenField
 from .ir.buffers import Buffer, Read, Slot, Stepped

@@ -14,8 +14,9 @@ from ..symbolic.nodes import Partial, Reduction
 from ..symbolic.system import System
 from .balances import plan_balances
 from .band.planner import BandPlanner
-from .boundaries import plan_boundary, plan_constraints
+from .boundaries import plan_boundary
 from .bulk import coupled_groups, milstein_size, plan_bulk, plan_feedback
+from .constraints import plan_constraints
 from .corrections import plan_stiff_walls
 from .exchange import plan_contributions, plan_given
 from .fitting import check_fit
@@ -94,6 +95,7 @@ class _Planner:
         with context.blaming("grid.fit"):
             check_fit(context.structure)
         feedback = plan_feedback(context)
+        constraints = plan_constraints(self.rates)
         stiff_walls = plan_stiff_walls(context)
         probes, probing = plan_probes(context)
         watch = plan_watch(context)
@@ -123,7 +125,7 @@ class _Planner:
             set_fluxes=frozenset((u.name, wall) for u, wall in context.walls.conditions.fluxes),
             sources=context.sources,
             narrow=frozenset(u.name for u in context.walls.equations.narrow),
-            constraints=plan_constraints(context),
+            constraints=constraints,
             boundaries=boundaries,
             spectral=context.spectral,
             balances=balances,

@@ -18,6 +18,7 @@ from ..arrays.blocks import multiplied
 from ..execution.executor import Executor
 from ..execution.interface import Breakdown, Cause, Rates
 from .coefficients import changes_sign, coefficients_of
+from .faint_flow import tightening
 from .free_modes import component
 from .iteration import Iteration
 from .newton import newton
@@ -47,6 +48,7 @@ class Balance(ABC):
 
     Attributes:
         has_free_mean: Whether the last solve found a solution only up to a constant, or the like.
+        is_solved: Set it to skip the next solve, which might change the fields' last bits.
         iterations: How often A has been applied.
     """
 
@@ -54,6 +56,7 @@ class Balance(ABC):
         self.plan, self.executor, self.workspace = plan, executor, executor.workspace
         self.transforms = [self.workspace.transforms_for(field.signs) for field in plan.fields]
         self.has_free_mean = False
+        self.is_solved = False
         self._last: tuple[Preconditioner, np.ndarray] | None = None  # A, and the terms' sizes
         is_forced = any(field.name in executor.sources for field in plan.fields)
         self.formulas = None if is_forced else plan.formulas
@@ -66,8 +69,10 @@ class Balance(ABC):
         return 0
 
     def solve(self, values: np.ndarray) -> None:
-        """Solve for the fields. If they already meet the tolerance, an iteration changes no bit."""
-        if self.formulas:
+        """Solve for the fields, unless they are known to be solved."""
+        if self.is_solved:
+            self.is_solved = False
+        elif self.formulas:
             self.executor.run(self.formulas, values)
             for field in self.plan.fields:
                 if not math.isfinite(
@@ -211,11 +216,14 @@ class IteratedBalance(Balance):
 
     def _solve(self, values: np.ndarray) -> None:
         if self.plan.linear:
+            tolerance, constraints = self.tolerance, self.workspace.plan.constraints
+            if constraints and self.plan.fields[0].name in constraints.pressures:
+                tolerance *= tightening(constraints, values)
             source, start = self.source(values), self.fields()
             uniform = self.uniform_operator(source, values)
             if not self.is_elliptic(values):
                 raise self._breakdown("changes sign")
-            solution, residual = self.iteration.solve(source, start, uniform, self.tolerance)
+            solution, residual = self.iteration.solve(source, start, uniform, tolerance)
             if solution is not start:
                 self._put(solution)
             self.check_net_source(residual, source, values)

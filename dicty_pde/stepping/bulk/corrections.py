@@ -12,7 +12,7 @@ from ...plan.corrections import StiffWallPlan
 from ..balance import krylov
 from ..execution.executor import Executor
 from ..execution.walls import reflect
-from .feedback import Spectra
+from .feedback import Response, Spectra
 
 # The walls' equation is solved to this fraction of its right side. The rest acts on e alone, as
 # added damping does, so it costs no order of accuracy.
@@ -32,19 +32,21 @@ class StiffWalls:
         self._transforms = [self.workspace.transforms_for(b.signs) for b in self._boundaries]
 
     def corrected(
-        self, corrections: Spectra, inverses: Spectra, h: float, values: np.ndarray
+        self, corrections: Spectra, over_step: Response, values: np.ndarray
     ) -> dict[str, np.ndarray]:
-        """The spectra of e, from those of G r. `inverses` has each G. A missing G r is zero."""
+        """The spectra of e, from those of G r. `over_step` applies h G. A missing G r is zero."""
         workspace, plan = self.workspace, self.plan
 
-        def response(rows: np.ndarray) -> np.ndarray:
+        def change(rows: np.ndarray) -> Spectra:
             """h G W times the rows."""
             for trial, boundary, row in zip(plan.trials, self._boundaries, rows, strict=True):
                 workspace[trial][:] = row
                 reflect(workspace[trial], workspace.layout, boundary.rules)
             self.executor.run(plan.program, values.copy())
-            spectra = self._spectra([workspace[result] for result in plan.results])
-            return self._at_nodes({name: h * inverses[name] * spectra[name] for name in spectra})
+            return over_step(self._spectra([workspace[result] for result in plan.results]))
+
+        def response(rows: np.ndarray) -> np.ndarray:
+            return self._at_nodes(change(rows))
 
         # Starting from e = G r, a wall that is not stiff needs a single iteration.
         solution = self._at_nodes(corrections)
@@ -60,7 +62,12 @@ class StiffWalls:
         start, side = (np.ravel(rows / sizes) for rows in (solution, residual))
         if (goal := _TOLERANCE * min(krylov.norm(start), krylov.norm(side))) > 0:
             solution += krylov.gmres(operator, side, goal).reshape(solution.shape) * sizes
-        return self._spectra(list(solution))
+        result = dict(corrections) | self._spectra(list(solution))
+        if workspace.plan.coupled:  # the fields that are coupled to these follow them
+            for name, spectrum in change(solution).items():
+                if name not in plan.fields:
+                    result[name] = result.get(name, 0) + spectrum
+        return result
 
     def _at_nodes(self, spectra: Spectra) -> np.ndarray:
         rows = np.zeros((len(self.plan.fields), self.workspace.layout.size))

@@ -227,13 +227,18 @@ class MultistepScheme(BulkScheme):
         """
         h = step.h
 
-        def with_cross_terms(spectra: Spectra) -> dict[str, np.ndarray]:
+        def between_fields(spectra: Spectra) -> dict[str, np.ndarray]:
             result = dict(spectra)
-            if self._walls:
-                result |= self._walls.corrected(result, inverses, h, step.start)
             for coupling in self.couplings:
-                result |= coupling.coupled(result, inverses, h)
+                result |= coupling.coupled(spectra, inverses, h)
             return result
+
+        def over_step(rates: Spectra) -> Spectra:
+            return between_fields({name: h * inverses[name] * r for name, r in rates.items()})
+
+        def with_cross_terms(spectra: Spectra) -> dict[str, np.ndarray]:
+            result = between_fields(spectra)
+            return self._walls.corrected(result, over_step, step.start) if self._walls else result
 
         def response(residuals: Spectra) -> Spectra:
             return with_cross_terms({name: inverses[name] * r for name, r in residuals.items()})

@@ -22,6 +22,7 @@ import numpy as np
 from ...plan.schemes import bulk_scheme_of
 from ...symbolic.system import System
 from ..arrays.slots import slot_value
+from ..balance.faint_flow import least_speed
 from ..balance.solve import make_balance
 from ..band.scheme import BandScheme
 from ..bulk.base import BulkScheme
@@ -128,6 +129,8 @@ class CoupledScheme(Scheme):
         for components in self.plan.vectors:
             indices = [k for k, estimate in enumerate(estimates) if estimate.unknown in components]
             size = max((estimates[k].size for k in indices), default=0.0)
+            if self.plan.constraints and components[0] in self.plan.constraints.fields:
+                size = max(size, least_speed(self.plan.constraints, attempt.end))
             for k in indices:
                 estimates[k] = estimates[k]._replace(size=size)
         return estimates

@@ -199,6 +199,8 @@ class Domain:
         """Discard the rates and the schemes' history, as is needed when the rates have jumped."""
         self.rates_known = False
         self.history.h = 0.0
+        for balance in self.scheme.balances:
+            balance.is_solved = False
 
     def start(self, arrays: Arrays | None = None) -> None:
         """Give every unknown its initial value.
@@ -307,6 +309,8 @@ class Domain:
         return True
 
     def restore_history(self, snapshot: Arrays) -> None:
+        for balance in self.scheme.balances:
+            balance.is_solved = not (balance.plan.direct or balance.formulas)
         for name in vars(self.history):
             setattr(self.history, name, snapshot[name].tolist())
         for key, buffer in self._history_buffers().items():

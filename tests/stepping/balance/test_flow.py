@@ -131,6 +131,37 @@ def test_convection_sets_in_at_rayleighs_number_for_free_walls(quietly):
     assert np.log(late / early) / 0.3 == pytest.approx(500**0.5 - 2 * pi**2, rel=0.01)
 
 
+@pytest.mark.parametrize(
+    "equation",
+    [
+        "0 = laplace(u) - grad(p) + rho*[0, -10]",
+        "1000*ddt(u) = laplace(u) - grad(p) + rho*[0, -10]",
+        "rho*ddt(u) = laplace(u) - grad(p) + rho*[0, -10]",
+    ],
+)
+@pytest.mark.parametrize("density", ["where(y < 0.5, 1010, 1000)", "1010 - 10*y"])
+def test_layers_stay_at_rest(quietly, equation, density):
+    text = f"""time = {{ end = 1, dt = 0.02 }}
+    definitions.rho = "{density}"
+    fields.p.equation = "0 = div(u)"
+    fields.u = {{ rank = 1, equation = "{equation}", boundary."*".value = 0 }}"""
+    simulation = quietly(SQUARE + text, {"grid.shape": [12, 16]})
+    assert np.abs(simulation.outputs()["u"]).max() < 1e-8
+    assert simulation.internal_steps < 100
+
+
+def test_a_faint_flow_is_not_lost_under_its_hydrostatic_pressure(quietly):
+    text = """grid = { bounds = [[0, 1], [0, 1]], shape = [8, 16], periodic = [true, false] }
+    time = { end = 1, dt = 1 }
+    fields.p.equation = "0 = div(u)"
+    fields.u.rank = 1
+    fields.u.equation = "0 = laplace(u)/1000 - grad(p) + [2e-5, -9800]"
+    fields.u.boundary.y.value = 0"""
+    simulation = quietly(text)
+    y = nodes(simulation)[1]
+    assert simulation.fields()["u[0]"] == pytest.approx(0.01 * y * (1 - y), abs=1e-5)
+
+
 def test_a_pressure_takes_no_condition_where_the_velocity_has_one(simulate):
     text = CHANNEL + FLOW.format(left="ddt(u)") + LID + "fields.p.boundary.x.value = 0"
     with pytest.raises(InputError, match=r"fields.p.boundary.x: the pressure of a flow"):

@@ -108,6 +108,17 @@ def test_stated_fluxes_may_balance_a_source(quietly, simulate):
         simulate(between("0 = laplace(u) + 1", "flux = 0", "flux = 0.9"))
 
 
+@pytest.mark.parametrize("terms", ["div((1 + x)*grad(u))", "laplace(u) - (1 + x)*(u - 101325)"])
+def test_an_offset_does_not_loosen_the_iteration(quietly, terms):
+    def solution(offset):
+        equation = "0 = " + terms.replace("101325", str(offset))
+        return quietly(between(equation, f"value = {offset + 1}", f"value = {offset}")).fields()[
+            "u"
+        ]
+
+    assert solution(101325) - 101325 == pytest.approx(solution(0), abs=1e-4)
+
+
 def test_a_field_that_only_another_drives_converges(quietly):
     text = """fields.V.equation = "0 = laplace(V) - V + W + sin(x)"
     fields.W.equation = "0 = laplace(W) - W + cos(y)*V/9" """

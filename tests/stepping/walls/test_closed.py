@@ -52,7 +52,9 @@ def test_the_amount_is_kept_to_rounding(quietly, equation, weight):
         ("laplace(u) + dot(grad(u), grad(V)) + u*laplace(V)", lambda x: exp(-(x**2))),
         ("laplace(u) + dot(grad(u), grad(held)) + u*laplace(held)", lambda x: exp(-(x**2))),
         ("laplace(u) + dot(speed, grad(u))", lambda x: exp(-3 * x)),
-        ("x*laplace(u) + diff(u, x) + div([0.7]*u)", lambda x: x**-0.7),
+        ("x*laplace(u) + diff(u, x) + div([2]*u)", lambda x: x**-2),
+        ("laplace(u) + 2*diff(u, x)/x - diff(x^2*u, x)/x^2", exp),
+        ("laplace(u) + (2/x - 1)*diff(u, x) - 2*u/x", exp),
         ("div(u*grad(log(u) + V))", lambda x: exp(-(x**2))),
         # These drifts are part of the diffusion, and carry nothing.
         ("laplace(u) + diff(u, x)/x", lambda x: 1 + 0 * x),

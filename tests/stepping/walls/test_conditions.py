@@ -68,7 +68,7 @@ def test_two_fields_exchange_through_a_wall(quietly):
     fields.w = { equation = "ddt(w) = laplace(w)", boundary."x+".flux = "3*w - u" }"""
     fields = quietly(line(8, 0.01) + text).fields()
     assert fields["u"] == pytest.approx(1.5, abs=1e-3)
-    assert fields["w"] == pytest.approx(0.5, abs=1e-3)
+    assert np.mean(fields["u"] + fields["w"]) == pytest.approx(2, abs=1e-7)
 
 
 @pytest.mark.parametrize("count", [64, 512])
@@ -165,6 +165,21 @@ def test_the_height_of_a_clamp_does_not_hide_a_load(quietly, count):
     fields.u.equation = "0 = laplace(laplace(u)) - 720"
     fields.u.boundary.x = { value = 300, derivative = 0 }"""
     assert quietly(line(1, 1, count) + text).fields()["u"].mean() == pytest.approx(301, abs=2e-3)
+
+
+def test_a_clamped_beam_rings_at_its_first_frequency(quietly):
+    k = brentq(lambda k: cos(k) * np.cosh(k) - 1, 4, 5)
+    ratio = (np.cosh(k) - cos(k)) / (np.sinh(k) - sin(k))
+    text = f"""[fields.w]
+    initial = "cosh({k}*x) - cos({k}*x) - {ratio}*(sinh({k}*x) - sin({k}*x))"
+    equation = "ddt(w) = v"
+    boundary.x = {{ value = 0, derivative = 0 }}
+    [fields.v]
+    equation = "ddt(v) = -laplace(laplace(w))" """
+    first = quietly(line(1e-6, 1e-6, 128) + text).fields()["w"]
+    simulation = quietly(line(0.2, 0.0002, 128) + text)
+    assert simulation.fields()["w"] == pytest.approx(cos(0.2 * k**2) * first, abs=1e-3)
+    assert simulation.internal_steps < 1300
 
 
 def test_a_clamped_plate_sags(quietly):
