@@ -10,9 +10,10 @@ from ..symbolic import System
 from .manufactured.fields import USUAL, exact_fields, phase_fields, stretched
 from .manufactured.grids import grids_for, uneven_grid
 from .manufactured.solution import Solution, SolutionOnGrid
+from .manufactured.walls import Walls
 from .reference import Equations, Formula
 from .reference.calculus import along
-from .reference.formula import T, find, integral, make, substitute, total
+from .reference.formula import ZERO, T, find, integral, make, substitute, total
 from .short_run import ShortRun
 
 # The turnover of an amount is the integral of the magnitude of its local rate of change. A net rate
@@ -32,28 +33,35 @@ class Amount:
 def conserved_amounts(system: System, equations: Equations, run: ShortRun) -> list[Amount]:
     """Find each linear combination of the amounts integral(w*u) that is constant in every state.
 
-    Here w is the factor of ddt(u). The rate of change of each amount is computed at several
-    arbitrary states, and the null space of that matrix gives the combinations. An equation that
-    reads t is left out, since it may act only between those states. So is a field that can pass
-    through a wall.
+    Here w is the factor of ddt(u), or the weight under which the equation is a divergence. The rate
+    of change of each amount is computed at several arbitrary states, and the null space of that
+    matrix gives the combinations. The divergence of the flux between closed walls adds up to zero,
+    and is subtracted. A field that can pass through a wall is left out. So is an equation that
+    reads t outside a divergence, since it may act only between those states.
     """
-    open_at_walls = {
-        f.name for f in system.fields if f.conditions or (f.index and system.grid.walled)
-    }
-    rates = [
-        rate
-        for name, rate in equations.rates.items()
-        if not (rate.balanced or name in open_at_walls or find(rate.formula, "time"))
-    ]
-    amounts, changes = [], []
-    for rate in rates:
-        unknown = equations.unknown(rate.name)
+    walls = Walls(system, equations)
+    rates, amounts, changes, net_changes = [], [], [], []
+    for name, rate in equations.rates.items():
         assert rate.weight is not None
-        amounts.append(rate.weight * unknown)
+        unknown, weight, rest = equations.unknown(name), rate.weight, rate.formula
+        is_bulk = name in equations.tables and name not in equations.carriers
+        if rate.balanced or (is_bulk and not all(walls.is_closed(name, w) for w in walls.all)):
+            continue
+        divergence = ZERO
+        if is_bulk:
+            transport = walls.transport(name)
+            weight, rest = transport.integrating_factor, transport.without_divergences()
+            fluxes = {axis: transport.flux(axis).formula for axis in system.grid.walled}
+            divergence = total(along(weight * flux, axis) for axis, flux in fluxes.items())
+        if find(rest, "time") or find(weight, "time") or (rate.index and walls.all):
+            continue
+        rates.append(rate)
+        amounts.append(weight * unknown)
         changes.append(substitute(along(amounts[-1], T), {along(unknown, T): rate.formula}))
+        net_changes.append(changes[-1] - divergence)
     if not rates:
         return []
-    net_rates, turnover = _net_rates(system, equations, run, changes)
+    net_rates, turnover = _net_rates(walls, run, changes, net_changes)
     usable = np.flatnonzero(np.isfinite(turnover) & (turnover > 0))
     found = []
     for combination in _null_space(net_rates[:, usable] / turnover[usable]):
@@ -76,19 +84,22 @@ def _in_box(density: Formula) -> Formula:
 
 
 def _net_rates(
-    system: System, equations: Equations, run: ShortRun, changes: list[Formula]
+    walls: Walls, run: ShortRun, changes: list[Formula], net_changes: list[Formula]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the net rate of each amount (columns) in each state (rows), and each one's turnover.
 
-    `changes` has the local rate of change of each amount. The turnover is the greatest in any
-    state. Bands are ignored, because an exact band field fades out towards the edge of its band.
+    `changes` has the local rate of change of each amount, and `net_changes` the same without the
+    divergence between walls. The turnover is the greatest in any state. Bands are ignored, because
+    an exact band field fades out towards the edge of its band.
     """
-    exact = exact_fields(system, equations, {}, tapered=True, stretchable=True)
+    system, equations = walls.system, walls.equations
+    exact = exact_fields(system, equations, {}, tapered=True, stretchable=True, walls=walls)
     solution = Solution(equations, exact, threshold=-1.0, events=True)
     grids = grids_for(system.grid, interface=bool(phase_fields(system)))
     grid = uneven_grid(system.grid, grids.quadrature)
     ranges = dict.fromkeys(exact, USUAL) | run.ranges()
-    formulas = [_in_box(part) for change in changes for part in (change, make("abs", change))]
+    pairs = zip(net_changes, changes, strict=True)
+    formulas = [_in_box(part) for net, change in pairs for part in (net, make("abs", change))]
     horizon = run.times[-1]
     count = len(changes) + 3  # more states than amounts, so that no combination vanishes by chance
     rows = []

@@ -61,7 +61,7 @@ def _one_of(*choices: str) -> AfterValidator:
     return AfterValidator(checked)
 
 
-ManufacturedLadder = Annotated[str, _one_of("space", "time", "both")]
+ManufacturedLadder = Annotated[str, _one_of("space", "walls", "time", "both")]
 RefinementLadder = Annotated[str, _one_of("space", "time", "width")]
 
 
@@ -129,7 +129,7 @@ class ManufacturedCheck(Check):
     exact: dict[str, FormulaValue] = {}
     unknowns: list[str] | None = Field(None, min_length=1)
     duration: Positive | None = None
-    ladders: list[ManufacturedLadder] = Field(["space", "time", "both"], min_length=1)
+    ladders: list[ManufacturedLadder] = Field(["space", "walls", "time", "both"], min_length=1)
     orders: Annotated[dict[str, Positive], BeforeValidator(_dotted)] = {}
 
 

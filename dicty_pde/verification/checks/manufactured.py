@@ -1,4 +1,4 @@
-"""Check each unknown's order in space, in time and in both, with a manufactured solution."""
+"""Check each unknown's order in space, at walls, in time and in both, by manufactured fields."""
 
 from __future__ import annotations
 
@@ -15,7 +15,8 @@ from ..manufactured import expectations
 from ..manufactured.diagnosis import diagnose
 from ..manufactured.fields import Unknown, exact_fields, moving_unknowns, phase_fields
 from ..manufactured.study import Level, Study
-from ..manufactured.weights import weight_of
+from ..manufactured.walls import Walls
+from ..manufactured.weights import interior_weight, weight_of
 from ..orders import Expectation, judge
 from ..reference import Equations, Formula
 from ..reference.formula import REDUCTIONS, find
@@ -28,11 +29,12 @@ class _LadderKind(NamedTuple):
     title: str
     size: str  # the name of what is refined
     levels: Callable[[Study], Iterator[Level]]
-    promised: Callable[[System, Unknown], Expectation]
+    promised: Callable[[System, Unknown, Walls], Expectation]
 
 
 _LADDERS = {
     "space": _LadderKind("in space", "h", Study.space, expectations.in_space),
+    "walls": _LadderKind("at the walls", "h", Study.at_walls, expectations.at_walls),
     "time": _LadderKind("in time", "dt", Study.time, expectations.in_time),
     "both": _LadderKind("in space and time", "h", Study.both, expectations.in_both),
 }
@@ -57,19 +59,44 @@ def prepare(check: ManufacturedCheck, context: CheckContext) -> Job:
         if key not in keys:
             raise context.error("orders", f"'{key}' is not LADDER.UNKNOWN. {suggest(key, keys)}")
 
-    def expectation(ladder: str, unknown: Unknown) -> Expectation:
-        promised = _LADDERS[ladder].promised(system, unknown)
+    def expectation(ladder: str, unknown: Unknown, walls: Walls) -> Expectation:
+        promised = _LADDERS[ladder].promised(system, unknown, walls)
         order = check.orders.get(f"{ladder}.{unknown.name}")
         return promised if order is None else Expectation(order, floor=promised.floor)
 
     def job() -> Iterator[Finding]:
         study = Study(system, equations, stated, check.duration)
         for ladder in check.ladders:
-            expected = {unknown.name: expectation(ladder, unknown) for unknown in unknowns}
-            for finding in _judge_with_retries(study, ladder, expected, check.duration is None):
+            expected = {}
+            findings = []
+            for unknown in unknowns:
+                if ladder == "walls" and unknown.name not in study.between_walls:
+                    continue
+                if reason := _why_not_checked(study, ladder, unknown.name):
+                    title = f"{unknown.name} {_LADDERS[ladder].title}"
+                    findings.append(Finding(title, "estimate", "not checked", note=reason))
+                else:
+                    expected[unknown.name] = expectation(ladder, unknown, study.walls)
+            if expected:
+                findings += _judge_with_retries(study, ladder, expected, check.duration is None)
+            for finding in findings:
+                if ladder == "walls" and finding.ladder and (reason := study.walls.why_unforced()):
+                    finding = replace(finding, caveat=f"{reason} There it is not checked.")
                 yield replace(finding, title=titled(check.title, finding.title))
 
     return job
+
+
+def _why_not_checked(study: Study, ladder: str, name: str) -> str:
+    """Say why a ladder cannot judge an unknown, or return an empty string."""
+    walls = study.walls
+    if ladder in ("time", "both"):
+        return study.why_no_runs()
+    if name in walls.constraints:
+        return "Its equation is a constraint, which only the runs check."
+    return (
+        walls.why_unforced() if ladder == "walls" and len(walls.unforced) == len(walls.all) else ""
+    )
 
 
 def _judge_with_retries(
@@ -130,7 +157,8 @@ def _judge_ladder(study: Study, ladder: str, expected: Mapping[str, Expectation]
 def _explained(finding: Finding, study: Study, name: str, level: Level, ladder: str) -> Finding:
     """Add to a finding where the error of the last level lies, and what it looks like."""
     rate = Equations(study.equations.model, marked=True).rates[name]
-    weight = weight_of(study.equations, name, level.exact)
+    weighing = interior_weight if ladder == "space" else weight_of
+    weight = weighing(study.equations, name, level.exact)
     cause = diagnose(rate, level.exact, level.node_errors[name], weight, of_rate=ladder == "space")
     return replace(finding, note=f"{finding.note} {cause}".strip())
 

@@ -15,7 +15,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...language.vocabulary import AXES
-from ...stepping import Simulation
 from ...symbolic.system import Grid
 from ..findings import Finding, titled
 from ..manufactured.solution import SolutionOnGrid
@@ -126,7 +125,7 @@ def _judge_scalar(
         dt = length * _BREVITY * study.duration / _STEPS
         time = replace(study.system.time, end=_SCALAR_STEPS * dt, dt=dt)
         runs = [
-            Simulation(replace(exact.started(study.system), time=time), run_seed, solves=False)
+            exact.simulation(replace(study.system, time=time), seed=run_seed, solves=False)
             for run_seed in (seed + 2 * number, seed + 2 * number + 1)
         ]
         gaps = []
@@ -180,10 +179,10 @@ def _deviates(
     It is NaN at the nodes that get almost no noise.
     """
     time = replace(study.system.time, end=duration, dt=duration / _STEPS)
-    system = replace(exact.started(study.system), time=time)
+    system = replace(study.system, time=time)
     ends = []
     for run_seed in (seed, seed + 1):
-        simulation = Simulation(system, seed=run_seed, solves=False)
+        simulation = exact.simulation(system, seed=run_seed, solves=False)
         simulation.advance(_STEPS)
         ends.append(simulation.fields()[rate.name])
     variance_rate = exact.start.on_grid(variance, rate.unmasked)

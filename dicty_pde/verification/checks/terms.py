@@ -10,9 +10,11 @@ from typing import NamedTuple
 
 from ...language.places import shorten
 from ..findings import CheckStatus, Finding, titled
+from ..manufactured.comparison import Comparison
 from ..manufactured.diagnosis import Suspect, diagnose
-from ..manufactured.terms import Comparison, TermStudy
+from ..manufactured.terms import TermStudy
 from ..reference import Equation, Equations, Term
+from ..reference.balances import constraints_of
 from ..reference.formula import ZERO, Formula, find, substitute
 from ..schema import TermsCheck
 from ..short_run import Range
@@ -21,6 +23,7 @@ from .context import CheckContext, Job
 
 CHECKED, NOT_CHECKED = "checked", "not checked"
 _NOISE = "It acts only through noise, which has a check of its own."
+_CONSTRAINT = "It stands in a constraint, which the runs of the manufactured solution check."
 _MOST_NAMED = 6  # in one message
 
 
@@ -52,7 +55,8 @@ def findings(study: TermStudy, comparisons: Sequence[Comparison], title: str) ->
         for equation in {equation.key: equation for equation in group}.values():
             rows += _term_rows(equation, relevant, study.equations, ranges)
         if rows or any(comparison.fails for comparison in relevant):
-            is_rate = group[0].weight is not None and any(row.reason != _NOISE for row in rows)
+            elsewhere = all(row.reason in (_NOISE, _CONSTRAINT) for row in rows)
+            is_rate = group[0].weight is not None and not elsewhere
             if_none: CheckStatus = "inconclusive" if is_rate else "estimate"
             yield _finding(titled(title, name), "term", rows, relevant, if_none)
     if rows := parameter_rows(study, comparisons):
@@ -72,7 +76,7 @@ def _groups(equations: Equations) -> dict[str, list[Equation]]:
     for rate in equations.rates.values():
         groups.setdefault(f"terms of {rate.declared_name}", []).append(rate)
     return groups | {
-        "terms of the conditions at walls": list(equations.boundary_conditions.values()),
+        "terms of the conditions at walls": list(equations.conditions.values()),
         "terms of the starts": equations.starts,
         "terms of the observables": equations.observables,
         "terms of the derived fields": equations.derived,
@@ -117,7 +121,9 @@ def _term_rows(
     relevant = [comparison for comparison in comparisons if comparison.equation.key == equation.key]
     for term in equation.terms:
         verdict, reason = _verdict(term, relevant)
-        if not reason:
+        if equation.name in constraints_of(equations) and equation.balanced:
+            reason = _CONSTRAINT
+        elif not reason:
             reason = _why_no_effect(term, equation, relevant, equations.model.parameters, ranges)
         yield TermRow(term.text, term.key, verdict, reason)
 
@@ -184,6 +190,8 @@ def _why_no_effect(
 def _why_not_compared(equation: Equation) -> str:
     if find(equation.formula, "random"):
         return "This start is random."
+    if "boundary" in equation.path[2:3]:
+        return "No rate shows this condition, or its wall cannot be forced."
     return "The model has no finite value, or is ill-posed, at the exact fields."
 
 

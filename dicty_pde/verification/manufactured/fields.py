@@ -5,18 +5,22 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from graphlib import TopologicalSorter
+from itertools import combinations
 
 import sympy as sp
 
-from ...kernels import compile_system
 from ...symbolic import System
 from ...symbolic.graph import find, rewrite, uses
 from ...symbolic.nodes import COORDINATES, MembraneMax, MembraneMin, Partial
 from ...symbolic.system import Field, Scalar
 from ..reference import Equations, Formula, formula
+from ..reference.calculus import along
 from ..reference.formula import TIME, ZERO, make, parameter
+from ..reference.identities import vanishes
+from ..reference.transport import names_in, order_in, with_fields
 from ..short_run import Range
-from .patterns import Axis, axes_of, lifted, mode_sum, oval, sin
+from .patterns import Axis, axes_of, lifted, mode_sum, oval, sin, stream_function
+from .walls import Walls
 
 Unknown = Field | Scalar
 
@@ -56,37 +60,89 @@ def exact_fields(
     *,
     tapered: bool,
     stretchable: bool = False,
+    walls: Walls | None = None,
 ) -> dict[str, Formula]:
     """Return a formula of position and time for every unknown, using those that a case `stated`.
 
     A phase field is a tanh profile round an oval. Any other field is a sum of a few Fourier modes,
-    and a scalar oscillates.
+    and a scalar oscillates. A flow under a constraint has no divergence, and a field that the
+    solver may write out equals its formula.
 
     A `tapered` band field fades out towards the edge of its band. It then has no flux through that
     edge, whatever its equation, and nodes that enter the band start with the right value.
     `stretchable` fields take their ranges from the numbers that `stretched` gives.
     """
+    walls = walls or Walls(system, equations)
     cells = phase_fields(system)
     # Steep enough that the band ends before the gradient vanishes, where there is no normal.
     steepness = max(4.0, 1.28 * math.atanh(1 - 2 * system.numerics.band_threshold))
     exact = {}
     for index, field in enumerate(system.fields):
         phase = _PHASE if field.name in equations.rates else ZERO
-        axes = axes_of(system.grid, field)
+        axes = _axes(walls, field)
         if field.name in cells:
             # This is (1 + tanh)/2, which would round to zero far outside and leave no normal there.
             exact[field.name] = 1 / (1 + make("exp", -2 * steepness * oval(axes, phase, index)))
             continue
-        level, variation = _pattern(system, field, axes, phase, index, stretchable)
-        if tapered:
-            level, variation = _flattened(system, field, axes, level, variation)
-        exact[field.name] = (level + variation) * _envelope(system, equations, field, axes, tapered)
+        pattern = _pattern(has_free_mean(walls, field), field, axes, phase, index, stretchable)
+        exact[field.name] = pattern * _envelope(system, equations, field, axes, tapered)
     for index, scalar in enumerate(system.scalars):
         phase = _PHASE if scalar.name in equations.rates else ZERO
         low, scale = _stretch_of(scalar.name, stretchable)
         pattern = 0.55 + 0.2 * sin(2 * phase + 0.4 + 1.3 * index)
         exact[scalar.name] = low + scale * (pattern - USUAL.low)
-    return written_out(exact | dict(stated))
+    for pressure in walls.constraints:
+        exact |= _flow(walls, pressure, stretchable)
+    return written_out(exact | _tied(walls, cells) | dict(stated))
+
+
+def _axes(walls: Walls, field: Field) -> list[Axis]:
+    return axes_of(
+        walls.system.grid, lambda wall: "even" if field.carrier else walls.end(field.name, wall)
+    )
+
+
+def _tied(walls: Walls, cells: set[str]) -> dict[str, Formula]:
+    """Return the formulas of the balanced fields that the solver may write out in other equations.
+
+    They have no conditions of their own. They hold first derivatives at most, unless a field that
+    they read is clamped.
+    """
+    tied = {}
+    for name, value in walls.formulas.items():
+        read = names_in(value)
+        is_clamped = any(walls.order_of_zero(u, wall) == 2 for u in read for wall in walls.all)
+        is_owner = any(walls.has_forcing(name, wall, "flux", "derivative") for wall in walls.all)
+        is_plain = name not in cells and read.isdisjoint(walls.equations.carriers)
+        if is_plain and not is_owner and (order_in(value) < 2 or is_clamped):
+            tied[name] = value
+    return tied
+
+
+def _flow(walls: Walls, pressure: str, stretchable: bool) -> dict[str, Formula]:
+    """Return a flow with no divergence for the vector that a pressure's constraint binds.
+
+    It is a sum over the planes of two axes, each with its own stream function.
+    """
+    system = walls.system
+    names = walls.equations.siblings(walls.constraints[pressure][0])
+    vector = [field for field in system.fields if field.name in names]
+    if len(vector) != len(system.grid.shape):
+        return {}
+    lengths = [high - low for low, high in system.grid.bounds]
+    size = _stretch_of(names[0], stretchable)[1] * min(lengths) / 20
+    flow = dict.fromkeys(names, ZERO)
+    for index, (i, j) in enumerate(combinations(range(len(vector)), 2)):
+        stream = size * stream_function(_axes(walls, vector[i]), (i, j), _PHASE, index)
+        flow[names[i]] += along(stream, j)
+        flow[names[j]] -= along(stream, i)
+    return flow if len(vector) > 1 else {}
+
+
+def unmet_constraints(walls: Walls, exact: Mapping[str, Formula]) -> list[str]:
+    """List the pressures whose constraints the exact fields do not meet."""
+    rates = walls.equations.rates
+    return [p for p in walls.constraints if not vanishes(with_fields(rates[p].formula, exact))]
 
 
 def written_out(exact: Mapping[str, Formula]) -> dict[str, Formula]:
@@ -98,7 +154,7 @@ def written_out(exact: Mapping[str, Formula]) -> dict[str, Formula]:
     needs = {name: [node.label.name for node in nodes] for name, nodes in inputs.items()}
     done: dict[str, Formula] = {}
     for name in TopologicalSorter(needs).static_order():
-        done[name] = formula.substitute(exact[name], {n: done[n.label.name] for n in inputs[name]})
+        done[name] = with_fields(exact[name], done)
     return done
 
 
@@ -118,70 +174,37 @@ def _stretch_of(name: str, stretchable: bool) -> tuple[Formula, Formula]:
     return parameter(f"low of {name}"), parameter(f"scale of {name}")
 
 
-def has_free_mean(system: System, field: Unknown) -> bool:
+def has_free_mean(walls: Walls, field: Field) -> bool:
     """Tell whether the field is balanced, and adding a constant to it would change no balance."""
-    if not isinstance(field, Field) or field.balance is None:
+    if field.balance is None:
         return False
-    balances = sp.Tuple(*(other.balance for other in system.fields if other.balance is not None))
-    ends = {end for axis in axes_of(system.grid, field) for end in axis.ends}
+    fields, equations = walls.system.fields, walls.equations
+    balances = sp.Tuple(*(other.balance for other in fields if other.balance is not None))
+    is_held = any(walls.order_of_zero(field.name, wall) for wall in walls.all)
+    is_read = any(
+        field.name in names_in(stated.formula) for stated in equations.conditions.values()
+    )
     undifferentiated = find(balances, sp.Symbol, stop_at=Partial)
-    return field.symbol not in undifferentiated and not ends & {"value", "odd"}
-
-
-def unforceable_axes(system: System) -> set[int]:
-    """Return the axes with a boundary condition that no forcing can make an exact field meet.
-
-    Either the exact fields would drive a flux through a no-flux wall, or the boundary condition is
-    that of a phase field.
-    """
-    cells = (field for field in system.fields if field.name in phase_fields(system))
-    stated = {boundary.wall[0] for cell in cells for boundary in cell.conditions}
-    return stated | {axis for _, axis in _no_flux_axes(system)}
-
-
-def _no_flux_axes(system: System) -> set[tuple[str, int]]:
-    """Return each field and axis for which reflection alone would let a flux through the walls."""
-    if not system.grid.walled:
-        return set()
-    plan, _ = compile_system(system)
-    return {(plan.names[name], axis) for name, (axis, _) in plan.set_fluxes}
+    return not (field.symbol in undifferentiated or is_held or is_read)
 
 
 def _pattern(
-    system: System,
+    centred: bool,
     field: Field,
     axes: Sequence[Axis],
     phase: Formula,
     index: int,
     stretchable: bool,
-) -> tuple[Formula, Formula]:
-    """Return the exact value of a field as the sum of a uniform level and a variation."""
+) -> Formula:
+    """Return the exact value of a field that is not a phase field."""
     low, scale = _stretch_of(field.name, stretchable)
     half_width = scale * (USUAL.high - USUAL.low) / 2
-    if has_free_mean(system, field):
-        return ZERO, half_width * lifted(axes, phase, index, centred=True)
+    if centred:
+        return half_width * lifted(axes, phase, index, centred=True)
     if all(end == "even" for axis in axes for end in axis.ends):
-        pattern = make("exp", mode_sum(axes, phase, index)) / 2
-        return low + half_width, scale * (pattern - USUAL.low) - half_width
+        return low + scale * (make("exp", mode_sum(axes, phase, index)) / 2 - USUAL.low)
     lifting = math.prod(axis.lifting().formula for axis in axes)
-    complete = (low + half_width) * lifting + half_width * lifted(axes, phase, index, centred=False)
-    level = ZERO if any("odd" in axis.ends for axis in axes) else low + half_width
-    return level, complete - level
-
-
-def _flattened(
-    system: System, field: Field, axes: Sequence[Axis], level: Formula, variation: Formula
-) -> tuple[Formula, Formula]:
-    """Flatten a field towards the walls of the `unforceable_axes`, so that no flux is left there.
-
-    Diffusive fluxes vanish with the gradient. For a drift to vanish, the field must be zero there
-    too.
-    """
-    for k in sorted(unforceable_axes(system)):
-        variation *= axes[k].flat_at_ends(3)
-        if (field.name, k) in _no_flux_axes(system) and _may_vanish(system, field):
-            level *= axes[k].flat_at_ends(3)
-    return level, variation
+    return (low + half_width) * lifting + half_width * lifted(axes, phase, index, centred=False)
 
 
 def _envelope(

@@ -37,7 +37,7 @@ class Grids:
 
 _SMOOTH = Grids(
     space=(24, 32, 48, 64, 96, 128, 192, 256),
-    both=(16, 24, 32, 48, 64, 96),
+    both=(16, 24, 32, 48, 64, 96, 128, 192, 256),
     coarsest=16,
     multiples=(3, 5, 7, 9),
     quadrature=64,

@@ -1,8 +1,9 @@
 """Smooth functions of position from which exact fields are built, for any box.
 
 Their constants are arbitrary, so that no symmetry of the grid can hide an error. At a wall a field
-is even or odd, apart from a lifting function that carries the wall's value or derivative. The ghost
-values that the solver makes by reflection are then exact, and its order holds up to the wall.
+is even or odd, apart from a lifting function that carries the wall's value or derivative. Ghost
+values that the solver makes by reflection are then exact. Where it does not reflect, the lifting
+function drives a flux through the wall.
 
 `phase` is the formula through which a function depends on time. `index` is the number of the field,
 and shifts the function, so that no two fields are equal and could be swapped unnoticed.
@@ -11,19 +12,20 @@ and shifts the function, so that no two fields are equal and could be swapped un
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal, NamedTuple
 
-from ...symbolic.system import Field, Grid
+from ...model.document.walls import Wall
+from ...symbolic.system import Grid
 from ..reference import Formula
 from ..reference.formula import ONE, ZERO, coordinate, make, total
 
 sin, cos = partial(make, "sin"), partial(make, "cos")
 
-# What holds for a field at one wall. With no boundary condition, it is "even" about the wall, and a
-# vector's normal component is "odd".
+# What holds for a field at one wall. It has a "value" or a "derivative" that is not zero, or it is
+# exactly "even" or "odd" about the wall.
 End = Literal["value", "derivative", "even", "odd"]
 
 
@@ -70,7 +72,7 @@ class Axis:
     def lifting(self) -> Lifting:
         """Return a simple function that makes the prescribed values and derivatives nonzero.
 
-        It is still even or odd about a wall that has no boundary condition.
+        It is still even or odd about a wall at which the field must be.
         """
         distances = (self.fraction, 1 - self.fraction)  # from the low wall, and from the high one
         for end, opposite, distance in zip(self.ends, self.ends[::-1], distances, strict=False):
@@ -87,14 +89,10 @@ class Axis:
         return ((1 + cos(self.angle)) / 2) ** power
 
 
-def axes_of(grid: Grid, field: Field) -> list[Axis]:
-    stated: dict[tuple[int, int], End] = {
-        boundary.wall: boundary.kind for boundary in field.conditions
-    }
+def axes_of(grid: Grid, end_at: Callable[[Wall], End]) -> list[Axis]:
     axes = []
     for k, (low, high) in enumerate(grid.bounds):
-        default: End = "odd" if field.index.count(k) % 2 and not field.carrier else "even"
-        ends = tuple(stated.get((k, end), default) for end in (0, 1) if k in grid.walled)
+        ends = tuple(end_at((k, end)) for end in (0, 1) if k in grid.walled)
         axes.append(Axis(math.tau / (high - low) * (coordinate(k) - (low + high) / 2), ends))
     return axes
 
@@ -180,4 +178,22 @@ def lifted(axes: Sequence[Axis], phase: Formula, index: int, *, centred: bool) -
         lifting = axis.lifting()
         mean = lifting.mean if centred else 0.0
         result *= 0.4 * (lifting.formula - mean) + 0.6 * mode
+    return result
+
+
+def stream_function(
+    axes: Sequence[Axis], plane: tuple[int, int], phase: Formula, index: int
+) -> Formula:
+    """Return the stream function of a flow in the plane of two axes, which crosses no wall.
+
+    Near a wall of that plane it goes as the distance d, up to a term in d^5. So the flow slips, but
+    has neither shear nor curvature there.
+    """
+    result = ONE
+    for k, mode in enumerate(_modes(axes, _FIRST_PRODUCT, phase, index)):
+        if axes[k].ends and k in plane:
+            sine = sin(math.pi * axes[k].fraction)
+            wave = cos(math.pi * axes[k].fraction)
+            mode = sine + sine**3 / 6 + sine**5 * wave * sin(phase + 1 + k + index)
+        result *= mode
     return result

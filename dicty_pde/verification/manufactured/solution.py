@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Self
@@ -11,7 +11,8 @@ from typing import Self
 import numpy as np
 import sympy as sp
 
-from ...model.document.walls import Wall, wall_name
+from ...model.document.walls import Wall
+from ...stepping import Simulation
 from ...symbolic import System
 from ...symbolic.system import Grid
 from ..reference import Equation, Equations, Evaluation, Formula, Value
@@ -19,14 +20,15 @@ from ..reference.calculus import along
 from ..reference.formula import TIME, ZERO, T
 from ..sample import nodes
 from .fields import OFFSET, PACE
+from .walls import Walls, spacing
 
 
 class Solution:
     """A model's equations together with an exact solution.
 
     `exact` has each unknown as a formula of position and time, and `threshold` is the band
-    threshold. Without `events` the parameters keep their first values. The solution need not meet
-    the boundary conditions on the `unforceable_axes`.
+    threshold. Without `events` the parameters keep their first values. Without `walls` no boundary
+    condition is forced.
     """
 
     def __init__(
@@ -36,10 +38,10 @@ class Solution:
         threshold: float,
         *,
         events: bool = False,
-        unforceable_axes: Collection[int] = (),
+        walls: Walls | None = None,
     ) -> None:
         self.equations, self.exact, self.threshold = equations, exact, threshold
-        self.events, self.unforceable_axes = events, unforceable_axes
+        self.events, self.walls = events, walls
 
     def forced_rate(self, name: str) -> Formula:
         """Return what an unknown's forced rate must be: dU/dt, or zero for a balance."""
@@ -63,6 +65,7 @@ class SolutionOnGrid:
     ) -> None:
         self.solution, self.grid = solution, grid
         numbers = {**(numbers or {}), PACE: pace}
+        numbers |= {spacing(axis): h for axis, h in enumerate(grid.spacing)}
         self.start = Instant(solution, grid, 0.0, {**numbers, OFFSET: 0.0}, None)
         self._later = lru_cache(maxsize=2)(
             partial(Instant, solution, grid, numbers={**numbers, OFFSET: offset}, start=self.start)
@@ -79,16 +82,31 @@ class SolutionOnGrid:
             return float(self.at(t).value(unknown))
         return self.at(t).on_grid(unknown, {name}).copy()
 
-    def started(self, system: System) -> System:
-        """Return the system on this grid, starting from the exact solution."""
-        return replace(
-            system,
-            grid=self.grid,
-            fields=tuple(replace(f, initial=self.unknown(f.name, 0.0)) for f in system.fields),
-            scalars=tuple(
-                replace(s, initial=sp.Float(self.unknown(s.name, 0.0), 17)) for s in system.scalars
-            ),
+    def simulation(
+        self,
+        system: System,
+        sources: Mapping[str, Callable[..., Value]] | None = None,
+        t: float = 0.0,
+        *,
+        seed: int = 0,
+        solves: bool = True,
+    ) -> Simulation:
+        """Start the system on this grid from the exact solution, and put it at the time t."""
+        kept = self.solution.walls.kept_starts if self.solution.walls else set()
+        fields = (
+            f if f.name in kept else replace(f, initial=self.unknown(f.name, 0.0))
+            for f in system.fields
         )
+        scalars = (
+            replace(s, initial=sp.Float(self.unknown(s.name, 0.0), 17)) for s in system.scalars
+        )
+        system = replace(system, grid=self.grid, fields=tuple(fields), scalars=tuple(scalars))
+        simulation = Simulation(system, seed, sources=sources, solves=solves)
+        if kept:
+            simulation.set_state({name: self.unknown(name, 0.0) for name in kept}, 0.0)
+        if t:
+            simulation.set_state({u.name: self.unknown(u.name, t) for u in system.unknowns}, t)
+        return simulation
 
     def sources(self) -> dict[str, Callable[..., Value]]:
         """Return the forcing of each equation and boundary condition, as a function of place and t.
@@ -99,21 +117,12 @@ class SolutionOnGrid:
         return {name: partial(self._forcing, rate) for name, rate in rates} | self.wall_sources()
 
     def wall_sources(self) -> dict[str, Callable[..., Value]]:
-        return {
-            f"{name} {wall_name(wall)} {'derivative' if boundary.prescribes_derivative else 'value'} 0": partial(
-                self._at_wall, boundary, wall
-            )
-            for (name, wall), boundary in self.solution.equations.boundary_conditions.items()
-        }
+        forcings = self.solution.walls.forcings if self.solution.walls else {}
+        return {c.label: partial(self._at_wall, found.formula) for c, found in forcings.items()}
 
-    def _at_wall(self, boundary: Equation, wall: Wall, *place_and_time: Value) -> Value:
+    def _at_wall(self, forcing: Formula, *place_and_time: Value) -> Value:
         *points, t = place_and_time
-        axis, end = wall
-        exact = self.solution.exact[boundary.name]
-        if boundary.prescribes_derivative:
-            outward = 1 if end else -1
-            exact = outward * along(exact, axis)
-        return self.at(t).at_points(points).on_grid(exact - boundary.formula)
+        return self.at(t).at_points(points).on_grid(forcing)
 
     def _forcing(self, rate: Equation, *place_and_time: Value) -> Value:
         *points, t = place_and_time
@@ -158,8 +167,15 @@ class Instant(Evaluation):
         """Return the same instant at other points. Reductions and bands still use the full grid."""
         part = copy.copy(self)
         part.move_to(points)
-        part._on_full_grid = self
+        part._on_full_grid = self._on_full_grid or self
         return part
+
+    def on_wall(self, wall: Wall) -> Instant:
+        """Return the same instant at the points of a wall that face the nodes."""
+        axis, end = wall
+        points = list(self.points)
+        points[axis] = np.full((1,) * len(points), self.grid.bounds[axis][end], float)
+        return self.at_points(points)
 
     def counted(self, weight: Value) -> tuple[Instant, Value]:
         """Restrict this instant and the weights to the nodes at which the weights are positive."""

@@ -9,16 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import RunError
-from ...stepping import Simulation
 from ...symbolic import System
 from ...symbolic.system import Grid
 from ..reference import Equations, Formula, Value, root_mean_square
 from ..reference.calculus import partial
+from ..reference.formula import without_cancellation
+from ..reference.transport import order_in
 from .expectations import SOLVE_TOLERANCE
-from .fields import exact_fields, has_free_mean, phase_fields, unforceable_axes
+from .fields import exact_fields, has_free_mean, phase_fields, unmet_constraints
 from .grids import grids_for, uneven_grid
 from .solution import Instant, Solution, SolutionOnGrid
-from .weights import weight_of
+from .wall_errors import envelope, weak_error, with_leaks
+from .walls import Walls
+from .weights import interior_weight, jumps_of, weight_of
 
 _FEWEST_STEPS = 8
 _WIDEST_THRESHOLD = 2e-3  # a band that ends sooner has an error that no refinement removes
@@ -75,7 +78,7 @@ def paces_of(equations: Equations, still: Instant) -> dict[str, Pace]:
 
 
 class Study:
-    """Measures the errors of a manufactured solution on three ladders: `space`, `time` and `both`.
+    """Measures a manufactured solution's errors on the ladders `space`, `walls`, `time` and `both`.
 
     Each yields its levels from coarse to fine, and computes one only when it is asked for. `stated`
     has the exact fields that a case gives. `duration` is the length of each run; by default it is
@@ -92,13 +95,14 @@ class Study:
         self.system = system = replace(on_fixed_steps(system), events=())
         self.equations, self.rates = equations, equations.rates
         self.grids = grids_for(system.grid, interface=bool(phase_fields(system) or stated))
+        self.walls = walls = Walls(system, equations)
         # A taper's own truncation error would hide a small wrong term, so rates go without it.
         self._untapered, self._tapered = (
             Solution(
                 equations,
-                exact_fields(system, equations, stated, tapered=tapered),
+                exact_fields(system, equations, stated, tapered=tapered, walls=walls),
                 system.numerics.band_threshold,
-                unforceable_axes=() if tapered else unforceable_axes(system),
+                walls=walls,
             )
             for tapered in (False, True)
         )
@@ -119,23 +123,67 @@ class Study:
         changes = [pace.change for pace in paces.values() if pace.change]
         self._slow_pace = min(changes, default=1 / self.duration)
 
+    def why_no_runs(self) -> str:
+        """Say why no forcing makes the exact fields a solution, or return an empty string."""
+        if jumps_of(self.walls):
+            return "A coefficient jumps, so smooth fields are not a solution under any forcing."
+        if pressures := unmet_constraints(self.walls, self._tapered.exact):
+            return f"The exact fields do not meet the constraint in the equation of {pressures[0]}."
+        return self.walls.why_unforced()
+
     def space(self) -> Iterator[Level]:
         """Compare the solver's discrete rates with the continuous ones, at the exact solution."""
+        for exact, node_errors in self._rate_errors():
+            errors = {}
+            for name, node_error in node_errors.items():
+                weight = interior_weight(self.equations, name, exact)
+                errors[name] = root_mean_square(node_error, weight) / self._size(
+                    name, exact, weight
+                )
+            yield Level(max(exact.spacing), errors, node_errors, exact)
+
+    def at_walls(self) -> Iterator[Level]:
+        """Compare the same rates in the weak sense, right up to the walls."""
+        for exact, node_errors in self._rate_errors():
+            errors = {}
+            for name in self.between_walls:
+                node_errors[name] = with_leaks(name, node_errors[name], exact)
+                weight = weight_of(self.equations, name, exact)
+                error = weak_error(name, node_errors[name], weight, exact)
+                errors[name] = error / self._size(name, exact, weight)
+            yield Level(max(exact.spacing), errors, node_errors, exact)
+
+    @property
+    def between_walls(self) -> list[str]:
+        """The bulk fields whose equations have derivatives across a wall."""
+        return [
+            name
+            for name, rate in self.rates.items()
+            if name in self.equations.tables and name not in self.equations.carriers
+            if any(order_in(rate.formula, axis=axis) for axis in self.system.grid.walled)
+        ]
+
+    def _rate_errors(self) -> Iterator[tuple[Instant, dict[str, Value]]]:
+        """Yield the exact fields on each grid, and the error of each rate at each node."""
         for count in self.grids.space:
             exact = SolutionOnGrid(self._untapered, self.grid(count), self._slow_pace)
-            started = exact.started(self.system)
-            found = Simulation(started, sources=exact.sources(), solves=False).rates()
-            errors = {}
-            node_errors = {}
-            for name, rate in self.rates.items():
-                weight = weight_of(self.equations, name, exact.start)
-                change = self._untapered.forced_rate(name)
-                node_errors[name] = found[name] - exact.start.value(change, rate.unmasked)
-                part, counted = exact.start.counted(weight)
-                terms = part.values([change, rate.formula], rate.unmasked)
-                scale = sum(root_mean_square(term, counted) for term in terms) or 1.0
-                errors[name] = root_mean_square(node_errors[name], weight) / scale
-            yield Level(max(exact.grid.spacing), errors, node_errors, exact.start)
+            found = exact.simulation(self.system, exact.sources(), solves=False).rates()
+            node_errors = {
+                name: found[name]
+                - exact.start.value(self._untapered.forced_rate(name), rate.unmasked)
+                for name, rate in self.rates.items()
+            }
+            yield exact.start, node_errors
+
+    def _size(self, name: str, exact: Instant, weight: Value) -> float:
+        """Return the size of a rate. The terms of a balance may cancel at the exact fields."""
+        rate = self.rates[name]
+        formulas = [self._untapered.forced_rate(name), rate.formula]
+        if name in self.walls.formulas or name in self.walls.constraints:
+            formulas = [without_cancellation(rate.formula)]
+        part, counted = exact.counted(weight)
+        terms = part.values(formulas, rate.unmasked)
+        return sum(root_mean_square(term, counted) for term in terms) or 1.0
 
     def time(self) -> Iterator[Level]:
         """Compare runs on one grid, each with the run that has half its step."""
@@ -164,8 +212,7 @@ class Study:
 
     def _run(self, exact: SolutionOnGrid, steps: int) -> dict[str, Value]:
         time = replace(self.system.time, end=self.duration, dt=self.duration / steps)
-        system = replace(exact.started(self.system), time=time)
-        simulation = Simulation(system, sources=exact.sources())
+        simulation = exact.simulation(replace(self.system, time=time), exact.sources())
         simulation.advance(simulation.total_steps)
         found: dict[str, Value] = {**simulation.fields(), **simulation.scalars()}
         for name in self.rates:
@@ -185,10 +232,21 @@ class Study:
         errors = {}
         node_errors = {name: found[name] - wanted[name] for name in self.rates}
         for field in self.system.fields:
-            if has_free_mean(self.system, field):
+            if has_free_mean(self.walls, field):
                 node_errors[field.name] -= node_errors[field.name].mean()
         for name, node_error in node_errors.items():
             weight = weight_of(self.equations, name, end)
             scale = root_mean_square(exact.unknown(name, self.duration), weight) or 1.0
-            errors[name] = root_mean_square(node_error, weight) / scale
+            errors[name] = self._norm(name, node_error, weight, end) / scale
         return Level(size, errors, node_errors, end)
+
+    def _norm(self, name: str, node_error: Value, weight: Value, end: Instant) -> float:
+        """Return the RMS of an error, or its mean magnitude if a wall is only of second order.
+
+        In a short run the error made at such a wall has not yet spread beyond the first few nodes.
+        """
+        if not (self.walls.second_order_axes and name in self.equations.tables):
+            return root_mean_square(node_error, weight)
+        if name in self.walls.narrow or self.walls.constraints:
+            weight = weight * envelope(name, end)
+        return root_mean_square(np.sqrt(np.abs(node_error)), weight) ** 2

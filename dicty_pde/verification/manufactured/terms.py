@@ -9,8 +9,8 @@ A term counts as checked only if a change of 10% in it would stand out clearly a
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -21,20 +21,22 @@ from ...stepping import Simulation
 from ...symbolic import System
 from ...symbolic.system import Grid
 from ..recording import reads_rates
-from ..reference import Equation, Equations, Evaluation, Value, root_mean_square
-from ..reference.formula import coordinate, find, parameter, without_cancellation
+from ..reference import Equation, Equations, Value, root_mean_square
+from ..reference.balances import constraints_of
+from ..reference.equations import Condition
+from ..reference.formula import coordinate, find, parameter
 from ..sample import Sample
 from ..short_run import Range, ShortRun
-from .diagnosis import Sensitivity, Suspect, sensitivities
-from .fields import USUAL, exact_fields, phase_fields, stretched, unforceable_axes
+from .comparison import ROUNDING, Comparison, Discrepancy, comparison_of
+from .diagnosis import Sensitivity, sensitivities
+from .fields import USUAL, exact_fields, phase_fields, stretched
 from .grids import grids_for, uneven_grid
 from .solution import Instant, Solution, SolutionOnGrid
 from .study import on_fixed_steps, paces_of
-from .weights import weight_of
+from .wall_terms import by_ghost_values, by_rates, is_in_ghost_values
+from .walls import Walls
+from .weights import interior_weight
 
-# An error is real if it is this many times its uncertainty, and above the relative rounding error.
-_SIGNIFICANT = 8
-_ROUNDING = 1e-9
 # This fraction of the nodes, the most uncertain, is left out. They lie beside kinks.
 _ROUGH = 0.05
 # The relative uncertainty of a start that differentiates another field, since the text is evaluated
@@ -42,53 +44,11 @@ _ROUGH = 0.05
 _START_DERIVATIVES = 2e-3
 
 
-class _Discrepancy(NamedTuple):
-    """The solver's values minus the text's, their RMS uncertainty, and each node's weight."""
-
-    node_errors: Value
-    uncertainty: float
-    weight: Value
-
-
 class _OnOneGrid(NamedTuple):
     """A value for each equation on one grid, and for each band whether it advects upwind there."""
 
     values: dict[Equation, Value]
     upwind: list[bool]
-
-
-@dataclass(frozen=True, eq=False)
-class Comparison:
-    """One quantity of the solver compared with its text, at the nodes of `exact`.
-
-    `node_errors` is their difference in the limit of zero spacing. Its RMS, with this `weight`,
-    must be within `allowed`. `sensitivities` has the RMS effect of a change of 10% in each term and
-    parameter.
-    """
-
-    equation: Equation
-    exact: Evaluation
-    node_errors: Value
-    weight: Value
-    allowed: float
-    sensitivities: Mapping[Suspect, float]
-
-    @cached_property
-    def error(self) -> float:
-        return root_mean_square(self.node_errors, self.weight)
-
-    @property
-    def fails(self) -> bool:
-        return not self.error <= self.allowed
-
-    def margin(self, suspect: Suspect) -> float:
-        """Return how clearly a change of 10% in the suspect would show.
-
-        Above 1, the comparison would fail, even if the change doubled the uncertainty.
-        """
-        hidden = 2 * self.allowed + (0.0 if self.fails else self.error)
-        effect = self.sensitivities.get(suspect, 0.0)
-        return effect / hidden if hidden and math.isfinite(effect) else 0.0
 
 
 class ExactFields:
@@ -130,13 +90,21 @@ class ExactFields:
         self._sensitivities = self._sensitivities or self._sensitivities_of(equations)
         comparisons: list[Comparison] = []
         for equation in equations:
-            weight = weight_of(self.study.equations, equation.name, self.coarsest)
+            weight = interior_weight(self.study.equations, equation.name, self.coarsest)
             errors = [level.values[equation] for level in levels]
             limit = _extrapolated(errors, self.study.multiples, alike, weight)
-            comparisons += _comparison(
+            comparisons += comparison_of(
                 equation, self.coarsest, limit, self._sensitivities[equation]
             )
         return comparisons
+
+    def compare_at_walls(self, system: System, conditions: Sequence[Condition]) -> list[Comparison]:
+        """Compare these conditions. The list is empty if the solver fails at these fields."""
+        levels = [self._on(grid) for grid in self.study.grids[-3:]]
+        try:
+            return list(by_rates(system, conditions, levels, self.coarsest))
+        except (InputError, RunError):
+            return []
 
     def _sensitivities_of(self, equations: Sequence[Equation]) -> dict[Equation, list[Sensitivity]]:
         """Compute the sensitivities at the coarsest nodes.
@@ -192,7 +160,7 @@ def _solver_values(system: System, level: SolutionOnGrid, t: float) -> _OnOneGri
     its error. If such rates read each other, each round of forcing makes one more of them exact.
     """
     equations = level.solution.equations
-    exact = level.at(t)
+    exact, pressures = level.at(t), constraints_of(equations)
     forced = [
         name
         for name in equations.rates
@@ -200,8 +168,7 @@ def _solver_values(system: System, level: SolutionOnGrid, t: float) -> _OnOneGri
     ]
     forcing: dict[str, Value] = dict.fromkeys(forced, 0.0)
     sources = {name: lambda *_, name=name: forcing[name] for name in forced} | level.wall_sources()
-    simulation = Simulation(level.started(system), sources=sources, solves=False)
-    simulation.set_state({u.name: level.unknown(u.name, t) for u in system.unknowns}, t)
+    simulation = level.simulation(system, sources, t, solves=False)
     chained = any(reads_rates(equations.rates[name].formula) for name in forced)
     rounds = len(forced) if chained else min(len(forced), 1)
     rates = simulation.rates()
@@ -211,7 +178,9 @@ def _solver_values(system: System, level: SolutionOnGrid, t: float) -> _OnOneGri
                 forcing[name] += exact.value(level.solution.forced_rate(name)) - rates[name]
             rates = simulation.rates()
         found = {
-            rate: rates[name] - forcing.get(name, 0.0) for name, rate in equations.rates.items()
+            rate: rates[name] - forcing.get(name, 0.0)
+            for name, rate in equations.rates.items()
+            if name not in pressures  # the solver has another equation in place of a constraint
         }
     observed = simulation.observables()
     found |= {observable: observed[observable.name] for observable in equations.observables}
@@ -224,7 +193,7 @@ def _solver_values(system: System, level: SolutionOnGrid, t: float) -> _OnOneGri
 
 def _extrapolated(
     errors: Sequence[Value], multiples: Sequence[int], alike: int, weight: Value
-) -> _Discrepancy:
+) -> Discrepancy:
     """Extrapolate the errors on the grids of these `multiples` to zero spacing.
 
     Neville's scheme extrapolates in h², over as many of the finest levels as are `alike`. Each
@@ -238,7 +207,7 @@ def _extrapolated(
     """
     weight = np.where(np.isnan(errors).any(axis=0), 0.0, weight)
     if np.isinf(errors[-1])[weight > 0].any():
-        return _Discrepancy(errors[-1], 0.0, weight)
+        return Discrepancy(errors[-1], 0.0, weight)
     column = list(errors)
     estimates = [(errors[-1], errors[-1] - errors[-3])]  # each with its change from the last
     with np.errstate(all="ignore"):
@@ -253,26 +222,9 @@ def _extrapolated(
         counted = np.abs(change)[weight > 0]
         cut = np.quantile(counted, 1 - _ROUGH, method="higher") if counted.size else 0.0
         kept = np.where(np.abs(change) <= cut, weight, 0.0)
-        limits.append(_Discrepancy(estimate, root_mean_square(change, kept), kept))
+        limits.append(Discrepancy(estimate, root_mean_square(change, kept), kept))
     finite = [limit for limit in limits if math.isfinite(limit.uncertainty)]
     return min(finite, key=lambda limit: limit.uncertainty, default=limits[0])
-
-
-def _comparison(
-    equation: Equation,
-    exact: Evaluation,
-    discrepancy: _Discrepancy,
-    changes: Iterable[Sensitivity],
-) -> Iterator[Comparison]:
-    """Yield the comparison for a discrepancy, unless no node counts or its bound is not finite."""
-    node_errors, uncertainty, weight = discrepancy
-    effects = {suspect: root_mean_square(change, weight) for suspect, change in changes}
-    uncancelled = exact.value(without_cancellation(equation.formula), equation.unmasked)
-    sizes = (root_mean_square(uncancelled, weight), *effects.values())
-    scale = max(filter(math.isfinite, sizes), default=math.nan)
-    if np.any(weight > 0) and math.isfinite(uncertainty + scale):
-        allowed = max(_SIGNIFICANT * uncertainty, _ROUNDING * scale)
-        yield Comparison(equation, exact, node_errors, weight, allowed, effects)
 
 
 class TermStudy:
@@ -290,11 +242,10 @@ class TermStudy:
             replace(coarsest, shape=tuple(multiple * n for n in coarsest.shape))
             for multiple in (1, *self.multiples)
         ]
-        exact = exact_fields(system, equations, {}, tapered=False, stretchable=True)
+        self.walls = walls = Walls(system, equations)
+        exact = exact_fields(system, equations, {}, tapered=False, stretchable=True, walls=walls)
         threshold = on_fixed_steps(system).numerics.band_threshold
-        self.solution = Solution(
-            equations, exact, threshold, events=True, unforceable_axes=unforceable_axes(system)
-        )
+        self.solution = Solution(equations, exact, threshold, events=True, walls=walls)
         self._end = system.time.end
 
     @cached_property
@@ -324,31 +275,20 @@ class TermStudy:
             yield from fields.compare(on_fixed_steps(system))
 
     def _boundary_conditions(self, system: System) -> Iterator[Comparison]:
-        """Compare each boundary condition with what the ghost values make of it.
-
-        The wall lies halfway between the last node and its ghost node. The value there is (inner +
-        ghost)/2, and the outward derivative is (ghost - inner)/h.
-        """
-        if not self.equations.boundary_conditions:
-            return
-        simulation = Simulation(system, solves=False)
-        grid = system.grid
-        for t in [fields.t for fields in self.exact_sets]:
-            simulation.set_state({}, t)
-            for (name, (axis, end)), boundary in self.equations.boundary_conditions.items():
-                points = list(np.ix_(*simulation.coordinates()))
-                points[axis] = np.array(grid.bounds[axis][end])
-                text = Sample(t, grid, self.equations.parameters_at(t), {}, {}, points)
-                inner, ghost = simulation.beside_wall(name, (axis, end))
-                if boundary.prescribes_derivative:
-                    found = (ghost - inner) / grid.spacing[axis]
-                    scale = 1 / grid.spacing[axis]
-                else:
-                    found = (inner + ghost) / 2
-                    scale = 1.0
-                rounding = _ROUNDING / _SIGNIFICANT * scale * float(np.abs([inner, ghost]).max())
-                discrepancy = _Discrepancy(found - text.value(boundary.formula), rounding, 1.0)
-                yield from _comparison(boundary, text, discrepancy, sensitivities(boundary, text))
+        """Compare each stated condition by its ghost values, or else by the rates beside it."""
+        walls, stated = self.walls, self.equations.conditions
+        reflected = [condition for condition in stated if is_in_ghost_values(condition, walls)]
+        if reflected:
+            times = [fields.t for fields in self.exact_sets]
+            yield from by_ghost_values(system, self.equations, reflected, times)
+        others = [
+            condition
+            for condition in stated
+            if condition not in reflected and condition.wall not in walls.unforced
+            if condition.forced_as in walls.forcings and stated[condition].terms
+        ]
+        for fields in self.exact_sets[:-1] if others else ():
+            yield from fields.compare_at_walls(on_fixed_steps(system), others)
 
     def _starts(self, sample: Sample) -> Iterator[Comparison]:
         """Compare the solver's initial values with their formulas.
@@ -366,13 +306,13 @@ class TermStudy:
             )
             found = sample.data[start.name]
             size = np.max(np.abs(found))
-            counted = np.abs(ahead - behind) <= _ROUNDING * size
+            counted = np.abs(ahead - behind) <= ROUNDING * size
             if (band := sample.band(start.name)) is not None:
                 counted = counted & band
             has_derivative = any(node.label.variables for node in find(start.formula, "field"))
             relative = _START_DERIVATIVES if has_derivative else 0.0
-            discrepancy = _Discrepancy(found - wanted, relative * size, 1.0 * counted)
-            yield from _comparison(start, sample, discrepancy, sensitivities(start, sample))
+            discrepancy = Discrepancy(found - wanted, relative * size, 1.0 * counted)
+            yield from comparison_of(start, sample, discrepancy, sensitivities(start, sample))
 
 
 def _nudged(sample: Sample, sign: int) -> Sample:

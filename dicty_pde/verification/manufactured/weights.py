@@ -7,12 +7,17 @@ import math
 import numpy as np
 
 from ..reference import Equation, Equations, Evaluation, Formula, Value
-from ..reference.calculus import partial
+from ..reference.calculus import along, partial
 from ..reference.formula import REDUCTIONS, DerivativeLabel, find, make, total
+from ..reference.transport import with_fields
 from .solution import Instant
+from .walls import Walls
 
 _CORE = 0.03  # errors count where a carrier's u(1 - u), or u for an inside field, is above this
 _NEAR_WALL = 0.25  # a fraction of the length of the box
+# A decay is a penalty if a grid with this many nodes does not resolve the depth that it lets in.
+_COARSE = 24
+_SWITCHES = ("<", "<=", ">", ">=", "sign", "floor", "ceil")
 
 
 def weight_of(equations: Equations, name: str, exact: Instant) -> Value:
@@ -23,11 +28,10 @@ def weight_of(equations: Equations, name: str, exact: Instant) -> Value:
     - Near the edge of a band, where the model is cut off. For an inside field that includes the
       inner edge of a membrane on the same cell, where the exchange between the two is cut off.
     - Off a cell's interface, if the equation reads that cell's normal.
-    - Near a wall whose boundary condition the exact fields break.
+    - Beside a jump in a coefficient, which smooth fields do not suit, and inside a penalty.
     - Where the leading coefficient of a balance nearly vanishes.
     """
-    is_derived = any(derived.name == name for derived in equations.derived)
-    if name not in equations.tables and not is_derived:
+    if not _is_field(equations, name):
         return 1.0
     membranes = {field.membrane for field in equations.tables.values()}
     weight = balance_weight(equations, name, exact, _CORE) ** 2
@@ -36,11 +40,60 @@ def weight_of(equations: Equations, name: str, exact: Instant) -> Value:
         values = exact.value(equations.unknown(cell))
         depth = values * (1 - values) if cell in {*membranes, *normals} else values
         weight = weight * np.maximum(depth - _CORE, 0) ** 2
-    for axis in exact.solution.unforceable_axes:
+    return weight * _smooth_places(name, exact)
+
+
+def interior_weight(equations: Equations, name: str, exact: Instant) -> Value:
+    """Return `weight_of`, but zero near the walls at which the rates have a lower order.
+
+    Those walls have checks of their own.
+    """
+    weight, walls = weight_of(equations, name, exact), exact.solution.walls
+    if walls is None or name in equations.carriers or not _is_field(equations, name):
+        return weight
+    axes = walls.second_order_axes | {axis for axis, _ in walls.unforced}
+    if name not in equations.tables:  # a derived field has one-sided derivatives
+        axes = set(exact.grid.walled)
+    for axis in axes:
         low, high = exact.grid.bounds[axis]
-        along = exact.points[axis]
-        weight = weight * (np.minimum(along - low, high - along) > _NEAR_WALL * (high - low))
+        at = exact.points[axis]
+        weight = weight * (np.minimum(at - low, high - at) > _NEAR_WALL * (high - low))
     return weight
+
+
+def jumps_of(walls: Walls) -> list[Formula]:
+    """List the switches in the equations that the solver gives two-point fluxes."""
+    rates = (walls.equations.rates[name].formula for name in sorted(walls.narrow))
+    formulas = (with_fields(rate, walls.formulas) for rate in rates)
+    found = (node for rate in formulas for node in find(rate, *_SWITCHES, stop_at=REDUCTIONS))
+    return [node for node in dict.fromkeys(found) if not node.uniform]
+
+
+def _smooth_places(name: str, exact: Instant) -> Value:
+    """Return 0 at the nodes within two spacings of a jump, or inside a penalty, and else 1."""
+    walls = exact.solution.walls
+    if not (walls and (jumps := jumps_of(walls))):
+        return 1.0
+    here = exact.values(jumps)
+    rough = np.zeros(exact.shape, bool)
+    for axis, h in enumerate(exact.spacing):
+        for shift in np.linspace(-h, h, 16):
+            points = list(exact.points)
+            points[axis] = points[axis] + shift
+            for mine, theirs in zip(here, exact.at_points(points).values(jumps), strict=True):
+                rough |= mine != theirs
+    for axis in range(rough.ndim):  # this covers the corners of a jump too
+        rough = rough | np.roll(rough, 1, axis) | np.roll(rough, -1, axis)
+    if name in walls.narrow and walls.equations.is_balanced(name):
+        rate, u = walls.equations.rates[name].formula, walls.equations.unknown(name)
+        decay, diffusivity = exact.values([partial(rate, u), partial(rate, along(u, 0, 0))])
+        low, high = exact.grid.bounds[0]
+        rough |= np.abs(decay) * ((high - low) / _COARSE) ** 2 > np.abs(diffusivity)
+    return 1.0 * ~rough
+
+
+def _is_field(equations: Equations, name: str) -> bool:
+    return name in equations.tables or any(derived.name == name for derived in equations.derived)
 
 
 def balance_weight(equations: Equations, name: str, fields: Evaluation, least: float) -> Value:

@@ -70,7 +70,7 @@ def partial(formula: Formula, by: Formula) -> Formula:
     return _chain_rule(formula, lambda node: ONE if node is by else ZERO, _cache[by])
 
 
-def variation(energy: Formula, name: str) -> Formula:
+def variation(energy: Formula, name: str, differentiate: Callable[..., Formula] = along) -> Formula:
     """Take the variational derivative of an energy by the field u called `name`.
 
     By the Euler-Lagrange formula, an integral I of f contributes
@@ -78,7 +78,8 @@ def variation(energy: Formula, name: str) -> Formula:
         dE/dI * sum over k of (-D)^k df/d(D^k u)
 
     where D^k u runs over the derivatives of u that occur in f. For an integral inside another,
-    dE/dI follows from the chain rule, so the outer integrals are taken first.
+    dE/dI follows from the chain rule, so the outer integrals are taken first. `differentiate`
+    applies D.
     """
     integrals = find(energy, "integral", stop_at={"initial"})
     weights = {node: partial(energy, node) for node in integrals}  # dE/dI
@@ -90,7 +91,7 @@ def variation(energy: Formula, name: str) -> Formula:
                 weights[node] += weights[outer] * integral(partial(integrand, node))
             elif node.label.name == name:
                 axes = node.label.variables
-                by_parts = along(partial(integrand, node), *axes)
+                by_parts = differentiate(partial(integrand, node), *axes)
                 terms.append((-1) ** len(axes) * weights[outer] * by_parts)
     return total(terms)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ...language.places import KeyPath, dotted
 from ...language.syntax import Expression
 from ...model import Model
 from ...model.document.schema import FieldTable
-from ...model.document.walls import Wall, stated_conditions
+from ...model.document.walls import StatedCondition, Wall, stated_conditions, wall_name
 from .calculus import along, partial
 from .formula import (
     ONE,
@@ -65,13 +66,27 @@ class Equation:
         return str(self.path[1])
 
     @property
-    def prescribes_derivative(self) -> bool:
-        """Whether this boundary condition gives the outward derivative, rather than the value."""
-        return self.path[-1] == "derivative"
-
-    @property
     def parameters(self) -> list[str]:
         return [node.label for node in find(self.formula, "parameter")]
+
+
+class Condition(NamedTuple):
+    """Names one condition: its field or component, its wall, its kind, and its part of the wall."""
+
+    name: str
+    wall: Wall
+    kind: str
+    part: int
+
+    @property
+    def forced_as(self) -> Condition:
+        """The condition whose forcing adds to this one. For a traction that is the flux."""
+        return self._replace(kind="flux") if self.kind == "traction" else self
+
+    @property
+    def label(self) -> str:
+        """The name under which the solver takes its forcing, such as "u x- flux 0"."""
+        return f"{self.name} {wall_name(self.wall)} {self.kind} {self.part}"
 
 
 class Equations:
@@ -155,16 +170,29 @@ class Equations:
         return list(self._read_all(self.model.definitions[name] for name in names))
 
     @cached_property
-    def boundary_conditions(self) -> dict[tuple[str, Wall], Equation]:
-        """The value or outward derivative that is prescribed, by component and wall."""
-        model = self.model
+    def conditions(self) -> dict[Condition, Equation]:
+        """What each stated boundary condition prescribes."""
         return {
-            (equation.name, stated.wall): equation
-            for name, table in model.file.fields.items()
-            for stated in stated_conditions(name, table, model.constants.periodic)
-            if stated.kind in ("value", "derivative")
-            for equation in self._equations(model.expressions[stated.key])
+            Condition(equation.name, stated.wall, stated.kind, stated.part): equation
+            for name in self.model.file.fields
+            for stated in self._stated(name)
+            for equation in self._equations(self.model.expressions[stated.key])
         }
+
+    def applies(self, condition: Condition) -> Formula:
+        """Return the test that holds on this condition's part of the wall, and on no other."""
+        test = ONE
+        for stated in self._stated(self.conditions[condition].declared_name):
+            if stated.wall == condition.wall and stated.part <= condition.part and stated.where:
+                holds = self.read(self.model.expressions[stated.where])
+                holds = holds if stated.part == condition.part else make("not", holds)
+                test = make("and", test, holds)
+        return test
+
+    def _stated(self, field: str) -> Iterator[StatedCondition]:
+        return stated_conditions(
+            field, self.model.file.fields[field], self.model.constants.periodic
+        )
 
     def is_balanced(self, name: str) -> bool:
         return name in self.rates and self.rates[name].balanced

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 # The kinds of input that vary in space.
-VARYING = frozenset({"field", "noise", "random", "coordinate", "on_band"})
+VARYING = frozenset({"field", "noise", "random", "coordinate", "on_band", "outermost"})
 # Operations that give one number for the whole box.
 REDUCTIONS = frozenset({"integral", "initial", "box_max", "contour_max"})
 T = 3  # time as a variable of differentiation; 0, 1 and 2 are the axes
@@ -177,6 +177,8 @@ def substitute(
             done[node] = _combined(node.op, *args)
         elif node.op == "integral":
             done[node] = integral(*args)
+        elif node.op == "where":
+            done[node] = where(*args)
         else:
             done[node] = make(node.op, *args)
     return done[formula]
@@ -185,11 +187,12 @@ def substitute(
 def without_cancellation(formula: Formula) -> Formula:
     """Return the formula with each term and each integrand counted as positive.
 
-    So a - b becomes |a| + |b|. The rounding error of a formula is in proportion to this size.
+    So a - b becomes |a| + |b|, and the least value of u becomes the greatest of |u|. The rounding
+    error of a formula is in proportion to this size.
     """
     sizes: dict[Formula, Formula] = {}
     for node in walk(formula):
-        if node.op in ("add", "multiply", "integral", "initial"):
+        if node.op in ("add", "multiply", "integral", "initial", "box_max"):
             sizes[node] = make(node.op, *(sizes[argument] for argument in node.args))
         elif node.op == "sqrt" and node.uniform:  # the length of a vector of such sums
             sizes[node] = make("sqrt", sizes[node.args[0]])

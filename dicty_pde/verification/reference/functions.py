@@ -101,7 +101,7 @@ class Functions:
         return each(lambda entry: partial(entry, by), value)
 
     def f_variation(self, energy: Formula, field: FormulaTensor) -> FormulaTensor:
-        return each(lambda entry: variation(energy, entry.label.name), field)
+        return each(lambda entry: variation(energy, entry.label.name, self.along), field)
 
     def f_integral(self, value: FormulaTensor) -> FormulaTensor:
         return each(integral, value)
@@ -131,12 +131,15 @@ class Functions:
     def f_membrane_min(self, value: Formula, carrier: Formula) -> Formula:
         return -make("contour_max", -value, carrier)
 
+    def along(self, formula: Formula, *variables: int) -> Formula:
+        return along(formula, *variables)
+
     def _along(self, value: FormulaTensor, *variables: int) -> FormulaTensor:
-        return each(lambda entry: along(entry, *variables), value)
+        return each(lambda entry: self.along(entry, *variables), value)
 
     def _curl(self, vector: FormulaTensor) -> FormulaTensor:
         def derivative(entry: int, axis: int) -> Formula:
-            return along(vector[entry % 3], axis % 3) if axis % 3 in self.axes else ZERO
+            return self.along(vector[entry % 3], axis % 3) if axis % 3 in self.axes else ZERO
 
         return np.array([derivative(k + 2, k + 1) - derivative(k + 1, k + 2) for k in range(3)])
 

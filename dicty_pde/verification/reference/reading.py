@@ -90,7 +90,13 @@ class FormulaReader:
     key of their expression.
     """
 
-    def __init__(self, model: Model, carrier: str | None, marked: bool) -> None:
+    def __init__(
+        self,
+        model: Model,
+        carrier: str | None,
+        marked: bool,
+        functions: type[Functions] = Functions,
+    ) -> None:
         self.model, self.marked = model, marked
         file = model.file
         scalars = [name for name in file.scalars if name not in model.derived]
@@ -102,7 +108,7 @@ class FormulaReader:
             **{name: as_formula(value) for name, value in CONSTANTS.items()},
             "t": TIME,
         }
-        self.functions = Functions(len(model.constants.shape), self.names.get(carrier or ""))
+        self.functions = functions(len(model.constants.shape), self.names.get(carrier or ""))
         self.terms: dict[KeyPath, list[Term]] = {}
         self.hazards: dict[KeyPath, list[Hazard]] = {}
 
