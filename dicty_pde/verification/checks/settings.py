@@ -10,7 +10,6 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import product
 
 import numpy as np
 import sympy as sp
@@ -25,24 +24,18 @@ from ..conserved import Amount, conserved_amounts
 from ..findings import Finding, titled
 from ..interpolation import interpolate
 from ..manufactured.expectations import order_in_time
-from ..manufactured.weights import balance_weight
-from ..reference import Equations, root_mean_square
-from ..sample import CENTROIDS, Sample, nodes, observable
+from ..reference import Equations
+from ..sample import Sample, nodes
 from ..schema import SettingsCheck
 from ..short_run import ShortRun
 from .context import CheckContext, Job
+from .differences import cell_difference, field_difference, number_difference
 from .measurement import relative_error
 
 _STEP, _GRID, _THRESHOLD = "time.dt", "grid.shape", "numerics.band_threshold"
 _PATCH = "the patches"
 # By how much each setting is refined, if the model is not large.
 _FACTORS = {_STEP: 4.0, _GRID: 1.5, _THRESHOLD: 4.0, _PATCH: 1.5}
-# A band field is compared where its carrier's u(1 - u), or u for an inside field, is above this.
-_CORE = 0.1
-# The error of a quantity that hardly changes, or is near zero, is measured against these fractions:
-_STEADY = 0.1  # of a field's variation in space, or of a spacing for the cells' centroids
-_CANCELLED = 0.1  # of an observable with all its terms counted as positive
-_ROUNDING = 1e-9  # of anything else, which is only enough to excuse rounding
 
 
 @dataclass(frozen=True)
@@ -84,7 +77,7 @@ def prepare(check: SettingsCheck, context: CheckContext) -> Job:
             caveat = ""
         for name in baseline.samples[0].cells:
             errors = [
-                finer.richardson_factor * _cell_difference(name, baseline, finer.run)
+                finer.richardson_factor * cell_difference(name, baseline, finer.run)
                 for finer in finer_runs
             ]
             title = titled(check.title, f"{name} of the cells {horizon}")
@@ -206,98 +199,14 @@ def _errors(
     """Return, for each setting, the greatest relative error of a quantity at any of the times."""
     difference: Callable[[Sample, Sample], float]
     if name in equations.tables:
-        difference = _field_difference(name, baseline, equations)
+        difference = field_difference(name, baseline, equations)
     else:
-        difference = partial(_number_difference, name, baseline, equations=equations)
+        difference = partial(number_difference, name, baseline, equations=equations)
     errors = []
     for finer in finer_runs:
         differences = list(map(difference, baseline.samples[1:], finer.run.samples[1:]))
         errors.append(finer.richardson_factor * float(np.max(differences)))
     return errors
-
-
-def _field_difference(
-    name: str, run: ShortRun, equations: Equations
-) -> Callable[[Sample, Sample], float]:
-    """Return a function that gives a field's relative RMS difference between two samples.
-
-    The scale is the field's greatest RMS change since the start. If it were the field's size, a
-    front that is stuck to the grid would look right for a long time. A field that hardly changes is
-    measured against a tenth of its variation in space, and a balanced one against its size. All
-    components of a vector use the greatest of their scales.
-    """
-
-    def weight(sample: Sample) -> np.ndarray:
-        if name not in equations.carriers:
-            return np.ones(sample.shape) * balance_weight(equations, name, sample, _CORE)
-        carrier = sample.data[equations.carriers[name]]
-        inside = equations.tables[name].inside
-        return np.maximum((carrier if inside else carrier * (1 - carrier)) - _CORE, 0)
-
-    def difference(name: str, sample: Sample, other: Sample) -> np.ndarray:
-        # A band field jumps to zero at its band's edge, which would spoil a Fourier series.
-        points = 4 if name in equations.carriers else None
-        walled = sample.grid.walled
-        there = interpolate(other.data[name], other.points, sample.points, points, walled)
-        return sample.data[name] - there
-
-    sizes = []
-    for sample, component in product(run.samples, equations.siblings(name)):
-        values = sample.data[component]
-        counted = weight(sample)
-        parts = (
-            difference(component, sample, run.samples[0]),
-            (1.0 if equations.is_balanced(name) else _ROUNDING) * values,
-            _STEADY * (values - np.average(values, weights=counted)),
-        )
-        sizes += [root_mean_square(part, counted) for part in parts]
-    return lambda coarse, fine: relative_error(
-        root_mean_square(difference(name, coarse, fine), weight(coarse)), max(sizes)
-    )
-
-
-def _number_difference(
-    name: str, run: ShortRun, coarse: Sample, fine: Sample, equations: Equations
-) -> float:
-    """Return the difference of a scalar or an observable, over its greatest magnitude in the run.
-
-    A number that is near zero because its terms cancel is measured against a fraction of their
-    size: a tenth for an observable, and for a scalar only enough to excuse rounding.
-    """
-    if name in equations.rates:
-        formula = equations.unknown(name)
-        fraction = _ROUNDING
-        sized_at = run.samples[0]
-    else:
-        formula = observable(name)
-        fraction = _CANCELLED
-        sized_at = coarse
-    sizes = [abs(float(sample.value(formula))) for sample in run.samples]
-    sizes.append(fraction * float(sized_at.value(equations.uncancelled(run.times[-1])[name])))
-    values = float(coarse.value(formula)), float(fine.value(formula))
-    scale = max(filter(math.isfinite, sizes), default=0.0)
-    return 0.0 if np.isnan(values).all() else relative_error(abs(values[0] - values[1]), scale)
-
-
-def _cell_difference(name: str, baseline: ShortRun, finer: ShortRun) -> float:
-    """Return the relative RMS difference over the cells, at the time when it is greatest.
-
-    A scalar or an observable is measured against its greatest RMS, or if its terms cancel, against
-    enough of their size to excuse rounding. The centroids are measured against their greatest RMS
-    displacement, or if the cells stay put, against a tenth of a spacing.
-    """
-    coarse = np.array([sample.cells[name] for sample in baseline.samples])
-    fine = np.array([sample.cells[name] for sample in finer.samples])
-    absent = np.isnan(coarse) & np.isnan(fine)  # as in the cells of another population
-    coarse, fine = np.where(absent, 0, coarse), np.where(absent, 0, fine)
-    if name == CENTROIDS:
-        sizes = coarse - coarse[0]
-        least = _STEADY * min(baseline.system.grid.spacing)
-    else:
-        sizes = coarse
-        least = _ROUNDING * baseline.cell_sizes.get(name, 0.0)
-    error = float(np.max([root_mean_square(difference) for difference in coarse - fine]))
-    return relative_error(error, max(least, *map(root_mean_square, sizes)))
 
 
 def _judge(

@@ -18,10 +18,11 @@ from ..reference.transport import order_in
 from .expectations import SOLVE_TOLERANCE
 from .fields import exact_fields, has_free_mean, phase_fields, unmet_constraints
 from .grids import grids_for, uneven_grid
+from .jumps import jumps_of
 from .solution import Instant, Solution, SolutionOnGrid
 from .wall_errors import envelope, weak_error, with_leaks
 from .walls import Walls
-from .weights import interior_weight, jumps_of, weight_of
+from .weights import interior_weight, weight_of
 
 _FEWEST_STEPS = 8
 _WIDEST_THRESHOLD = 2e-3  # a band that ends sooner has an error that no refinement removes

@@ -9,15 +9,13 @@ import numpy as np
 from ..reference import Equation, Equations, Evaluation, Formula, Value
 from ..reference.calculus import along, partial
 from ..reference.formula import REDUCTIONS, DerivativeLabel, find, make, total
-from ..reference.transport import with_fields
+from .jumps import jumps_of, near_jumps
 from .solution import Instant
-from .walls import Walls
 
 _CORE = 0.03  # errors count where a carrier's u(1 - u), or u for an inside field, is above this
 _NEAR_WALL = 0.25  # a fraction of the length of the box
 # A decay is a penalty if a grid with this many nodes does not resolve the depth that it lets in.
 _COARSE = 24
-_SWITCHES = ("<", "<=", ">", ">=", "sign", "floor", "ceil")
 
 
 def weight_of(equations: Equations, name: str, exact: Instant) -> Value:
@@ -61,29 +59,12 @@ def interior_weight(equations: Equations, name: str, exact: Instant) -> Value:
     return weight
 
 
-def jumps_of(walls: Walls) -> list[Formula]:
-    """List the switches in the equations that the solver gives two-point fluxes."""
-    rates = (walls.equations.rates[name].formula for name in sorted(walls.narrow))
-    formulas = (with_fields(rate, walls.formulas) for rate in rates)
-    found = (node for rate in formulas for node in find(rate, *_SWITCHES, stop_at=REDUCTIONS))
-    return [node for node in dict.fromkeys(found) if not node.uniform]
-
-
 def _smooth_places(name: str, exact: Instant) -> Value:
     """Return 0 at the nodes within two spacings of a jump, or inside a penalty, and else 1."""
     walls = exact.solution.walls
     if not (walls and (jumps := jumps_of(walls))):
         return 1.0
-    here = exact.values(jumps)
-    rough = np.zeros(exact.shape, bool)
-    for axis, h in enumerate(exact.spacing):
-        for shift in np.linspace(-h, h, 16):
-            points = list(exact.points)
-            points[axis] = points[axis] + shift
-            for mine, theirs in zip(here, exact.at_points(points).values(jumps), strict=True):
-                rough |= mine != theirs
-    for axis in range(rough.ndim):  # this covers the corners of a jump too
-        rough = rough | np.roll(rough, 1, axis) | np.roll(rough, -1, axis)
+    rough = near_jumps(jumps, exact, exact.grid.walled)
     if name in walls.narrow and walls.equations.is_balanced(name):
         rate, u = walls.equations.rates[name].formula, walls.equations.unknown(name)
         decay, diffusivity = exact.values([partial(rate, u), partial(rate, along(u, 0, 0))])

@@ -61,6 +61,10 @@ class Hazard:
     indicator: Formula
     mild: bool
 
+    @property
+    def jumps(self) -> bool:
+        return self.fault == "switches" and not self.mild
+
 
 def component_name(field: str, index: tuple[int, ...]) -> str:
     return field + "".join(f"[{k}]" for k in index)
@@ -212,6 +216,9 @@ class _FormulaBuilder:
         elif name in ("abs", "sign", "min", "max"):
             indicator = arguments[0] - arguments[1] if len(arguments) > 1 else arguments[0]
             self._hazard(node, "switches", indicator, mild=name != "sign")
+        elif name in ("floor", "ceil", "mod"):
+            rounded = arguments[0] / arguments[1] if name == "mod" else arguments[0]
+            self._hazard(node, "switches", make("sin", math.pi * rounded))
         elif name in _PROJECTIONS:
             carrier = arguments[1] if len(arguments) > 1 else functions.carrier
             self._hazard(node, "has no normal", functions("norm", functions("grad", carrier)))
