@@ -67,6 +67,8 @@ def prepare(check: ManufacturedCheck, context: CheckContext) -> Job:
     def job() -> Iterator[Finding]:
         study = Study(system, equations, stated, check.duration)
         for ladder in check.ladders:
+            if ladder == "time" and study.is_steady and len(check.ladders) > 1:
+                continue
             expected = {}
             findings = []
             for unknown in unknowns:
@@ -90,6 +92,11 @@ def prepare(check: ManufacturedCheck, context: CheckContext) -> Job:
 def _why_not_checked(study: Study, ladder: str, name: str) -> str:
     """Say why a ladder cannot judge an unknown, or return an empty string."""
     walls = study.walls
+    if ladder == "time" and walls.constraints and not walls.plan.spectral:
+        return (
+            "The grid's error in a constraint is removed at a rate that goes as 1/dt, so the step "
+            "is refined only together with the grid."
+        )
     if ladder in ("time", "both"):
         return study.why_no_runs()
     if name in walls.constraints:

@@ -11,6 +11,7 @@ import numpy as np
 from ...errors import RunError
 from ...symbolic import System
 from ...symbolic.system import Grid
+from ..recording import reads_rates
 from ..reference import Equations, Formula, Value, root_mean_square
 from ..reference.calculus import partial
 from ..reference.formula import without_cancellation
@@ -155,6 +156,12 @@ class Study:
             yield Level(max(exact.spacing), errors, node_errors, exact)
 
     @property
+    def is_steady(self) -> bool:
+        """Whether all equations are balances with no ddt, so that the step causes no error."""
+        balanced = all(rate.balanced for rate in self.rates.values())
+        return balanced and not any(reads_rates(rate.formula) for rate in self.rates.values())
+
+    @property
     def between_walls(self) -> list[str]:
         """The bulk fields whose equations have derivatives across a wall."""
         return [
@@ -199,7 +206,8 @@ class Study:
         """Compare runs with the exact solution, with the step in proportion to the spacing."""
         for count in self.grids.both:
             exact = self.exact(count)
-            found = self._run(exact, _FEWEST_STEPS * count // self.grids.both[0])
+            steps = _FEWEST_STEPS * count // self.grids.both[0]
+            found = self._run(exact, 1 if self.is_steady else steps)
             wanted = {name: exact.unknown(name, self.duration) for name in self.rates}
             yield self._level(max(exact.grid.spacing), exact, found, wanted)
 

@@ -21,13 +21,14 @@ from ...stepping import Simulation
 from ...symbolic import System
 from ...symbolic.system import Grid
 from ..recording import reads_rates
-from ..reference import Equation, Equations, Value, root_mean_square
+from ..reference import Equation, Equations, Value, calculus, root_mean_square
 from ..reference.balances import constraints_of
 from ..reference.equations import Condition
-from ..reference.formula import coordinate, find, parameter
+from ..reference.formula import coordinate, find, make, parameter, total
+from ..reference.transport import fields_in
 from ..sample import Sample
 from ..short_run import Range, ShortRun
-from .comparison import ROUNDING, Comparison, Discrepancy, comparison_of
+from .comparison import ROUNDING, SIGNIFICANT, Comparison, Discrepancy, comparison_of
 from .diagnosis import Sensitivity, sensitivities
 from .fields import USUAL, exact_fields, phase_fields, stretched
 from .grids import grids_for, uneven_grid
@@ -93,6 +94,8 @@ class ExactFields:
             weight = interior_weight(self.study.equations, equation.name, self.coarsest)
             errors = [level.values[equation] for level in levels]
             limit = _extrapolated(errors, self.study.multiples, alike, weight)
+            rounding = self._rounding(equation, limit.weight) / SIGNIFICANT
+            limit = limit._replace(uncertainty=max(limit.uncertainty, rounding))
             comparisons += comparison_of(
                 equation, self.coarsest, limit, self._sensitivities[equation]
             )
@@ -105,6 +108,20 @@ class ExactFields:
             return list(by_rates(system, conditions, levels, self.coarsest))
         except (InputError, RunError):
             return []
+
+    def _rounding(self, equation: Equation, weight: Value) -> float:
+        """Return the RMS error that rounding can leave in the derivatives on the finest grid.
+
+        The rounding error of a field u is magnified by up to (pi/h)^n in its nth derivative.
+        """
+        spacing, parts = self.study.grids[-1].spacing, []
+        for node in fields_in(equation.formula):
+            name, variables = node.label
+            gain = math.prod(math.pi / spacing[k] for k in variables if k < len(spacing))
+            change = calculus.partial(equation.formula, node) * self.study.equations.unknown(name)
+            parts.append(gain * make("abs", change))
+        size = root_mean_square(self.coarsest.value(total(parts), equation.unmasked), weight)
+        return float(np.finfo(float).eps * size) if math.isfinite(size) else 0.0
 
     def _sensitivities_of(self, equations: Sequence[Equation]) -> dict[Equation, list[Sensitivity]]:
         """Compute the sensitivities at the coarsest nodes.
@@ -285,7 +302,7 @@ class TermStudy:
             condition
             for condition in stated
             if condition not in reflected and condition.wall not in walls.unforced
-            if condition.forced_as in walls.forcings and stated[condition].terms
+            if condition.forced_as in walls.forcings
         ]
         for fields in self.exact_sets[:-1] if others else ():
             yield from fields.compare_at_walls(on_fixed_steps(system), others)
