@@ -47,7 +47,7 @@ LADDER = "kind = 'convergence'\nat = 1\nmeasure = 's'\norder = 2\n"
         ("kind = 'manufactured'\nexact = { u = 'sin(u)' }", "cycle"),
         ("kind = 'manufactured'\nexact = { s = 'integral(u)' }", "no calculus"),
         ("kind = 'manufactured'\norders = { u = 2 }", "LADDER.UNKNOWN"),
-        ("kind = 'manufactured'\nladders = ['spcae']", "one of space, time, both"),
+        ("kind = 'manufactured'\nladders = ['spcae']", "one of space, walls, time, both"),
         ("kind = 'manufactured'\nunknowns = ['D']", "has no equation"),
         ("kind = 'refinement'\nladders = ['width']", "name its parameter"),
         ("kind = 'refinement'\nmeasure = 'u'", "one number"),

@@ -202,12 +202,12 @@ def test_a_wrong_sign_at_a_wall(verify, monkeypatch):
     wall_data = walls.Boundaries._wall_data
 
     def inward(self, name, boundary, *arguments):
-        sign = -1 if boundary.name == "u0 x-" else 1
+        sign = -1 if (name, boundary.wall) == ("u0", (0, 0)) else 1
         return sign * wall_data(self, name, boundary, *arguments)
 
     monkeypatch.setattr(walls.Boundaries, "_wall_data", inward)
-    findings = verify(WALLED.replace("'manufactured'", "'manufactured', ladders = ['space']"), None)
-    assert {"terms of the conditions at walls", "c in space"} <= failures(findings)
+    findings = verify(WALLED.replace("'manufactured'", "'manufactured', ladders = ['walls']"), None)
+    assert {"terms of the conditions at walls", "c at the walls"} <= failures(findings)
     assert "fields.c.boundary.x-.derivative" in findings["terms of the conditions at walls"].note
 
 

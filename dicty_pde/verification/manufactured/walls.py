@@ -171,7 +171,7 @@ class Walls:
 
     def _data(self, condition: Condition) -> Formula | None:
         stated = self.equations.conditions.get(condition)
-        return stated and stated.formula
+        return stated.formula if stated else None
 
     def _forcing(self, condition: Condition) -> WallForcing | None:
         name, wall, kind, _ = condition
@@ -187,7 +187,7 @@ class Walls:
         exact = self.equations.unknown(name)
         if kind == "derivative":
             exact = outward(wall) * along(exact, wall[0])
-        return data and WallForcing(exact - data)
+        return None if data is None else WallForcing(exact - data)
 
     def _of_pressure(self, condition: Condition) -> WallForcing | None:
         """The exact flow crosses no wall, so it meets a pressure's condition at a solid one."""
