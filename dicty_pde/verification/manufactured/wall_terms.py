@@ -135,7 +135,8 @@ def _errors(
             ]
             common = [slice(multiple // 2, None, multiple)] * len(level.grid.shape)
             common[axis] = slice(None)
-            errors[condition] = (sums[0] / sums[1])[*common]
+            # Where another part of the wall applies, nothing responds.
+            errors[condition] = np.where(sums[1] != 0, sums[0] / sums[1], np.nan)[*common]
     return errors
 
 
