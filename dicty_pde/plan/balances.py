@@ -23,7 +23,7 @@ from .ir.instructions import Differences, Force, GhostRules, Program, Signs, Sto
 from .ir.stencils import centre_weight
 from .lower.calculus import Linear, is_linear, linked_groups, response, summands, without
 from .lower.calls import UnsoundError, absolute, masked
-from .lower.canonical import PlanContext
+from .lower.context import PlanContext
 from .lower.faces.operators import on_walls
 from .lower.faces.pressure import pressure_damping
 from .lower.forms import Form, Forms

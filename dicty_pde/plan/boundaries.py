@@ -24,7 +24,7 @@ from .ir.instructions import (
     Store,
     inputs_of,
 )
-from .lower.canonical import PlanContext
+from .lower.context import PlanContext
 from .lower.lowering import Lowering
 
 

@@ -22,7 +22,7 @@ from .ir.buffers import Buffer, Slot, Stepped
 from .ir.instructions import Orders, Program, Signs
 from .lower.calculus import UNIFORM_OPERATORS, is_rough, linked_groups, pointwise_symbols, response
 from .lower.calls import absolute, finite_part, greatest, least
-from .lower.canonical import PlanContext
+from .lower.context import PlanContext
 from .lower.faces.operators import on_walls
 from .lower.linear import (
     LinearForm,

@@ -12,6 +12,10 @@ from .lower.calculus import response
 from .lower.calls import absolute, greatest
 from .lower.lowering import Lowering
 
+# The rate at which an error in a constraint decays, times time.dt. Any scheme can take it
+# explicitly.
+CONSTRAINT_DECAY = 0.5
+
 
 @dataclass(frozen=True)
 class ConstraintPlan:

@@ -19,7 +19,7 @@ from ..symbolic.nodes import Operator, Partial
 from .ir.buffers import Buffer, Read, Slot
 from .ir.instructions import Program
 from .lower.calculus import Linear, pointwise_symbols, response
-from .lower.canonical import PlanContext
+from .lower.context import PlanContext
 from .lower.faces.operators import BetweenWalls
 from .lower.lowering import Lowering
 from .lower.noise import drift

@@ -12,7 +12,7 @@ from ..symbolic.system import Contribution
 from .ir.buffers import Buffer, Read, Stepped
 from .ir.instructions import Program, Signs, Store
 from .lower.calls import masked
-from .lower.canonical import PlanContext
+from .lower.context import PlanContext
 from .lower.lowering import Lowering
 
 

@@ -24,7 +24,7 @@ from .ir.buffers import Buffer, Slot
 from .ir.instructions import Program, Wrap
 from .lower.calculus import pointwise_symbols
 from .lower.calls import PlanningError
-from .lower.canonical import PlanContext
+from .lower.context import PlanContext
 from .lower.lowering import FrozenLowering, InitialLowering, Lowering
 from .lower.noise import NoiseParts, drift
 from .plan import Plan, ScalarPlan

@@ -15,7 +15,7 @@ from ..symbolic.nodes import COORDINATES, Ddt, DomainIntegral, Initial, Noise, P
 from .ir.buffers import Buffer
 from .ir.instructions import Program
 from .lower.calculus import JUMPS, is_rough, pointwise_symbols
-from .lower.canonical import PlanContext
+from .lower.context import PlanContext
 from .lower.faces.formulas import is_formula, is_tilted
 from .lower.lowering import Lowering
 

@@ -22,7 +22,7 @@ from ..symbolic.graph import find, holds, uses
 from ..symbolic.nodes import Ddt, DomainIntegral, Noise, Operator, Partial, Reduction
 from .ir.buffers import Read, Slot
 from .lower.calculus import expand_derivatives
-from .lower.canonical import PlanContext
+from .lower.context import PlanContext
 from .lower.lowering import Lowering
 
 

@@ -15,7 +15,7 @@ from ..symbolic.graph import uses, walk
 from .ir.buffers import Buffer
 from .ir.instructions import Program
 from .lower.calculus import UNIFORM_OPERATORS
-from .lower.canonical import PlanContext
+from .lower.context import PlanContext
 from .lower.faces.ends import FLAT
 from .lower.lowering import Lowering
 

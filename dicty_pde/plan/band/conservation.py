@@ -20,7 +20,7 @@ from ..lower.calculus import (
     vanishes,
     vanishes_where_flat,
 )
-from ..lower.canonical import PlanContext
+from ..lower.context import PlanContext
 from .transport import TransportSplitter, Vector
 
 

@@ -16,7 +16,7 @@ from ..ir.stencils import neighbour
 from ..lower.builder import Builder
 from ..lower.calculus import expand_derivatives
 from ..lower.calls import UnsoundError, translated
-from ..lower.canonical import PlanContext
+from ..lower.context import PlanContext
 from ..lower.lowering import FrozenLowering
 from .stencil import central_weights
 

@@ -7,7 +7,7 @@ import sympy as sp
 from ...symbolic.derivatives import pointwise_derivative
 from .calculus import pointwise_symbols, vanishes_where_flat
 from .calls import UnsoundError
-from .canonical import PlanContext
+from .context import PlanContext
 from .faces.operators import Continued
 
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -19,13 +19,10 @@ from ...symbolic.graph import find, holds, substitute, uses
 from ...symbolic.nodes import Ddt, Noise, Operator, Partial, partial
 from ..ir.buffers import Read
 from ..ir.stencils import add_offsets, unit
-from .calculus import is_linear, linked_groups, response, without
+from .calculus import Nodal, is_linear, linked_groups, response, without
 from .calls import UnsoundError
-from .faces.operators import Nodal
+from .canonical import CanonicalSystem
 from .linear import derivatives_of, frozen_form
-
-if TYPE_CHECKING:
-    from .canonical import PlanContext
 
 
 class Elimination(NamedTuple):
@@ -47,7 +44,7 @@ class BulkEquations:
         constraints: For each pressure, the constraint that it enforces.
     """
 
-    def __init__(self, context: PlanContext) -> None:
+    def __init__(self, context: CanonicalSystem) -> None:
         self._context = context
         self.written: dict[sp.Symbol, sp.Expr] = {}
         for u in (*context.balanced, *context.evolving):
@@ -64,6 +61,11 @@ class BulkEquations:
         for p in context.balanced:
             with context.blaming(f"{context.key(p)}.equation"):
                 self._differentiate_constraint(p)
+
+    def rate_of(self, expression: sp.Expr) -> sp.Expr:
+        """The time derivative of an expression, with all rates written out."""
+        change = self._context.with_rates(time_derivative(expression, self._context.unknowns))
+        return substitute(change, {rate: self.plain[rate.args[0]] for rate in find(change, Ddt)})
 
     def _evaluated(self, u: sp.Symbol) -> sp.Expr:
         context = self._context

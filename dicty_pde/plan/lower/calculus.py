@@ -48,6 +48,10 @@ class Linear(Varying):
         return unevaluated(type(self), *map(interned, operands), *self.args[self.arity :])
 
 
+class Nodal(Varying):
+    """``Nodal(e)``: e as it is computed at the nodes. On a face it is interpolated as a whole."""
+
+
 _LINEAR_NODES = (Partial, Linear, DomainIntegral, sp.Piecewise, sp.Tuple)
 
 

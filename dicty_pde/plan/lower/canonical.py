@@ -15,16 +15,14 @@ import sympy as sp
 
 from ...model.document.walls import Wall
 from ...symbolic.algebra import Refusal
-from ...symbolic.derivatives import space_derivative, time_derivative
+from ...symbolic.derivatives import space_derivative
 from ...symbolic.graph import find, rewrite, substitute
 from ...symbolic.nodes import Ddt, Kept, Partial, SpatialSymbol, is_uniform
 from ...symbolic.system import Field, Scalar
 from ..ir.buffers import Buffer, Declarations, Slot, Stepped
 from ..structure import Structure
-from .bulk_equations import BulkEquations
 from .calculus import UNIFORM_OPERATORS, split_off_coordinates, split_off_rough
 from .calls import PlanningError, UnsoundError
-from .faces.walls import Walls
 from .switches import Switches
 
 
@@ -35,8 +33,8 @@ class SourcePlace(NamedTuple):
     wall: Wall | None
 
 
-class PlanContext:
-    """What all parts of the planner share: the unknowns under canonical names, and their storage.
+class CanonicalSystem:
+    """The unknowns of a system under canonical names, and their storage.
 
     `fields`, `scalars` and `unknowns` map the canonical symbols to the unknowns as the model has
     them, and `parameters` to the parameters' names. `declared` gives out buffers and slots.
@@ -80,20 +78,6 @@ class PlanContext:
         self.sources: dict[Buffer, SourcePlace] = {}
 
     @cached_property
-    def bulk_equations(self) -> BulkEquations:
-        return BulkEquations(self)
-
-    @cached_property
-    def walls(self) -> Walls:
-        with self.blaming("the conditions at the walls"):
-            return Walls(self)
-
-    @cached_property
-    def spectral(self) -> bool:
-        """Whether derivatives are taken from spectra. At walls, only of even terms."""
-        return self.structure.derivatives == "spectral" and self.walls.all_even
-
-    @cached_property
     def constraint_rate(self) -> sp.Symbol:
         """The rate at which an error in a constraint such as div(u) = 0 decays."""
         return self.number("constraint_rate")
@@ -133,15 +117,7 @@ class PlanContext:
 
     def rate(self, unknown: sp.Symbol) -> sp.Expr:
         """The rate of an unknown. A scalar's includes the value of its forcing."""
-        if unknown in self.evolving:
-            return self.bulk_equations.plain[unknown]
         return self.within_step(self.unknowns[unknown].rate) + self.forcing.get(unknown, 0)
-
-    def rate_or_balance(self, unknown: sp.Symbol) -> sp.Expr:
-        """The expression that a balanced field makes zero, or else the unknown's rate."""
-        return (
-            self.bulk_equations.plain[unknown] if unknown in self.balanced else self.rate(unknown)
-        )
 
     def as_written(self, equation: sp.Expr) -> sp.Expr:
         """The same as `within_step`, but between walls the derivatives keep their written form."""
@@ -157,11 +133,6 @@ class PlanContext:
         """Write out each ddt of a scalar or a held field in an expression of canonical names."""
         rates = {rate: self._time_derivative(rate.args[0]) for rate in find(expression, Ddt)}
         return self.evaluated(substitute(expression, rates))
-
-    def rate_of(self, expression: sp.Expr) -> sp.Expr:
-        """The time derivative of an expression of canonical names, with all rates written out."""
-        change = self.with_rates(time_derivative(expression, self.unknowns))
-        return substitute(change, {rate: self.rate(rate.args[0]) for rate in find(change, Ddt)})
 
     def original(self, expression: sp.Expr) -> sp.Expr:
         """The expression in the model's own names."""

@@ -33,11 +33,11 @@ from ..ir.instructions import Program, Signs, SpectralTerm, inputs_of
 from ..ir.stencils import central_difference, sixth_difference
 from .band_edges import band_fields_in
 from .builder import Builder
-from .calculus import UNIFORM_OPERATORS, Linear, is_rough, pointwise_symbols
+from .calculus import UNIFORM_OPERATORS, Linear, Nodal, is_rough, pointwise_symbols
 from .calls import call, masked, translated
-from .canonical import PlanContext
 from .checkerboard import SixthDifference, checkerboard_damping
-from .faces.operators import BetweenWalls, Continued, Nodal, Weighted, continued
+from .context import PlanContext
+from .faces.operators import BetweenWalls, Continued, Weighted, continued
 from .linear import LinearTerm, split_derivatives
 from .noise import drift
 from .reactions import Multiple, cheaper_forms

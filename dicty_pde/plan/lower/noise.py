@@ -11,7 +11,7 @@ from ...symbolic.derivatives import integral, pointwise_derivative
 from ...symbolic.graph import find, holds, substitute, uses
 from ...symbolic.nodes import Ddt, DomainIntegral, Noise, Operator, Partial, TimeNoise
 from .calculus import is_linear, response, without
-from .canonical import PlanContext
+from .context import PlanContext
 
 
 def _is_noise(node: sp.Basic) -> bool:

@@ -14,7 +14,7 @@ from ...symbolic.algebra import add, compare, extreme, negative, product, where
 from ...symbolic.graph import substitute, uses
 from ...symbolic.nodes import BoxMax
 from .calculus import vanishes
-from .canonical import PlanContext
+from .context import PlanContext
 from .linear import frozen_form
 
 _DEEPEST = sp.Rational(1, 100)  # dip that counts as none, as a fraction of the field's peak

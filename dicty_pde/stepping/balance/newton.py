@@ -13,38 +13,41 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..arrays.fourier import Transforms
 from ..execution.interface import Breakdown
 from . import krylov
+from .iterated import IteratedBalance
 from .iteration import FAINTEST
-
-if TYPE_CHECKING:
-    from .solve import IteratedBalance
 
 MOST_STEPS = 200  # an exponential falls by only one power of e in a step
 _MOST_HALVINGS = 30
 _FORCING = 1e-3  # each linear system is solved to this fraction of its right side
 
 
-def newton(balance: IteratedBalance, values: np.ndarray) -> None:
+class NewtonBalance(IteratedBalance):
+    """A balance that is not linear. Its source is the residual F(u)."""
+
+    def residual_at(self, fields: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Overwrite the fields of a nonlinear balance, and compute its residual and Jacobian."""
+        self._put(fields)
+        self._fill_ghost_values(values)
+        return self.source(values)
+
+    def _solve(self, values: np.ndarray) -> None:
+        self._fill_ghost_values(values)
+        for start in _starts(self):
+            try:
+                return _iterate(self, start, values)
+            except Breakdown as breakdown:
+                cause = breakdown.cause
+        raise self._breakdown(cause if cause in ("net source", "not finite") else "no root")
+
+
+def _iterate(balance: NewtonBalance, fields: np.ndarray, values: np.ndarray) -> None:
     """Improve the fields until a step would change each by less than the tolerance."""
-    for start in _starts(balance):
-        try:
-            return _iterate(balance, start, values)
-        except Breakdown as breakdown:
-            failure = breakdown
-    raise failure if failure.cause in ("net source", "not finite") else _no_root(balance)
-
-
-def _no_root(balance: IteratedBalance) -> Breakdown:
-    return Breakdown(balance.plan.fields[0].name, "no root")
-
-
-def _iterate(balance: IteratedBalance, fields: np.ndarray, values: np.ndarray) -> None:
     operator, iteration = balance.operator, balance.iteration
     residual = balance.residual_at(fields, values)
     sizes = np.zeros(operator.shape[0])
@@ -73,7 +76,7 @@ def _iterate(balance: IteratedBalance, fields: np.ndarray, values: np.ndarray) -
                 return
             break
         fields = fields + damping * step
-    raise _no_root(balance)
+    raise Breakdown(balance.plan.fields[0].name, "no root")
 
 
 def _starts(balance: IteratedBalance) -> Iterator[np.ndarray]:

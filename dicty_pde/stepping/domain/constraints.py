@@ -5,12 +5,7 @@ The planner has turned each constraint C = 0 into dC/dt + r C = 0, an equation f
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from .domain import Domain
-
-CONSTRAINT_DECAY = 0.5  # r times time.dt, which any scheme can take explicitly
+from .domain import Domain
 
 
 def project(domain: Domain) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...kernels import compile_system
 from ...plan import Plan
+from ...plan.constraints import CONSTRAINT_DECAY
 from ...plan.ir.buffers import Buffer
 from ...plan.ir.instructions import Program
 from ...symbolic.system import System
@@ -20,7 +21,6 @@ from ..control.accuracy import absolute_tolerances
 from ..execution.executor import Executor, SourceTerm
 from ..execution.interface import Attempt, Breakdown, ErrorEstimate, History, Limit, Negligible
 from ..execution.noise import Interval, NoiseSource
-from .constraints import CONSTRAINT_DECAY
 from .coupled import CoupledScheme
 
 Arrays = Mapping[str, np.ndarray]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..balance.solve import Balance
+from ..balance.base import Balance
 from ..execution.executor import Executor
 from .scalars import ScalarScheme
 

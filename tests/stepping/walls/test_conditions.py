@@ -167,7 +167,7 @@ def test_the_height_of_a_clamp_does_not_hide_a_load(quietly, count):
     assert quietly(line(1, 1, count) + text).fields()["u"].mean() == pytest.approx(301, abs=2e-3)
 
 
-def test_a_clamped_beam_rings_at_its_first_frequency(quietly):
+def test_a_clamped_beam_rings_at_its_first_frequency(simulate):
     k = brentq(lambda k: cos(k) * np.cosh(k) - 1, 4, 5)
     ratio = (np.cosh(k) - cos(k)) / (np.sinh(k) - sin(k))
     text = f"""[fields.w]
@@ -176,10 +176,13 @@ def test_a_clamped_beam_rings_at_its_first_frequency(quietly):
     boundary.x = {{ value = 0, derivative = 0 }}
     [fields.v]
     equation = "ddt(v) = -laplace(laplace(w))" """
-    first = quietly(line(1e-6, 1e-6, 128) + text).fields()["w"]
-    simulation = quietly(line(0.2, 0.0002, 128) + text)
+    simulation = simulate(line(0.2, 0.0002, 128) + text)
+    first = simulation.fields()["w"]
+    simulation.advance(500)
+    steps = simulation.internal_steps
+    simulation.advance(500)
     assert simulation.fields()["w"] == pytest.approx(cos(0.2 * k**2) * first, abs=1e-3)
-    assert simulation.internal_steps < 1300
+    assert simulation.internal_steps == steps + 500  # the clamp does not shorten the steps
 
 
 def test_a_clamped_plate_sags(quietly):

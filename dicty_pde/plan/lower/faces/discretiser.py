@@ -31,11 +31,11 @@ from ....symbolic.nodes import COORDINATES, Initial, Noise, Operator, Partial, i
 from ...ir.buffers import Read
 from ...ir.instructions import ONE_SIDED, UNFILLED
 from ...ir.stencils import unit, without_one_derivative
-from ..calculus import UNIFORM_OPERATORS, Linear, pointwise_symbols
+from ..calculus import UNIFORM_OPERATORS, Linear, Nodal, pointwise_symbols
 from . import formulas
 from .at_wall import AtWall
 from .ends import End, Symmetry
-from .operators import Nodal, between_walls, continued, weighted
+from .operators import between_walls, continued, weighted
 from .setting import Setting
 
 # The two-point Gauss rule on [0, 1], whose weights are equal.

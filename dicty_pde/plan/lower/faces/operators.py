@@ -13,7 +13,6 @@ import sympy as sp
 from ....symbolic.algebra import unevaluated
 from ....symbolic.graph import find
 from ....symbolic.interning import interned
-from ....symbolic.nodes import Varying
 from ...ir.instructions import GhostRules, Signs
 from ...ir.stencils import CENTRAL, AxisWeights, Stencil, along_axis
 from ..calculus import Linear
@@ -52,10 +51,6 @@ LINES: dict[str, AxisWeights] = {
     "second_step": {1: -1.0, 2: 1.0},
 }
 _NAMES = list(LINES)
-
-
-class Nodal(Varying):
-    """``Nodal(e)``: e as it is computed at the nodes. On a face it is interpolated as a whole."""
 
 
 class Continued(Linear):

@@ -12,9 +12,9 @@ from ....symbolic.derivatives import pointwise_derivative
 from ....symbolic.graph import holds, substitute
 from ....symbolic.nodes import Operator, Partial
 from ...ir.stencils import unit
-from ..calculus import pointwise_symbols
+from ..calculus import Nodal, pointwise_symbols
 from .discretiser import Discretiser
-from .operators import Nodal, weighted
+from .operators import weighted
 from .setting import Setting
 
 

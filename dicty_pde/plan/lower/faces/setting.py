@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cache
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
@@ -13,14 +12,13 @@ from ....symbolic.algebra import add, elementary
 from ....symbolic.graph import holds, uses
 from ....symbolic.nodes import Operator, Partial
 from ...ir.stencils import unit
+from ..bulk_equations import BulkEquations
 from ..calculus import is_multiple, pointwise_symbols, summands, vanishes
+from ..canonical import CanonicalSystem
 from ..linear import derivatives_of, frozen_form
 from .ends import Ends, Symmetry
 from .jumps import Jumps
 from .terms import Divergence
-
-if TYPE_CHECKING:
-    from ..canonical import PlanContext
 
 
 class Setting:
@@ -34,17 +32,16 @@ class Setting:
         positions: The coordinate of each wall.
     """
 
-    def __init__(self, context: PlanContext) -> None:
-        self._context = context
+    def __init__(self, context: CanonicalSystem, bulk: BulkEquations) -> None:
+        self._context, self._bulk = context, bulk
         self.fields, self.unknowns, self.on_band = context.fields, context.unknowns, context.on_band
         self.spacing, self.dimensions = context.spacing, context.declared.dimensions
-        bulk = context.bulk_equations
         self.equations, self.formulas, self.constraints = (
             bulk.plain,
             bulk.formulas,
             bulk.constraints,
         )
-        self.expanded, self.rate_of = bulk.expanded, context.rate_of
+        self.expanded, self.rate_of = bulk.expanded, bulk.rate_of
         self.walls: list[Wall] = [
             (axis, end) for axis in context.structure.walled for end in (0, 1)
         ]
@@ -152,5 +149,5 @@ class Setting:
 
     def _is_zero(self, expression: sp.Expr) -> bool:
         """Whether an expression is zero by itself, or is a multiple of a stated balance."""
-        balances = self._context.bulk_equations.stated_balances
+        balances = self._bulk.stated_balances
         return vanishes(expression) or any(is_multiple(expression, other) for other in balances)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from functools import partial
 from itertools import groupby
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
@@ -14,14 +13,13 @@ from ....symbolic.graph import holds, substitute
 from ....symbolic.nodes import Ddt
 from ...ir.buffers import Read
 from ...ir.instructions import ONE_SIDED, GhostRules, Orders, Signs
+from ..bulk_equations import BulkEquations
 from ..calls import PlanningError, UnsoundError
+from ..canonical import CanonicalSystem
 from .conditions import Conditions, Place
 from .ends import FIXED, End, Part, Parts
 from .equations import FaceEquations
 from .setting import Setting
-
-if TYPE_CHECKING:
-    from ..canonical import PlanContext
 
 
 class Walls:
@@ -33,9 +31,9 @@ class Walls:
         all_even: Whether all fields are expanded in cosines, and none has a stated condition.
     """
 
-    def __init__(self, context: PlanContext) -> None:
-        self._context = context
-        self.setting = setting = Setting(context)
+    def __init__(self, context: CanonicalSystem, bulk: BulkEquations) -> None:
+        self._context, self._bulk = context, bulk
+        self.setting = setting = Setting(context, bulk)
         self.all = setting.walls
         self.even: Signs = (1,) * len(self.all)
         stated = {
@@ -100,7 +98,7 @@ class Walls:
 
         That is Darcy's law in mixed form, 0 = q + grad(u) and 0 = div(q), with q given at an inlet.
         """
-        setting, bulk = self.setting, self._context.bulk_equations
+        setting, bulk = self.setting, self._bulk
         for u, (unchanged, eliminated) in bulk.eliminated.items():
             for wall in self.all:
                 terms = setting.divergence_of(u, unchanged).terms
@@ -122,7 +120,7 @@ class Walls:
 
     def _given(self, flux: sp.Expr, fields: dict[sp.Symbol, Parts], *parts: Part) -> Part:
         values = {q: part.value or sp.S.Zero for q, part in zip(fields, parts, strict=True)}
-        data = self._context.bulk_equations.expanded(substitute(flux, values))
+        data = self._bulk.expanded(substitute(flux, values))
         return Part(parts[0].where, flux=data, meaning="flux" if data == 0 else "given")
 
     def _forced(self, place: Place, parts: Parts) -> Parts:
