@@ -14,10 +14,10 @@ from itertools import product
 import sympy as sp
 
 from ..symbolic.algebra import Refusal
-from ..symbolic.graph import find, rewrite, uses
+from ..symbolic.graph import find, rewrite, substitute, uses
 from ..symbolic.nodes import DomainIntegral, Operator, Partial, is_uniform
 from ..symbolic.variation import variation
-from .corrections import WeightPlan, plan_weight
+from .corrections import WeightPlan, plan_weight, stiff_speeds
 from .ir.buffers import Buffer, Slot, Stepped
 from .ir.instructions import Orders, Program, Signs
 from .lower.calculus import UNIFORM_OPERATORS, is_rough, linked_groups, pointwise_symbols, response
@@ -181,6 +181,13 @@ def plan_bulk(
     # A speed that depends on the field's own gradient is left out. It is that of an interface,
     # which has diffusion to keep it stable.
     explicit = add_forms(form, scale_form(written, sp.S.NegativeOne))
+    steps = dict.fromkeys(
+        context.walls.setting.jumps.differentiated(sp.Tuple(*form.values())), sp.S.Zero
+    )
+    stiff = stiff_speeds(field, context)  # these are implicit, as the drifts across steps are
+    explicit = {
+        orders: substitute(c, steps) for orders, c in explicit.items() if orders not in stiff
+    }
     speeds = {
         orders: rates.maximum(f"{field}_speed_{_label(orders)}", absolute(rates(c)))
         for orders, c in explicit.items()

@@ -12,15 +12,17 @@ from functools import cache
 import sympy as sp
 
 from ..model.document.walls import Wall
-from ..symbolic.algebra import power, product
+from ..symbolic.algebra import add, difference, power, product
 from ..symbolic.derivatives import chain_rule, space_derivative
-from ..symbolic.graph import holds, uses
-from ..symbolic.nodes import Operator, Partial
+from ..symbolic.graph import find, holds, substitute, uses
+from ..symbolic.nodes import COORDINATES, Operator, Partial
 from .ir.buffers import Buffer, Read, Slot
 from .ir.instructions import Program
-from .lower.calculus import Linear, pointwise_symbols, response
+from .ir.stencils import unit
+from .lower.calculus import Linear, expand_derivatives, pointwise_symbols, response
 from .lower.context import PlanContext
-from .lower.faces.operators import BetweenWalls
+from .lower.faces.operators import BetweenWalls, Weighted
+from .lower.linear import LinearForm, frozen_form
 from .lower.lowering import Lowering
 from .lower.noise import drift
 
@@ -30,7 +32,8 @@ class StiffWallPlan:
     """The part of the linearised rates of some `fields` that passes through the faces of walls.
 
     It is for the walls at which a field has cosines although its condition reads these fields, as
-    Robin's does. `program` applies it to the `trials`, and fills the `results`.
+    Robin's does. It also has the drifts that are as stiff as diffusion: at the centre of a sphere,
+    and across a step in a potential. `program` applies it to the `trials`, and fills the `results`.
     """
 
     fields: tuple[str, ...]
@@ -67,8 +70,38 @@ def _stiff_walls(field: sp.Symbol, context: PlanContext) -> list[Wall]:
     return [wall for wall in walls.all if acts_back(wall)]
 
 
+def stiff_speeds(field: sp.Symbol, context: PlanContext) -> LinearForm:
+    """The drifts b du/dx of a diffusing field that grow as 1/x towards the centre of a sphere.
+
+    There they are as stiff as the diffusion, on every scale.
+    """
+    walled, dimensions = context.structure.walled, context.declared.dimensions
+    rate = drift(context.rate(field))
+    powers = (node for node in find(rate, sp.Pow) if node.exp.is_negative)
+    axes = [axis for node in powers for axis in walled if node.base == COORDINATES[axis]]
+    if not (axes and context.walls.setting.diffuses(field)):
+        return {}
+    form = frozen_form(expand_derivatives(rate), field, dimensions)
+    return {orders: b for axis in axes if (b := form.get(orders := unit(axis, dimensions)))}
+
+
+def _stiff_drifts(field: sp.Symbol, trial: sp.Expr, context: PlanContext) -> sp.Expr:
+    """The change of a rate through its `stiff_speeds`, and through steps in a potential."""
+    terms = [product(b, Partial(trial, *o)) for o, b in stiff_speeds(field, context).items()]
+    if field in context.walls.equations.narrow:
+        jumps, rate = context.walls.setting.jumps, drift(context.walls.equations.of(field))
+        differences = (node for node in find(rate, Weighted) if node.line == "narrow_across")
+        steps = {d: sp.S.Zero for d in differences if jumps.within(d) and not uses(d, field)}
+        if steps:
+            changes = (response(e, {field: trial}) for e in (rate, substitute(rate, steps)))
+            terms.append(difference(*changes))
+    return add(*terms)
+
+
 def plan_stiff_walls(context: PlanContext) -> StiffWallPlan | None:
     stiff = {u: walls for u in context.evolving if (walls := _stiff_walls(u, context))}
+    drifts = {u: _stiff_drifts(u, Read(Buffer(f"{u}_trial")), context) for u in context.evolving}
+    stiff = {u: [] for u, change in drifts.items() if change != 0} | stiff
     if not stiff:
         return None
     equations, formulas = context.walls.equations, context.bulk_equations.formulas
@@ -83,6 +116,7 @@ def plan_stiff_walls(context: PlanContext) -> StiffWallPlan | None:
     for q, formula in formulas.items():
         changes[q] = response(equations.for_output.nodal(formula), changes)
     rates = [_through_walls(drift(equations.of(u)), changes, walls) for u, walls in stiff.items()]
+    rates = [add(rate, drifts[u]) for u, rate in zip(stiff, rates, strict=True)]
     if all(rate == 0 for rate in rates):
         return None
     lowering = Lowering(context)

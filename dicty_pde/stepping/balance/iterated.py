@@ -21,7 +21,7 @@ _SAFETY = 100  # by which the error of an iteration may exceed its tolerance
 
 
 class IteratedBalance(Balance):
-    """A balance that needs an iteration. Its source is one vector, as `BalanceOperator` takes them."""
+    """A balance that needs an iteration. Its source is one vector, as for `BalanceOperator`."""
 
     def __init__(self, plan: BalancePlan, executor: Executor, tolerance: float) -> None:
         super().__init__(plan, executor)

@@ -5,6 +5,8 @@ Both act on the step's correction e = G r, where r is its residual (see multiste
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...plan.bulk import BulkPlan
@@ -12,6 +14,7 @@ from ...plan.corrections import StiffWallPlan
 from ..balance import krylov
 from ..execution.executor import Executor
 from ..execution.walls import reflect
+from .damping import StepFactors
 from .feedback import Response, Spectra
 
 # The walls' equation is solved to this fraction of its right side. The rest acts on e alone, as
@@ -98,6 +101,7 @@ class WeightedAmount:
         self.transforms = self.workspace.transforms_for(field.signs)
         self._magnitude = self.workspace.new_spectrum()
         self._known: object = None
+        self._wanted = np.zeros(0)
 
     def update(self, values: np.ndarray) -> None:
         """Compute the weight anew if the parameters, the time or the box may have changed it."""
@@ -110,12 +114,19 @@ class WeightedAmount:
         """The mean of m times a field that has this spectrum, for the box or for each patch."""
         return self.transforms.mean_product(self.workspace[self.plan.spectrum], spectrum)
 
-    def addition(self, correction: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-        """What a correction lacks if its weighted mean is to be the `wanted` one."""
+    def aim(self, spectra: Sequence[np.ndarray], factors: StepFactors, ratio: float) -> None:
+        """Step the weighted mean like the lowest mode, from f_n, f_n-1 and the last two d."""
+        now, before, last, earlier = map(self.of, spectra)
+        residual = (1 + ratio) * now - ratio * before - (last if ratio else 0)
+        residual += factors.memory[0] * (last - earlier)
+        self._wanted = factors.implicit_inverse[0].real * residual
+
+    def addition(self, correction: np.ndarray) -> np.ndarray:
+        """What a correction lacks if its weighted mean is to be the one aimed at."""
         array = self.workspace.spare
         self.transforms.inverse(correction, array)
         self.transforms.forward(np.abs(array, out=array), self._magnitude)
         scale = self.of(self._magnitude)
-        lacking = wanted - self.of(correction)
+        lacking = self._wanted - self.of(correction)
         factors = np.divide(lacking, scale, out=np.zeros_like(scale), where=scale != 0)
         return np.asarray(np.repeat(factors, len(correction) // len(factors)) * self._magnitude)

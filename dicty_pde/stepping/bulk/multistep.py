@@ -26,14 +26,11 @@ docs/numerics/semi_implicit.md.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.cache import kernel
-from ...kernels.functions import absolute, broadcast, maximum, scaled, select
-from ...kernels.lanes import LANES, lane_max, lane_sum, load, store
 from ...plan.bulk import BulkPlan, NoisePlan
 from ...plan.ir.buffers import Buffer
 from ..arrays.slots import greatest
@@ -45,22 +42,19 @@ from .corrections import StiffWalls, WeightedAmount
 from .coupling import Coupling
 from .damping import Damping, StepFactors
 from .feedback import Feedback, Spectra
+from .multistep_kernels import (
+    MultistepSpectra,
+    compare_ends,
+    distance,
+    greatest_distance,
+    trapezoidal_error,
+    update_spectra,
+)
 
 _PEAK = 4  # standard deviations: the greatest of the 10^4 or so normal numbers on a grid
 # The error estimate of a strongly damped mode holds its last three draws of noise, with the weights
 # 3, -5/2 and 1/2. This is their combined standard deviation.
 _NOISE_IN_ESTIMATE = math.hypot(3, 5 / 2, 1 / 2)
-
-
-class _MultistepSpectra(NamedTuple):
-    """The spectra of one field that a step reads and writes."""
-
-    old: np.ndarray  # u_n
-    new: np.ndarray  # u_n+1
-    last_quotient: np.ndarray  # d_last
-    quotient: np.ndarray  # d. Before a steady step it holds the quotient from before d_last
-    rate: np.ndarray  # f_n, with the noise
-    last_rate: np.ndarray  # f_n-1
 
 
 class _MeasuredError(NamedTuple):
@@ -117,8 +111,13 @@ class MultistepScheme(BulkScheme):
         ratio = step.ratio if self.order == 2 else 0.0
         for field, damping in zip(self.fields, self.dampings, strict=True):
             self._step_spectrum(field, damping, step.h, ratio)
+        # An implicit exchange with other fields changes an amount by right, so it comes afterwards.
+        exchanging = {name for coupling in self.couplings for name in coupling.names}
+        exchanging |= {name for _, name in self.feedback.plan.effects if self.feedback.stiff}
+        self._keep_amounts(step.h, ratio, exchanging)
         if self._is_coupled:
             self._couple(step, ratio)
+        self._keep_amounts(step.h, ratio, self._amounts.keys() - exchanging)
         for field in self.fields:
             self._step_nodes(field, step)
 
@@ -173,16 +172,17 @@ class MultistepScheme(BulkScheme):
         old, new = workspace.advance(field.spectrum)
         last_quotient, quotient = workspace.advance(field.quotient_spectrum)
         last_rate = workspace[field.last_rate]
-        spectra = _MultistepSpectra(old, new, last_quotient, quotient, rate, last_rate)
+        spectra = MultistepSpectra(old, new, last_quotient, quotient, rate, last_rate)
         arrays = (spectra, factors.implicit_inverse, factors.memory)
         if amount := self._amounts.get(field.name):
-            now, before, last, earlier = map(amount.of, (rate, last_rate, last_quotient, quotient))
-            memory = factors.memory[0] * (last - earlier)
-            residual = (1 + ratio) * now - ratio * before - (last if ratio else 0) + memory
-        workspace.team.over(_update, arrays, h, ratio, steady)
-        if amount:
-            wanted = factors.implicit_inverse[0].real * residual
-            self._amend(field, amount.addition(self._correction(field, ratio), wanted), h)
+            amount.aim((rate, last_rate, last_quotient, quotient), factors, ratio)
+        workspace.team.over(update_spectra, arrays, h, ratio, steady)
+
+    def _keep_amounts(self, h: float, ratio: float, names: Collection[str]) -> None:
+        for field in self.fields:
+            if field.name in self._amounts and field.name in names:
+                addition = self._amounts[field.name].addition(self._correction(field, ratio))
+                self._amend(field, addition, h)
 
     def _amend(self, field: BulkPlan, addition: np.ndarray, h: float) -> None:
         """Add to the correction of a field whose spectrum has been stepped."""
@@ -198,7 +198,7 @@ class MultistepScheme(BulkScheme):
         last_quotient, quotient = workspace.advance(field.quotient)
         midpoint, interior = workspace[field.midpoint], workspace[workspace.plan.interior]
         arrays = (old, new, last_quotient, quotient, midpoint, interior)
-        corrections, sizes = zip(*workspace.team.over(_compare_ends, arrays, step.h), strict=True)
+        corrections, sizes = zip(*workspace.team.over(compare_ends, arrays, step.h), strict=True)
         if not math.isfinite(sum(sizes)):
             raise Breakdown(field.name, "not finite")
         self._largest_corrections[field.name] = max(corrections)
@@ -292,7 +292,7 @@ class MultistepScheme(BulkScheme):
             rates = workspace[field.rate.now], workspace[field.rate.previous]
             weight = factors.error_filter if coupled else factors.error_weight
             arrays = (*rates, quotient, weight, self._errors[field.name])
-            workspace.team.over(_trapezoidal_error, arrays)
+            workspace.team.over(trapezoidal_error, arrays)
         if coupled:
             filters = {name: factors.error_filter for name, factors in self._factors.items()}
             for name, error in self._coupled(self._errors, filters, step).items():
@@ -307,11 +307,11 @@ class MultistepScheme(BulkScheme):
         measured = self._measured[name]
         spectra = self._errors[name].view(float), measured.spectrum.view(float)
         if cells := self.workspace.layout.cells:
-            distance = _greatest_distance(*spectra, *cells)
+            change = greatest_distance(*spectra, *cells)
         else:
-            distance = sum(self.workspace.team.over(_distance, spectra))
+            change = sum(self.workspace.team.over(distance, spectra))
         transforms = self.transforms[name]
-        change = transforms.greatest_multiplicity * distance / transforms.nodes
+        change = transforms.greatest_multiplicity * change / transforms.nodes
         return float(measured.largest + change)
 
     def _measure_error(self, field: BulkPlan) -> float:
@@ -324,82 +324,3 @@ class MultistepScheme(BulkScheme):
 
     def _largest(self, field: BulkPlan, spectrum: np.ndarray) -> float:
         return max(map(abs, self._extremes(field, spectrum)))
-
-
-@kernel
-def _update(
-    spectra: _MultistepSpectra,
-    implicit_inverse: np.ndarray,
-    memory: np.ndarray,
-    h: float,
-    ratio: float,
-    steady: bool,
-) -> None:
-    """Take the step of the module's formulas, which fills `new` and `quotient`."""
-    old, new, last_quotient, quotient, rate, last_rate = spectra
-    kept = 1.0 if ratio else 0.0  # after a restart d_last counts as zero
-    for k in range(len(old)):
-        d = scaled(kept, last_quotient[k])
-        residual = scaled(1 + ratio, rate[k]) - scaled(ratio, last_rate[k]) - d
-        if steady:
-            residual += scaled(memory[k], d - quotient[k])  # M e_last
-        d += implicit_inverse[k] * residual
-        quotient[k], new[k] = d, old[k] + scaled(h, d)
-
-
-@kernel
-def _trapezoidal_error(
-    end: np.ndarray, start: np.ndarray, quotient: np.ndarray, weight: np.ndarray, error: np.ndarray
-) -> None:
-    """`start` and `end` are the rates at the two ends of the step."""
-    for k in range(len(error)):
-        error[k] = scaled(weight[k], scaled(0.5, start[k] + end[k]) - quotient[k])
-
-
-@kernel
-def _greatest_distance(first: np.ndarray, second: np.ndarray, cells: int) -> float:
-    """The greatest `_distance` of any one cell, or NaN if that of some cell is."""
-    size = len(first) // cells
-    largest = 0.0
-    for begin in range(0, len(first), size):
-        distance = _distance(first[begin : begin + size], second[begin : begin + size])
-        if math.isnan(distance):
-            return distance
-        largest = max(largest, distance)
-    return largest
-
-
-@kernel
-def _distance(first: np.ndarray, second: np.ndarray) -> float:
-    """sum(|first - second|)."""
-    total = broadcast(0.0)
-    in_lanes = len(first) - len(first) % LANES
-    for k in range(0, in_lanes, LANES):
-        total = total + absolute(load(first, k) - load(second, k))
-    rest = 0.0
-    for k in range(in_lanes, len(first)):
-        rest += abs(first[k] - second[k])
-    return lane_sum(total) + rest
-
-
-@kernel
-def _compare_ends(
-    old: np.ndarray,
-    new: np.ndarray,
-    last_quotient: np.ndarray,
-    quotient: np.ndarray,
-    midpoint: np.ndarray,
-    interior: np.ndarray,
-    h: float,
-) -> tuple[float, float]:
-    """Fill `quotient` and `midpoint` at the nodes. Returns the greatest |e| and |u_n+1|."""
-    correction, size = broadcast(0.0), broadcast(0.0)
-    for p in range(0, len(old), LANES):
-        before, after = load(old, p), load(new, p)
-        d = (after - before) * (1 / h)
-        is_node = load(interior, p)
-        correction = maximum(correction, select(is_node, absolute(d - load(last_quotient, p)), 0.0))
-        size = maximum(size, select(is_node, absolute(after), 0.0))
-        store(quotient, p, d)
-        store(midpoint, p, 0.5 * (before + after))
-    return lane_max(correction), lane_max(size)

@@ -61,6 +61,19 @@ def test_a_slab_cools_at_the_rate_of_its_biot_number(quietly, k):
     assert simulation.fields()["u"] == pytest.approx(exact, abs=1e-4)
 
 
+@pytest.mark.parametrize("terms", ["diff(x^2*diff(u, x), x)/x^2", "laplace(u) + 2*diff(u, x)/x"])
+def test_the_centre_of_a_sphere_needs_no_short_steps(quietly, terms):
+    text = f"""fields.u.initial = "sin(pi*x/2)/x"
+    fields.u.equation = "ddt(u) = {terms}"
+    fields.u.boundary."x+".flux = "u" """
+    simulation = quietly(line(0.5, 0.005) + text)
+    (x,) = simulation.coordinates()
+    assert simulation.fields()["u"] == pytest.approx(
+        exp(-(pi**2) / 8) * sin(pi * x / 2) / x, abs=1e-4
+    )
+    assert simulation.internal_steps < 120
+
+
 def test_two_fields_exchange_through_a_wall(quietly):
     text = """fields.u.initial = 2
     fields.u.equation = "ddt(u) = laplace(u)"

@@ -64,6 +64,25 @@ def test_a_formula_with_a_kink_keeps_its_exact_derivative(quietly, periodic):
     assert simulation.observables()["rise"] == pytest.approx(3, abs=1e-12)  # with the step of 1/2
 
 
+def test_a_well_on_a_slope_has_boltzmanns_profile_and_needs_no_short_steps(quietly):
+    text = """definitions.V = "where(0.25 < x < 0.5, 2, 0) + x"
+    fields.n = { initial = 1, equation = "ddt(n) = div(grad(n) + n*grad(V))" }"""
+    simulation = quietly(LINE + text, {"time.end": 4, "time.dt": 0.01})
+    (x,) = simulation.coordinates()
+    exact = exp(-2 * ((x > 0.25) & (x < 0.5)) - x)
+    assert simulation.fields()["n"] == pytest.approx(exact / exact.mean(), rel=1e-4)
+    assert simulation.internal_steps < 600
+
+
+def test_a_flow_through_layers_carries_a_solute(quietly):
+    text = """definitions.q = "-where(x < 0.5, 1, 0.25)*grad(p)"
+    fields.p = { equation = "0 = div(q)", boundary.x.value = "5*(1 - x)" }
+    fields.c = { equation = "0 = div(grad(c) - q*c)", boundary.x.value = "1 - x" }"""
+    simulation = quietly(LINE + text)
+    exact = (exp(2) - exp(2 * simulation.coordinates()[0])) / (exp(2) - 1)
+    assert simulation.fields()["c"] == pytest.approx(exact, abs=3e-4)
+
+
 def test_a_jump_times_a_gradient_is_warned_of(simulate):
     text = """definitions.k = "where(x > 0.5, 3, 1)"
     fields.u.equation = "ddt(u) = k*laplace(u) + dot(grad(k), grad(u))" """

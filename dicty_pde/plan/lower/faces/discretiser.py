@@ -162,10 +162,7 @@ class Discretiser:
     def _derivative(self, node: Partial) -> sp.Expr:
         operand = node.args[0]
         axes = [axis for axis, order in enumerate(node.orders) if order]
-        is_kinked = (
-            sum(node.orders) == 1 and operand in self.kinked and operand not in self.unknowns
-        )
-        if is_kinked and self.gradient and (known := self.gradient(operand, axes[0])) is not None:
+        if (known := self._jumping_gradient(node)) is not None:
             return known
         if not self.narrow:
             axes = [axis for axis in axes if not self._has_ghost_values(node, axis)]
@@ -177,6 +174,14 @@ class Discretiser:
             return self.divergence(flux, axis)
         central = weighted(self._continued(flux, axis), axis, "central")
         return quotient(central, self.setting.spacing[axis])
+
+    def _jumping_gradient(self, node: sp.Basic) -> sp.Expr | None:
+        """The gradient of another field at the nodes, if that field's diffusivity jumps."""
+        if not (self.gradient and isinstance(node, Partial) and sum(node.orders) == 1):
+            return None
+        operand = node.args[0]
+        is_other = operand in self.kinked and operand not in self.unknowns
+        return self.gradient(operand, node.orders.index(1)) if is_other else None
 
     def _has_ghost_values(self, node: Partial, axis: int) -> bool:
         operand = node.args[0]
@@ -274,12 +279,13 @@ class Discretiser:
         gradient = Partial(self.unknowns[0], *unit(axis, self.setting.dimensions))
         diffusivity = pointwise_derivative(flux, gradient)
         speed = pointwise_derivative(flux, self.unknowns[0])
-        speed = difference(speed, substitute(speed, dict.fromkeys(steps, sp.S.Zero)))
-        if speed == 0 or diffusivity == 0:
+        of_steps = difference(speed, substitute(speed, dict.fromkeys(steps, sp.S.Zero)))
+        if of_steps == 0 or diffusivity == 0:
             return sp.S.Zero
         p = product(sp.S.Half, speed, self.setting.spacing[axis])
         excess = difference(quotient(p, elementary("tanh", quotient(p, diffusivity))), diffusivity)
-        return product(where(compare("==", p, sp.S.Zero), sp.S.Zero, excess), gradient)
+        is_smooth = compare("==", product(p, of_steps), sp.S.Zero)
+        return product(where(is_smooth, sp.S.Zero, excess), gradient)
 
     def _on_face(self, node: sp.Basic, axis: int, side: str = "") -> sp.Expr:
         """An expression on each node's lower face. A jump has its value on the given `side`."""
@@ -295,7 +301,9 @@ class Discretiser:
             return difference(node, product(sp.S.Half, setting.spacing[axis]))
         if node in COORDINATES or isinstance(node, Noise):  # each face has noise of its own
             return node
-        if side and setting.jumps.is_coefficient(node):
+        if side and (
+            setting.jumps.is_coefficient(node) or self._jumping_gradient(node) is not None
+        ):
             return weighted(self.nodal(node), axis, side)
         if side and setting.jumps.is_jump(node):
             (if_true, test), (if_false, _) = (case.args for case in node.args)

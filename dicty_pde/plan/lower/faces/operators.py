@@ -67,9 +67,12 @@ class Weighted(Linear):
     A direction of -1 reverses the offsets.
     """
 
+    @property
+    def line(self) -> str:
+        return _NAMES[int(self.args[2])]
+
     def stencil(self, dimensions: int) -> Stencil:
-        axis, line, direction = map(int, self.args[1:])
-        name = _NAMES[line]
+        axis, name, direction = int(self.args[1]), self.line, int(self.args[3])
         weights = {direction * offset: weight for offset, weight in LINES[name].items()}
         return along_axis(name if direction > 0 else f"{name}_back", weights, axis, dimensions)
 
