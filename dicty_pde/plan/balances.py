@@ -16,7 +16,7 @@ import sympy as sp
 
 from ..symbolic.algebra import add, product
 from ..symbolic.graph import find, holds, substitute, uses
-from ..symbolic.nodes import TIME, Ddt, Partial, Reduction, is_uniform, split_uniform
+from ..symbolic.nodes import Ddt, Partial, is_uniform, split_uniform
 from .corrections import conserving_weight
 from .ir.buffers import Buffer, Read, Slot, Stepped
 from .ir.instructions import Differences, Force, GhostRules, Program, Signs, Store, reach_of
@@ -222,7 +222,7 @@ class _BalancePlanner:
             narrow=not context.walls.equations.narrow.isdisjoint(self.unknowns),
             one_sided=uses(on_walls(sp.Tuple(*operators)), *trials),
             has_pressure=any(damping != 0 for damping in dampings),
-            inputs=self._inputs(sp.Tuple(*operators)),
+            inputs=context.inputs_if_constant(sp.Tuple(*operators)),
             reach=reach_of(apply, [field.trial for field in fields], self.declared.dimensions),
             source=self.source.program(f"source_{self.label}"),
             apply=apply,
@@ -243,13 +243,6 @@ class _BalancePlanner:
             for u, trial in self.trials.items()
             for wall in walls.all
         )
-
-    def _inputs(self, operators: sp.Tuple) -> tuple[Slot, ...] | None:
-        context = self.context
-        changing = (*context.moving, *context.scalars, TIME)
-        if uses(operators, *changing) or holds(operators, Reduction | Ddt):
-            return None
-        return context.slots_in(operators)
 
     def _formulas(self) -> Program | None:
         context = self.context

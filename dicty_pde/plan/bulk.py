@@ -274,7 +274,10 @@ def _decay(field: sp.Symbol, form: LinearForm, lowering: Lowering) -> Iterator[D
     for order in sorted(set(map(sum, form))):
         sign = -((-1) ** (order // 2))
         terms = {orders: sign * c for orders, c in form.items() if sum(orders) == order}
-        if all(is_uniform(c) or not any(n % 2 for n in o) for o, c in terms.items()):
+        # Between walls a mode has two mirrored directions, in which a mixed term differs.
+        mixed = {o: c for o, c in terms.items() if any(n % 2 for n in o)}
+        walled = lowering.context.structure.walled
+        if all(is_uniform(c) and not any(o[k] % 2 for k in walled) for o, c in mixed.items()):
             yield from (Decay(orders, 1.0, *range_of(c)) for orders, c in terms.items())
             continue
         # A mixed derivative damps some directions and feeds others. So take the range over the

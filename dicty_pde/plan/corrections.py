@@ -39,6 +39,10 @@ class StiffWallPlan:
     fields: tuple[str, ...]
     trials: tuple[Buffer, ...]
     results: tuple[Buffer, ...]
+    always_stiff: bool  # if not, its response to a constant tells how stiff it is
+    inputs: (
+        tuple[Slot, ...] | None
+    )  # the slots on which it depends, if on nothing else that changes
     program: Program
 
 
@@ -125,7 +129,15 @@ def plan_stiff_walls(context: PlanContext) -> StiffWallPlan | None:
     for result, rate in zip(results, rates, strict=True):
         lowering.store(result, rate)
     names = tuple(u.name for u in stiff)
-    return StiffWallPlan(names, tuple(trials.values()), results, lowering.program("stiff_walls"))
+    is_wave = any(not context.walls.setting.is_transported(u) for u in stiff)
+    return StiffWallPlan(
+        fields=names,
+        trials=tuple(trials.values()),
+        results=results,
+        always_stiff=is_wave or any(stiff_speeds(u, context) for u in stiff),
+        inputs=context.inputs_if_constant(sp.Tuple(*rates)),
+        program=lowering.program("stiff_walls"),
+    )
 
 
 def _through_walls(

@@ -16,8 +16,8 @@ import sympy as sp
 from ...model.document.walls import Wall
 from ...symbolic.algebra import Refusal
 from ...symbolic.derivatives import space_derivative
-from ...symbolic.graph import find, rewrite, substitute
-from ...symbolic.nodes import Ddt, Kept, Partial, SpatialSymbol, is_uniform
+from ...symbolic.graph import find, holds, rewrite, substitute, uses
+from ...symbolic.nodes import TIME, Ddt, Kept, Partial, Reduction, SpatialSymbol, is_uniform
 from ...symbolic.system import Field, Scalar
 from ..ir.buffers import Buffer, Declarations, Slot, Stepped
 from ..structure import Structure
@@ -99,6 +99,11 @@ class CanonicalSystem:
         """The slots of the time, the parameters, the scalars and the switches in an expression."""
         slots = self.declared.slots
         return tuple(sorted(slots[s.name] for s in find(expression, sp.Symbol) if s.name in slots))
+
+    def inputs_if_constant(self, expression: sp.Basic) -> tuple[Slot, ...] | None:
+        """The slots of an expression that only events and switches can change, and else None."""
+        changes = uses(expression, *self.moving, *self.scalars, TIME)
+        return None if changes or holds(expression, Reduction | Ddt) else self.slots_in(expression)
 
     def declare_quotient(self, field: sp.Symbol) -> Stepped:
         """The buffers of a field's difference quotient, (u_n+1 - u_n)/h."""

@@ -20,6 +20,8 @@ from .feedback import Response, Spectra
 # The walls' equation is solved to this fraction of its right side. The rest acts on e alone, as
 # added damping does, so it costs no order of accuracy.
 _TOLERANCE = 1e-4
+# Beside an implicit part, an explicit decay is stable while h G W is below 1/3.
+_STIFF = 0.15
 
 
 class StiffWalls:
@@ -33,6 +35,36 @@ class StiffWalls:
         self.plan, self.executor, self.workspace = plan, executor, executor.workspace
         self._boundaries = [self.workspace.plan.boundaries[name] for name in plan.fields]
         self._transforms = [self.workspace.transforms_for(b.signs) for b in self._boundaries]
+        self._rates = np.zeros(len(plan.fields))
+        self._known: object = None
+
+    def update(self, values: np.ndarray) -> None:
+        """Find the greatest rate at which each field's walls act on a constant."""
+        plan, workspace = self.plan, self.workspace
+        state = (
+            object()
+            if plan.inputs is None
+            else (workspace.revision, values[list(plan.inputs)].tobytes())
+        )
+        if plan.always_stiff or state == self._known:
+            return
+        self._known = state
+        for k, ones in enumerate(np.eye(len(plan.fields))):
+            self._rates[k] = max(map(abs, workspace.extremes(self._applied(ones, values)[k])))
+
+    def are_stiff(self, inverses: Spectra, h: float) -> bool:
+        """Whether the walls need to be implicit in a step h. `inverses` has each field's G.
+
+        A layer of nodes beside a wall responds to a rate by the mean of G over the modes across it.
+        """
+        for name, transforms, rate in zip(
+            self.plan.fields, self._transforms, self._rates, strict=True
+        ):
+            modes = inverses[name].reshape(-1, *transforms.shape[-len(transforms.bases) :])[0]
+            lines = (np.moveaxis(modes, k, -1)[(0,) * (modes.ndim - 1)] for k in range(modes.ndim))
+            if not h * rate * max(np.abs(line).mean() for line in lines) < _STIFF:
+                return True
+        return self.plan.always_stiff
 
     def corrected(
         self, corrections: Spectra, over_step: Response, values: np.ndarray
@@ -42,11 +74,7 @@ class StiffWalls:
 
         def change(rows: np.ndarray) -> Spectra:
             """h G W times the rows."""
-            for trial, boundary, row in zip(plan.trials, self._boundaries, rows, strict=True):
-                workspace[trial][:] = row
-                reflect(workspace[trial], workspace.layout, boundary.rules)
-            self.executor.run(plan.program, values.copy())
-            return over_step(self._spectra([workspace[result] for result in plan.results]))
+            return over_step(self._spectra(self._applied(rows, values)))
 
         def response(rows: np.ndarray) -> np.ndarray:
             return self._at_nodes(change(rows))
@@ -71,6 +99,15 @@ class StiffWalls:
                 if name not in plan.fields:
                     result[name] = result.get(name, 0) + spectrum
         return result
+
+    def _applied(self, rows: np.ndarray, values: np.ndarray) -> list[np.ndarray]:
+        """W times the rows. The next call overwrites the result."""
+        workspace = self.workspace
+        for trial, boundary, row in zip(self.plan.trials, self._boundaries, rows, strict=True):
+            workspace[trial][:] = row
+            reflect(workspace[trial], workspace.layout, boundary.rules)
+        self.executor.run(self.plan.program, values.copy())
+        return [workspace[result] for result in self.plan.results]
 
     def _at_nodes(self, spectra: Spectra) -> np.ndarray:
         rows = np.zeros((len(self.plan.fields), self.workspace.layout.size))

@@ -83,6 +83,7 @@ class MultistepScheme(BulkScheme):
         self._walls = workspace.plan.stiff_walls and StiffWalls(
             workspace.plan.stiff_walls, executor
         )
+        self._stiff_walls: StiffWalls | None = None  # the same, if they are implicit in this step
         self._amounts = {f.name: WeightedAmount(f, executor) for f in self.fields if f.weight}
         # The spectrum of each field's error against the trapezoidal rule, divided by h.
         self._errors = {field.name: workspace.new_spectrum() for field in self.fields}
@@ -101,16 +102,21 @@ class MultistepScheme(BulkScheme):
         self.feedback.start(values)
         for amount in self._amounts.values():
             amount.update(values)
+        if self._walls:
+            self._walls.update(values)
 
     @property
     def _is_coupled(self) -> bool:
         """Whether anything is implicit that one field's Fourier modes do not take one by one."""
-        return bool(self.couplings or self.feedback.stiff or self._walls)
+        return bool(self.couplings or self.feedback.stiff or self._stiff_walls)
 
     def step(self, step: Attempt) -> None:
         ratio = step.ratio if self.order == 2 else 0.0
         for field, damping in zip(self.fields, self.dampings, strict=True):
             self._step_spectrum(field, damping, step.h, ratio)
+        inverses = {name: factors.implicit_inverse for name, factors in self._factors.items()}
+        are_stiff = self._walls and self._walls.are_stiff(inverses, step.h)
+        self._stiff_walls = self._walls if are_stiff else None
         # An implicit exchange with other fields changes an amount by right, so it comes afterwards.
         exchanging = {name for coupling in self.couplings for name in coupling.names}
         exchanging |= {name for _, name in self.feedback.plan.effects if self.feedback.stiff}
@@ -238,7 +244,8 @@ class MultistepScheme(BulkScheme):
 
         def with_cross_terms(spectra: Spectra) -> dict[str, np.ndarray]:
             result = between_fields(spectra)
-            return self._walls.corrected(result, over_step, step.start) if self._walls else result
+            walls = self._stiff_walls
+            return walls.corrected(result, over_step, step.start) if walls else result
 
         def response(residuals: Spectra) -> Spectra:
             return with_cross_terms({name: inverses[name] * r for name, r in residuals.items()})

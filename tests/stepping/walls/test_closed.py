@@ -31,6 +31,7 @@ def square(end, dt, shape=(32, 32), periodic="false"):
         ("(2 + sin(3*x))*ddt(u) = laplace(u) + 3*diff(u, x)", "2 + sin(3*x)"),
         ("ddt(u) = (laplace(u) + 3*diff(u, x))/(2 + sin(3*x))", "2 + sin(3*x)"),
         ("0 = ddt(u) + div(-grad(u) + [1 + t]*u*(3 - u))", "1"),
+        ("ddt(u) = laplace(u) + dot(grad(u), grad(x^3)) + u*laplace(x^3)", "1"),
         ("ddt(u) = laplace(u + x^3) + div([0.3])", "1"),
         ("ddt(u) = laplace(u*(1 + x^2))", "1"),
     ],
@@ -139,6 +140,16 @@ def test_oblique_diffusion_is_of_second_order(quietly, terms):
         errors.append(np.abs(simulation.fields()["u"] - exact).max())
     assert errors[1] < 2e-3
     assert errors[0] / errors[1] > 3.6
+
+
+@pytest.mark.parametrize("cross", [0.6, -0.6])
+def test_oblique_diffusion_settles_under_a_drift(quietly, cross):
+    text = f"""definitions.D = "[[1, {cross}], [{cross}, 1]]"
+    fields.u = {{ initial = 1, equation = "ddt(u) = div(dot(D, grad(u) + [1, -1]*u))" }}"""
+    simulation = quietly(square(5, 0.01, (36, 36)) + text)
+    x, y = np.ix_(*simulation.coordinates())
+    assert simulation.fields()["u"] == pytest.approx(exp(y - x) / exp(y - x).mean(), rel=1e-4)
+    assert simulation.internal_steps < 550
 
 
 def test_a_bare_mixed_derivative_is_refused(simulate):

@@ -25,7 +25,7 @@ from .terms import DerivativeTerm, Flux
 
 # At a clamped wall the third derivative is this times (u - g)/h^3, which holds u within
 # O(h^3) of its value g.
-_CLAMP = 16
+_CLAMP = 64
 
 
 class FaceEquations:

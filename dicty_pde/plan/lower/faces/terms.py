@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping
-from functools import cached_property
 from itertools import chain, combinations
 from typing import NamedTuple
 
@@ -34,7 +33,7 @@ from ..calculus import (
 )
 from ..linear import derivatives_of
 
-_MOST_COMPENSATING = 8  # summands that are searched for the rest of a product rule
+_MOST_COMPENSATING = 5  # summands that are searched for the rest of a product rule
 
 
 class DerivativeTerm(NamedTuple):
@@ -159,6 +158,8 @@ class Divergence:
                     outer = product(evaluated(factor), inner)
                     self.terms.append(DerivativeTerm(outer, flux, axis, tuple(also_along), is_kept))
         self.rest = evaluated(rest)
+        if walled:
+            self._undo_product_rule()
 
     def order(self, term: DerivativeTerm, fields: Collection[sp.Symbol]) -> int:
         """The highest order to which a term differentiates one of the fields along its axis."""
@@ -222,7 +223,7 @@ class Divergence:
         is_drift = speed != 0 and not self._radial_weights(axis)
         return speed if is_drift and self._drift_speed(axis) == 0 else sp.S.Zero
 
-    @cached_property
+    @property
     def _speeds(self) -> list[sp.Expr]:
         """For each axis, the b of the terms b du/dx."""
         drifts = [term for term in self.terms if self._is_drift(term)]
@@ -265,8 +266,8 @@ class Divergence:
     def _drift_speed(self, axis: int) -> sp.Expr:
         """The speed b at which the terms b du/dx carry the field u along an axis, or else 0.
 
-        b.grad(u) is the divergence div(b u) if div(b) = 0, or if the equation also has u div(b).
-        That may hold under any of the equation's likely weights.
+        b.grad(u) is the divergence div(b u) if div(b) = 0. That may hold under any of the
+        equation's likely weights.
         """
         u = self.field
         if self._radial_weights(axis) or self._speeds[axis] == 0:
@@ -278,7 +279,7 @@ class Divergence:
             divergence = add(
                 *(self._derivative(product(scale, b), k) for k, b in enumerate(speeds))
             )
-            if self._is_zero(divergence) or self._has_summands(product(u, divergence), scale):
+            if self._is_zero(divergence):
                 return speeds[axis]
         return sp.S.Zero
 
@@ -289,15 +290,42 @@ class Divergence:
             return sp.S.Zero
         return add(*(c * u**n / (n + 1) for (n,), c in sp.Poly(speed, u).terms()))
 
-    def _has_summands(self, wanted: sp.Expr, scale: sp.Expr) -> bool:
-        """Whether some of the summands that are proportional to the field add up to `wanted`."""
+    def _undo_product_rule(self) -> None:
+        """Join b.grad(u) + u div(b) into div(b u), which has a flux and conserves to rounding."""
+        u, axes = self.field, range(self.dimensions)
+        sources = {t.expression(self.dimensions): t for t in self.terms if not uses(t.flux, u)}
+        candidates = [e for e in (*sources, *summands(self.rest)) if uses(e, u)][
+            :_MOST_COMPENSATING
+        ]
+        moving = [axis for axis in axes if self._speeds[axis] != 0]
+        if not (moving and candidates) or uses(sp.Tuple(*self._speeds), u):
+            return
+        subsets = [
+            s for count in range(len(candidates)) for s in combinations(candidates, count + 1)
+        ]
+        for scale in dict.fromkeys(w for axis in moving for w in self._weights(axis)):
+            speeds = [self._net_speed(axis, scale) for axis in axes]
+            divergence = add(*(self._derivative(product(scale, speeds[k]), k) for k in axes))
+            for subset in subsets if not self._is_zero(divergence) else ():
+                source = self._plain(quotient(product(scale, add(*subset)), u))
+                if self._is_zero(difference(divergence, source)):
+                    self._join(scale, speeds, [sources.get(e, e) for e in subset])
+                    return
+
+    def _join(
+        self, scale: sp.Expr, speeds: list[sp.Expr], sources: list[DerivativeTerm | sp.Expr]
+    ) -> None:
+        """Put div(scale b u)/scale in place of the drifts at the `speeds` b and the `sources`."""
         u = self.field
-        candidates = [t.expression(self.dimensions) for t in self.terms if not uses(t.flux, u)]
-        candidates += summands(self.rest)
-        plain = [self._plain(product(scale, c)) for c in candidates if uses(c, u)]
-        plain = plain[:_MOST_COMPENSATING]
-        subsets = chain(*(combinations(plain, count + 1) for count in range(len(plain))))
-        return any(self._is_zero(quotient(difference(wanted, add(*part)), u)) for part in subsets)
+        left = [difference(whole, b) for whole, b in zip(self._speeds, speeds, strict=True)]
+        self.terms = [t for t in self.terms if t not in sources and not self._is_drift(t)]
+        self.terms += [DerivativeTerm(b, u, axis) for axis, b in enumerate(left) if b != 0]
+        self.terms += [
+            DerivativeTerm(quotient(sp.S.One, scale), product(scale, b, u), axis, (), True)
+            for axis, b in enumerate(speeds)
+            if b != 0
+        ]
+        self.rest = add(*(term for term in summands(self.rest) if term not in sources))
 
     def _derivative(self, expression: sp.Expr, axis: int) -> sp.Expr:
         if is_uniform(expression):
