@@ -25,6 +25,13 @@ def assert_mode_between_walls(run):
     assert frame.fields["V"] == pytest.approx(u / 3, abs=1e-3)
 
 
+def assert_swinging_string(run):
+    # 0.2.0 stored the spectrum of v in cosines, where it now has sines.
+    frame = run.frame(-1)
+    assert frame.fields["u"] == pytest.approx(np.cos(frame.t) * np.sin(frame.x), abs=1e-4)
+    assert frame.fields["v"] == pytest.approx(-np.sin(frame.t) * np.sin(frame.x), abs=1e-4)
+
+
 def assert_diffusing_vector(run):
     frame = run.frame(-1)
     _, y, z = np.meshgrid(frame.x, frame.y, frame.z, indexing="ij")
@@ -47,6 +54,7 @@ def assert_carried_cell(run):
     ("name", "end", "dt", "assert_exact"),
     [
         ("walls", 0.2, 0.01, assert_mode_between_walls),
+        ("string", 0.2, 0.005, assert_swinging_string),
         ("three_axes", 0.2, 0.05, assert_diffusing_vector),
         ("tissue", 2, 0.25, assert_carried_discs),
         ("cell", 0.6, 0.01, assert_carried_cell),
