@@ -159,8 +159,8 @@ def plan_bulk(
     key = context.key(field)
     stated = context.fields[field].implicit
     with context.blaming(f"{key}.equation"):
-        rate = declared.stepped(f"{field}_rate", "spectrum")
-        rates.rate_spectrum(field, rate.now)
+        rate = context.declare_rate(field)
+        rates.rate_spectrum(field)
         form = frozen_form(_drift(field, context), field, declared.dimensions)
         linearisation = {orders: c for orders, c in form.items() if sum(orders) != 1}
         others = {v: _written(field, v, None, context) for v in partners if v != field}

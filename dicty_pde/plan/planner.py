@@ -25,7 +25,7 @@ from .ir.instructions import Program, Wrap
 from .lower.calculus import pointwise_symbols
 from .lower.calls import PlanningError
 from .lower.context import PlanContext
-from .lower.lowering import FrozenLowering, InitialLowering, Lowering
+from .lower.lowering import FrozenLowering, InitialLowering, Lowering, RatesLowering
 from .lower.noise import NoiseParts, drift
 from .plan import Plan, ScalarPlan
 from .probes import plan_probes
@@ -63,7 +63,7 @@ class _Planner:
         self.context = context = PlanContext(structure)
         self.declared = context.declared
         self.parts = NoiseParts(context)
-        self.rates = Lowering(context)
+        self.rates = RatesLowering(context)
         self.noise = Lowering(context, self.parts.held)
         self.scalar_rates = FrozenLowering(context)
         self.scalar_ends = Lowering(context)

@@ -27,7 +27,7 @@ def bulk_scheme_of(system: System, plan: Plan) -> str:
     # Only sbdf2 takes coupled fields, integrals and walls implicitly, and it solves the balances
     # once a step where etdrk4 would iterate four times.
     iterates = not all(group.direct or group.formulas for group in plan.balances)
-    corrected = plan.narrow or plan.corrections
+    corrected = plan.narrow or plan.corrections or plan.uptakes
     costly = plan.coupled or plan.feedback.count or iterates or corrected
     suited = plan.bulk and not (obstacle or costly) and numerics.scalar_scheme == "rk4"
     return "etdrk4" if suited and numerics.tolerance <= HIGH_ORDER_PAYS else "sbdf2"
@@ -39,6 +39,6 @@ def _obstacle_to_etdrk4(system: System, plan: Plan) -> str | None:
         return "populations"
     if plan.bands:
         return "membrane or inside fields"
-    if plan.uptakes:
+    if any(uptake.acts_back for uptake in plan.uptakes):
         return "scalars that trade with a field through a wall"
     return "terms of noise" if plan.noise.steps else None

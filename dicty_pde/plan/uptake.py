@@ -7,6 +7,7 @@ integrand holds m ddt(u) for some factor m. So the step adds to the integral's m
     m (d - (f_n + f_n+1)/2),
 
 where d is the difference quotient of u and f is its rate. The total is then kept to rounding.
+The same goes for a condition that changes with the time.
 """
 
 from __future__ import annotations
@@ -19,7 +20,7 @@ import sympy as sp
 from ..symbolic.algebra import add, product, quotient
 from ..symbolic.derivatives import pointwise_derivative
 from ..symbolic.graph import find, holds, uses
-from ..symbolic.nodes import Ddt, DomainIntegral, Noise, Operator, Partial, Reduction
+from ..symbolic.nodes import TIME, Ddt, DomainIntegral, Noise, Operator, Partial, Reduction
 from .ir.buffers import Read, Slot
 from .lower.calculus import expand_derivatives
 from .lower.context import PlanContext
@@ -32,6 +33,7 @@ class Uptake(NamedTuple):
     integral: Slot
     of_rate: Slot
     of_quotient: Slot
+    acts_back: bool  # whether a scalar is read at the wall, and not only the time
 
 
 def plan_uptakes(
@@ -39,7 +41,7 @@ def plan_uptakes(
 ) -> tuple[Uptake, ...]:
     """Plan them for these reductions. The two programs compute the sums at the ends of a step."""
     context = rates.context
-    fields = [u for u in context.evolving if _reads_scalar_at_wall(u, context)]
+    fields = [u for u in context.evolving if _reads_at_wall(u, context, TIME, *context.scalars)]
     uptakes: list[Uptake] = []
     for integral in dict.fromkeys(r for r in reductions if isinstance(r, DomainIntegral)):
         parts = [(u, *part) for u in fields for part in _rates_in(integral.args[0], u, context)]
@@ -53,16 +55,17 @@ def plan_uptakes(
                     context.declared.slot(context.declared.reduction(integral)),
                     ends.total(name, ends(of_rate)),
                     ends.total(f"{name}_taken", ends(of_quotient)),
+                    any(_reads_at_wall(u, context, *context.scalars) for u, _, _ in parts),
                 )
             )
     return tuple(uptakes)
 
 
-def _reads_scalar_at_wall(u: sp.Symbol, context: PlanContext) -> bool:
+def _reads_at_wall(u: sp.Symbol, context: PlanContext, *symbols: sp.Symbol) -> bool:
     parts = (part for wall in context.walls.all for part in context.walls.end(u, wall).parts)
     data = (entry for part in parts for entry in (part.value, part.derivative, part.flux))
     read = sp.Tuple(*(entry for entry in data if entry is not None))
-    return uses(read, *context.scalars) and not holds(context.rate(u), Noise)
+    return uses(read, *symbols) and not holds(context.rate(u), Noise)
 
 
 def _rates_in(

@@ -105,6 +105,9 @@ class CanonicalSystem:
         changes = uses(expression, *self.moving, *self.scalars, TIME)
         return None if changes or holds(expression, Reduction | Ddt) else self.slots_in(expression)
 
+    def declare_rate(self, field: sp.Symbol) -> Stepped:
+        return self.declared.stepped(f"{field}_rate", "spectrum")
+
     def declare_quotient(self, field: sp.Symbol) -> Stepped:
         """The buffers of a field's difference quotient, (u_n+1 - u_n)/h."""
         return self.declared.stepped(f"{field}_slope")  # the name is a key in checkpoints

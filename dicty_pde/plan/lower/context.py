@@ -8,7 +8,7 @@ import sympy as sp
 
 from .bulk_equations import BulkEquations
 from .canonical import CanonicalSystem
-from .faces.walls import Walls
+from .faces.walls import BoxWalls
 
 
 class PlanContext(CanonicalSystem):
@@ -19,9 +19,9 @@ class PlanContext(CanonicalSystem):
         return BulkEquations(self)
 
     @cached_property
-    def walls(self) -> Walls:
+    def walls(self) -> BoxWalls:
         with self.blaming("the conditions at the walls"):
-            return Walls(self, self.bulk_equations)
+            return BoxWalls(self, self.bulk_equations)
 
     @cached_property
     def spectral(self) -> bool:

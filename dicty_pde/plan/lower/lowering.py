@@ -113,15 +113,18 @@ class Lowering:
             self.builder.assign(value, lowered)
         return self.declared.slot(value)
 
-    def rate_spectrum(self, field: sp.Symbol, spectrum: Buffer | None = None) -> Buffer:
+    def rate_spectrum(self, field: sp.Symbol) -> Buffer:
         """Compute the spectrum of a bulk field's rate, forcing included."""
         if field not in self._rates:
-            spectrum = self._rates[field] = spectrum or self.builder.scratch("spectrum")
+            spectrum = self._rates[field] = self._rate_buffer(field)
             rate, signs = self.context.walls.equations.of(field), self.context.walls.signs[field]
             self.transform(rate if self._rates_with_noise else drift(rate), spectrum, signs)
             force = instructions.Force(field.name, spectrum, signs)
             self.builder.add(force, {spectrum}, spectrum)
         return self._rates[field]
+
+    def _rate_buffer(self, field: sp.Symbol) -> Buffer:
+        return self.builder.scratch("spectrum")
 
     def transform(self, expression: sp.Expr, spectrum: Buffer, signs: Signs) -> None:
         """Compute the spectrum of an expression into `spectrum`."""
@@ -353,6 +356,16 @@ def _is_length_of_gradient(base: sp.Expr) -> bool:
             for number, square in squares
         )
     )
+
+
+class RatesLowering(Lowering):
+    """A lowering that leaves each bulk field's rate where the stepper reads it.
+
+    That holds also if another equation asks for the rate first, through ddt.
+    """
+
+    def _rate_buffer(self, field: sp.Symbol) -> Buffer:
+        return self.context.declare_rate(field).now
 
 
 class FrozenLowering(Lowering):

@@ -51,31 +51,31 @@ def _iterate(balance: NewtonBalance, fields: np.ndarray, values: np.ndarray) -> 
     operator, iteration = balance.operator, balance.iteration
     residual = balance.residual_at(fields, values)
     sizes = np.zeros(operator.shape[0])
-    last = math.inf
+    slow = False
     for _ in range(MOST_STEPS):
         uniform = balance.uniform_operator(residual, values)
         step, left = iteration.solve(residual, np.zeros_like(residual), uniform, _FORCING)
         sizes = np.maximum(sizes, operator.spreads(fields))
         # A field that is nearly zero beside the others is refined for as long as that helps.
         changes = operator.magnitudes(step) / balance.tolerance
-        change = (changes / iteration.at_least(sizes, FAINTEST)).max()
-        is_rounding = change > last / 2 and (changes <= iteration.at_least(sizes, _FORCING)).all()
-        last = change
-        if change <= 1 or is_rounding:
+        is_close = (changes <= iteration.at_least(sizes, _FORCING)).all()
+        if is_close:
             balance.check_net_source(left, None, values)
-            return
         error = krylov.norm(iteration.correction(residual))
+        if (changes <= iteration.at_least(sizes, FAINTEST)).all() or (is_close and slow):
+            return
         for halvings in range(_MOST_HALVINGS):
             damping = 0.5**halvings
             residual = balance.residual_at(fields + damping * step, values)
-            passes = krylov.norm(iteration.correction(residual)) <= (1 - damping / 4) * error
-            if passes and balance.is_elliptic(values):
+            new_error = krylov.norm(iteration.correction(residual))
+            if new_error <= (1 - damping / 4) * error and balance.is_elliptic(values):
                 break
-        else:
-            if (changes <= iteration.at_least(sizes, _FORCING)).all():
+            if is_close:  # only rounding is left
                 return
+        else:
             break
         fields = fields + damping * step
+        slow = new_error > error / 2
     raise Breakdown(balance.plan.fields[0].name, "no root")
 
 

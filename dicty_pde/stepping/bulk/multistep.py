@@ -80,9 +80,8 @@ class MultistepScheme(BulkScheme):
             for group in workspace.plan.coupled
         ]
         self.feedback = Feedback(executor, history, dt)
-        self._walls = workspace.plan.stiff_walls and StiffWalls(
-            workspace.plan.stiff_walls, executor
-        )
+        wall_plan = workspace.plan.stiff_walls
+        self._walls = StiffWalls(wall_plan, executor) if wall_plan else None
         self._stiff_walls: StiffWalls | None = None  # the same, if they are implicit in this step
         self._amounts = {f.name: WeightedAmount(f, executor) for f in self.fields if f.weight}
         # The spectrum of each field's error against the trapezoidal rule, divided by h.

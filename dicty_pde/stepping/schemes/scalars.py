@@ -79,7 +79,7 @@ class ScalarScheme(Scheme):
         drifts = [self.known_drifts(start)]
         if self.plan.uptakes:
             start = start.copy()
-            for integral, of_rate, of_quotient in self.plan.uptakes:  # see plan/uptake.py
+            for integral, of_rate, of_quotient, _ in self.plan.uptakes:  # see plan/uptake.py
                 lacking = stage[of_quotient] - (start[of_rate] + stage[of_rate]) / 2
                 start[integral] += lacking
                 stage[integral] += lacking

@@ -82,6 +82,17 @@ def test_the_flux_of_burgers_counts_in_both_spellings(quietly, terms):
     assert np.ptp(1 / u + x / 2) < 1e-4  # u' = u^2/2
 
 
+@pytest.mark.parametrize(
+    "radial", ["diff(x*diff(c, x), x)/x", "diff(diff(c, x), x) + diff(c, x)/x"]
+)
+def test_a_drift_along_a_cylinder_is_stopped(quietly, radial):
+    text = f"""fields.c.initial = 1
+    fields.c.equation = "ddt(c) = {radial} + diff(diff(c, y), y) + 2*diff(c, y)" """
+    simulation = quietly(square(2, 0.02, (8, 32)) + text)
+    exact = exp(-2 * simulation.coordinates()[1])
+    assert simulation.fields()["c"][3] == pytest.approx(exact / exact.mean(), rel=1e-4)
+
+
 def test_a_drift_without_divergence_is_stopped(quietly):
     text = """[fields.u]
     initial = "exp(-((x - 0.3)/0.1)^2)"

@@ -99,6 +99,22 @@ def test_a_slab_drains_a_reservoir(quietly, scalar, condition, count):
     assert quietly(line(4, 0.01, count) + text).fields()["u"] == pytest.approx(0.5, abs=1e-5)
 
 
+def test_an_uptake_follows_a_value_that_changes(quietly):
+    text = """scalars.b.equation = "ddt(b) = integral(laplace(c))"
+    fields.c = { equation = "ddt(c) = laplace(c)", boundary."x+".value = "sin(10*t)" }"""
+    simulation = quietly(line(0.3, 0.002, 128) + text)
+    assert simulation.scalars()["b"] == pytest.approx(simulation.fields()["c"].mean(), abs=1e-10)
+
+
+def test_a_flux_that_is_a_field_takes_values(quietly):
+    text = """fields.c.equation = "ddt(c) = -div(J)"
+    fields.J.rank = 1
+    fields.J.equation = "J = -grad(c)"
+    fields.J.boundary = { "x-".value = "[1]", "x+".value = "[2*c]" }"""
+    simulation = quietly(line(12, 0.02) + text)
+    assert simulation.fields()["c"] == pytest.approx(1.5 - simulation.coordinates()[0], abs=1e-4)
+
+
 def test_a_surface_takes_up_what_the_bulk_loses(quietly):
     text = """scalars.b.equation = "ddt(b) = -integral(laplace(c))"
     fields.c.initial = 1

@@ -21,7 +21,7 @@ from .ends import Part
 from .operators import weighted
 from .pressure import jumping_drive
 from .setting import Setting
-from .terms import DerivativeTerm, Flux
+from .terms import AxisFlux, DerivativeTerm
 
 # At a clamped wall the third derivative is this times (u - g)/h^3, which holds u within
 # O(h^3) of its value g.
@@ -110,7 +110,7 @@ class FaceEquations:
             self.general, gradient=gradient, unknowns=unknowns, ignored=ignored, narrow=narrow
         )
 
-    def _flux(self, u: sp.Symbol, axis: int) -> Flux | None:
+    def _flux(self, u: sp.Symbol, axis: int) -> AxisFlux | None:
         setting = self.setting
         walls = [wall for wall in setting.walls if wall[0] == axis]
         owners = [v for wall in walls for v in self.conditions.owners(u, wall)]
@@ -148,7 +148,7 @@ class FaceEquations:
         streams = [s for s in find(derivatives, Noise) if not isinstance(s, TimeNoise)]
         return bool(streams) and not self._has_spectral_noise
 
-    def _along(self, u: sp.Symbol, flux: Flux, axis: int, discretiser: Discretiser) -> sp.Expr:
+    def _along(self, u: sp.Symbol, flux: AxisFlux, axis: int, discretiser: Discretiser) -> sp.Expr:
         if (decay := self._jumping_decay(u)) != 0:
             discretiser = replace(discretiser, decay=quotient(decay, flux.factor))
         at_walls = self._at_walls(u, flux, axis, discretiser)
@@ -164,7 +164,7 @@ class FaceEquations:
         return add(*pieces)
 
     def _at_walls(
-        self, u: sp.Symbol, flux: Flux, axis: int, discretiser: Discretiser
+        self, u: sp.Symbol, flux: AxisFlux, axis: int, discretiser: Discretiser
     ) -> list[sp.Expr]:
         """The joined flux on the two walls of an axis."""
         return [
@@ -176,7 +176,9 @@ class FaceEquations:
             for wall in discretiser.at_walls[axis]
         ]
 
-    def _stated_flux(self, u: sp.Symbol, flux: Flux, wall: AtWall, part: Part) -> sp.Expr | None:
+    def _stated_flux(
+        self, u: sp.Symbol, flux: AxisFlux, wall: AtWall, part: Part
+    ) -> sp.Expr | None:
         """The joined flux that a part of a wall sets, or None if that part is open."""
         if part.flux is None:
             is_clamped = part.value is not None and part.derivative is not None
@@ -213,7 +215,7 @@ class FaceEquations:
                     )
         return sp.S.One
 
-    def _clamping_flux(self, u: sp.Symbol, flux: Flux, wall: AtWall, value: sp.Expr) -> sp.Expr:
+    def _clamping_flux(self, u: sp.Symbol, flux: AxisFlux, wall: AtWall, value: sp.Expr) -> sp.Expr:
         """The flux that holds a field of fourth order to a value, while its derivative is given."""
         owner = next(
             v

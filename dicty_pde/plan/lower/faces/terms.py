@@ -56,7 +56,7 @@ class DerivativeTerm(NamedTuple):
         return product(self.factor, self.derivative(dimensions))
 
 
-class Flux(NamedTuple):
+class AxisFlux(NamedTuple):
     """The terms of an equation that carry something across the faces of one axis.
 
     Most add up to ``factor * d(flux)/dx``, and are listed in `joined`. Each of the `others` has a
@@ -172,7 +172,7 @@ class Divergence:
         varying = (f for f in sp.Mul.make_args(factor) if not is_uniform(f))
         return product(*(f for f in varying if pointwise_symbols(f) - across or holds(f, Noise)))
 
-    def flux(self, axis: int, owners: Collection[sp.Symbol]) -> Flux | None:
+    def flux(self, axis: int, owners: Collection[sp.Symbol]) -> AxisFlux | None:
         """Find the terms that are part of the flux along an axis. None if there are none.
 
         The *leading* term has the highest derivative of the `owners`, the fields whose boundary
@@ -209,7 +209,7 @@ class Divergence:
         if not joined:
             return None
         flux = add(*(product(quotient(term.factor, factor), term.flux) for term in joined))
-        return Flux(factor, flux, tuple(joined), tuple(others))
+        return AxisFlux(factor, flux, tuple(joined), tuple(others))
 
     def _is_drift(self, term: DerivativeTerm) -> bool:
         return term.flux == self.field and not term.in_divergence
@@ -263,6 +263,10 @@ class Divergence:
             dict.fromkeys(product(w, COORDINATES[axis] ** n) for n in range(3) for w in plain)
         )
 
+    def _all_weights(self) -> list[sp.Expr]:
+        """The same for all axes, since the radius of a cylinder weighs a drift along it too."""
+        return list(dict.fromkeys(w for k in range(self.dimensions) for w in self._weights(k)))
+
     def _drift_speed(self, axis: int) -> sp.Expr:
         """The speed b at which the terms b du/dx carry the field u along an axis, or else 0.
 
@@ -274,7 +278,7 @@ class Divergence:
             return sp.S.Zero
         if uses(self._speeds[axis], u):
             return self._nonlinear_speed(self._speeds[axis])
-        for scale in self._weights(axis):
+        for scale in self._all_weights():
             speeds = [self._net_speed(k, scale) for k in range(self.dimensions)]
             divergence = add(
                 *(self._derivative(product(scale, b), k) for k, b in enumerate(speeds))
@@ -303,7 +307,7 @@ class Divergence:
         subsets = [
             s for count in range(len(candidates)) for s in combinations(candidates, count + 1)
         ]
-        for scale in dict.fromkeys(w for axis in moving for w in self._weights(axis)):
+        for scale in self._all_weights():
             speeds = [self._net_speed(axis, scale) for axis in axes]
             divergence = add(*(self._derivative(product(scale, speeds[k]), k) for k in axes))
             for subset in subsets if not self._is_zero(divergence) else ():

@@ -22,7 +22,7 @@ from .equations import FaceEquations
 from .setting import Setting
 
 
-class Walls:
+class BoxWalls:
     """Reads the boundary conditions of a system, and discretises its equations under them.
 
     Attributes:
@@ -104,7 +104,11 @@ class Walls:
                 terms = setting.divergence_of(u, unchanged).terms
                 flux = add(*(product(t.factor, t.flux) for t in terms if t.axis == wall[0]))
                 given = {q: stated[q, wall] for q in eliminated if (q, wall) in stated}
-                given = {q: parts for q, parts in given.items() if substitute(flux, {q: 0}) != flux}
+                given = {
+                    q: parts
+                    for q, parts in given.items()
+                    if substitute(flux, {q: sp.S.Zero}) != flux
+                }
                 if not given:
                     continue
                 own = stated.get((u, wall), ())
