@@ -18,6 +18,7 @@ from .at_wall import AtWall
 from .conditions import Conditions
 from .discretiser import Discretiser
 from .ends import Part
+from .formulas import is_formula
 from .operators import weighted
 from .pressure import jumping_drive
 from .setting import Setting
@@ -64,6 +65,9 @@ class FaceEquations:
         if not setting.jumps.within(equation):
             return False
         terms = setting.divergence(u).terms
+        if setting.fields[u].balance is None and not setting.walls:
+            # The derivative of a formula is a source, as that of a manufactured solution is.
+            terms = [term for term in terms if not is_formula(term.flux)]
         if any(setting.jumps.within(t.flux) and not holds(t.factor, Partial) for t in terms):
             return True
         return bool(self._jumping_decay(u) != 0)
