@@ -11,7 +11,7 @@ from ....model.document.walls import Wall
 from ....symbolic.algebra import add, compare, elementary, logic, where
 from ....symbolic.derivatives import pointwise_derivative
 from ....symbolic.graph import find, holds, uses
-from ....symbolic.nodes import COORDINATES, Operator, Partial
+from ....symbolic.nodes import COORDINATES, Noise, Operator, Partial
 from ...ir.instructions import UNFILLED
 from ..calculus import UNIFORM_OPERATORS, pointwise_symbols
 from .operators import continued, weighted
@@ -20,7 +20,7 @@ _STEPS = (Relational, sp.sign, sp.floor, sp.ceiling)
 
 
 def is_formula(expression: sp.Expr) -> bool:
-    is_local = not holds(expression, Partial, stop_at=UNIFORM_OPERATORS)
+    is_local = not holds(expression, Partial | Noise, stop_at=UNIFORM_OPERATORS)
     return is_local and pointwise_symbols(expression) <= set(COORDINATES)
 
 
